@@ -1,0 +1,3 @@
+module github.com/umaauthz/rbac
+
+go 1.26.8

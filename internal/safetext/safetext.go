@@ -1,0 +1,63 @@
+// Package safetext keeps other people's text harmless wherever we show it.
+package safetext
+
+import (
+	"regexp"
+	"strconv"
+	"strings"
+	"sync"
+	"unicode"
+	"unicode/utf8"
+)
+
+// Line escapes whatever a terminal or a log would act on: control characters, line
+// breaks, direction overrides and ill-formed UTF-8.
+func Line(s string) string {
+	if utf8.ValidString(s) && strings.IndexFunc(s, hidden) < 0 {
+		return s
+	}
+	var out strings.Builder
+	for _, r := range s {
+		if hidden(r) {
+			out.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
+		} else {
+			out.WriteRune(r)
+		}
+	}
+	return out.String()
+}
+
+func hidden(r rune) bool { return !unicode.IsGraphic(r) }
+
+// Cut shortens s to limit bytes at most, between characters. A shortened result is a copy,
+// so that it does not keep a huge input alive.
+func Cut(s string, limit int) string {
+	if len(s) <= limit {
+		return s
+	}
+	for back := 1; back < utf8.UTFMax && limit > 0 && !utf8.RuneStart(s[limit]); back++ {
+		limit--
+	}
+	return strings.Clone(s[:limit])
+}
+
+var jwtPattern = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`eyJ[\w-]{8,}(\.[\w-]*)*`)
+})
+
+// shortestSecret keeps a junk token such as "a" from shredding a message.
+const shortestSecret = 8
+
+// Redact removes the given secrets from s, and anything else that looks like a JWT.
+func Redact(s string, secrets ...string) string {
+	const mark = "[redacted]"
+	for _, secret := range secrets {
+		if len(secret) >= shortestSecret {
+			s = strings.ReplaceAll(s, secret, mark)
+		}
+	}
+	if !strings.Contains(s, "eyJ") {
+		return s
+	}
+	return jwtPattern().ReplaceAllString(s, mark)
+}
