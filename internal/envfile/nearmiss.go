@@ -1,0 +1,44 @@
+package envfile
+
+import (
+	"slices"
+	"strings"
+)
+
+// NearMiss returns the known name that name is probably a slip for, or "".
+// A .env is often shared with other programs, so a name that is merely unknown is no slip.
+func NearMiss(name string, known []string) string {
+	if slices.Contains(known, name) {
+		return ""
+	}
+	const tooFar = 3
+	best, bestDistance := "", tooFar
+	name = strings.ToUpper(name)
+	for _, candidate := range known {
+		if gap := len(name) - len(candidate); gap >= tooFar || gap <= -tooFar {
+			continue
+		}
+		if d := editDistance(name, candidate); d < bestDistance {
+			best, bestDistance = candidate, d
+		}
+	}
+	return best
+}
+
+func editDistance(a, b string) int {
+	row := make([]int, len(b)+1)
+	for j := range row {
+		row[j] = j
+	}
+	for i := range len(a) {
+		diagonal := row[0]
+		row[0] = i + 1
+		for j := range len(b) {
+			if a[i] != b[j] {
+				diagonal++
+			}
+			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
+		}
+	}
+	return row[len(b)]
+}
