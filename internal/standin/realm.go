@@ -1,0 +1,56 @@
+package standin
+
+import "errors"
+
+// Realm is what a Server serves: who may log in, what exists, and who may do
+// what. The Server adds the protocol. Its methods are called concurrently.
+type Realm interface {
+	// Login checks credentials. Its errors are ErrUnknownClient,
+	// ErrBadClientSecret and ErrBadPassword.
+	Login(Credentials) (Identity, error)
+	// Catalog lists what a resource server protects. Its errors are
+	// ErrUnknownClient and ErrNoAuthorization.
+	Catalog(resourceServer string) (Catalog, error)
+	// Decide returns those of the resource's scopes that the caller holds, and
+	// whether anything was granted. The resource carries only the scopes that
+	// were asked for; one without scopes is granted or refused whole.
+	Decide(resourceServer string, caller Identity, resource Resource) (scopes []string, granted bool)
+}
+
+// The errors of a Realm, each of which has its own answer. Any other is a 500.
+var (
+	ErrUnknownClient   = errors.New("no such client")
+	ErrBadClientSecret = errors.New("wrong client secret")
+	ErrBadPassword     = errors.New("wrong user name or password")
+	ErrNoAuthorization = errors.New("the client has no authorization services")
+)
+
+// Credentials are those of a password grant or, with no Username, of a
+// client-credentials grant.
+type Credentials struct {
+	ClientID, ClientSecret string
+	Username, Password     string
+}
+
+// Identity is the holder of a token.
+type Identity struct {
+	// Name is the Realm's own name for the user. It comes back to Decide even
+	// when the token's claims do not hold it.
+	Name string
+	// Claims are laid over the Server's own (iss, exp, iat, jti, sid, typ); a
+	// nil value removes a claim. Decide gets the token's claims, as decoded JSON.
+	Claims map[string]any
+}
+
+// Catalog is what one resource server protects. The Server only reads it.
+type Catalog struct {
+	Resources []Resource
+	// Scopes are all of the server's scopes, whether or not a resource has them.
+	Scopes []string
+}
+
+// Resource can be asked for by its ID or its Name.
+type Resource struct {
+	ID, Name string
+	Scopes   []string
+}

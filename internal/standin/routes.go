@@ -1,0 +1,146 @@
+package standin
+
+import (
+	"encoding/json"
+	"errors"
+	"net/http"
+	"net/url"
+	"strings"
+)
+
+const (
+	discoveryPath = ".well-known/openid-configuration"
+	certsPath     = "protocol/openid-connect/certs"
+	tokenPath     = "protocol/openid-connect/token" //nolint:gosec // A path, not a credential.
+
+	umaGrant = "urn:ietf:params:oauth:grant-type:uma-ticket"
+
+	maxHeaderBytes = 64 << 10
+	maxFormBytes   = 128 << 10
+)
+
+func (s *Server) handle(w http.ResponseWriter, r *http.Request) {
+	// The body is read before any hang: only then does net/http notice a client leaving.
+	r.Body = http.MaxBytesReader(w, r.Body, maxFormBytes)
+	_, tooLarge := errors.AsType[*http.MaxBytesError](r.ParseForm())
+	asksPermission := r.PostForm.Get("grant_type") == umaGrant
+	if asksPermission {
+		s.record(r)
+	}
+	if strings.HasSuffix(r.URL.Path, certsPath) {
+		s.keyFetches.Add(1)
+	}
+	forced, present := s.await(r)
+	switch {
+	case !present:
+		panic(http.ErrAbortHandler) // Returning would send an empty 200.
+	case asksPermission && forced != nil:
+		forced.write(w)
+	case headerBytes(r.Header) > maxHeaderBytes:
+		answer{status: http.StatusRequestHeaderFieldsTooLarge}.write(w)
+	case tooLarge:
+		refusal(http.StatusRequestEntityTooLarge, "HTTP 413 Request Entity Too Large", "").write(w)
+	default:
+		s.route(r).write(w)
+	}
+}
+
+func (s *Server) record(r *http.Request) {
+	if !s.cfg.Record {
+		return
+	}
+	seen := Request{Host: r.Host, Path: r.URL.Path, Header: r.Header.Clone(), Form: url.Values(http.Header(r.PostForm).Clone())}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.requests = append(s.requests, seen)
+}
+
+// await sits out a hang. It returns the forced answer, if there is one, and
+// whether the client is still there.
+func (s *Server) await(r *http.Request) (forced *answer, present bool) {
+	for {
+		s.mu.Lock()
+		hung, forced := s.hung, s.forced
+		s.mu.Unlock()
+		if hung == nil {
+			return forced, true
+		}
+		select {
+		case <-hung:
+		case <-r.Context().Done():
+			return nil, false
+		}
+	}
+}
+
+func headerBytes(h http.Header) (n int) {
+	for name, values := range h {
+		for _, value := range values {
+			n += len(name) + len(": ") + len(value)
+		}
+	}
+	return n
+}
+
+func (s *Server) route(r *http.Request) answer {
+	if strings.Contains(r.URL.Path, "//") {
+		return *badRequest("missingNormalization", "Request path not normalized")
+	}
+	inRealms, found := strings.CutPrefix(r.URL.Path, "/realms/")
+	if !found {
+		return *refusal(http.StatusNotFound, "Unable to find matching target resource method", "")
+	}
+	realm, endpoint, _ := strings.Cut(inRealms, "/")
+	if realm != s.cfg.RealmName {
+		return *refusal(http.StatusNotFound, "Realm does not exist", "")
+	}
+	method, serve := http.MethodGet, s.discovery
+	switch strings.TrimSuffix(endpoint, "/") {
+	case discoveryPath:
+	case certsPath:
+		serve = s.certs
+	case tokenPath:
+		method, serve = http.MethodPost, s.tokenEndpoint
+	default:
+		return *refusal(http.StatusNotFound, "HTTP 404 Not Found", "")
+	}
+	if r.Method != method {
+		return *refusal(http.StatusMethodNotAllowed, "HTTP 405 Method Not Allowed", "")
+	}
+	return serve(r)
+}
+
+func (s *Server) discovery(r *http.Request) answer {
+	issuer := s.issuerAt(r.Host)
+	return jsonAnswer(http.StatusOK, map[string]any{
+		"issuer":                                issuer,
+		"jwks_uri":                              issuer + "/" + certsPath,
+		"token_endpoint":                        issuer + "/" + tokenPath,
+		"grant_types_supported":                 []string{"client_credentials", "password", umaGrant},
+		"id_token_signing_alg_values_supported": []string{"RS256"},
+	})
+}
+
+func (s *Server) certs(*http.Request) answer {
+	keys, err := s.JWKS()
+	if err != nil {
+		return *serverError()
+	}
+	return jsonAnswer(http.StatusOK, json.RawMessage(keys))
+}
+
+func (s *Server) tokenEndpoint(r *http.Request) answer {
+	form := asKeycloakReads(r.PostForm)
+	if !form.Has("grant_type") {
+		return *badRequest("invalid_request", "Missing form parameter: grant_type")
+	}
+	switch form.Get("grant_type") {
+	case umaGrant:
+		return s.umaTicket(r, form)
+	case "password":
+		return s.login(r, form, true)
+	case "client_credentials":
+		return s.login(r, form, false)
+	}
+	return *badRequest("unsupported_grant_type", "Unsupported grant_type")
+}

@@ -1,0 +1,163 @@
+package standin
+
+import (
+	"crypto/subtle"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+)
+
+// Table is a Realm with one resource server, whose grants are listed user by
+// user. A pair is "resource#scope", or the bare name of a resource without scopes.
+type Table struct {
+	resourceServer string
+
+	mu      sync.Mutex
+	users   map[string]User
+	defined map[pair]bool
+	grants  map[grant]bool
+	catalog *Catalog // made from defined when first needed
+}
+
+type pair struct{ resource, scope string }
+
+type grant struct {
+	user string
+	pair
+}
+
+// NewTable returns a Table with no users and no resources.
+func NewTable(resourceServer string) *Table {
+	return &Table{
+		resourceServer: resourceServer,
+		users:          map[string]User{},
+		defined:        map[pair]bool{},
+		grants:         map[grant]bool{},
+	}
+}
+
+// AddUser lets u log in: by Name and Password through any client, or as the
+// client Name with the secret Password.
+func (t *Table) AddUser(u User) {
+	u.Roles, u.Claims = slices.Clone(u.Roles), maps.Clone(u.Claims)
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.users[u.Name] = u
+}
+
+// Define makes the pairs exist without granting them.
+func (t *Table) Define(pairs ...string) error {
+	return t.each(pairs, t.define)
+}
+
+// Grant defines the pairs and gives them to the user.
+func (t *Table) Grant(user string, pairs ...string) error {
+	return t.each(pairs, func(p pair) {
+		t.define(p)
+		t.grants[grant{user, p}] = true
+	})
+}
+
+// Revoke takes the pairs from the user. They stay defined.
+func (t *Table) Revoke(user string, pairs ...string) error {
+	return t.each(pairs, func(p pair) { delete(t.grants, grant{user, p}) })
+}
+
+func (t *Table) define(p pair) {
+	t.defined[p] = true
+	t.catalog = nil
+}
+
+// each applies change to all of the pairs or, if one is ill-formed, to none.
+func (t *Table) each(texts []string, change func(pair)) error {
+	pairs := make([]pair, len(texts))
+	for i, text := range texts {
+		resource, scope, hasScope := strings.Cut(text, "#")
+		if resource == "" || (hasScope && scope == "") || strings.ContainsAny(scope, "#,") {
+			return fmt.Errorf("%q is not a pair: write resource#scope, with one scope", text)
+		}
+		pairs[i] = pair{resource, scope}
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, p := range pairs {
+		change(p)
+	}
+	return nil
+}
+
+// Login implements Realm.
+func (t *Table) Login(c Credentials) (Identity, error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if c.Username != "" {
+		user := t.users[c.Username]
+		if !user.hasPassword(c.Password) {
+			return Identity{}, ErrBadPassword
+		}
+		return user.Identity(c.ClientID), nil
+	}
+	client, known := t.users[c.ClientID]
+	if !known {
+		return Identity{}, ErrUnknownClient
+	}
+	if !client.hasPassword(c.ClientSecret) {
+		return Identity{}, ErrBadClientSecret
+	}
+	return client.identity(c.ClientID, serviceAccountPrefix+c.ClientID), nil
+}
+
+func (u User) hasPassword(password string) bool {
+	return u.Password != "" && subtle.ConstantTimeCompare([]byte(u.Password), []byte(password)) == 1
+}
+
+// Catalog implements Realm.
+func (t *Table) Catalog(resourceServer string) (Catalog, error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if resourceServer != t.resourceServer {
+		if _, known := t.users[resourceServer]; known {
+			return Catalog{}, ErrNoAuthorization
+		}
+		return Catalog{}, ErrUnknownClient
+	}
+	if t.catalog == nil {
+		t.catalog = catalogOf(t.defined)
+	}
+	return *t.catalog, nil
+}
+
+func catalogOf(defined map[pair]bool) *Catalog {
+	byResource, all := map[string][]string{}, map[string]bool{}
+	for p := range defined {
+		scopes := byResource[p.resource]
+		if p.scope != "" {
+			scopes, all[p.scope] = append(scopes, p.scope), true
+		}
+		byResource[p.resource] = scopes
+	}
+	c := &Catalog{Scopes: slices.Sorted(maps.Keys(all))}
+	for _, name := range slices.Sorted(maps.Keys(byResource)) {
+		slices.Sort(byResource[name])
+		c.Resources = append(c.Resources, Resource{ID: stableID("resource", name), Name: name, Scopes: byResource[name]})
+	}
+	return c
+}
+
+// Decide implements Realm.
+func (t *Table) Decide(_ string, caller Identity, r Resource) ([]string, bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if len(r.Scopes) == 0 {
+		return nil, t.grants[grant{caller.Name, pair{r.Name, ""}}]
+	}
+	var held []string
+	for _, scope := range r.Scopes {
+		if t.grants[grant{caller.Name, pair{r.Name, scope}}] {
+			held = append(held, scope)
+		}
+	}
+	return held, len(held) > 0
+}

@@ -1,0 +1,124 @@
+package standin
+
+import (
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"strings"
+	"sync"
+	"time"
+)
+
+// defaultTTL is Keycloak's default lifespan of an access token.
+const defaultTTL = 5 * time.Minute
+
+// session is the record of one issued token. A token is accepted only if it
+// has one, which refuses forged, edited and logged-out tokens alike.
+type session struct {
+	Identity
+	keyID string
+}
+
+func (s session) expired(now time.Time) bool {
+	exp, set := s.Claims["exp"].(float64)
+	return set && float64(now.Unix()) >= exp
+}
+
+func (s session) validAt(now time.Time, issuer string) bool {
+	notBefore, _ := s.Claims["nbf"].(float64)
+	return !s.expired(now) && notBefore <= float64(now.Unix()) &&
+		s.Claims["iss"] == issuer && s.Claims["typ"] == "Bearer"
+}
+
+type sessions struct {
+	mu      sync.Mutex
+	byToken map[[sha256.Size]byte]session
+	sweepAt int
+}
+
+func (s *sessions) add(token string, sess session) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	// Sweeping at each doubling bounds a long-lived server at a constant cost per token.
+	if len(s.byToken) >= s.sweepAt {
+		now := time.Now()
+		maps.DeleteFunc(s.byToken, func(_ [sha256.Size]byte, old session) bool { return old.expired(now) })
+		s.sweepAt = 2 * len(s.byToken)
+	}
+	s.byToken[sha256.Sum256([]byte(token))] = sess
+}
+
+func (s *sessions) find(token string) (session, bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	sess, found := s.byToken[sha256.Sum256([]byte(token))]
+	return sess, found
+}
+
+// Logout makes the server refuse the token. Its signature stays good.
+func (s *Server) Logout(token string) {
+	s.sessions.mu.Lock()
+	defer s.sessions.mu.Unlock()
+	delete(s.sessions.byToken, sha256.Sum256([]byte(token)))
+}
+
+// Token signs an access token without a login.
+func (s *Server) Token(id Identity) (string, error) {
+	token, _, err := s.issue(s.Issuer(), id)
+	return token, err
+}
+
+func (s *Server) issue(issuer string, id Identity) (string, session, error) {
+	now := time.Now()
+	claims := map[string]any{
+		"iss": issuer,
+		"typ": "Bearer",
+		"iat": now.Unix(),
+		"exp": now.Add(defaultTTL).Unix(),
+		"jti": stableID("token", rand.Text()),
+		"sid": stableID("session", rand.Text()),
+	}
+	maps.Copy(claims, id.Claims)
+	maps.DeleteFunc(claims, func(_ string, v any) bool { return v == nil })
+	payload, err := json.Marshal(claims)
+	if err != nil {
+		return "", session{}, fmt.Errorf("encode the claims: %w", err)
+	}
+	token, keyID, err := s.keys.sign(payload)
+	if err != nil {
+		return "", session{}, fmt.Errorf("sign a token: %w", err)
+	}
+	sess := session{Identity{Name: id.Name}, keyID}
+	if err := json.Unmarshal(payload, &sess.Claims); err != nil {
+		return "", session{}, fmt.Errorf("decode the claims: %w", err)
+	}
+	s.sessions.add(token, sess)
+	return token, sess, nil
+}
+
+// holder returns whose token this is.
+func (s *Server) holder(token, issuer string) (Identity, *answer) {
+	sess, found := s.sessions.find(token)
+	switch {
+	case found && sess.validAt(time.Now(), issuer) && s.keys.has(sess.keyID):
+		return sess.Identity, nil
+	case lacksAlgorithm(token):
+		return Identity{}, serverError()
+	}
+	return Identity{}, badBearer()
+}
+
+// lacksAlgorithm finds the junk on which Keycloak answers 500: a JWT whose
+// header is JSON without "alg".
+func lacksAlgorithm(token string) bool {
+	if strings.Count(token, ".") != 2 {
+		return false
+	}
+	encoded, _, _ := strings.Cut(token, ".")
+	text, err := base64.RawURLEncoding.DecodeString(encoded)
+	var header map[string]any
+	return err == nil && json.Unmarshal(text, &header) == nil && header["alg"] == nil
+}

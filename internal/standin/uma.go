@@ -1,0 +1,110 @@
+package standin
+
+import (
+	"errors"
+	"maps"
+	"net/http"
+	"net/url"
+	"strings"
+)
+
+// permission is one entry of an answer in permissions mode.
+type permission struct {
+	Scopes []string `json:"scopes,omitempty"`
+	ID     string   `json:"rsid"`
+	Name   string   `json:"rsname"`
+}
+
+// umaTicket answers a permission request. Its checks come in Keycloak's order.
+func (s *Server) umaTicket(r *http.Request, form url.Values) answer {
+	caller, refused := s.caller(r, form)
+	if refused != nil {
+		return *refused
+	}
+	granted, refused := s.permissions(caller, form)
+	if refused != nil {
+		return *refused
+	}
+	if len(granted) == 0 {
+		return *refusal(http.StatusForbidden, "access_denied", "not_authorized")
+	}
+	switch {
+	case !form.Has("response_mode"):
+		return s.tokenAnswer(r, requestingParty(caller, form.Get("audience"), granted))
+	case form.Get("response_mode") == "decision":
+		// True means "any of these", never "all".
+		return jsonAnswer(http.StatusOK, map[string]bool{"result": true})
+	case form.Get("response_mode") == "permissions":
+		return jsonAnswer(http.StatusOK, granted)
+	}
+	return *badRequest("invalid_request", "Invalid response_mode")
+}
+
+// caller is the bearer or, when there is none, the client's service account.
+func (s *Server) caller(r *http.Request, form url.Values) (Identity, *answer) {
+	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	if !strings.EqualFold(scheme, "Bearer") {
+		id, refused := s.authenticate(r, form, false)
+		if refused != nil {
+			return Identity{}, refused
+		}
+		_, sess, err := s.issue(s.issuerAt(r.Host), id)
+		if err != nil {
+			return Identity{}, serverError()
+		}
+		return sess.Identity, nil
+	}
+	if token == "" || strings.Contains(token, " ") {
+		return Identity{}, refusal(http.StatusUnauthorized, "HTTP 401 Unauthorized", "")
+	}
+	return s.holder(token, s.issuerAt(r.Host))
+}
+
+func (s *Server) permissions(caller Identity, form url.Values) ([]permission, *answer) {
+	questions, ok := parseQuestions(form["permission"])
+	if !ok {
+		return nil, serverError()
+	}
+	catalog, refused := s.catalog(form)
+	if refused != nil {
+		return nil, refused
+	}
+	audience := form.Get("audience")
+	isServer := caller.Claims["preferred_username"] == serviceAccountPrefix+audience
+	asked, refused := catalog.resolve(questions, isServer)
+	if refused != nil {
+		return nil, refused
+	}
+	var granted []permission
+	for _, resource := range asked {
+		if scopes, ok := s.cfg.Realm.Decide(audience, caller, resource); ok {
+			granted = append(granted, permission{scopes, resource.ID, resource.Name})
+		}
+	}
+	return granted, nil
+}
+
+func (s *Server) catalog(form url.Values) (Catalog, *answer) {
+	if !form.Has("audience") {
+		return Catalog{}, badRequest("invalid_request", "You must provide the issuedFor")
+	}
+	catalog, err := s.cfg.Realm.Catalog(form.Get("audience"))
+	switch {
+	case err == nil:
+		return catalog, nil
+	case errors.Is(err, ErrUnknownClient):
+		return Catalog{}, badRequest("invalid_request", "Unknown resource server id: ["+form.Get("audience")+"]")
+	case errors.Is(err, ErrNoAuthorization):
+		return Catalog{}, badRequest("invalid_request", "Client does not support permissions")
+	}
+	return Catalog{}, serverError()
+}
+
+// requestingParty is the holder of an RPT: the caller, with the permissions as a claim.
+func requestingParty(caller Identity, audience string, granted []permission) Identity {
+	claims := maps.Clone(caller.Claims)
+	delete(claims, "jti")
+	claims["aud"] = audience
+	claims["authorization"] = map[string]any{"permissions": granted}
+	return Identity{Name: caller.Name, Claims: claims}
+}

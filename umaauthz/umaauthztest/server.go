@@ -1,0 +1,185 @@
+// Package umaauthztest runs a stand-in Keycloak for unit tests, as httptest
+// runs an HTTP server. It signs real RS256 tokens, publishes its keys, grants
+// or refuses pairs in the words of Keycloak 26.7.3, and fails on demand.
+//
+// It evaluates no policies: a user holds exactly the pairs given to
+// [Server.Grant], whatever roles the token carries.
+package umaauthztest
+
+import (
+	"net/http"
+	"net/url"
+	"testing"
+	"time"
+
+	"github.com/umaauthz/rbac/internal/standin"
+)
+
+// Server is a stand-in Keycloak on a loopback port. Its methods are safe for
+// concurrent use. Misuse, such as an ill-formed pair, fails the test.
+type Server struct {
+	URL              string // like http://127.0.0.1:41234, with no trailing slash
+	Realm            string
+	ResourceServerID string
+
+	t      testing.TB
+	server *standin.Server
+	table  *standin.Table
+}
+
+// Option changes a default of [NewServer].
+type Option func(*options)
+
+type options struct{ realm, resourceServerID string }
+
+// WithRealm names the realm. The default is "caipe".
+func WithRealm(name string) Option { return func(o *options) { o.realm = name } }
+
+// WithResourceServerID names the client that owns the resources. The default
+// is "caipe-platform".
+func WithResourceServerID(id string) Option { return func(o *options) { o.resourceServerID = id } }
+
+// User is the holder of a token. Only Name is needed.
+type User struct {
+	// Name is what [Server.Grant] goes by, and the token's preferred_username.
+	// Subject is its sub; the default is an id derived from Name.
+	Name, Subject, Email string
+	EmailVerified        bool
+	// Roles become realm_access.roles. They matter to fallback rules, and grant nothing here.
+	Roles []string
+	// Password is the password, or the client secret, for [Server.AddUser].
+	Password string
+	// TTL is the token's lifetime. Zero means five minutes; a negative one
+	// gives a token that has expired.
+	TTL time.Duration
+	// Claims are laid over all others. A nil value removes the claim.
+	Claims map[string]any
+}
+
+// Request is a permission request as it arrived.
+type Request struct {
+	Host, Path string
+	Header     http.Header
+	Form       url.Values
+}
+
+// NewServer starts a server with no users and no resources, and closes it when
+// the test ends. No two servers share a key.
+func NewServer(t testing.TB, opts ...Option) *Server {
+	t.Helper()
+	o := options{realm: "caipe", resourceServerID: "caipe-platform"}
+	for _, opt := range opts {
+		opt(&o)
+	}
+	table := standin.NewTable(o.resourceServerID)
+	server, err := standin.Start(standin.Config{RealmName: o.realm, Realm: table, Record: true, NewKey: testKeys.next})
+	if err != nil {
+		t.Fatalf("umaauthztest: %v", err)
+	}
+	t.Cleanup(server.Close)
+	return &Server{URL: server.URL(), Realm: o.realm, ResourceServerID: o.resourceServerID, t: t, server: server, table: table}
+}
+
+// check uses Errorf because, unlike Fatalf, any goroutine may call it.
+func (s *Server) check(err error) {
+	if err != nil {
+		s.t.Helper()
+		s.t.Errorf("umaauthztest: %v", err)
+	}
+}
+
+// Issuer returns the iss of the server's tokens. Like Keycloak, the server
+// refuses them when asked under another host name.
+func (s *Server) Issuer() string { return s.server.Issuer() }
+
+// JWKS returns the published keys, as RBAC_JWKS_FILE takes them.
+func (s *Server) JWKS() []byte {
+	s.t.Helper()
+	keys, err := s.server.JWKS()
+	s.check(err)
+	return keys
+}
+
+// Token returns a new signed access token for u, who need not have been added.
+// It works while the server is down.
+func (s *Server) Token(u User) string {
+	s.t.Helper()
+	token, err := s.server.Token(standin.User(u).Identity(s.ResourceServerID))
+	s.check(err)
+	return token
+}
+
+// AddUser lets u log in at the token endpoint: with Name and Password through
+// any client id, or by client credentials, with Name as the client id and
+// Password as its secret.
+func (s *Server) AddUser(u User) { s.table.AddUser(standin.User(u)) }
+
+// Grant defines the pairs, each "resource#scope", and gives them to the user
+// of that Name. It holds at once, for tokens made earlier too.
+func (s *Server) Grant(userName string, pairs ...string) {
+	s.t.Helper()
+	s.check(s.table.Grant(userName, pairs...))
+}
+
+// Revoke takes the pairs from the user. They stay defined.
+func (s *Server) Revoke(userName string, pairs ...string) {
+	s.t.Helper()
+	s.check(s.table.Revoke(userName, pairs...))
+}
+
+// Define makes the pairs exist without granting them. Asking for one then gets
+// access_denied, where an unknown pair gets invalid_scope or invalid_resource.
+func (s *Server) Define(pairs ...string) {
+	s.t.Helper()
+	s.check(s.table.Define(pairs...))
+}
+
+// Logout makes the server refuse the token. Its signature stays good, and the
+// user's other tokens stay valid.
+func (s *Server) Logout(token string) { s.server.Logout(token) }
+
+// RotateKey signs later tokens with a new key. Old keys stay published, and
+// their tokens valid, until [Server.DropOldKeys].
+func (s *Server) RotateKey() {
+	s.t.Helper()
+	s.check(s.server.RotateKey())
+}
+
+// DropOldKeys removes all signing keys but the newest.
+func (s *Server) DropOldKeys() { s.server.DropOldKeys() }
+
+// Down refuses connections and drops the open ones, until [Server.Up].
+func (s *Server) Down() { s.server.Down() }
+
+// Hang accepts requests, those for keys too, and answers none until [Server.Up].
+func (s *Server) Hang() {
+	s.t.Helper()
+	s.check(s.server.Hang())
+}
+
+// Reply gives this answer to every permission request until [Server.Up].
+// Discovery, keys and logins work as usual.
+func (s *Server) Reply(status int, body string) {
+	s.t.Helper()
+	s.check(s.server.Reply(status, body))
+}
+
+// Up ends Down, Hang or Reply, each of which also replaces the others. The
+// address, keys, tokens and grants are as before.
+func (s *Server) Up() {
+	s.t.Helper()
+	s.check(s.server.Up())
+}
+
+// Requests returns the permission requests so far, oldest first, those met by
+// Hang or Reply included.
+func (s *Server) Requests() []Request {
+	var requests []Request
+	for _, r := range s.server.Requests() {
+		requests = append(requests, Request(r))
+	}
+	return requests
+}
+
+// KeyFetches counts the requests for the published keys.
+func (s *Server) KeyFetches() int { return s.server.KeyFetches() }
