@@ -1,0 +1,18 @@
+// Package schemas holds the JSON Schemas (draft 2020-12) of the documents that umaauthz
+// reads and writes. It compiles nothing, so importing it costs no start-up time.
+package schemas
+
+import _ "embed" // for go:embed
+
+var (
+	//go:embed audit-event.schema.json
+	auditEvent string
+	//go:embed realm-config-extras.schema.json
+	realmConfigExtras string
+)
+
+// AuditEvent returns a copy of the schema of one audit event.
+func AuditEvent() []byte { return []byte(auditEvent) }
+
+// RealmConfigExtras returns a copy of the schema of the file that holds the fallback rules.
+func RealmConfigExtras() []byte { return []byte(realmConfigExtras) }

@@ -1,0 +1,85 @@
+// Package audit keeps the trail of permission decisions. A [Queue] takes an [Event] without
+// holding up its caller, makes it fit the schema, and hands it in batches to each [Sink].
+package audit
+
+import (
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+	"unicode"
+	"unicode/utf16"
+	"unicode/utf8"
+)
+
+// ID names an event in every destination, so that a repeated write can be recognised.
+// It has the layout of a MongoDB ObjectID, and is 24 hex digits as text.
+type ID [12]byte
+
+// String returns the ID in hex.
+func (id ID) String() string { return hex.EncodeToString(id[:]) }
+
+// MarshalText implements [encoding.TextMarshaler].
+func (id ID) MarshalText() ([]byte, error) { return hex.AppendEncode(nil, id[:]), nil }
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (id *ID) UnmarshalText(text []byte) error {
+	raw, err := hex.DecodeString(string(text))
+	if err != nil || len(raw) != len(id) {
+		return errors.New("an audit event's _id must be 24 hex digits")
+	}
+	*id = ID(raw)
+	return nil
+}
+
+// Event is the record of one decision. Its JSON form is the document of schemas.AuditEvent.
+type Event struct {
+	ID        ID        `json:"_id,omitzero"` // made by Queue.Add when zero
+	UserID    string    `json:"userId"`       // empty becomes "anonymous"
+	UserEmail string    `json:"userEmail,omitempty"`
+	Resource  string    `json:"resource"`
+	Scope     string    `json:"scope"`
+	Allowed   bool      `json:"allowed"`
+	Reason    string    `json:"reason"`
+	Source    string    `json:"source"` // the helper's language; empty becomes "go"
+	Service   string    `json:"service"`
+	Route     string    `json:"route,omitempty"`
+	RequestID string    `json:"requestId,omitempty"`
+	PDP       string    `json:"pdp,omitempty"` // the decision's source: keycloak, cache, local or another engine
+	Time      time.Time `json:"ts"`            // zero becomes the time of Queue.Add
+}
+
+const timeLayout = "2006-01-02T15:04:05.000Z"
+
+// MarshalJSON writes the event on one line that is safe to show on a terminal, with its time
+// in UTC to the millisecond.
+func (e Event) MarshalJSON() ([]byte, error) {
+	type fields Event // without this method
+	doc, err := json.Marshal(struct {
+		fields
+		Time string `json:"ts"`
+	}{fields(e), e.Time.UTC().Format(timeLayout)})
+	return escapeHidden(doc), err
+}
+
+// escapeHidden escapes what encoding/json leaves for a terminal to act on, such as C1
+// controls and direction overrides.
+func escapeHidden(doc []byte) []byte {
+	const del = 0x7f
+	plain := 0
+	for plain < len(doc) && doc[plain] < del {
+		plain++
+	}
+	out := doc[:plain:plain]
+	for _, r := range string(doc[plain:]) {
+		if unicode.IsGraphic(r) {
+			out = utf8.AppendRune(out, r)
+			continue
+		}
+		for _, unit := range utf16.AppendRune(nil, r) {
+			out = fmt.Appendf(out, `\u%04x`, unit)
+		}
+	}
+	return out
+}

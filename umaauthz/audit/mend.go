@@ -1,0 +1,143 @@
+package audit
+
+import (
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/santhosh-tekuri/jsonschema/v5"
+
+	"github.com/umaauthz/rbac/internal/safetext"
+	"github.com/umaauthz/rbac/schemas"
+)
+
+const (
+	maxName     = 255  // bytes in a resource or a scope
+	maxText     = 1024 // bytes in any other field
+	memoSize    = 1024 // values remembered for each field
+	invalidName = "_invalid"
+)
+
+// clip bounds an event's size. It is the only mending done on the caller's path.
+func (e *Event) clip() {
+	for _, name := range [...]*string{&e.Resource, &e.Scope} {
+		if len(*name) > maxName {
+			*name = invalidName // a cut name would be another name
+		}
+	}
+	for _, text := range [...]*string{&e.UserID, &e.UserEmail, &e.Reason, &e.Source, &e.Service, &e.Route, &e.RequestID, &e.PDP} {
+		if len(*text) > maxText {
+			*text = safetext.Cut(*text, maxText)
+		}
+	}
+}
+
+var eventSchema = sync.OnceValue(func() *jsonschema.Schema {
+	const url = "urn:umaauthz:audit-event:1"
+	compiler := jsonschema.NewCompiler()
+	compiler.AssertFormat = true
+	if err := compiler.AddResource(url, strings.NewReader(string(schemas.AuditEvent()))); err != nil {
+		panic(err) // the schema is embedded, and every test compiles it
+	}
+	return compiler.MustCompile(url)
+})
+
+// mender makes clipped events fit the schema. No rule of the schema relates two fields, and
+// values repeat, so it validates each distinct value once instead of each document.
+type mender struct {
+	userID, userEmail, resource, scope, reason, source, service, route, requestID, pdp field
+
+	timeSchema *jsonschema.Schema
+	soundTime  time.Time // the last time that passed
+}
+
+func newMender() *mender {
+	rules := eventSchema().Properties
+	text := func(name, standIn string) field {
+		return field{schema: rules[name], repair: repairText, standIn: standIn, memo: map[string]string{}}
+	}
+	name := func(name string) field {
+		return field{schema: rules[name], repair: repairName, standIn: invalidName, memo: map[string]string{}}
+	}
+	return &mender{
+		userID: text("userId", "anonymous"), userEmail: text("userEmail", ""),
+		resource: name("resource"), scope: name("scope"),
+		reason: text("reason", ""), source: text("source", "go"), service: text("service", "unknown"),
+		route: text("route", ""), requestID: text("requestId", ""), pdp: text("pdp", ""),
+		timeSchema: rules["ts"],
+	}
+}
+
+func (m *mender) mend(e *Event) {
+	e.UserID = m.userID.mend(e.UserID)
+	e.UserEmail = m.userEmail.mend(e.UserEmail)
+	e.Resource = m.resource.mend(e.Resource)
+	e.Scope = m.scope.mend(e.Scope)
+	e.Source = m.source.mend(e.Source)
+	e.Service = m.service.mend(e.Service)
+	e.Route = m.route.mend(e.Route)
+	e.RequestID = m.requestID.mend(e.RequestID)
+	e.PDP = m.pdp.mend(e.PDP)
+	e.Time = m.mendTime(e.Time)
+	if e.Reason = m.reason.mend(e.Reason); e.Reason == "" {
+		e.Reason = plainReason(e.Allowed)
+	}
+}
+
+// plainReason stands in for a reason outside the closed set.
+func plainReason(allowed bool) string {
+	if allowed {
+		return "OK"
+	}
+	return "DENY_NO_CAPABILITY"
+}
+
+func (m *mender) mendTime(t time.Time) time.Time {
+	t = t.UTC().Truncate(time.Millisecond)
+	if t.Unix() != m.soundTime.Unix() && m.timeSchema.Validate(t.Format(timeLayout)) != nil {
+		t = time.Now().UTC().Truncate(time.Millisecond)
+	}
+	m.soundTime = t
+	return t
+}
+
+// field mends the values of one text field.
+type field struct {
+	schema  *jsonschema.Schema
+	repair  func(string) string
+	standIn string            // replaces a value that is empty or that the schema refuses
+	memo    map[string]string // from a value as given to the value as written
+}
+
+func (f *field) mend(given string) string {
+	if given == "" {
+		return f.standIn
+	}
+	if mended, ok := f.memo[given]; ok {
+		return mended
+	}
+	given = strings.Clone(given) // it may be a small part of a huge string
+	mended := f.repair(given)
+	if f.schema.Validate(mended) != nil {
+		mended = f.standIn
+	}
+	if len(f.memo) >= memoSize {
+		clear(f.memo)
+	}
+	f.memo[given] = mended
+	return mended
+}
+
+// repairText marks ill-formed UTF-8, which BSON forbids, and NULs, at which many tools stop reading.
+func repairText(s string) string {
+	const mark = "\uFFFD"
+	return safetext.Cut(strings.ReplaceAll(strings.ToValidUTF8(s, mark), "\x00", mark), maxText)
+}
+
+// repairName gives up on a damaged name, because a repaired one would be another name.
+func repairName(s string) string {
+	if repairText(s) != s {
+		return invalidName
+	}
+	return s
+}

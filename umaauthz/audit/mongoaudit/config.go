@@ -1,0 +1,124 @@
+package mongoaudit
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+	"sync"
+	"unicode/utf8"
+
+	"go.mongodb.org/mongo-driver/v2/mongo/options"
+
+	"github.com/umaauthz/rbac/internal/safetext"
+)
+
+const (
+	plainScheme = "mongodb://"
+	srvScheme   = "mongodb+srv://"
+)
+
+var (
+	quotedText = lazyPattern(`"(\\.|[^"\\])*"`)
+	srvOption  = lazyPattern(`(?i)\bsrv(MaxHosts|ServiceName)=[^&;]*`)
+	// secretOption finds the options that carry a key's password or a session token.
+	secretOption = lazyPattern(`(?i)(?:password=|AWS_SESSION_TOKEN(?::|%3A))([^&]+)`)
+)
+
+func lazyPattern(expr string) func() *regexp.Regexp {
+	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(expr) })
+}
+
+// checkURI finds what is wrong with a URI without asking DNS. The driver's messages quote
+// parts of the URI, and in a broken one any part may be the password, so none is shown as it is.
+func checkURI(uri string) error {
+	rest, srv := strings.CutPrefix(uri, srvScheme)
+	if srv {
+		rest = srvOption().ReplaceAllString(rest, "")
+	} else if rest = strings.TrimPrefix(uri, plainScheme); rest == uri {
+		return errors.New("the MongoDB URI must start with " + plainScheme + " or " + srvScheme)
+	}
+	at := strings.LastIndexByte(rest, '@')
+	address := rest[at+1:]
+	if host := address[:strings.IndexAny(address+"/", "/?")]; srv && strings.ContainsAny(host, ":,") {
+		return errors.New("a " + srvScheme + " URI takes one host name and no port")
+	}
+	if parseURI(rest) == nil {
+		return nil
+	}
+	if at >= 0 {
+		address = "user:password@" + address
+	}
+	if err := parseURI(address); err != nil {
+		cause := quotedText().ReplaceAllString(secretsOf(uri).hide(err).Error(), `"..."`)
+		return fmt.Errorf("the MongoDB URI is not valid (%s); it should look like %sUSER:PASSWORD@HOST:27017/", cause, plainScheme)
+	}
+	return errors.New("the MongoDB URI's user name or password is not valid: percent-encode any of : / ? # [ ] @ % in them")
+}
+
+func parseURI(afterScheme string) error {
+	return options.Client().ApplyURI(plainScheme + afterScheme).Validate()
+}
+
+// checkNames refuses the names that MongoDB would refuse at every write.
+func checkNames(database, collection string) error {
+	const maxDatabase, maxNamespace = 63, 255
+	if len(database) > maxDatabase || strings.ContainsAny(database, "/\\. \"$\x00") || !utf8.ValidString(database) {
+		return fmt.Errorf(`the MongoDB database name must have at most %d bytes of UTF-8, and no space or any of / \ . " $`, maxDatabase)
+	}
+	if len(database)+1+len(collection) > maxNamespace || strings.ContainsAny(collection, "$\x00") || !utf8.ValidString(collection) ||
+		strings.HasPrefix(collection, "system.") || strings.HasPrefix(collection, ".") {
+		return fmt.Errorf(`the MongoDB collection name must be UTF-8 without $, start with neither "." nor "system.", `+
+			"and have at most %d bytes together with the database's", maxNamespace)
+	}
+	return nil
+}
+
+// secrets are the parts of a URI that no message may show.
+type secrets []string
+
+func secretsOf(uri string) secrets {
+	var found secrets
+	_, rest, _ := strings.Cut(uri, "://")
+	if at := strings.LastIndexByte(rest, '@'); at >= 0 {
+		_, password, _ := strings.Cut(rest[:at], ":")
+		found = append(found, password)
+	}
+	for _, match := range secretOption().FindAllStringSubmatch(rest, -1) {
+		found = append(found, match[1])
+	}
+	for _, secret := range slices.Clone(found) {
+		if decoded, err := url.PathUnescape(secret); err == nil {
+			found = append(found, decoded)
+		}
+	}
+	return slices.DeleteFunc(found, func(s string) bool { return s == "" })
+}
+
+// hide returns err's text without the secrets. Of its chain only a context's error is kept,
+// since unwrapping the rest would bring them back.
+func (s secrets) hide(err error) error {
+	const maxText = 1024
+	var pairs []string
+	for _, secret := range s {
+		pairs = append(pairs, secret, "[redacted]")
+	}
+	hidden := &hiddenError{text: safetext.Line(safetext.Cut(strings.NewReplacer(pairs...).Replace(err.Error()), maxText))}
+	for _, cause := range []error{context.Canceled, context.DeadlineExceeded} {
+		if errors.Is(err, cause) {
+			hidden.cause = cause
+		}
+	}
+	return hidden
+}
+
+type hiddenError struct {
+	text  string
+	cause error
+}
+
+func (e *hiddenError) Error() string { return e.text }
+func (e *hiddenError) Unwrap() error { return e.cause }

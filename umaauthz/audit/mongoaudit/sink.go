@@ -1,0 +1,138 @@
+// Package mongoaudit stores audit events in MongoDB.
+package mongoaudit
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"strings"
+	"sync"
+	"time"
+
+	"go.mongodb.org/mongo-driver/v2/mongo"
+	"go.mongodb.org/mongo-driver/v2/mongo/options"
+
+	"github.com/umaauthz/rbac/umaauthz/audit"
+)
+
+const (
+	selectionTimeout = 5 * time.Second        // to find a server, unless the URI says otherwise
+	writeTimeout     = 15 * time.Second       // for one try at one batch
+	indexWait        = time.Second            // how long Close waits for the indexes
+	goodbyeWait      = 250 * time.Millisecond // how long Close waits for the server to end our sessions
+)
+
+// Config says where the events go.
+type Config struct {
+	URI        string       // mongodb://... or mongodb+srv://...; a database in it serves only for logging in
+	Database   string       // the default is "caipe"
+	Collection string       // the default is "authz_decisions"
+	Logger     *slog.Logger // the default is slog.Default()
+}
+
+// Sink is an [audit.Sink] for one collection. It is safe for concurrent use, and none of its
+// errors shows a password.
+type Sink struct {
+	config  Config
+	secrets secrets
+
+	mu         sync.Mutex
+	collection *mongo.Collection // nil until the first Write
+	indexing   *indexing         // the latest try at the indexes; nil before the first
+	closed     bool
+}
+
+// New checks the configuration. It does not touch the network: the first Write connects.
+func New(config Config) (*Sink, error) {
+	config.URI = strings.TrimSpace(config.URI)
+	config.Database = cmp.Or(config.Database, "caipe")
+	config.Collection = cmp.Or(config.Collection, "authz_decisions")
+	config.Logger = cmp.Or(config.Logger, slog.Default())
+	if err := errors.Join(checkURI(config.URI), checkNames(config.Database, config.Collection)); err != nil {
+		return nil, err
+	}
+	return &Sink{config: config, secrets: secretsOf(config.URI)}, nil
+}
+
+// Write inserts a batch. An event whose ID is already stored counts as written, so a batch
+// may be sent again. Events must have their IDs, as those from an [audit.Queue] do.
+func (s *Sink) Write(ctx context.Context, batch []audit.Event) error {
+	if len(batch) == 0 {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
+	defer cancel()
+	collection, err := s.connect(ctx)
+	if err != nil {
+		return s.secrets.hide(fmt.Errorf("connect to MongoDB: %w", err))
+	}
+	_, err = collection.InsertMany(ctx, encode(batch), options.InsertMany().SetOrdered(false))
+	refused, err := sortOut(batch, err)
+	if err != nil && len(refused) == 0 {
+		return s.secrets.hide(fmt.Errorf("write to MongoDB: %w", err))
+	}
+	s.startIndexes(ctx)
+	if len(refused) > 0 {
+		return &audit.RefusedError{IDs: refused, Err: s.secrets.hide(err)}
+	}
+	return nil
+}
+
+func (s *Sink) connect(ctx context.Context) (*mongo.Collection, error) {
+	s.mu.Lock()
+	collection := s.collection
+	s.mu.Unlock()
+	if collection != nil {
+		return collection, nil
+	}
+	opts, err := resolve(ctx, s.config.URI)
+	if err != nil {
+		return nil, err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closed {
+		return nil, mongo.ErrClientDisconnected
+	}
+	if s.collection == nil {
+		client, err := mongo.Connect(opts) // dials in the background
+		if err != nil {
+			return nil, err
+		}
+		s.collection = client.Database(s.config.Database).Collection(s.config.Collection)
+	}
+	return s.collection, nil
+}
+
+// resolve reads the URI. For mongodb+srv the driver asks DNS, and takes no context for that.
+func resolve(ctx context.Context, uri string) (*options.ClientOptions, error) {
+	resolved := make(chan *options.ClientOptions, 1)
+	go func() { resolved <- options.Client().SetServerSelectionTimeout(selectionTimeout).ApplyURI(uri) }()
+	select {
+	case opts := <-resolved:
+		return opts, opts.Validate()
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
+// Close waits briefly for indexes that are being made, and disconnects. It does so at once
+// if ctx has ended. A queue calls it for its sinks.
+func (s *Sink) Close(ctx context.Context) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	wasClosed := s.closed
+	s.closed = true
+	if wasClosed || s.collection == nil {
+		return nil
+	}
+	s.finishIndexes(ctx)
+	ctx, cancel := context.WithTimeout(ctx, goodbyeWait)
+	defer cancel()
+	if err := s.collection.Database().Client().Disconnect(ctx); err != nil {
+		return s.secrets.hide(fmt.Errorf("disconnect from MongoDB: %w", err))
+	}
+	return nil
+}

@@ -1,0 +1,29 @@
+package audit
+
+import (
+	"context"
+	"fmt"
+)
+
+// Sink is a destination for events. If it also has a method Close(context.Context) error,
+// the queue calls that once, after the last Write.
+type Sink interface {
+	// Write stores a batch, and returns soon after ctx ends. It must not change the batch or
+	// keep the slice. A queue makes one call at a time.
+	//
+	// After a *RefusedError the queue goes on to the next batch. After any other error it
+	// sends the same batch again, and that must not store an event twice.
+	Write(ctx context.Context, batch []Event) error
+}
+
+// RefusedError says that a sink will never take some events, and has stored the rest of their batch.
+type RefusedError struct {
+	IDs []ID  // the refused events
+	Err error // why the first of them was refused
+}
+
+func (e *RefusedError) Error() string {
+	return fmt.Sprintf("%d audit event(s) refused: %v", len(e.IDs), e.Err)
+}
+
+func (e *RefusedError) Unwrap() error { return e.Err }
