@@ -1,0 +1,101 @@
+// Package claims reads the claims of a token. It verifies nothing: see package trust.
+package claims
+
+import (
+	"bytes"
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"math"
+	"strings"
+	"time"
+)
+
+// A Set is a token's payload. It is a map because a struct would match names in any letter case.
+// Numbers are json.Number, so that large ones reach an engine unchanged.
+type Set map[string]any
+
+var errNotJWT = errors.New("the token is not a JWT")
+
+// Unverified returns what a token says of itself.
+func Unverified(token string) (Set, error) { return part(token, 1) }
+
+// KeyID returns the key that a token claims to be signed with.
+func KeyID(token string) string {
+	header, _ := part(token, 0)
+	return header.String("kid")
+}
+
+func part(token string, index int) (Set, error) {
+	parts := strings.SplitN(token, ".", 4)
+	if len(parts) != 3 {
+		return nil, errNotJWT
+	}
+	raw, err := base64.RawURLEncoding.DecodeString(strings.TrimRight(parts[index], "="))
+	if err != nil {
+		return nil, errNotJWT
+	}
+	return Parse(raw)
+}
+
+// Parse reads a JSON object.
+func Parse(raw []byte) (Set, error) {
+	decoder := json.NewDecoder(bytes.NewReader(raw))
+	decoder.UseNumber()
+	var set Set
+	if err := decoder.Decode(&set); err != nil || set == nil {
+		return nil, errNotJWT
+	}
+	return set, nil
+}
+
+// String returns a text claim, or "" for a missing claim or another type.
+func (s Set) String(name string) string {
+	text, _ := s[name].(string)
+	return text
+}
+
+// Email is the name for people: the address, else the user name.
+func (s Set) Email() string {
+	if email := s.String("email"); email != "" {
+		return email
+	}
+	return s.String("preferred_username")
+}
+
+// Time returns a date claim such as exp. A claim that is there but is no date gives ok and the
+// zero time, so that an unreadable exp has always passed.
+func (s Set) Time(name string) (at time.Time, ok bool) {
+	value, present := s[name]
+	if !present {
+		return time.Time{}, false
+	}
+	number, _ := value.(json.Number)
+	seconds, err := number.Float64()
+	if err != nil || seconds < 0 {
+		return time.Time{}, true
+	}
+	const year9999 = 253402300799
+	return time.UnixMilli(int64(math.Min(seconds, year9999) * 1000)), true
+}
+
+// Lookup follows a path of nested objects.
+func (s Set) Lookup(path ...string) any {
+	var value any = map[string]any(s)
+	for _, name := range path {
+		object, _ := value.(map[string]any)
+		value = object[name]
+	}
+	return value
+}
+
+// HasRealmRole reports whether realm_access.roles holds the role.
+func (s Set) HasRealmRole(role string) bool {
+	roles, _ := s.Lookup("realm_access", "roles").([]any)
+	for _, held := range roles {
+		if text, ok := held.(string); ok && text == role {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,153 @@
+// Package keycloak speaks to one realm of a Keycloak server, and reads its answers.
+package keycloak
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/Nerzal/gocloak/v13"
+	"github.com/go-resty/resty/v2"
+
+	"github.com/umaauthz/rbac/internal/httpx"
+	"github.com/umaauthz/rbac/internal/settings"
+)
+
+// DefaultRealm is the realm of CAIPE's helpers.
+const DefaultRealm = "caipe"
+
+const maxReply = 1 << 20
+
+// Options say where a realm is.
+type Options struct {
+	URL, Realm string
+	Host       string // the Host header, if not the URL's
+	CAFile     string
+	HTTPClient *http.Client
+	Timeout    time.Duration // of one request; zero leaves it to the context
+}
+
+// A Client is safe for concurrent use.
+type Client struct {
+	realmURL string
+	host     string
+	http     *http.Client
+	ownsHTTP bool
+	gocloak  *gocloak.GoCloak
+}
+
+// A Reply is what Keycloak answered.
+type Reply struct {
+	Status int
+	Body   []byte
+	Date   string // the server's clock
+}
+
+// New checks the options. It sends nothing.
+func New(opts Options) (*Client, error) {
+	if opts.Realm == "" {
+		opts.Realm = DefaultRealm
+	}
+	if err := opts.Validate(); err != nil {
+		return nil, err
+	}
+	client, err := httpx.NewClient(opts.HTTPClient, opts.CAFile)
+	if err != nil {
+		return nil, err
+	}
+	if opts.Timeout > 0 {
+		client.Timeout = opts.Timeout
+	}
+	base := strings.TrimRight(opts.URL, "/")
+	builder := gocloak.NewClient(base)
+	builder.SetRestyClient(resty.NewWithClient(client).SetDisableWarn(true))
+	return &Client{
+		realmURL: base + "/realms/" + url.PathEscape(opts.Realm),
+		host:     opts.Host,
+		http:     client,
+		ownsHTTP: opts.HTTPClient == nil || opts.HTTPClient.Transport == nil || opts.CAFile != "",
+		gocloak:  builder,
+	}, nil
+}
+
+// Validate reports every bad option at once.
+func (o Options) Validate() error {
+	var problems []error
+	if err := checkURL(o.URL); err != nil {
+		problems = append(problems, fmt.Errorf("%s %w", settings.KeycloakURL, err))
+	}
+	if strings.Contains(o.Realm, "/") || o.Realm == "." || o.Realm == ".." {
+		problems = append(problems, fmt.Errorf("%s must be the realm's name alone, such as %s", settings.Realm, DefaultRealm))
+	}
+	if host, err := url.Parse("//" + o.Host); err != nil || host.Host != o.Host {
+		problems = append(problems, fmt.Errorf("%s must be a host with an optional port, such as sso.example.com", settings.KeycloakHost))
+	}
+	return errors.Join(problems...)
+}
+
+func checkURL(raw string) error {
+	if raw == "" {
+		return errors.New("is not set; give Keycloak's base URL, such as https://sso.example.com")
+	}
+	address, err := httpx.ParseURL(raw)
+	if err != nil {
+		return err
+	}
+	if base, _, found := strings.Cut(address.Path+"/", "/realms/"); found {
+		return fmt.Errorf("already holds /realms/; use %s://%s%s and name the realm in %s", address.Scheme, address.Host, base, settings.Realm)
+	}
+	return nil
+}
+
+// RealmURL is where the realm is asked.
+func (c *Client) RealmURL() string { return c.realmURL }
+
+// LikelyIssuer is the issuer that Keycloak expects of our requests, unless it has a fixed hostname.
+func (c *Client) LikelyIssuer() string {
+	address, err := url.Parse(c.realmURL)
+	if err != nil || c.host == "" {
+		return c.realmURL
+	}
+	address.Host = c.host
+	return address.String()
+}
+
+// PostToken sends a form to the token endpoint, with a bearer token unless that is empty.
+func (c *Client) PostToken(ctx context.Context, bearer string, form url.Values) (Reply, error) {
+	// gocloak's typed calls add a form field and hide the error code, so only its builder is used.
+	request := c.gocloak.GetRequest(ctx).SetAuthToken(bearer).SetFormDataFromValues(form)
+	return c.send(request, http.MethodPost, "/protocol/openid-connect/token")
+}
+
+// Get fetches a public document of the realm, such as "/.well-known/openid-configuration".
+func (c *Client) Get(ctx context.Context, path string) (Reply, error) {
+	return c.send(c.gocloak.GetRequest(ctx), http.MethodGet, path)
+}
+
+func (c *Client) send(request *resty.Request, method, path string) (Reply, error) {
+	if c.host != "" {
+		request.SetHeader("Host", c.host)
+	}
+	response, err := request.SetDoNotParseResponse(true).SetHeader("Accept", "application/json").Execute(method, c.realmURL+path)
+	if err != nil {
+		return Reply{}, httpx.Explain(err, "Keycloak", settings.KeycloakURL)
+	}
+	reply := Reply{Status: response.StatusCode(), Date: response.Header().Get("Date")}
+	reply.Body, err = httpx.ReadBody(response.RawBody(), maxReply)
+	// A refusal that was cut short is still a refusal, and must not become an outage.
+	if err != nil && reply.Status == http.StatusOK {
+		return Reply{}, httpx.Explain(err, "Keycloak", settings.KeycloakURL)
+	}
+	return reply, nil
+}
+
+// Close drops the idle connections, unless they are the caller's.
+func (c *Client) Close() {
+	if c.ownsHTTP {
+		c.http.CloseIdleConnections()
+	}
+}

@@ -1,0 +1,63 @@
+// Package settings lists every setting once, for the library, the command line and the docs.
+package settings
+
+// The names of the environment variables.
+const (
+	KeycloakURL      = "KEYCLOAK_URL"
+	Realm            = "KEYCLOAK_REALM"
+	ResourceServerID = "KEYCLOAK_RESOURCE_SERVER_ID"
+	KeycloakHost     = "RBAC_KEYCLOAK_HOST"
+	CAFile           = "RBAC_CA_FILE"
+	Timeout          = "RBAC_TIMEOUT_SECONDS"
+	NameRules        = "RBAC_NAME_RULES"
+	CacheTTL         = "RBAC_CACHE_TTL_SECONDS"
+	CacheMaxSize     = "RBAC_CACHE_MAX_SIZE"
+	BootstrapAdmins  = "BOOTSTRAP_ADMIN_EMAILS"
+	UnverifiedEmail  = "RBAC_BOOTSTRAP_UNVERIFIED_EMAIL"
+	FallbackPath     = "RBAC_FALLBACK_CONFIG_PATH"
+	TrustTokens      = "RBAC_TRUST_TOKENS" //nolint:gosec // A name, not a credential.
+	Issuer           = "RBAC_ISSUER"
+	JWKSFile         = "RBAC_JWKS_FILE"
+	StateDir         = "RBAC_STATE_DIR"
+	ServiceName      = "RBAC_SERVICE_NAME"
+	MongoURI         = "MONGODB_URI"
+	MongoDB          = "MONGODB_DB"
+	MongoDatabase    = "MONGODB_DATABASE"
+	AuditCollection  = "AUDIT_COLLECTION"
+	AuditFile        = "AUDIT_FILE"
+	AuditStdout      = "AUDIT_STDOUT_ENABLED"
+)
+
+// A Setting is one variable and the flag that overrides it.
+type Setting struct {
+	Env, Flag, Help string
+	Bool            bool
+	Secret          bool // its value may hold a password
+}
+
+// All is every setting, in the order of the manual.
+var All = []Setting{
+	{Env: KeycloakURL, Flag: "keycloak-url", Help: "Keycloak's base URL, without /realms/"},
+	{Env: Realm, Flag: "realm", Help: "the realm (default caipe)"},
+	{Env: ResourceServerID, Flag: "resource-server-id", Help: "the client that owns the resources"},
+	{Env: KeycloakHost, Flag: "keycloak-host", Help: "the Host header, when tokens carry another address than the URL"},
+	{Env: CAFile, Flag: "ca-file", Help: "PEM certificates to trust beside the system's"},
+	{Env: Timeout, Flag: "timeout-seconds", Help: "the time limit of one check (default 5)"},
+	{Env: NameRules, Flag: "name-rules", Help: "contract (the default) or keycloak, which takes dots, capitals and more"},
+	{Env: CacheTTL, Flag: "cache-ttl-seconds", Help: "how long an allow is cached (default 60; 0 turns the cache off)"},
+	{Env: CacheMaxSize, Flag: "cache-max-size", Help: "how many allows are cached (default 10000; 0 turns the cache off)"},
+	{Env: BootstrapAdmins, Flag: "bootstrap-admin-emails", Help: "comma-separated addresses that are allowed everything"},
+	{Env: UnverifiedEmail, Flag: "bootstrap-unverified-email", Bool: true, Help: "unsafe: match bootstrap admins on unverified addresses and user names"},
+	{Env: FallbackPath, Flag: "fallback-config-path", Help: "the rules for an outage (default /etc/keycloak/realm-config-extras.json)"},
+	{Env: TrustTokens, Flag: "trust-tokens", Bool: true, Help: "unsafe: take every token's signature and issuer as already verified"},
+	{Env: Issuer, Flag: "issuer", Help: "the issuer of trusted tokens (default: what Keycloak publishes)"},
+	{Env: JWKSFile, Flag: "jwks-file", Help: "signing keys to use until Keycloak's own arrive"},
+	{Env: StateDir, Flag: "state-dir", Help: "a private folder for what must survive a restart"},
+	{Env: ServiceName, Flag: "service-name", Help: "the service named in audit events (default: the program's name)"},
+	{Env: MongoURI, Flag: "mongodb-uri", Secret: true, Help: "the MongoDB that keeps the audit trail"},
+	{Env: MongoDB, Flag: "mongodb-db", Help: "its database (default caipe)"},
+	{Env: MongoDatabase, Flag: "mongodb-database", Help: "its database, where MONGODB_DB is unset"},
+	{Env: AuditCollection, Flag: "audit-collection", Help: "its collection (default authz_decisions)"},
+	{Env: AuditFile, Flag: "audit-file", Help: "a JSON Lines file that keeps the audit trail"},
+	{Env: AuditStdout, Flag: "audit-stdout-enabled", Bool: true, Help: "print each audit event as a line that starts with AUDIT"},
+}
