@@ -1,0 +1,66 @@
+package app
+
+import (
+	"context"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/umaauthz/rbac/umaauthz"
+)
+
+// closeWait keeps the cost of a dead MongoDB, with the way out of the process, under two seconds.
+const closeWait = 1800 * time.Millisecond
+
+// Config reads the library's settings, with the defaults of the command line.
+func (a *App) Config() (umaauthz.Config, error) {
+	cfg, err := umaauthz.ConfigFromLookup(a.Getenv)
+	if err != nil {
+		return cfg, Usage.Errorf("%w\nsettings come from flags, variables or --env-file; see 'rbacctl help settings'", err)
+	}
+	cfg.Logger = a.Log
+	cfg.AuditWriter = a.Stderr
+	if cfg.StateDir == "" {
+		cfg.StateDir = defaultStateDir()
+	}
+	return cfg, nil
+}
+
+// defaultStateDir is empty for an account without a home, as in many containers.
+func defaultStateDir() string {
+	cache, err := os.UserCacheDir()
+	if err != nil {
+		return ""
+	}
+	return filepath.Join(cache, "umaauthz", "state")
+}
+
+// Open builds an Authorizer from Config. Pair it with Close.
+func (a *App) Open() (*umaauthz.Authorizer, error) {
+	cfg, err := a.Config()
+	if err != nil {
+		return nil, err
+	}
+	return umaauthz.New(cfg)
+}
+
+// Close writes the audit events and saves the keys, after Ctrl-C too. The answers are given by
+// then, so a failure is a warning and leaves the exit code alone.
+func (a *App) Close(ctx context.Context, authorizer *umaauthz.Authorizer) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), closeWait)
+	defer cancel()
+	if err := authorizer.Close(ctx); err != nil {
+		a.Log.Warn("the audit trail is incomplete; check MONGODB_URI and AUDIT_FILE", "error", err)
+	}
+}
+
+// Verdict is the result of a command whose answer is d: nil, Failed or NoAnswer.
+func Verdict(d umaauthz.Decision) error {
+	switch {
+	case d.Allowed:
+		return nil
+	case d.Reason == umaauthz.ReasonPDPUnavailable:
+		return NoAnswer
+	}
+	return Failed
+}

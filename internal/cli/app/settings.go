@@ -1,0 +1,101 @@
+package app
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/umaauthz/rbac/internal/envfile"
+	"github.com/umaauthz/rbac/internal/settings"
+)
+
+// The variables that only the command line reads.
+const (
+	EnvToken        = "RBAC_TOKEN" //nolint:gosec // A variable's name.
+	EnvClientID     = "RBAC_CLIENT_ID"
+	EnvClientSecret = "RBAC_CLIENT_SECRET" //nolint:gosec // A variable's name.
+	EnvPassword     = "RBAC_PASSWORD"
+)
+
+func knownVariables() []string {
+	names := []string{EnvToken, EnvClientID, EnvClientSecret, EnvPassword}
+	for _, s := range settings.All {
+		names = append(names, s.Env)
+	}
+	return names
+}
+
+func (a *App) addGlobalFlags(root *cobra.Command) {
+	flags := root.PersistentFlags()
+	flags.Var(&onceValue{value: &a.envFile}, "env-file", "read settings from this .env `file`")
+	flags.BoolVar(&a.verbose, "verbose", false, "log more than warnings")
+	for _, s := range settings.All {
+		// The library parses every value, so that a flag and its variable take the same ones.
+		flags.String(s.Flag, "", s.Help)
+		a.settingFlags[s.Env] = flags.Lookup(s.Flag)
+		if s.Bool {
+			a.settingFlags[s.Env].NoOptDefVal = "true"
+		}
+	}
+}
+
+// Getenv returns a variable from its flag, else from the environment, else from --env-file.
+func (a *App) Getenv(name string) string {
+	if flag := a.settingFlags[name]; flag != nil && flag.Changed {
+		return flag.Value.String()
+	}
+	return cmp.Or(a.processEnv[name], a.fileEnv[name])
+}
+
+// Environ is the environment for a child process: all that Getenv knows, less the
+// credentials that were meant for rbacctl itself.
+func (a *App) Environ() []string {
+	names := slices.Concat(knownVariables(), slices.Collect(maps.Keys(a.processEnv)), slices.Collect(maps.Keys(a.fileEnv)))
+	slices.Sort(names)
+	env := make([]string, 0, len(names))
+	for _, name := range slices.Compact(names) {
+		if value := a.Getenv(name); value != "" && name != EnvToken && name != EnvPassword && name != EnvClientSecret {
+			env = append(env, name+"="+value)
+		}
+	}
+	return env
+}
+
+func (a *App) loadEnvFile() error {
+	if a.envFile == "" {
+		return nil
+	}
+	entries, err := envfile.Read(a.envFile)
+	if err != nil {
+		return fmt.Errorf("--env-file: %w", err)
+	}
+	known := knownVariables()
+	for _, entry := range entries {
+		a.fileEnv[entry.Name] = entry.Value
+	}
+	for _, entry := range entries {
+		if err := a.reviewEntry(entry, known); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// reviewEntry speaks up where the file probably does not mean what it says.
+func (a *App) reviewEntry(entry envfile.Entry, known []string) error {
+	place := fmt.Sprintf("%s: line %d: %s", a.envFile, entry.Line, entry.Name)
+	switch meant := envfile.NearMiss(entry.Name, known); {
+	case meant != "" && a.fileEnv[meant] == "":
+		a.Log.Warn(place + " is not a setting; did you mean " + meant + "?")
+	case !slices.Contains(known, entry.Name):
+	case entry.Name != EnvToken && strings.Contains(entry.Value, "\n"):
+		return fmt.Errorf("--env-file: %s runs over several lines; close its quote on the same line", place)
+	case !entry.Literal && strings.Contains(entry.Value, "${"):
+		a.Log.Warn(place + " holds ${...}, which is not expanded; write the value out, or put it in single quotes if it is meant as it stands")
+	}
+	return nil
+}

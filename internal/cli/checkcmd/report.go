@@ -1,0 +1,99 @@
+package checkcmd
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/umaauthz/rbac/internal/claims"
+	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/safetext"
+	"github.com/umaauthz/rbac/umaauthz"
+)
+
+// decisionJSON is what --json promises, whatever fields a Decision gains.
+type decisionJSON struct {
+	Allowed bool            `json:"allowed"`
+	Reason  umaauthz.Reason `json:"reason"`
+	Source  umaauthz.Source `json:"source"`
+	Detail  string          `json:"detail"`
+}
+
+func toJSON(d umaauthz.Decision) decisionJSON {
+	return decisionJSON{Allowed: d.Allowed, Reason: d.Reason, Source: d.Source, Detail: d.Detail}
+}
+
+func printForPeople(a *app.App, pair app.Pair, token string, d umaauthz.Decision) error {
+	var out strings.Builder
+	fmt.Fprintf(&out, "%s %s\n", verdict(a, d), short(a.Safe(pair.String())))
+	for _, row := range [][2]string{
+		{"reason", fmt.Sprintf("%s (source: %s)", d.Reason, d.Source)},
+		{"who", who(token, d)},
+		{"detail", d.Detail},
+		{"next", nextStep(d)},
+	} {
+		if row[1] != "" {
+			fmt.Fprintf(&out, "  %-7s %s\n", row[0]+":", a.Safe(row[1]))
+		}
+	}
+	_, err := io.WriteString(a.Stdout, out.String())
+	return err
+}
+
+func verdict(a *app.App, d umaauthz.Decision) string {
+	switch {
+	case d.Allowed:
+		return a.Paint(app.Green, "ALLOWED")
+	case d.Reason == umaauthz.ReasonPDPUnavailable:
+		return a.Paint(app.Yellow, "DENIED (no answer)")
+	}
+	return a.Paint(app.Red, "DENIED")
+}
+
+// who puts the warning first, where no claim can push it out of sight.
+func who(token string, d umaauthz.Decision) string {
+	const nobody = "unknown: the token names nobody"
+	if d.Caller.Known {
+		return cmp.Or(person(d.Caller.Email, d.Caller.Subject), nobody)
+	}
+	c, err := claims.Unverified(token)
+	if err != nil {
+		return "unknown: the token is not a readable JWT"
+	}
+	if claimed := person(c.Email(), c.String("sub")); claimed != "" {
+		return "unverified, the token says " + claimed
+	}
+	return nobody
+}
+
+func person(name, subject string) string {
+	if name == "" || subject == "" {
+		return short(name + subject)
+	}
+	return short(name) + " (sub " + short(subject) + ")"
+}
+
+func short(text string) string {
+	const limit = 200
+	if len(text) <= limit {
+		return text
+	}
+	return safetext.Cut(text, limit) + "..."
+}
+
+func nextStep(d umaauthz.Decision) string {
+	switch {
+	case d.Allowed:
+		return ""
+	case d.Reason == umaauthz.ReasonNoCapability:
+		return "check the pair's spelling, then which policy grants it (in Keycloak: Clients > Authorization > Evaluate); a new role needs a new token"
+	case d.Reason == umaauthz.ReasonInvalidToken:
+		return "get a fresh access token with 'rbacctl token', from the same KEYCLOAK_URL and realm"
+	case d.Reason == umaauthz.ReasonResourceUnknown:
+		return "correct the name; a pair looks like admin_ui#view or agent:my-agent#invoke"
+	case d.Outage:
+		return "check that Keycloak is up and that KEYCLOAK_URL reaches it, then try again"
+	}
+	return "correct what the detail names, then try again; 'rbacctl help settings' lists the settings"
+}

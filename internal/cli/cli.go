@@ -1,0 +1,60 @@
+// Package cli is rbacctl: its root command, and the list of its commands.
+package cli
+
+import (
+	"context"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/cli/checkcmd"
+	"github.com/umaauthz/rbac/internal/cli/tokencmd"
+)
+
+// Main runs rbacctl as this process, and returns its exit code.
+func Main() int {
+	// The first signal lets a command flush its audit events. A second one ends the process.
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop)
+	// A closed pipe must fail the write, not end the process before the flush.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+
+	return app.Run(ctx, app.Process{
+		Args: os.Args[1:], Env: os.Environ(),
+		Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr,
+	}, newRoot)
+}
+
+// newRoot runs at every start, so a command's New only declares flags and help.
+func newRoot(a *app.App) *cobra.Command {
+	root := &cobra.Command{
+		Use:   "rbacctl",
+		Short: "Ask Keycloak what a token may do",
+		Long: `Ask Keycloak what a token may do, by the same path as the umaauthz library.
+
+Exit codes: 0 allowed or passed, 1 denied or failed, 2 bad usage, setting or file, 3 no answer.`,
+		Example: `  export KEYCLOAK_URL=https://sso.example.com KEYCLOAK_REALM=acme KEYCLOAK_RESOURCE_SERVER_ID=api
+  export RBAC_TOKEN=$(rbacctl token --user alice --client-id rbacctl)
+  rbacctl check admin_ui#view`,
+		Version: version(),
+	}
+	root.AddCommand(
+		checkcmd.New(a),
+		tokencmd.New(a),
+	)
+	return root
+}
+
+// version is the module's version, which the go command derives from the tag or the commit.
+func version() string {
+	info, ok := debug.ReadBuildInfo()
+	if !ok {
+		return "unknown"
+	}
+	return info.Main.Version + " " + info.GoVersion
+}

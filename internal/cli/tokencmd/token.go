@@ -1,0 +1,96 @@
+// Package tokencmd is "rbacctl token".
+package tokencmd
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/cli/login"
+)
+
+type options struct {
+	user, clientID           string
+	scopes                   []string
+	passwordFile, secretFile string
+	json                     bool
+}
+
+// New returns the command.
+func New(a *app.App) *cobra.Command {
+	var opts options
+	cmd := &cobra.Command{
+		Use:   "token",
+		Short: "Log in and print an access token",
+		Long: `Log in and print an access token: with --user as that person, by password, and
+without it as the client itself, by its secret.
+
+A password or secret comes from its file, else from RBAC_PASSWORD or RBAC_CLIENT_SECRET,
+else from a prompt. No flag takes one, because other users of a machine can see flags.
+
+Exit codes: 0 logged in, 1 refused, 2 bad usage, setting or file, 3 no answer.`,
+		Example: `  export RBAC_TOKEN=$(rbacctl token --user alice --client-id rbacctl)
+  rbacctl token --user alice --password-file password.txt --env-file .env
+  rbacctl token --client-id billing --client-secret-file /run/secrets/billing --json`,
+		Args:              app.NoArgs,
+		ValidArgsFunction: cobra.NoFileCompletions,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			// An unset shell variable must not turn a person's login into the service account's.
+			if opts.user == "" && (cmd.Flags().Changed("user") || opts.passwordFile != "") {
+				return app.UsageError(cmd, "a login by password needs a name after --user")
+			}
+			return run(cmd.Context(), a, opts)
+		},
+	}
+	app.OnceFlag(cmd, &opts.user, "user", "log in as the person of this `name`")
+	app.OnceFlag(cmd, &opts.clientID, "client-id", "log in through the client of this `id` (default $RBAC_CLIENT_ID, else the resource server)")
+	app.OnceFlag(cmd, &opts.passwordFile, "password-file", "read the password from this `file`; - is standard input")
+	app.OnceFlag(cmd, &opts.secretFile, "client-secret-file", "read the client's secret from this `file`; - is standard input")
+	cmd.Flags().StringSliceVar(&opts.scopes, "scope", nil, "OAuth `scopes` to ask for, such as openid")
+	app.JSONFlag(cmd, &opts.json)
+	return cmd
+}
+
+func run(ctx context.Context, a *app.App, opts options) error {
+	client, err := login.New(a.Getenv)
+	if err != nil {
+		return err
+	}
+	defer client.Close()
+	credentials, err := readCredentials(ctx, a, opts)
+	if err != nil {
+		return err
+	}
+	token, err := client.Login(ctx, credentials)
+	if err != nil {
+		return err
+	}
+	if opts.json {
+		return a.PrintJSON(token)
+	}
+	_, err = fmt.Fprintln(a.Stdout, token.AccessToken)
+	return err
+}
+
+func readCredentials(ctx context.Context, a *app.App, opts options) (c login.Credentials, err error) {
+	c.User, c.Scope = opts.user, strings.Join(opts.scopes, " ")
+	if c.ClientID = cmp.Or(opts.clientID, login.DefaultClientID(a.Getenv)); c.ClientID == "" {
+		return c, fmt.Errorf("no client to log in through: use --client-id or set %s", app.EnvClientID)
+	}
+	secret := app.Secret{Flag: "--client-secret-file", Path: opts.secretFile, Env: app.EnvClientSecret}
+	if c.User == "" {
+		secret.Prompt = fmt.Sprintf("the secret of client %q (a person logs in with --user)", c.ClientID)
+	}
+	if c.ClientSecret, err = a.ReadSecret(ctx, secret); err != nil || c.User == "" {
+		return c, err
+	}
+	c.Password, err = a.ReadSecret(ctx, app.Secret{
+		Flag: "--password-file", Path: opts.passwordFile, Env: app.EnvPassword,
+		Prompt: fmt.Sprintf("the password of %q", c.User),
+	})
+	return c, err
+}
