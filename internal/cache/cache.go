@@ -1,0 +1,124 @@
+// Package cache holds allows: bounded, least recently used first out, each with its own deadline.
+package cache
+
+import (
+	"encoding/binary"
+	"hash/maphash"
+	"math/bits"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/hashicorp/golang-lru/v2/expirable"
+)
+
+// A Key means the same as the contract's "hex(sha256(token)):resource#scope", without building that text.
+type Key struct {
+	Caller          [32]byte // the SHA-256 of the token
+	Resource, Scope string
+	Context         string // a digest of the attributes, if any
+}
+
+// An Epoch changes when a caller is forgotten. An answer asked for in an earlier one is not stored.
+type Epoch uint64
+
+type entry[V any] struct {
+	key     Key
+	value   V
+	expires time.Time
+	// notAfter is the token's exp, by the wall clock, which can jump while the monotonic one stands still.
+	notAfter int64
+}
+
+// A Cache is safe for concurrent use. Entries are filed under a short hash, which keeps the
+// maps small, and a hit compares the whole Key, so a collision can only evict.
+type Cache[V any] struct {
+	seed    maphash.Seed
+	shards  []*expirable.LRU[uint64, *entry[V]]
+	maxSize int
+	epochs  [256]atomic.Uint64
+
+	writing sync.Mutex // orders Put against Forget
+	size    atomic.Int64
+}
+
+const (
+	shardCount = 32
+	// A small cache keeps one list, and so an exact order.
+	smallestSharded = 1024
+)
+
+// New returns a cache of maxSize entries at most.
+func New[V any](maxSize int) *Cache[V] {
+	c := &Cache[V]{seed: maphash.MakeSeed(), maxSize: maxSize, shards: make([]*expirable.LRU[uint64, *entry[V]], 1)}
+	if maxSize >= smallestSharded {
+		c.shards = make([]*expirable.LRU[uint64, *entry[V]], shardCount)
+	}
+	for i := range c.shards {
+		// No TTL, because with one the LRU starts a goroutine that never ends. No size,
+		// because the bound is on all shards together.
+		c.shards[i] = expirable.NewLRU(0, func(uint64, *entry[V]) { c.size.Add(-1) }, 0)
+	}
+	return c
+}
+
+func (c *Cache[V]) slot(key *Key) (id uint64, shard int) {
+	id = binary.LittleEndian.Uint64(key.Caller[:]) ^ maphash.String(c.seed, key.Resource) ^
+		bits.RotateLeft64(maphash.String(c.seed, key.Scope), 21)
+	if key.Context != "" {
+		id ^= bits.RotateLeft64(maphash.String(c.seed, key.Context), 42)
+	}
+	return id, int(id%shardCount) & (len(c.shards) - 1)
+}
+
+// Get returns a live entry's value, which must not be changed, or nil.
+func (c *Cache[V]) Get(key *Key, now time.Time) *V {
+	id, shard := c.slot(key)
+	found, ok := c.shards[shard].Get(id)
+	if !ok || found.key != *key || !now.Before(found.expires) || now.UnixMilli() >= found.notAfter {
+		return nil
+	}
+	return &found.value
+}
+
+// Epoch is to be read before asking for the answer that Put will store.
+func (c *Cache[V]) Epoch(caller [32]byte) Epoch { return Epoch(c.epochs[caller[0]].Load()) }
+
+// Put stores a value until the earlier of two times, unless its caller was forgotten since the epoch.
+func (c *Cache[V]) Put(key Key, value V, epoch Epoch, expires, notAfter time.Time) {
+	// The names may be slices of a large request.
+	key.Resource, key.Scope = strings.Clone(key.Resource), strings.Clone(key.Scope)
+	id, shard := c.slot(&key)
+
+	c.writing.Lock()
+	defer c.writing.Unlock()
+	if c.Epoch(key.Caller) != epoch {
+		return
+	}
+	if !c.shards[shard].Contains(id) {
+		for next := shard; c.Len() >= c.maxSize; next++ {
+			c.shards[next%len(c.shards)].RemoveOldest()
+		}
+		c.size.Add(1)
+	}
+	c.shards[shard].Add(id, &entry[V]{key: key, value: value, expires: expires, notAfter: notAfter.UnixMilli()})
+}
+
+// Forget drops a caller's entries, and voids the answers for them that are still on their way.
+func (c *Cache[V]) Forget(caller [32]byte) {
+	c.epochs[caller[0]].Add(1)
+	for _, shard := range c.shards {
+		c.writing.Lock()
+		for _, held := range shard.Values() {
+			if held != nil && held.key.Caller == caller {
+				id, _ := c.slot(&held.key)
+				shard.Remove(id)
+			}
+		}
+		c.writing.Unlock()
+	}
+}
+
+// Len counts the entries, dead ones included until they are pushed out.
+func (c *Cache[V]) Len() int { return int(c.size.Load()) }

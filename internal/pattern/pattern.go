@@ -1,0 +1,52 @@
+// Package pattern matches pairs against the short forms that API keys and role tables use.
+package pattern
+
+import (
+	"errors"
+	"strings"
+)
+
+// A Pattern is a resource and a scope. Either may be "*", and a resource may be "kind:*".
+type Pattern struct{ Resource, Scope string }
+
+// Parse reads "resource#scope", "resource:scope" or "*". Without a "#", the last colon divides.
+func Parse(text string) (Pattern, error) {
+	text = strings.TrimSpace(text)
+	if text == "*" {
+		return Pattern{"*", "*"}, nil
+	}
+	at := strings.IndexByte(text, '#')
+	if at < 0 {
+		at = strings.LastIndexByte(text, ':')
+	}
+	if at <= 0 || at == len(text)-1 {
+		return Pattern{}, errors.New("must be resource:scope or resource#scope")
+	}
+	p := Pattern{Resource: text[:at], Scope: text[at+1:]}
+	if (p.Resource != "*" && strings.Contains(strings.TrimSuffix(p.Resource, ":*"), "*")) ||
+		(p.Scope != "*" && strings.Contains(p.Scope, "*")) {
+		return Pattern{}, errors.New("may use * only for a whole resource, a whole scope, or as in agent:*#view")
+	}
+	return p, nil
+}
+
+// Matches reports whether the pattern covers a pair.
+func (p Pattern) Matches(resource, scope string) bool {
+	if p.Scope != "*" && p.Scope != scope {
+		return false
+	}
+	if prefix, wild := strings.CutSuffix(p.Resource, "*"); wild {
+		return len(resource) > len(prefix) && strings.HasPrefix(resource, prefix)
+	}
+	return p.Resource == resource
+}
+
+// AnyMatches reports whether one of the texts covers a pair. A text that is no pattern covers nothing.
+func AnyMatches(texts []string, resource, scope string) bool {
+	for _, text := range texts {
+		if p, err := Parse(text); err == nil && p.Matches(resource, scope) {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,8 @@
+//go:build !unix
+
+package statefile
+
+import "io/fs"
+
+// Private is true here: the folder's access list guards the file, and its mode says nothing.
+func Private(fs.FileInfo) bool { return true }

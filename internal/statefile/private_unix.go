@@ -1,0 +1,18 @@
+//go:build unix
+
+package statefile
+
+import (
+	"io/fs"
+	"os"
+	"syscall"
+)
+
+// Private reports whether a file is ours and only we can change it.
+func Private(info fs.FileInfo) bool {
+	stat, ok := info.Sys().(*syscall.Stat_t)
+	if !ok || int(stat.Uid) != os.Geteuid() {
+		return false
+	}
+	return info.Mode().Perm()&0o022 == 0
+}

@@ -1,0 +1,88 @@
+package umaauthz
+
+import (
+	"context"
+	"log/slog"
+	"time"
+
+	"github.com/umaauthz/rbac/internal/cache"
+	"github.com/umaauthz/rbac/internal/flight"
+	"github.com/umaauthz/rbac/internal/names"
+	"github.com/umaauthz/rbac/umaauthz/audit"
+)
+
+// An Authorizer makes decisions. Build one with New and share it: it is safe for concurrent use.
+type Authorizer struct {
+	names   names.Rules
+	timeout time.Duration
+
+	cache    *cache.Cache[allow] // nil when off
+	cacheTTL time.Duration
+	flights  flight.Group[flightKey, Decision]
+
+	engine *engine
+	home   *realm
+
+	service  string
+	trail    *audit.Queue // nil without a destination
+	observer Observer
+	logger   *slog.Logger
+
+	life *lifetime
+}
+
+// New checks the configuration and returns an Authorizer. It never waits for the network.
+func New(cfg Config) (*Authorizer, error) {
+	if err := cfg.validate(); err != nil {
+		return nil, err
+	}
+	cfg.setDefaults()
+	home, err := newRealm(&cfg)
+	if err != nil {
+		return nil, err
+	}
+	trail, err := newTrail(&cfg)
+	if err != nil {
+		return nil, err
+	}
+	a := &Authorizer{
+		names:    cfg.nameRules(),
+		timeout:  cfg.Timeout,
+		cacheTTL: cfg.CacheTTL,
+		home:     home,
+		service:  cfg.ServiceName,
+		trail:    trail,
+		observer: cfg.Observer,
+		logger:   cfg.Logger,
+		life:     newLifetime(),
+	}
+	if !cfg.DisableCache {
+		a.cache = cache.New[allow](cfg.CacheMaxSize)
+	}
+	if cfg.Backend == nil {
+		cfg.Backend = &keycloakBackend{realm: home, audience: cfg.ResourceServerID}
+	}
+	a.engine = newEngine(cfg.Backend)
+
+	// Nothing can fail from here on, so nothing started is left behind.
+	home.start(&cfg, a.life)
+	if !a.engine.info.VerifiesTokens {
+		home.needKeys()
+	}
+	return a, nil
+}
+
+// Close ends the checks under way with a denial, writes the queued audit events while ctx lasts,
+// and leaves no goroutine. Its error says what could not be written. Later checks are denied.
+func (a *Authorizer) Close(ctx context.Context) error {
+	if a == nil || a.life == nil {
+		return nil
+	}
+	a.life.end(ctx)
+	var err error
+	if a.trail != nil {
+		err = a.trail.Close(ctx)
+	}
+	a.home.close(ctx)
+	return err
+}

@@ -1,0 +1,78 @@
+package umaauthz
+
+import (
+	"context"
+
+	"github.com/umaauthz/rbac/internal/httpx"
+)
+
+// ErrOutage says that a backend is down: no connection, a reset, a time-out or a server error.
+// It is the only error that opens the fallback rules.
+var ErrOutage = httpx.ErrOutage
+
+// A Backend is a policy engine. Names, tokens, caching, overrides, fallback and audit are the
+// Authorizer's work, and the same for every backend.
+type Backend interface {
+	// Decide answers one query. It is called concurrently, and must return when ctx ends.
+	// Any error denies; wrap ErrOutage in it where the engine is down.
+	Decide(ctx context.Context, q Query) (Answer, error)
+}
+
+// A Query is what a Backend is asked. Its maps are shared, so read-only, and hold what JSON
+// holds, with numbers as json.Number.
+type Query struct {
+	Claims     map[string]any // verified; nil for a backend that verifies tokens itself
+	Token      string         // only for a backend that verifies tokens itself
+	Resource   string
+	Scope      string
+	Attributes map[string]any
+}
+
+// An Answer is a Backend's verdict. The zero Answer denies.
+type Answer struct {
+	Allowed bool
+	Detail  string
+	// Token is for a backend that verifies tokens itself. An allow implies TokenAccepted.
+	Token TokenVerdict
+}
+
+// A TokenVerdict is what a backend found of a token.
+type TokenVerdict int
+
+// The token verdicts.
+const (
+	TokenUnchecked TokenVerdict = iota
+	TokenAccepted
+	TokenRejected
+)
+
+// A Describer is a Backend that says what it is. Any other is taken as a remote engine named "custom".
+type Describer interface {
+	Describe() BackendInfo
+}
+
+// BackendInfo describes a Backend.
+type BackendInfo struct {
+	// Name is the Source of a remote engine's decisions: lower-case letters, digits and "_".
+	Name string
+	// InProcess says that Decide never waits. It is then called directly, and the Source is local.
+	InProcess bool
+	// VerifiesTokens asks for the raw, unverified token in place of verified claims.
+	VerifiesTokens bool
+}
+
+func describe(backend Backend) BackendInfo {
+	var info BackendInfo
+	if describer, ok := backend.(Describer); ok {
+		info = describer.Describe()
+	}
+	setDefault(&info.Name, "custom")
+	return info
+}
+
+func (info BackendInfo) source() Source {
+	if info.InProcess {
+		return SourceLocal
+	}
+	return Source(info.Name)
+}

@@ -1,0 +1,152 @@
+package umaauthz
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net/http"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/umaauthz/rbac/internal/keycloak"
+	"github.com/umaauthz/rbac/internal/names"
+	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/umaauthz/audit"
+)
+
+// Config configures an Authorizer. Every zero value is the safe default; only KeycloakURL and
+// ResourceServerID are required. docs/settings.md gives each field's variable and limits.
+type Config struct {
+	KeycloakURL      string        // the base URL, without /realms/
+	Realm            string        // default "caipe"
+	ResourceServerID string        // the client that owns the resources
+	KeycloakHost     string        // the Host header, for an internal URL whose tokens carry a public issuer
+	CAFile           string        // PEM certificates to trust beside the system's
+	Timeout          time.Duration // of one check; default 5 seconds
+
+	// Backend decides in place of Keycloak's authorization services.
+	Backend Backend
+
+	// NameRules defaults to NameRulesContract, and to NameRulesKeycloak with a Backend.
+	NameRules NameRules
+
+	CacheTTL     time.Duration // default 60 seconds; a cached allow outlives a logout by up to this
+	CacheMaxSize int           // default 10,000 allows
+	DisableCache bool
+
+	// BootstrapAdminEmails are allowed everything, on a trusted token with a verified address.
+	BootstrapAdminEmails []string
+	// UnsafeBootstrapUnverifiedEmail also matches addresses and user names that people chose themselves.
+	UnsafeBootstrapUnverifiedEmail bool
+	// FallbackConfigPath holds the rules for an outage; default /etc/keycloak/realm-config-extras.json.
+	FallbackConfigPath string
+
+	// UnsafeTrustTokens says that the caller has verified every token's signature and issuer already.
+	UnsafeTrustTokens bool
+	Issuer            string // of trusted tokens; default: the one that Keycloak publishes
+	JWKSFile          string // signing keys to use until Keycloak's own arrive; needs Issuer
+	StateDir          string // a private folder for what must survive a restart
+
+	ServiceName     string // the service in audit events; default: the program's name
+	MongoURI        string
+	MongoDatabase   string // default "caipe"
+	AuditCollection string // default "authz_decisions"
+	AuditFile       string // JSON Lines
+	AuditStdout     bool   // print each event as "AUDIT {json}"
+	// AuditWriter takes the lines of AuditStdout in place of os.Stdout.
+	AuditWriter io.Writer
+	// AuditSinks are further destinations. Close closes those that have a Close(ctx) method.
+	AuditSinks []audit.Sink
+
+	// HTTPClient is copied, and the copy keeps no cookies and follows no redirects.
+	HTTPClient *http.Client
+	Logger     *slog.Logger // default slog.Default()
+	Observer   Observer
+}
+
+// NameRules say which resource and scope names may be asked about.
+type NameRules string
+
+const (
+	// NameRulesContract takes the names that CAIPE's other helpers take: "dynamic_agent:my-agent" and "view".
+	NameRulesContract NameRules = "contract"
+	// NameRulesKeycloak takes any name that Keycloak cannot read as something wider.
+	NameRulesKeycloak NameRules = "keycloak"
+)
+
+const (
+	defaultTimeout      = 5 * time.Second
+	defaultCacheTTL     = time.Minute
+	defaultCacheMaxSize = 10_000
+
+	maxTimeout      = 5 * time.Minute
+	maxCacheTTL     = 365 * 24 * time.Hour
+	maxCacheMaxSize = 100_000_000
+)
+
+// validate reports every bad field at once, by the name of its variable.
+func (c *Config) validate() error {
+	var problems []error
+	fail := func(setting, format string, args ...any) {
+		problems = append(problems, fmt.Errorf(setting+" "+format, args...))
+	}
+	if c.needsKeycloak() {
+		problems = append(problems, c.keycloakOptions().Validate())
+	}
+	if c.Backend == nil && c.ResourceServerID == "" {
+		fail(settings.ResourceServerID, "is not set; give the id of the client that owns the resources")
+	}
+	if c.NameRules != "" && c.NameRules != NameRulesContract && c.NameRules != NameRulesKeycloak {
+		fail(settings.NameRules, "must be %s or %s", NameRulesContract, NameRulesKeycloak)
+	}
+	if c.Timeout < 0 || c.Timeout > maxTimeout {
+		fail(settings.Timeout, "must be above 0 and at most %.0f", maxTimeout.Seconds())
+	}
+	if c.CacheTTL < 0 || c.CacheTTL > maxCacheTTL {
+		fail(settings.CacheTTL, "must be from 0 to %.0f", maxCacheTTL.Seconds())
+	}
+	if c.CacheMaxSize < 0 || c.CacheMaxSize > maxCacheMaxSize {
+		fail(settings.CacheMaxSize, "must be from 0 to %d", maxCacheMaxSize)
+	}
+	if c.JWKSFile != "" && c.Issuer == "" {
+		fail(settings.JWKSFile, "needs %s, the iss claim of your tokens", settings.Issuer)
+	}
+	return errors.Join(problems...)
+}
+
+// needsKeycloak is false for a Backend whose callers bring claims, or keys in a file.
+func (c *Config) needsKeycloak() bool { return c.Backend == nil || c.KeycloakURL != "" }
+
+func (c *Config) keycloakOptions() keycloak.Options {
+	return keycloak.Options{URL: c.KeycloakURL, Realm: c.Realm, Host: c.KeycloakHost, CAFile: c.CAFile, HTTPClient: c.HTTPClient}
+}
+
+func (c *Config) nameRules() names.Rules {
+	if c.NameRules == NameRulesKeycloak || (c.NameRules == "" && c.Backend != nil) {
+		return names.Keycloak
+	}
+	return names.Contract
+}
+
+func (c *Config) setDefaults() {
+	setDefault(&c.Realm, keycloak.DefaultRealm)
+	setDefault(&c.Timeout, defaultTimeout)
+	setDefault(&c.CacheTTL, defaultCacheTTL)
+	setDefault(&c.CacheMaxSize, defaultCacheMaxSize)
+	setDefault(&c.Logger, slog.Default())
+	if len(os.Args) > 0 {
+		setDefault(&c.ServiceName, filepath.Base(os.Args[0]))
+	}
+	if c.AuditWriter == nil {
+		c.AuditWriter = os.Stdout
+	}
+}
+
+func setDefault[T comparable](field *T, value T) {
+	var zero T
+	if *field == zero {
+		*field = value
+	}
+}

@@ -1,0 +1,106 @@
+package umaauthz
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"unsafe"
+
+	"github.com/umaauthz/rbac/internal/claims"
+	"github.com/umaauthz/rbac/internal/trust"
+)
+
+const (
+	maxTokenBytes = 64 << 10
+	maxJSONBytes  = 64 << 10 // of a request's claims, and of its attributes
+)
+
+// CacheKey is the key under which the contract caches an allow: "hex(sha256(token)):resource#scope".
+func CacheKey(token, resource, scope string) string {
+	sum := hashToken(token)
+	return hex.EncodeToString(sum[:]) + ":" + resource + "#" + scope
+}
+
+func hashToken(token string) [32]byte {
+	return sha256.Sum256(unsafe.Slice(unsafe.StringData(token), len(token))) //nolint:gosec // Read only; a copy would allocate on every check.
+}
+
+// identify fills in the check's key from its token or its claims.
+func (c *check) identify(backend BackendInfo) error {
+	c.key.Resource, c.key.Scope = c.Resource, c.Scope
+	switch {
+	case c.Claims != nil && c.Token != "":
+		return errors.New("the request has both a token and claims; give one")
+	case c.Claims != nil && backend.VerifiesTokens:
+		return fmt.Errorf("the %s backend needs a token, and cannot decide on claims", backend.Name)
+	case c.Claims != nil:
+		return c.identifyByClaims()
+	case c.Token == "":
+		return errors.New("there is no token")
+	case len(c.Token) > maxTokenBytes:
+		return fmt.Errorf("the token has %d bytes, and the limit is %d", len(c.Token), maxTokenBytes)
+	}
+	c.key.Caller = hashToken(c.Token)
+	return nil
+}
+
+func (c *check) identifyByClaims() error {
+	if len(c.Claims) == 0 {
+		return errors.New("the claims are empty")
+	}
+	encoded, err := encode("claims", c.Claims)
+	if err != nil {
+		return err
+	}
+	// A copy, because the backend may still be reading it after this caller gave up.
+	given, err := claims.Parse(encoded)
+	if err != nil {
+		return errors.New("the claims cannot be read back from JSON")
+	}
+	if err := trust.CheckUse(given, c.start); err != nil {
+		return err
+	}
+	// The context keeps these apart from a "token" that spells the same JSON.
+	c.sure, c.key.Caller, c.key.Context = given, sha256.Sum256(encoded), "claims"
+	return nil
+}
+
+// digestAttributes makes the attributes part of the key, so that an allow never answers for others.
+func (c *check) digestAttributes() (err error) {
+	if len(c.Attributes) == 0 {
+		return nil
+	}
+	if c.attributes, err = encode("attributes", c.Attributes); err != nil {
+		return err
+	}
+	sum := sha256.Sum256(c.attributes)
+	c.key.Context += string(sum[:])
+	return nil
+}
+
+// encode gives equal maps equal bytes: encoding/json sorts the keys.
+func encode(what string, values map[string]any) (encoded []byte, err error) {
+	defer func() {
+		if recover() != nil { // in a value's own MarshalJSON
+			err = fmt.Errorf("the %s do not encode as JSON", what)
+		}
+	}()
+	if encoded, err = json.Marshal(values); err != nil {
+		return nil, fmt.Errorf("the %s do not encode as JSON: %w", what, err)
+	}
+	if len(encoded) > maxJSONBytes {
+		return nil, fmt.Errorf("the %s take %d bytes as JSON, and the limit is %d", what, len(encoded), maxJSONBytes)
+	}
+	return encoded, nil
+}
+
+func checkTokenBytes(token string) error {
+	for i := range len(token) {
+		if token[i] <= ' ' || token[i] > '~' {
+			return errors.New(`the token holds a space, a line break or a byte outside ASCII; pass it bare, without "Bearer "`)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,86 @@
+package umaauthz
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/umaauthz/rbac/internal/claims"
+	"github.com/umaauthz/rbac/internal/keycloak"
+	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/internal/trust"
+)
+
+// keycloakBackend is the default Backend: Keycloak's authorization services.
+type keycloakBackend struct {
+	realm    *realm
+	audience string
+}
+
+func (*keycloakBackend) Describe() BackendInfo {
+	return BackendInfo{Name: string(SourceKeycloak), VerifiesTokens: true}
+}
+
+func (b *keycloakBackend) Decide(ctx context.Context, q Query) (Answer, error) {
+	verdict, err := b.realm.client.Decide(ctx, q.Token, b.audience, q.Resource, q.Scope)
+	if err != nil {
+		return Answer{}, err
+	}
+	answer := b.answer(verdict, q)
+	if answer.Token == TokenAccepted {
+		b.realm.keys.Notice(q.Token)
+	}
+	return answer, nil
+}
+
+func (b *keycloakBackend) answer(verdict keycloak.Verdict, q Query) Answer {
+	denied := func(format string, args ...any) Answer {
+		return Answer{Token: TokenAccepted, Detail: fmt.Sprintf(format, args...)}
+	}
+	switch verdict {
+	case keycloak.Allowed:
+		return Answer{Allowed: true, Token: TokenAccepted}
+	case keycloak.Denied:
+		return denied("no policy grants %s#%s to this token%s", q.Resource, q.Scope, missingRoles(q.Token))
+	case keycloak.UnknownResource:
+		return denied("the realm lacks the name: client %s has no resource %q with the scope %q", b.audience, q.Resource, q.Scope)
+	case keycloak.UnknownScope:
+		return denied("the realm lacks the name: client %s has no scope %q", b.audience, q.Scope)
+	case keycloak.TokenRejected:
+		return Answer{Token: TokenRejected, Detail: "Keycloak rejected the token: " + b.whyRejected(q.Token)}
+	}
+	return Answer{Detail: "the request was forbidden without a cause, perhaps by a proxy before Keycloak"}
+}
+
+// missingRoles points at the commonest reason for a realm that denies everything to everyone.
+func missingRoles(token string) string {
+	if said, err := claims.Unverified(token); err == nil && said["realm_access"] == nil {
+		return ", which has no realm_access claim: its user has no role, or its client lacks the realm roles mapper"
+	}
+	return ""
+}
+
+// whyRejected works out what Keycloak does not say: it has one answer for every bad token.
+func (b *keycloakBackend) whyRejected(token string) string {
+	said, err := claims.Unverified(token)
+	if err != nil {
+		return "it is not a JWT"
+	}
+	if err := trust.CheckUse(said, time.Now()); err != nil {
+		return err.Error()
+	}
+	const otherwise = "its session may have ended, or it was revoked or changed; log in again"
+	theirs, ours, known := said.String("iss"), b.realm.keys.Issuer(), true
+	if ours == "" {
+		ours, known = b.realm.client.LikelyIssuer(), false
+	}
+	if theirs == "" || theirs == ours {
+		return otherwise
+	}
+	mismatch := fmt.Sprintf("its issuer is %.200q and ours is %q; get the token from ours, or check %s and set %s to its issuer's host",
+		theirs, ours, settings.Realm, settings.KeycloakHost)
+	if known {
+		return mismatch
+	}
+	return mismatch + " (if Keycloak has a fixed hostname, " + otherwise + ")"
+}

@@ -1,0 +1,61 @@
+package umaauthz
+
+import (
+	"context"
+	"sync"
+	"time"
+)
+
+// A lifetime counts the work that Close must wait for, and tells it to stop.
+type lifetime struct {
+	ctx    context.Context
+	cancel context.CancelFunc
+	ending sync.RWMutex // keeps enter from counting work that end has stopped waiting for
+	work   sync.WaitGroup
+}
+
+func newLifetime() *lifetime {
+	l := &lifetime{}
+	l.ctx, l.cancel = context.WithCancel(context.Background())
+	return l
+}
+
+func (l *lifetime) over() bool { return l.ctx.Err() != nil }
+
+// enter counts a check, which must call leave, unless the lifetime is over.
+func (l *lifetime) enter() bool {
+	l.ending.RLock()
+	defer l.ending.RUnlock()
+	if l.over() {
+		return false
+	}
+	l.work.Add(1)
+	return true
+}
+
+func (l *lifetime) leave() { l.work.Done() }
+
+// bound returns a context that also ends at the deadline, and with the lifetime.
+func (l *lifetime) bound(ctx context.Context, deadline time.Time) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithDeadline(ctx, deadline)
+	unhook := context.AfterFunc(l.ctx, cancel)
+	return ctx, func() { unhook(); cancel() }
+}
+
+// end waits past ctx only briefly: cancelled work returns at once, unless a Backend ignores its context.
+func (l *lifetime) end(ctx context.Context) {
+	l.ending.Lock()
+	l.cancel()
+	l.ending.Unlock()
+
+	idle := make(chan struct{})
+	go func() { l.work.Wait(); close(idle) }()
+	select {
+	case <-idle:
+	case <-ctx.Done():
+		select {
+		case <-idle:
+		case <-time.After(100 * time.Millisecond):
+		}
+	}
+}

@@ -1,0 +1,30 @@
+package umaauthz
+
+// A Request is a check with more to say than Require's three strings.
+type Request struct {
+	// Token is the raw access token, without "Bearer ".
+	Token string
+	// Claims stand in for a token where the service authenticated the caller itself. They are
+	// taken as true. Both at once is refused, and Keycloak itself needs a token.
+	Claims map[string]any
+
+	Resource string
+	Scope    string
+
+	// Attributes describe the object, for the backend. They must encode as JSON.
+	Attributes map[string]any
+
+	// APIKey is set when the caller used one. The check then needs one of its scopes as well.
+	APIKey *APIKey
+
+	// Route and RequestID go into the audit event.
+	Route     string
+	RequestID string
+}
+
+// An APIKey narrows what its holder may do. A key without scopes is allowed nothing.
+type APIKey struct {
+	// Scopes are patterns such as "tasks:read", "tasks#read", "agent:*" (any scope of "agent")
+	// and "agent:*#view" (that scope of every "agent:NAME").
+	Scopes []string
+}
