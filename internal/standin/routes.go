@@ -11,7 +11,7 @@ import (
 const (
 	discoveryPath = ".well-known/openid-configuration"
 	certsPath     = "protocol/openid-connect/certs"
-	tokenPath     = "protocol/openid-connect/token" //nolint:gosec // A path, not a credential.
+	tokenPath     = "protocol/openid-connect/token"
 
 	umaGrant = "urn:ietf:params:oauth:grant-type:uma-ticket"
 

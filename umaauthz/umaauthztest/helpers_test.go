@@ -73,8 +73,7 @@ func (c call) send(t *testing.T) reply {
 func (c call) expect(t *testing.T, want reply) {
 	t.Helper()
 	if got := c.send(t); got != want {
-		t.Errorf("got  %.300v\nwant %.300v", got.body, want.body)
-		t.Errorf("got status %d, want %d", got.status, want.status)
+		t.Errorf("got %v, want %v", got, want)
 	}
 }
 
@@ -89,7 +88,12 @@ func decode[T any](t *testing.T, text string) (v T) {
 // login returns the access token that the form earns.
 func login(t *testing.T, issuer string, form url.Values) string {
 	t.Helper()
-	got := call{method: http.MethodPost, url: issuer + tokenPath, form: form}.send(t)
+	return call{method: http.MethodPost, url: issuer + tokenPath, form: form}.token(t)
+}
+
+func (c call) token(t *testing.T) string {
+	t.Helper()
+	got := c.send(t)
 	if got.status != http.StatusOK {
 		t.Fatalf("login: %v", got)
 	}

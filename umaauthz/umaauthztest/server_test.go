@@ -35,7 +35,7 @@ func query(kc *umaauthztest.Server, token string) call {
 // verify returns the token's claims if one of the server's published keys signed it.
 func verify(t *testing.T, kc *umaauthztest.Server, token string) (map[string]any, error) {
 	t.Helper()
-	signed, err := jose.ParseSigned(token, []jose.SignatureAlgorithm{jose.RS256})
+	signed, err := jose.ParseSignedCompact(token, []jose.SignatureAlgorithm{jose.RS256})
 	if err != nil {
 		t.Fatal(err)
 	}

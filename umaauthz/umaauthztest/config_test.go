@@ -1,0 +1,45 @@
+package umaauthztest_test
+
+import (
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/umaauthz/rbac/umaauthz"
+)
+
+func TestSetenvReplacesTheDevelopersSettings(t *testing.T) {
+	t.Setenv("MONGODB_URI", "mongodb://db.invalid")
+	t.Setenv("RBAC_CACHE_TTL_SECONDS", "soon")
+	t.Setenv("KEYCLOAK_REALM", "production")
+	kc := serverForBob(t)
+	kc.Setenv(t)
+
+	got, err := umaauthz.ConfigFromEnv()
+	if err != nil {
+		t.Fatal(err)
+	}
+	want := kc.Config()
+	if got.KeycloakURL != want.KeycloakURL || got.Realm != want.Realm ||
+		got.ResourceServerID != want.ResourceServerID || got.FallbackConfigPath != want.FallbackConfigPath {
+		t.Errorf("got %+v, want %+v", got, want)
+	}
+	if uri := os.Getenv("MONGODB_URI"); uri != "" {
+		t.Errorf("MONGODB_URI is still %s", uri)
+	}
+}
+
+func TestTheManualShowsATestThatRuns(t *testing.T) {
+	page, err := os.ReadFile("../../docs/testing.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	source, err := os.ReadFile("manual_test.go")
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, code, _ := strings.Cut(string(source), "\n\n")
+	if !strings.Contains(string(page), "```go\n"+code+"```") {
+		t.Error("docs/testing.md does not show manual_test.go: copy it there")
+	}
+}
