@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"strings"
 	"syscall"
 
@@ -49,7 +50,7 @@ func (a *App) report(ctx context.Context, err error) Code {
 		return OK
 	case ctx.Err() != nil:
 		return Interrupted
-	case errors.Is(err, syscall.EPIPE):
+	case readerLeft(err):
 		return brokenPipe
 	case errors.As(err, &exit):
 		code = exit.code
@@ -60,6 +61,12 @@ func (a *App) report(ctx context.Context, err error) Code {
 		_, _ = fmt.Fprintln(a.Stderr, "rbacctl:", a.Safe(line))
 	}
 	return code
+}
+
+// readerLeft reports whether standard output was a pipe into a program that has ended, such as head.
+func readerLeft(err error) bool {
+	var write *os.PathError
+	return errors.As(err, &write) && write.Path == os.Stdout.Name() && errors.Is(write, syscall.EPIPE)
 }
 
 // UsageError is a mistake on cmd's command line. It points to the command's help.

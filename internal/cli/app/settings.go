@@ -15,7 +15,7 @@ import (
 
 // The variables that only the command line reads.
 const (
-	EnvToken        = "RBAC_TOKEN" //nolint:gosec // A variable's name.
+	EnvToken        = "RBAC_TOKEN"
 	EnvClientID     = "RBAC_CLIENT_ID"
 	EnvClientSecret = "RBAC_CLIENT_SECRET" //nolint:gosec // A variable's name.
 	EnvPassword     = "RBAC_PASSWORD"

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/httpx"
 	"github.com/umaauthz/rbac/internal/keycloak"
 	"github.com/umaauthz/rbac/internal/safetext"
 	"github.com/umaauthz/rbac/internal/settings"
@@ -65,6 +66,9 @@ func DefaultClientID(getenv func(string) string) string {
 // code is app.Failed if Keycloak refused the login, and otherwise app.NoAnswer.
 func (c *Client) Login(ctx context.Context, credentials Credentials) (Token, error) {
 	reply, err := c.keycloak.PostToken(ctx, "", credentials.form())
+	if errors.Is(err, httpx.ErrOutage) {
+		return Token{}, app.NoAnswer.Errorf("cannot log in: %w; check that Keycloak is up and that %s reaches it", err, settings.KeycloakURL)
+	}
 	if err != nil {
 		return Token{}, app.NoAnswer.Errorf("cannot log in: %w", err)
 	}
