@@ -50,7 +50,7 @@ func TestMainJob(t *testing.T) {
 	}
 	want := []event{
 		{"alice_admin@example.com", "admin_ui", "view", "OK", true},
-		{"service-account-frank_service_account", "admin_ui", "view", "DENY_NO_CAPABILITY", false},
+		{"frank_service_account@example.com", "admin_ui", "view", "DENY_NO_CAPABILITY", false},
 	}
 	if err != nil || !slices.Equal(got, want) {
 		t.Errorf("the trail holds %+v (%v), want %+v", got, err, want)

@@ -42,6 +42,7 @@ func TestRefusalsSayWhatToDo(t *testing.T) {
 	cmd, server := asAlice(t)
 	cmd.Run(t, "admin_ui#admin").Want(t, app.Failed, "DENIED admin_ui#admin", "DENY_NO_CAPABILITY", "which policy")
 	cmd.Run(t, "admin_ui#view", "--realm=nope").Want(t, app.NoAnswer, "KEYCLOAK_REALM", "next:")
+	cmd.Run(t, "admin_ui#view", "--token=wrapped\ntoken").Want(t, app.Failed, "runs over several lines")
 
 	token := server.Token(umaauthztest.User{Name: "eve", Email: "eve\x1b[2J\n@example.com"})
 	server.Logout(token)

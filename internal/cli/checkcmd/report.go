@@ -31,7 +31,7 @@ func printForPeople(a *app.App, pair app.Pair, token string, d umaauthz.Decision
 		{"reason", fmt.Sprintf("%s (source: %s)", d.Reason, d.Source)},
 		{"who", who(token, d)},
 		{"detail", d.Detail},
-		{"next", nextStep(d)},
+		{"next", nextStep(token, d)},
 	} {
 		if row[1] != "" {
 			fmt.Fprintf(&out, "  %-7s %s\n", row[0]+":", a.Safe(row[1]))
@@ -82,12 +82,14 @@ func short(text string) string {
 	return safetext.Cut(text, limit) + "..."
 }
 
-func nextStep(d umaauthz.Decision) string {
+func nextStep(token string, d umaauthz.Decision) string {
 	switch {
 	case d.Allowed:
 		return ""
 	case d.Reason == umaauthz.ReasonNoCapability:
 		return "check the pair's spelling, then which policy grants it (in Keycloak: Clients > Authorization > Evaluate); a new role needs a new token"
+	case d.Reason == umaauthz.ReasonInvalidToken && strings.Contains(token, "\n"):
+		return "the token runs over several lines; give it alone and on one line, or Keycloak's reply with nothing around it"
 	case d.Reason == umaauthz.ReasonInvalidToken:
 		return "get a fresh access token with 'rbacctl token', from the same KEYCLOAK_URL and realm"
 	case d.Reason == umaauthz.ReasonResourceUnknown:
