@@ -42,7 +42,7 @@ func run(ctx context.Context, services []service, argv []string, log io.Writer) 
 		if err != nil {
 			return err
 		}
-		defer server.Kill() //nolint:gocritic // each must live until run returns
+		defer server.Kill()
 		env = append(env, s.testVar+"="+server.URL)
 	}
 
