@@ -162,12 +162,16 @@ func describe(err error) string {
 	return safetext.Line(safetext.Cut(safetext.Redact(err.Error()), maxText))
 }
 
-// guard turns a sink's panic into an error.
+// guard turns a sink's panic into an error. So it does for an error that would panic when
+// read, such as a nil *RefusedError.
 func guard(call func() error) (err error) {
 	defer func() {
 		if r := recover(); r != nil {
 			err = fmt.Errorf("%w: %v", errPanic, r)
 		}
 	}()
-	return call()
+	if err = call(); err != nil {
+		_ = err.Error()
+	}
+	return err
 }

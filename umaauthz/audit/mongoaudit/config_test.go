@@ -1,0 +1,94 @@
+package mongoaudit
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"go.mongodb.org/mongo-driver/v2/mongo"
+
+	"github.com/umaauthz/rbac/umaauthz/audit"
+)
+
+func TestNewChecksWithoutTheNetwork(t *testing.T) {
+	var lookups atomic.Int32
+	net.DefaultResolver.PreferGo = true
+	net.DefaultResolver.Dial = func(context.Context, string, string) (net.Conn, error) {
+		lookups.Add(1)
+		return nil, errors.New("no DNS in this test")
+	}
+	defer func() { net.DefaultResolver.PreferGo, net.DefaultResolver.Dial = false, nil }()
+	for config, want := range map[Config]string{
+		{URI: " mongodb://u:hunter2@a.invalid,b.invalid/db?replicaSet=rs\n"}:                "",
+		{URI: "mongodb+srv://u:hunter2@db.example.invalid/?srvMaxHosts=2&retryWrites=true"}: "",
+		{URI: "mongodb+srv://u:hunter2@db.example.invalid/?w=1&srvServiceName=x"}:           "",
+		{URI: "mongodb+srv://u:hunter2@db.example.invalid:1"}:                               "no port",
+		{URI: ""}:                                        "must start with",
+		{URI: "http://u:hunter2@db.invalid"}:             "must start with",
+		{URI: "mongodb://u:hunter2"}:                     "invalid host",
+		{URI: "mongodb://u:hunter2@db.invalid:99999"}:    "port",
+		{URI: "mongodb://u:hunter2%zz@db.invalid"}:       "percent-encode",
+		{URI: "mongodb://u:a@hunter2@db.invalid"}:        "percent-encode",
+		{URI: "mongodb://u:a/hunter2@db.invalid"}:        "percent-encode",
+		{URI: "mongodb://db.invalid", Database: "a.b"}:   "database name",
+		{URI: "mongodb://db.invalid", Collection: "a$b"}: "collection name",
+	} {
+		_, err := New(config)
+		if got := fmt.Sprint(err); (err == nil) != (want == "") || !strings.Contains(got, want) || strings.Contains(got, "hunter2") {
+			t.Errorf("%q: got %v, want %q", config.URI, err, want)
+		}
+	}
+	if lookups.Load() != 0 {
+		t.Error("New asked DNS")
+	}
+}
+
+func FuzzURIErrorsHideThePassword(f *testing.F) {
+	for _, s := range []string{"", "@", "/", "?a=", "%", `"`, ":", ","} {
+		f.Add(s, s)
+	}
+	f.Fuzz(func(t *testing.T, before, after string) {
+		if _, err := New(Config{URI: "mongodb://u:" + before + "hunter2" + after + "@db.invalid"}); strings.Contains(fmt.Sprint(err), "hunter2") {
+			t.Error(err)
+		}
+	})
+}
+
+func TestHide(t *testing.T) {
+	s := secretsOf("mongodb://u:p%40ss@db.invalid/?tlsCertificateKeyFilePassword=k3y&authMechanismProperties=AWS_SESSION_TOKEN:t0k")
+	err := s.hide(fmt.Errorf("p%%40ss p@ss k3y t0k: %w", context.Canceled))
+	if err.Error() != "[redacted] [redacted] [redacted] [redacted]: context canceled" || !errors.Is(err, context.Canceled) {
+		t.Error(err)
+	}
+}
+
+func TestSortOut(t *testing.T) {
+	batch := []audit.Event{{ID: audit.ID{1}}, {ID: audit.ID{2}}}
+	failures := func(codes ...int) mongo.BulkWriteException {
+		var bulk mongo.BulkWriteException
+		for i, code := range codes {
+			bulk.WriteErrors = append(bulk.WriteErrors, mongo.BulkWriteError{WriteError: mongo.WriteError{Index: i, Code: code}})
+		}
+		return bulk
+	}
+	const notPrimary = 10107
+	for name, tc := range map[string]struct {
+		err     error
+		refused []audit.ID
+		fails   bool
+	}{
+		"repeat":               {failures(codeDuplicateKey), nil, false},
+		"repeat and refusal":   {failures(codeDuplicateKey, codeValidationFailure), []audit.ID{{2}}, true},
+		"refusal and failover": {failures(codeValidationFailure, notPrimary), nil, true},
+		"write concern":        {mongo.BulkWriteException{WriteConcernError: &mongo.WriteConcernError{Code: 64}}, nil, true},
+	} {
+		if refused, err := sortOut(batch, tc.err); !slices.Equal(refused, tc.refused) || (err != nil) != tc.fails {
+			t.Errorf("%s: %v, %v", name, refused, err)
+		}
+	}
+}
