@@ -1,0 +1,19 @@
+package safetext
+
+import "testing"
+
+func TestText(t *testing.T) {
+	for _, tc := range [][2]string{
+		{Line("données 知識"), "données 知識"},
+		{Line("a\nb\x1b[2J\u202e\xff"), `a\nb\x1b[2J\u202e` + "\ufffd"},
+		{Cut("abc", 3), "abc"},
+		{Cut("a知識", 5), "a知"},
+		{Redact("sent hunter2hunter2 twice: hunter2hunter2", "hunter2hunter2"), "sent [redacted] twice: [redacted]"},
+		{Redact("got eyJhbGciOiJub25lIn0.e30.c2ln!"), "got [redacted]!"},
+		{Redact("a bad name", "a"), "a bad name"},
+	} {
+		if tc[0] != tc[1] {
+			t.Errorf("got %q, want %q", tc[0], tc[1])
+		}
+	}
+}
