@@ -32,8 +32,8 @@ func lazyPattern(expr string) func() *regexp.Regexp {
 	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(expr) })
 }
 
-// checkURI finds what is wrong with a URI without asking DNS. The driver's messages quote
-// parts of the URI, and in a broken one any part may be the password, so none is shown as it is.
+// checkURI finds what is wrong with a URI without asking DNS. In a broken URI any part may
+// be the password, so whatever the driver's message quotes is blanked.
 func checkURI(uri string) error {
 	rest, srv := strings.CutPrefix(uri, srvScheme)
 	if srv {

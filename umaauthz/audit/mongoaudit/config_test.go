@@ -30,8 +30,8 @@ func TestNewChecksWithoutTheNetwork(t *testing.T) {
 		{URI: "mongodb+srv://u:hunter2@db.example.invalid:1"}:                               "no port",
 		{URI: ""}:                                        "must start with",
 		{URI: "http://u:hunter2@db.invalid"}:             "must start with",
-		{URI: "mongodb://u:hunter2"}:                     "invalid host",
-		{URI: "mongodb://u:hunter2@db.invalid:99999"}:    "port",
+		{URI: "mongodb://u:hunter2"}:                     "HOST:27017",
+		{URI: "mongodb://u:hunter2@db.invalid:99999"}:    "HOST:27017",
 		{URI: "mongodb://u:hunter2%zz@db.invalid"}:       "percent-encode",
 		{URI: "mongodb://u:a@hunter2@db.invalid"}:        "percent-encode",
 		{URI: "mongodb://u:a/hunter2@db.invalid"}:        "percent-encode",
@@ -45,6 +45,11 @@ func TestNewChecksWithoutTheNetwork(t *testing.T) {
 	}
 	if lookups.Load() != 0 {
 		t.Error("New asked DNS")
+	}
+	sink, _ := newSink(t, "mongodb+srv://u:hunter2@db.example.invalid", "")
+	got := fmt.Sprint(sink.Write(t.Context(), []audit.Event{event(0)}))
+	if lookups.Load() == 0 || !strings.Contains(got, "SRV") || strings.Contains(got, "hunter2") {
+		t.Errorf("after %d look-ups, Write said: %s", lookups.Load(), got)
 	}
 }
 

@@ -112,7 +112,12 @@ func resolve(ctx context.Context, uri string) (*options.ClientOptions, error) {
 	go func() { resolved <- options.Client().SetServerSelectionTimeout(selectionTimeout).ApplyURI(uri) }()
 	select {
 	case opts := <-resolved:
-		return opts, opts.Validate()
+		err := opts.Validate()
+		if err != nil && strings.HasPrefix(uri, srvScheme) {
+			// New has checked the rest, and the driver may blame a failed look-up on the URI.
+			err = fmt.Errorf("check the URI's host name and its SRV and TXT records in DNS: %w", err)
+		}
+		return opts, err
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
