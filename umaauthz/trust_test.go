@@ -129,7 +129,7 @@ func TestSavedKeys(t *testing.T) {
 	elsewhere := cfg
 	elsewhere.Realm = "other"
 	start(t, elsewhere).expect(token, "admin_ui#view", unavailable, noKeys...)
-	must(t, os.Chmod(files[0], 0o666)) //nolint:gosec // The mode is what is tested.
+	must(t, os.Chmod(files[0], 0o666))
 	start(t, cfg).expect(token, "admin_ui#view", unavailable, noKeys...)
 }
 

@@ -7,7 +7,7 @@ import (
 	"sync"
 )
 
-// A Group's zero value is ready for use.
+// A Group is a set of runs under way. Its zero value is ready for use.
 type Group[K comparable, V any] struct {
 	mu      sync.Mutex
 	running map[K]*run[V]
