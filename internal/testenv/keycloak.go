@@ -2,6 +2,7 @@ package testenv
 
 import (
 	"cmp"
+	"context"
 	"crypto/sha256"
 	"encoding/json"
 	"fmt"
@@ -53,15 +54,15 @@ func PrivateKeycloak(t testing.TB) *KeycloakProcess {
 // string, or a value to marshal. The reply is decoded into out unless that is nil.
 func (k *KeycloakServer) Admin(t testing.TB, method, path string, body, out any) {
 	t.Helper()
-	ctx, cancel := callContext()
-	defer cancel()
 	if !k.private {
 		// An admin's rights are worked out over all realms, which can fail
 		// while another test is making or deleting one.
-		unlock, err := devserver.Lock(ctx, fmt.Sprintf("admin-%.1x", sha256.Sum256([]byte(k.URL))))
+		unlock, err := devserver.Lock(context.Background(), fmt.Sprintf("admin-%.1x", sha256.Sum256([]byte(k.URL))))
 		must(t, err)
 		defer unlock()
 	}
+	ctx, cancel := callContext()
+	defer cancel()
 	reply, err := k.admin.Do(ctx, method, path, toJSON(t, body))
 	must(t, err)
 	if out != nil {
@@ -90,6 +91,7 @@ func (k *KeycloakServer) ImportRealm(t testing.TB, realm any) *Realm {
 	must(t, json.Unmarshal(data, &fields))
 	delete(fields, "id")
 	fields["realm"] = toJSON(t, `"`+r.Name+`"`)
+	fields["components"] = withKeys(t, fields["components"])
 	k.Admin(t, http.MethodPost, "/admin/realms", fields, nil)
 	if !k.private { // a private server may be dead by then, and takes its data along
 		t.Cleanup(func() { r.Admin(t, http.MethodDelete, "", nil, nil) })

@@ -2,10 +2,7 @@ package testenv
 
 import (
 	"encoding/json"
-	"net/http"
 	"net/url"
-	"slices"
-	"strconv"
 	"testing"
 
 	"github.com/umaauthz/rbac/internal/devserver"
@@ -137,41 +134,4 @@ func (r *Realm) post(t testing.TB, endpoint, client, secret string, form url.Val
 	reply, err := devserver.PostForm(ctx, r.Issuer()+"/protocol/openid-connect/"+endpoint, form)
 	must(t, err)
 	return reply
-}
-
-// RotateKeys makes a new RSA key sign from now on. The old keys stay published,
-// so their tokens remain good until RetireOldKeys.
-func (r *Realm) RotateKeys(t testing.TB) {
-	t.Helper()
-	priority := r.signingKeys(t)[0].ProviderPriority + 1
-	r.Admin(t, http.MethodPost, "/components", map[string]any{
-		"name": uniqueName(), "providerId": "rsa-generated", "providerType": "org.keycloak.keys.KeyProvider",
-		"config": map[string][]string{"priority": {strconv.Itoa(priority)}},
-	}, nil)
-}
-
-// RetireOldKeys deletes every RSA signing key but the one in use.
-func (r *Realm) RetireOldKeys(t testing.TB) {
-	t.Helper()
-	for _, key := range r.signingKeys(t)[1:] {
-		r.Admin(t, http.MethodDelete, "/components/"+key.ProviderID, nil, nil)
-	}
-}
-
-type signingKey struct {
-	ProviderID, Algorithm string
-	ProviderPriority      int
-}
-
-// signingKeys returns the realm's RS256 keys, the one in use first.
-func (r *Realm) signingKeys(t testing.TB) []signingKey {
-	t.Helper()
-	var reply struct{ Keys []signingKey }
-	r.Admin(t, http.MethodGet, "/keys", nil, &reply)
-	keys := slices.DeleteFunc(reply.Keys, func(k signingKey) bool { return k.Algorithm != "RS256" })
-	if len(keys) == 0 {
-		t.Fatal("the realm has no RS256 key")
-	}
-	slices.SortFunc(keys, func(a, b signingKey) int { return b.ProviderPriority - a.ProviderPriority })
-	return keys
 }

@@ -99,6 +99,22 @@ func TestPersonas(t *testing.T) {
 		}
 	})
 
+	t.Run("published keys", func(t *testing.T) {
+		resp, err := http.Get(realm.Issuer() + "/protocol/openid-connect/certs")
+		must(t, err)
+		defer resp.Body.Close()
+		var set struct{ Keys []struct{ Use, Alg string } }
+		must(t, json.NewDecoder(resp.Body).Decode(&set))
+		var got []string
+		for _, key := range set.Keys {
+			got = append(got, key.Use+" "+key.Alg)
+		}
+		slices.Sort(got)
+		if want := []string{"enc RSA-OAEP", "sig RS256"}; !slices.Equal(got, want) {
+			t.Errorf("got %v, want those of any new realm: %v", got, want)
+		}
+	})
+
 	t.Run("logout", func(t *testing.T) {
 		tokens := realm.Login(t, "rbacctl", "", testenv.Bob, testenv.Bob+"-dev")
 		if tokens.ID == "" {
