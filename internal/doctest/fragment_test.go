@@ -121,7 +121,7 @@ func undeclared(source string) (names []string, err error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, name := range file.Unresolved { //nolint:staticcheck // Without the imports there are no types to go by.
+	for _, name := range file.Unresolved {
 		imported := slices.ContainsFunc(file.Imports, func(spec *ast.ImportSpec) bool {
 			return packageName(strings.Trim(spec.Path.Value, `"`)) == name.Name
 		})
