@@ -23,6 +23,10 @@ linters:
     presets:
       - std-error-handling # unchecked Close, Flush, Remove and printing
     rules:
+      # A message may start with a product's name.
+      - linters: [staticcheck]
+        text: "ST1005"
+        source: '"(Keycloak|MongoDB|OpenFGA)'
       # Tests hold made-up secrets, seeded randomness and files of their own.
       - path: _test\.go$
         linters: [gosec, unparam]

@@ -62,6 +62,9 @@ func (a *Authorizer) ask(ctx context.Context, c *check) Decision {
 	if err != nil || (ctx.Err() != nil && d.Outage) {
 		return gaveUp(ctx)
 	}
+	if d.Source == SourceCache {
+		c.cache = CacheHit
+	}
 	return d
 }
 

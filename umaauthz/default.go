@@ -3,6 +3,7 @@ package umaauthz
 import (
 	"context"
 	"log/slog"
+	"strings"
 	"sync"
 	"sync/atomic"
 )
@@ -23,7 +24,7 @@ type built struct {
 func Require(ctx context.Context, token, resource, scope string) Decision {
 	authorizer, err := Default()
 	if err != nil {
-		return refuse(ReasonPDPUnavailable, safeDetail("bad configuration: "+err.Error(), token))
+		return refuse(ReasonPDPUnavailable, safeDetail("bad configuration: "+strings.ReplaceAll(err.Error(), "\n", "; "), token))
 	}
 	return authorizer.Require(ctx, token, resource, scope)
 }

@@ -70,7 +70,7 @@ func (b *keycloakBackend) whyRejected(token string) string {
 		return err.Error()
 	}
 	const otherwise = "its session may have ended, or it was revoked or changed; log in again"
-	theirs, ours, known := said.String("iss"), b.realm.keys.Issuer(), true
+	theirs, ours, known := said.String("iss"), b.realm.keys.PublishedIssuer(), true
 	if ours == "" {
 		ours, known = b.realm.client.LikelyIssuer(), false
 	}

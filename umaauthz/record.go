@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/umaauthz/rbac/internal/names"
+	"github.com/umaauthz/rbac/internal/safetext"
 	"github.com/umaauthz/rbac/internal/settings"
 	"github.com/umaauthz/rbac/umaauthz/audit"
 	"github.com/umaauthz/rbac/umaauthz/audit/mongoaudit"
@@ -27,7 +28,9 @@ func (a *Authorizer) record(ctx context.Context, c *check, d *Decision) {
 		a.trail.Add(audit.Event{
 			UserID: d.Caller.Subject, UserEmail: d.Caller.Email, Resource: resource, Scope: scope,
 			Allowed: d.Allowed, Reason: string(d.Reason), PDP: string(d.Source),
-			Service: a.service, Route: c.Route, RequestID: c.RequestID, Time: c.start,
+			Service: a.service, Time: c.start,
+			// A route may be a URL, and a URL may hold the token.
+			Route: safetext.Redact(c.Route, c.Token), RequestID: safetext.Redact(c.RequestID, c.Token),
 		})
 	}
 	if a.observer != nil {

@@ -41,6 +41,9 @@ type FallbackStatus struct {
 
 // Status asks nothing of the network.
 func (a *Authorizer) Status() Status {
+	if a == nil || a.life == nil {
+		return Status{}
+	}
 	file := a.home.fallback.State()
 	status := Status{
 		Backend:  BackendStatus{Name: a.engine.info.Name},

@@ -27,7 +27,9 @@ func KeyID(token string) string {
 }
 
 func part(token string, index int) (Set, error) {
-	parts := strings.SplitN(token, ".", 4)
+	// Whatever follows the payload is passed over: Keycloak accepts a token with dots added, and
+	// its exp and sub must not get lost that way.
+	parts := strings.SplitN(token, ".", 3)
 	if len(parts) != 3 {
 		return nil, errNotJWT
 	}

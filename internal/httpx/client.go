@@ -42,6 +42,7 @@ func NewClient(base *http.Client, caFile string) (*http.Client, error) {
 		}
 		client.Transport = transport
 	}
+	client.Transport = retryStale{client.Transport}
 	return &client, nil
 }
 

@@ -46,16 +46,18 @@ func Explain(err error, server, urlSetting string) error {
 		return fmt.Errorf("%s does not speak HTTPS at that address; check %s", server, urlSetting)
 	case errors.As(err, &network) && strings.HasSuffix(network.Op, " error"): // a TLS alert
 		return fmt.Errorf("%s refused the TLS handshake (%w); check %s", server, err, urlSetting)
+	case strings.Contains(err.Error(), "ENHANCE_YOUR_CALM"): // HTTP/2's 429, which a caller can provoke
+		return fmt.Errorf("%s asks for fewer requests; try again later", server)
 	case errors.As(err, &timeout) && timeout.Timeout():
 		return Outage("%s did not answer in time (%s)", server, settings.Timeout)
-	case network != nil, Dropped(err):
+	case network != nil, dropped(err):
 		return Outage("%s cannot be reached: %v", server, err)
 	}
 	return fmt.Errorf("%s gave no usable reply (%w); check %s", server, err, urlSetting)
 }
 
-// Dropped reports whether the other side closed or reset the connection.
-func Dropped(err error) bool {
+// dropped reports whether the other side closed or reset the connection.
+func dropped(err error) bool {
 	for _, cause := range []error{io.EOF, io.ErrUnexpectedEOF, syscall.ECONNRESET, syscall.EPIPE, net.ErrClosed} {
 		if errors.Is(err, cause) {
 			return true

@@ -69,7 +69,8 @@ func readRefusal(reply Reply) (Verdict, error) {
 	if body == nil {
 		words = string(reply.Body)
 	}
-	words = strings.ReplaceAll(strings.ToLower(words), "https://", "")
+	// A proxy's page may hold links, and the path that was asked for.
+	words = strings.NewReplacer("https://", "", "realms", "").Replace(strings.ToLower(words))
 	forbidden := reply.Status == http.StatusForbidden
 
 	switch {
@@ -87,7 +88,7 @@ func readRefusal(reply Reply) (Verdict, error) {
 	case code == "invalid_request":
 		return Forbidden, fmt.Errorf("Keycloak refused the request (%s); check that %s names a client with authorization services on",
 			safetext.Cut(safetext.Redact(description), 120), settings.ResourceServerID)
-	case forbidden && code == "access_denied":
+	case forbidden && code == "access_denied" && (description == "not_authorized" || description == "request_submitted"):
 		return Denied, nil
 	case forbidden, code == "access_denied" && reply.Status >= 500:
 		return Forbidden, nil

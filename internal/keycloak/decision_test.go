@@ -31,6 +31,8 @@ func TestAnswersThatAreNotKeycloaks(t *testing.T) {
 		{201, `{"result":true}`, setUp},
 		{302, `{"result":true}`, setUp},
 		{403, `<a href="https://example.com">Blocked</a>`, Forbidden},
+		{403, `No access to /realms/caipe/protocol`, Forbidden},
+		{403, `{"error":"access_denied"}`, Forbidden},
 		{403, `HTTPS required`, setUp},
 		{408, ``, setUp},
 		{429, ``, setUp},

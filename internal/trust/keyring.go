@@ -219,10 +219,10 @@ func (k *Keyring) State() State {
 	return state
 }
 
-// Issuer is the configured or published issuer, or "" while neither is known.
-func (k *Keyring) Issuer() string {
-	if sets := *k.sets.Load(); k.opts.Issuer == "" && len(sets) > 0 {
+// PublishedIssuer is the issuer that Keycloak last named, or "".
+func (k *Keyring) PublishedIssuer() string {
+	if sets := *k.sets.Load(); len(sets) > 0 && sets[0].origin != originFile {
 		return sets[0].issuer
 	}
-	return k.opts.Issuer
+	return ""
 }

@@ -67,15 +67,15 @@ func (k *Keyring) VerifyNow(token string) (claims.Set, error) {
 	}
 	header := signed.Signatures[0].Protected
 	key, issuer, err := k.find(header.KeyID, now)
+	if issuer != "" && payload.String("iss") != issuer {
+		return nil, fmt.Errorf("the token's issuer is %.200q and ours is %q; check %s and %s",
+			payload.String("iss"), issuer, settings.KeycloakHost, settings.Issuer)
+	}
 	if err != nil {
 		return nil, err
 	}
 	if _, err := signed.Verify(key.Key); err != nil || (key.Algorithm != "" && key.Algorithm != header.Algorithm) {
 		return nil, errors.New("the token's signature is wrong")
-	}
-	if payload.String("iss") != issuer {
-		return nil, fmt.Errorf("the token's issuer is %.200q and ours is %q; check %s and %s",
-			payload.String("iss"), issuer, settings.KeycloakHost, settings.Issuer)
 	}
 	return payload, nil
 }
@@ -108,18 +108,19 @@ func (k *Keyring) Notice(token string) {
 	k.demandFetch()
 }
 
+// find returns a key with the issuer that it signs for. Without the key it still names the issuer, if known.
 func (k *Keyring) find(id string, now time.Time) (key *jose.JSONWebKey, issuer string, err error) {
-	err = ErrNoKeys
+	issuer, err = k.opts.Issuer, ErrNoKeys
 	for _, set := range *k.sets.Load() {
 		if !set.usable(now) {
 			continue
 		}
-		err = errUnknownKey
+		issuer, err = cmp.Or(k.opts.Issuer, set.issuer), errUnknownKey
 		for i := range set.keys {
 			if set.keys[i].KeyID == id {
-				return &set.keys[i], cmp.Or(k.opts.Issuer, set.issuer), nil
+				return &set.keys[i], issuer, nil
 			}
 		}
 	}
-	return nil, "", err
+	return nil, issuer, err
 }

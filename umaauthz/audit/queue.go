@@ -27,11 +27,11 @@ type Options struct {
 // Stats counts a queue's events. With several sinks, each figure is that of the sink that
 // is worst off in it.
 type Stats struct {
-	Queued    int    // waiting, or being written
-	Written   uint64 // stored
-	Dropped   uint64 // lost to a full or closed queue, or to a sink that kept panicking
-	Refused   uint64 // refused for good by a sink
-	LastError string // why a sink's latest write failed; empty again once one succeeds
+	Queued    int    `json:"queued"`              // waiting, or being written
+	Written   uint64 `json:"written"`             // stored
+	Dropped   uint64 `json:"dropped"`             // lost to a full or closed queue, or to a sink that kept panicking
+	Refused   uint64 `json:"refused"`             // refused for good by a sink
+	LastError string `json:"lastError,omitempty"` // why a sink's latest write failed; empty again once one succeeds
 }
 
 // Queue carries events to sinks in the background. It is safe for concurrent use.
