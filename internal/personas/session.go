@@ -1,0 +1,113 @@
+package personas
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"regexp"
+	"sync"
+	"time"
+
+	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/cli/login"
+)
+
+const (
+	maxTokenFile = 1 << 20
+	// renewBefore leaves a token time to reach the server. Short-lived ones are renewed at half their life.
+	renewBefore = 30 * time.Second
+)
+
+// A session holds one persona's token.
+type session struct {
+	login func(context.Context) (login.Token, error) // nil for a ready token
+
+	mu      sync.Mutex
+	token   string
+	renewAt time.Time
+	err     error
+}
+
+func (s *session) current(ctx context.Context) (string, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if now := time.Now(); s.login != nil && s.err == nil && !now.Before(s.renewAt) {
+		var reply login.Token
+		reply, s.err = s.login(ctx)
+		life := cmp.Or(time.Duration(reply.ExpiresIn)*time.Second, time.Minute)
+		s.token, s.renewAt = reply.AccessToken, now.Add(life-min(renewBefore, life/2))
+	}
+	return s.token, s.err
+}
+
+func (s *Set) open(ctx context.Context, e entry) (*session, error) {
+	if e.anonymous {
+		return &session{}, nil
+	}
+	if e.token.given() {
+		token, err := s.readToken(ctx, e.token)
+		if err != nil {
+			return nil, err
+		}
+		return &session{token: token}, nil
+	}
+	credentials, err := s.readCredentials(ctx, e)
+	if err == nil && s.client == nil {
+		if s.client, err = login.New(s.app.Getenv); err != nil {
+			err = fmt.Errorf("persona %.60q cannot log in: %w", e.name, err)
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	return &session{login: func(ctx context.Context) (login.Token, error) { return s.client.Login(ctx, credentials) }}, nil
+}
+
+func (s *Set) readCredentials(ctx context.Context, e entry) (c login.Credentials, err error) {
+	c.User, c.Scope = e.username, e.scope
+	if c.ClientID = cmp.Or(e.clientID, login.DefaultClientID(s.app.Getenv)); c.ClientID == "" {
+		return c, fmt.Errorf("persona %.60q has no client to log in through: give it a client_id or set %s", e.name, app.EnvClientID)
+	}
+	// The default secret belongs to the default client, and goes to no other.
+	if e.clientID == "" && !e.clientSecret.given() && s.app.Getenv(app.EnvClientSecret) != "" {
+		e.clientSecret = secret{env: app.EnvClientSecret}
+	}
+	if c.ClientSecret, err = s.readSecret(ctx, e.clientSecret); err != nil {
+		return c, err
+	}
+	c.Password, err = s.readSecret(ctx, e.password)
+	return c, err
+}
+
+func (s *Set) readSecret(ctx context.Context, from secret) (string, error) {
+	if from.file == "" && from.env == "" {
+		return from.inline, nil
+	}
+	value, err := s.app.ReadSecret(ctx, app.Secret{Flag: from.label, Path: from.file, Env: from.env})
+	if err != nil || value != "" {
+		return value, err
+	}
+	// What looks like no variable's name may be the secret itself, in the wrong field.
+	if !regexp.MustCompile(`^[A-Z_][A-Z0-9_]*$`).MatchString(from.env) {
+		return "", fmt.Errorf("%s: the variable is not set; the field takes its bare name, such as ALICE_PASSWORD", from.label)
+	}
+	return "", fmt.Errorf("%s: the variable %s is not set", from.label, from.env)
+}
+
+func (s *Set) readToken(ctx context.Context, from secret) (token string, err error) {
+	var text string
+	if from.file != "" { // It may be Keycloak's whole reply, on several lines.
+		var raw []byte
+		raw, err = s.app.ReadText(ctx, from.label, from.file, maxTokenFile)
+		text = string(raw)
+	} else {
+		text, err = s.readSecret(ctx, from)
+	}
+	if err != nil {
+		return "", err
+	}
+	if token, err = app.ParseToken(text); err != nil {
+		return "", fmt.Errorf("%s %w", from.label, err)
+	}
+	return token, nil
+}
