@@ -21,7 +21,7 @@ const envHeader = "# Written by \"make up\", deleted by \"make down\". Remove th
 const nextSteps = `
 Try:
   make build
-  export RBAC_TOKEN=$(echo bob_chat_user-dev | bin/rbacctl token --env-file .env --client-id rbacctl --user bob_chat_user --password-file -)
+  export RBAC_TOKEN=$(RBAC_PASSWORD=bob_chat_user-dev bin/rbacctl token --user bob_chat_user --env-file .env)
   bin/rbacctl check --env-file .env rag#query        # allowed
   bin/rbacctl check --env-file .env admin_ui#view    # denied
 "make down" ends the servers and deletes their data.
