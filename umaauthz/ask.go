@@ -28,31 +28,20 @@ type flightKey struct {
 
 // ask gets the backend's decision, and caches an allow.
 func (a *Authorizer) ask(ctx context.Context, c *check) Decision {
-	if ctx.Err() != nil {
-		return gaveUp(ctx)
+	key, start := flightKey{c.key, a.cache.Epoch(c.key.Caller)}, c.start
+	q, refusal, ok := a.query(ctx, c)
+	if !ok {
+		return refusal
 	}
-	q, err := a.query(ctx, c)
-	switch {
-	case ctx.Err() != nil:
-		return gaveUp(ctx)
-	case errors.Is(err, trust.ErrNoKeys):
-		return refuse(ReasonPDPUnavailable, err.Error())
-	case err != nil:
-		return refuse(ReasonInvalidToken, err.Error())
-	}
-
 	asked := time.Now()
 	defer func() { c.backendTime = time.Since(asked) }()
-	key, start := a.flightKey(c), c.start
 	if a.engine.info.InProcess {
 		return a.askOnce(ctx, key, q, start)
 	}
 	d, err := a.flights.Do(ctx, key, a.life.work.Go, func() Decision {
 		// An identical request may have ended since this check missed the cache.
-		if a.cache != nil {
-			if hit := a.cache.Get(&key.Key, time.Now()); hit != nil {
-				return hit.decision()
-			}
+		if hit := a.cache.Get(&key.Key, time.Now()); hit != nil {
+			return hit.decision()
 		}
 		// The request keeps the first caller's values, for tracing, but belongs to none of them.
 		shared, cancel := a.life.bound(context.WithoutCancel(ctx), start.Add(a.timeout))
@@ -72,27 +61,29 @@ func gaveUp(ctx context.Context) Decision {
 	return refuse(ReasonPDPUnavailable, "the caller's context ended before an answer came: "+ctx.Err().Error())
 }
 
-func (a *Authorizer) flightKey(c *check) flightKey {
-	if a.cache == nil {
-		return flightKey{Key: c.key}
-	}
-	return flightKey{Key: c.key, epoch: a.cache.Epoch(c.key.Caller)}
-}
-
 // query gives the raw token only to a backend that verifies it, and any other only verified claims.
-func (a *Authorizer) query(ctx context.Context, c *check) (q Query, err error) {
+func (a *Authorizer) query(ctx context.Context, c *check) (q Query, refusal Decision, ok bool) {
 	q = Query{Resource: c.Resource, Scope: c.Scope}
+	var err error
 	if c.attributes != nil {
 		if q.Attributes, err = claims.Parse(c.attributes); err != nil {
-			return q, errors.New("the attributes cannot be read back from JSON")
+			return q, refuse(ReasonResourceUnknown, "the attributes cannot be read back from JSON"), false
 		}
 	}
 	if a.engine.info.VerifiesTokens {
 		q.Token = c.Token
-		return q, nil
+	} else {
+		q.Claims, err = a.trusted(ctx, c)
 	}
-	q.Claims, err = a.trusted(ctx, c)
-	return q, err
+	switch {
+	case ctx.Err() != nil:
+		return q, gaveUp(ctx), false
+	case errors.Is(err, trust.ErrNoKeys):
+		return q, refuse(ReasonPDPUnavailable, err.Error()), false
+	case err != nil:
+		return q, refuse(ReasonInvalidToken, err.Error()), false
+	}
+	return q, Decision{}, true
 }
 
 func (a *Authorizer) askOnce(ctx context.Context, key flightKey, q Query, start time.Time) Decision {
@@ -100,7 +91,7 @@ func (a *Authorizer) askOnce(ctx context.Context, key flightKey, q Query, start 
 	if err != nil {
 		return a.unanswered(err)
 	}
-	return a.answered(key, q, answer, start)
+	return a.answered(key, holderOf(q), answer, start)
 }
 
 func (a *Authorizer) unanswered(err error) Decision {
@@ -112,32 +103,41 @@ func (a *Authorizer) unanswered(err error) Decision {
 	return d
 }
 
+// A holder is who a query is about. Claims that were not verified count once the backend accepts the token.
+type holder struct {
+	token    string
+	claims   claims.Set
+	verified bool
+}
+
+func holderOf(q Query) holder {
+	if q.Claims != nil {
+		return holder{claims: q.Claims, verified: true}
+	}
+	said, _ := claims.Unverified(q.Token)
+	return holder{token: q.Token, claims: said}
+}
+
 // answered turns an answer into a decision. It is the only place that fills the cache.
-func (a *Authorizer) answered(key flightKey, q Query, answer Answer, start time.Time) Decision {
+func (a *Authorizer) answered(key flightKey, who holder, answer Answer, start time.Time) Decision {
 	d := Decision{Reason: ReasonNoCapability, Source: a.engine.info.source(), Detail: answer.Detail}
 	if answer.Token == TokenRejected {
 		d.Reason = ReasonInvalidToken
 		return d
 	}
-	sure := claims.Set(q.Claims)
-	if sure == nil && (answer.Allowed || answer.Token == TokenAccepted) {
-		sure, _ = claims.Unverified(q.Token) // The backend vouched for it.
-		d.Caller = callerOf(sure)
-	} else if sure != nil {
-		d.Caller = callerOf(sure)
+	if who.verified || answer.Allowed || answer.Token == TokenAccepted {
+		d.Caller = callerOf(who.claims)
 	}
 	if !answer.Allowed {
 		return d
 	}
 	d.Allowed, d.Reason = true, ReasonOK
-	if a.cache != nil {
-		// The TTL runs from before the question, so a slow answer cannot stretch it.
-		expires := start.Add(a.cacheTTL)
-		notAfter, dated := sure.Time("exp")
-		if !dated {
-			notAfter = expires
-		}
-		a.cache.Put(key.Key, allow{caller: d.Caller, detail: safeDetail(d.Detail, q.Token)}, key.epoch, expires, notAfter)
+	// The TTL runs from before the question, so a slow answer cannot stretch it.
+	expires := start.Add(a.cacheTTL)
+	notAfter, dated := who.claims.Time("exp")
+	if !dated {
+		notAfter = expires
 	}
+	a.cache.Put(key.Key, allow{caller: d.Caller, detail: safeDetail(d.Detail, who.token)}, key.epoch, expires, notAfter)
 	return d
 }

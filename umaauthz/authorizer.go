@@ -16,7 +16,7 @@ type Authorizer struct {
 	names   names.Rules
 	timeout time.Duration
 
-	cache    *cache.Cache[allow] // nil when off
+	cache    *cache.Cache[allow]
 	cacheTTL time.Duration
 	flights  flight.Group[flightKey, Decision]
 
@@ -48,6 +48,7 @@ func New(cfg Config) (*Authorizer, error) {
 	a := &Authorizer{
 		names:    cfg.nameRules(),
 		timeout:  cfg.Timeout,
+		cache:    cache.New[allow](cfg.CacheMaxSize),
 		cacheTTL: cfg.CacheTTL,
 		home:     home,
 		service:  cfg.ServiceName,
@@ -56,11 +57,8 @@ func New(cfg Config) (*Authorizer, error) {
 		logger:   cfg.Logger,
 		life:     newLifetime(),
 	}
-	if !cfg.DisableCache {
-		a.cache = cache.New[allow](cfg.CacheMaxSize)
-	}
 	if cfg.Backend == nil {
-		cfg.Backend = &keycloakBackend{realm: home, audience: cfg.ResourceServerID}
+		cfg.Backend = &keycloakBackend{realm: home, audience: cfg.ResourceServerID, exact: cfg.ExactScopes}
 	}
 	a.engine = newEngine(cfg.Backend)
 
@@ -72,10 +70,30 @@ func New(cfg Config) (*Authorizer, error) {
 	return a, nil
 }
 
+func (a *Authorizer) made() bool { return a != nil && a.life != nil }
+
+var notMade = refuse(ReasonPDPUnavailable, "the Authorizer was not made by New")
+
+// Forget drops a token's cached allows; call it at logout. A check under way still gets its
+// answer, but that is neither stored nor shared with later checks. Other processes keep theirs.
+func (a *Authorizer) Forget(token string) {
+	if a.made() {
+		a.cache.Forget(hashToken(token))
+	}
+}
+
+// KeepSigningKeys has the realm's keys fetched and kept current although no fallback rule or
+// bootstrap admin needs them, so that Decision.Caller is known in an outage too.
+func (a *Authorizer) KeepSigningKeys() {
+	if a.made() {
+		a.home.needKeys()
+	}
+}
+
 // Close ends the checks under way with a denial, writes the queued audit events while ctx lasts,
 // and leaves no goroutine. Its error says what could not be written. Later checks are denied.
 func (a *Authorizer) Close(ctx context.Context) error {
-	if a == nil || a.life == nil {
+	if !a.made() {
 		return nil
 	}
 	a.life.end(ctx)

@@ -46,6 +46,25 @@ const (
 	TokenRejected
 )
 
+// A Batcher is a Backend that decides several pairs for one caller at once. It must allow
+// no pair that Decide would not.
+type Batcher interface {
+	// DecideAll gives one Result for each pair, in order, or an error for all. The query has no pair of its own.
+	DecideAll(ctx context.Context, q Query, pairs []Pair) ([]Result, error)
+}
+
+// A Result is what Decide would return for one pair of a batch.
+type Result struct {
+	Answer Answer
+	Err    error
+}
+
+// A Lister is a Backend that can list what a caller may do.
+type Lister interface {
+	// Permissions gets a query without a pair. truncated says that the engine cut the list short.
+	Permissions(ctx context.Context, q Query) (granted []Pair, truncated bool, err error)
+}
+
 // A Describer is a Backend that says what it is. Any other is taken as a remote engine named "custom".
 type Describer interface {
 	Describe() BackendInfo

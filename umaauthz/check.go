@@ -6,7 +6,6 @@ import (
 
 	"github.com/umaauthz/rbac/internal/cache"
 	"github.com/umaauthz/rbac/internal/claims"
-	"github.com/umaauthz/rbac/internal/pattern"
 )
 
 // A check is one request on its way to a decision.
@@ -28,8 +27,8 @@ func (a *Authorizer) Require(ctx context.Context, token, resource, scope string)
 
 // Check is Require for a whole Request. Every call makes exactly one audit event.
 func (a *Authorizer) Check(ctx context.Context, req Request) Decision {
-	if a == nil || a.life == nil {
-		return refuse(ReasonPDPUnavailable, "the Authorizer was not made by New")
+	if !a.made() {
+		return notMade
 	}
 	if ctx == nil {
 		ctx = context.Background()
@@ -58,8 +57,8 @@ func (a *Authorizer) screen(c *check) (d Decision, decided bool) {
 	if err := c.digestAttributes(); err != nil {
 		return refuse(ReasonResourceUnknown, err.Error()), true
 	}
-	keyCovers := c.APIKey == nil || pattern.AnyMatches(c.APIKey.Scopes, c.Resource, c.Scope)
-	if keyCovers && a.cache != nil && !a.life.over() {
+	keyCovers := c.APIKey.covers(c.Resource, c.Scope)
+	if keyCovers && !a.life.over() {
 		if hit := a.cache.Get(&c.key, c.start); hit != nil {
 			c.cache = CacheHit
 			return hit.decision(), true
@@ -72,7 +71,7 @@ func (a *Authorizer) screen(c *check) (d Decision, decided bool) {
 	if !keyCovers {
 		return refuse(ReasonNoCapability, "the API key has no scope that covers "+c.Resource+"#"+c.Scope), true
 	}
-	if a.cache != nil {
+	if !a.cache.Off() {
 		c.cache = CacheMiss
 	}
 	return refuse(ReasonPDPUnavailable, closedDetail), false

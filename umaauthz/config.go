@@ -26,6 +26,10 @@ type Config struct {
 	CAFile           string        // PEM certificates to trust beside the system's
 	Timeout          time.Duration // of one check; default 5 seconds
 
+	// ExactScopes reads the granted scopes in place of Keycloak's bare "true". Set it for a realm with
+	// user-managed sharing, where that can be true for a scope that was not shared.
+	ExactScopes bool
+
 	// Backend decides in place of Keycloak's authorization services.
 	Backend Backend
 
@@ -135,6 +139,9 @@ func (c *Config) setDefaults() {
 	setDefault(&c.Timeout, defaultTimeout)
 	setDefault(&c.CacheTTL, defaultCacheTTL)
 	setDefault(&c.CacheMaxSize, defaultCacheMaxSize)
+	if c.DisableCache {
+		c.CacheMaxSize = 0
+	}
 	setDefault(&c.Logger, slog.Default())
 	if len(os.Args) > 0 {
 		setDefault(&c.ServiceName, filepath.Base(os.Args[0]))

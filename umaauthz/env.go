@@ -20,6 +20,7 @@ func ConfigFromLookup(getenv func(name string) string) (Config, error) {
 		ResourceServerID:               env.Text(settings.ResourceServerID),
 		KeycloakHost:                   env.Text(settings.KeycloakHost),
 		CAFile:                         env.Text(settings.CAFile),
+		ExactScopes:                    env.Bool(settings.ExactScopes),
 		NameRules:                      NameRules(env.Word(settings.NameRules)),
 		BootstrapAdminEmails:           env.List(settings.BootstrapAdmins),
 		UnsafeBootstrapUnverifiedEmail: env.Bool(settings.UnverifiedEmail),

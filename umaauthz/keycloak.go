@@ -2,6 +2,7 @@ package umaauthz
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -15,6 +16,7 @@ import (
 type keycloakBackend struct {
 	realm    *realm
 	audience string
+	exact    bool
 }
 
 func (*keycloakBackend) Describe() BackendInfo {
@@ -22,15 +24,67 @@ func (*keycloakBackend) Describe() BackendInfo {
 }
 
 func (b *keycloakBackend) Decide(ctx context.Context, q Query) (Answer, error) {
-	verdict, err := b.realm.client.Decide(ctx, q.Token, b.audience, q.Resource, q.Scope)
+	decide := b.realm.client.Decide
+	if b.exact {
+		decide = b.realm.client.DecideExactly
+	}
+	verdict, err := decide(ctx, q.Token, b.audience, q.Resource, q.Scope)
 	if err != nil {
 		return Answer{}, err
 	}
-	answer := b.answer(verdict, q)
-	if answer.Token == TokenAccepted {
-		b.realm.keys.Notice(q.Token)
+	b.notice(verdict, q.Token)
+	return b.answer(verdict, q), nil
+}
+
+func (b *keycloakBackend) DecideAll(ctx context.Context, q Query, pairs []Pair) ([]Result, error) {
+	asked := make([]keycloak.Pair, len(pairs))
+	for i, pair := range pairs {
+		asked[i] = keycloak.Pair(pair)
 	}
-	return answer, nil
+	verdicts, err := b.realm.client.DecideAll(ctx, q.Token, b.audience, asked)
+	if err != nil && len(verdicts) == 0 {
+		return nil, err
+	}
+	b.notice(verdicts[asked[0]], q.Token)
+	results := make([]Result, len(pairs))
+	for i, pair := range asked {
+		q.Resource, q.Scope = pair.Resource, pair.Scope
+		if verdict, decided := verdicts[pair]; decided {
+			results[i].Answer = b.answer(verdict, q)
+		} else if err != nil {
+			results[i].Err = err
+		} else {
+			results[i].Answer, results[i].Err = b.Decide(ctx, q)
+		}
+	}
+	return results, nil
+}
+
+func (b *keycloakBackend) Permissions(ctx context.Context, q Query) (granted []Pair, truncated bool, err error) {
+	grants, verdict, err := b.realm.client.Permissions(ctx, q.Token, b.audience)
+	switch {
+	case err != nil:
+		return nil, false, err
+	case verdict == keycloak.TokenRejected:
+		return nil, false, fmt.Errorf("%w: %s", ErrInvalidToken, b.answer(verdict, q).Detail)
+	case verdict != keycloak.Allowed && verdict != keycloak.Denied:
+		return nil, false, errors.New(b.answer(verdict, q).Detail)
+	}
+	for _, grant := range grants {
+		if len(grant.Scopes) == 0 {
+			granted = append(granted, Pair{Resource: grant.Name})
+		}
+		for _, scope := range grant.Scopes {
+			granted = append(granted, Pair{grant.Name, scope})
+		}
+	}
+	return granted, false, nil
+}
+
+func (b *keycloakBackend) notice(verdict keycloak.Verdict, token string) {
+	if verdict >= keycloak.Denied {
+		b.realm.keys.Notice(token)
+	}
 }
 
 func (b *keycloakBackend) answer(verdict keycloak.Verdict, q Query) Answer {

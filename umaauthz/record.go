@@ -69,12 +69,14 @@ func (a *Authorizer) recordedNames(resource, scope string) (string, string) {
 }
 
 func (a *Authorizer) observe(ctx context.Context, o Observation) {
-	defer func() {
-		if panicked := recover(); panicked != nil {
-			a.logger.Error("the observer panicked", "panic", panicked)
-		}
-	}()
+	defer a.survivePanic()
 	a.observer.Observe(ctx, o)
+}
+
+func (a *Authorizer) survivePanic() {
+	if panicked := recover(); panicked != nil {
+		a.logger.Error("the observer panicked", "panic", panicked)
+	}
 }
 
 // newTrail opens the audit destinations. Without any it returns nil.

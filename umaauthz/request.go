@@ -1,5 +1,7 @@
 package umaauthz
 
+import "github.com/umaauthz/rbac/internal/pattern"
+
 // A Request is a check with more to say than Require's three strings.
 type Request struct {
 	// Token is the raw access token, without "Bearer ".
@@ -27,4 +29,8 @@ type APIKey struct {
 	// Scopes are patterns such as "tasks:read", "tasks#read", "agent:*" (any scope of "agent")
 	// and "agent:*#view" (that scope of every "agent:NAME").
 	Scopes []string
+}
+
+func (k *APIKey) covers(resource, scope string) bool {
+	return k == nil || pattern.AnyMatches(k.Scopes, resource, scope)
 }

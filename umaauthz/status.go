@@ -41,23 +41,21 @@ type FallbackStatus struct {
 
 // Status asks nothing of the network.
 func (a *Authorizer) Status() Status {
-	if a == nil || a.life == nil {
+	if !a.made() {
 		return Status{}
 	}
 	file := a.home.fallback.State()
 	status := Status{
-		Backend:  BackendStatus{Name: a.engine.info.Name},
-		Keys:     KeyStatus(a.home.keys.State()),
-		Fallback: FallbackStatus{Rules: len(file.Rules), FailedReloads: file.Failures, LastError: file.Problem},
+		Backend:      BackendStatus{Name: a.engine.info.Name},
+		Keys:         KeyStatus(a.home.keys.State()),
+		Fallback:     FallbackStatus{Rules: len(file.Rules), FailedReloads: file.Failures, LastError: file.Problem},
+		CacheEntries: a.cache.Len(),
 	}
 	if failed := a.engine.failure.Load(); failed != nil {
 		status.Backend.Outage, status.Backend.LastError = failed.outage, failed.detail
 	}
 	if a.trail != nil {
 		status.Audit = a.trail.Stats()
-	}
-	if a.cache != nil {
-		status.CacheEntries = a.cache.Len()
 	}
 	return status
 }

@@ -49,7 +49,7 @@ const (
 	smallestSharded = 1024
 )
 
-// New returns a cache of maxSize entries at most.
+// New returns a cache of maxSize entries at most. With 0 it is off, and only keeps the epochs.
 func New[V any](maxSize int) *Cache[V] {
 	c := &Cache[V]{seed: maphash.MakeSeed(), maxSize: maxSize, shards: make([]*expirable.LRU[uint64, *entry[V]], 1)}
 	if maxSize >= smallestSharded {
@@ -87,6 +87,9 @@ func (c *Cache[V]) Epoch(caller [32]byte) Epoch { return Epoch(c.epochs[caller[0
 
 // Put stores a value until the earlier of two times, unless its caller was forgotten since the epoch.
 func (c *Cache[V]) Put(key Key, value V, epoch Epoch, expires, notAfter time.Time) {
+	if c.Off() {
+		return
+	}
 	// The names may be slices of a large request.
 	key.Resource, key.Scope = strings.Clone(key.Resource), strings.Clone(key.Scope)
 	id, shard := c.slot(&key)
@@ -122,3 +125,6 @@ func (c *Cache[V]) Forget(caller [32]byte) {
 
 // Len counts the entries, dead ones included until they are pushed out.
 func (c *Cache[V]) Len() int { return int(c.size.Load()) }
+
+// Off reports whether the cache holds nothing, ever.
+func (c *Cache[V]) Off() bool { return c.maxSize == 0 }

@@ -20,7 +20,10 @@ import (
 // DefaultRealm is the realm of CAIPE's helpers.
 const DefaultRealm = "caipe"
 
-const maxReply = 1 << 20
+const (
+	maxReply     = 1 << 20
+	maxListReply = 32 << 20 // about 100 bytes for each resource
+)
 
 // Options say where a realm is.
 type Options struct {
@@ -118,17 +121,21 @@ func (c *Client) LikelyIssuer() string {
 
 // PostToken sends a form to the token endpoint, with a bearer token unless that is empty.
 func (c *Client) PostToken(ctx context.Context, bearer string, form url.Values) (Reply, error) {
+	return c.postToken(ctx, bearer, form, maxReply)
+}
+
+func (c *Client) postToken(ctx context.Context, bearer string, form url.Values, limit int64) (Reply, error) {
 	// gocloak's typed calls add a form field and hide the error code, so only its builder is used.
 	request := c.gocloak.GetRequest(ctx).SetAuthToken(bearer).SetFormDataFromValues(form)
-	return c.send(request, http.MethodPost, "/protocol/openid-connect/token")
+	return c.send(request, http.MethodPost, "/protocol/openid-connect/token", limit)
 }
 
 // Get fetches a public document of the realm, such as "/.well-known/openid-configuration".
 func (c *Client) Get(ctx context.Context, path string) (Reply, error) {
-	return c.send(c.gocloak.GetRequest(ctx), http.MethodGet, path)
+	return c.send(c.gocloak.GetRequest(ctx), http.MethodGet, path, maxReply)
 }
 
-func (c *Client) send(request *resty.Request, method, path string) (Reply, error) {
+func (c *Client) send(request *resty.Request, method, path string, limit int64) (Reply, error) {
 	if c.host != "" {
 		request.SetHeader("Host", c.host)
 	}
@@ -137,7 +144,7 @@ func (c *Client) send(request *resty.Request, method, path string) (Reply, error
 		return Reply{}, httpx.Explain(err, "Keycloak", settings.KeycloakURL)
 	}
 	reply := Reply{Status: response.StatusCode(), Date: response.Header().Get("Date")}
-	reply.Body, err = httpx.ReadBody(response.RawBody(), maxReply)
+	reply.Body, err = httpx.ReadBody(response.RawBody(), limit)
 	// A refusal that was cut short is still a refusal, and must not become an outage.
 	if err != nil && reply.Status == http.StatusOK {
 		return Reply{}, httpx.Explain(err, "Keycloak", settings.KeycloakURL)

@@ -9,6 +9,7 @@ const (
 	KeycloakHost     = "RBAC_KEYCLOAK_HOST"
 	CAFile           = "RBAC_CA_FILE"
 	Timeout          = "RBAC_TIMEOUT_SECONDS"
+	ExactScopes      = "RBAC_EXACT_SCOPES"
 	NameRules        = "RBAC_NAME_RULES"
 	CacheTTL         = "RBAC_CACHE_TTL_SECONDS"
 	CacheMaxSize     = "RBAC_CACHE_MAX_SIZE"
@@ -43,6 +44,7 @@ var All = []Setting{
 	{Env: KeycloakHost, Flag: "keycloak-host", Help: "the Host header, when tokens carry another address than the URL"},
 	{Env: CAFile, Flag: "ca-file", Help: "PEM certificates to trust beside the system's"},
 	{Env: Timeout, Flag: "timeout-seconds", Help: "the time limit of one check (default 5)"},
+	{Env: ExactScopes, Flag: "exact-scopes", Bool: true, Help: "read the granted scopes, for realms with user-managed sharing"},
 	{Env: NameRules, Flag: "name-rules", Help: "contract (the default) or keycloak, which takes dots, capitals and more"},
 	{Env: CacheTTL, Flag: "cache-ttl-seconds", Help: "how long an allow is cached (default 60; 0 turns the cache off)"},
 	{Env: CacheMaxSize, Flag: "cache-max-size", Help: "how many allows are cached (default 10000; 0 turns the cache off)"},

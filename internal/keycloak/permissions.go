@@ -1,0 +1,52 @@
+package keycloak
+
+import (
+	"context"
+	"net/http"
+	"slices"
+
+	strictjson "github.com/go-jose/go-jose/v4/json"
+)
+
+// A Grant is one resource in a reply of response_mode=permissions, with the scopes granted on it.
+type Grant struct {
+	ID     string   `json:"rsid"`
+	Name   string   `json:"rsname"`
+	Scopes []string `json:"scopes"`
+}
+
+// Permissions lists everything that a token may do. Holding nothing is Denied.
+func (c *Client) Permissions(ctx context.Context, token, audience string) ([]Grant, Verdict, error) {
+	grants, verdict, _, err := c.grants(ctx, token, audience)
+	return grants, verdict, err
+}
+
+// DecideExactly is Decide by the granted scopes. With permission tickets, decision mode says true
+// for any scope of a resource on which one was shared.
+func (c *Client) DecideExactly(ctx context.Context, token, audience, resource, scope string) (Verdict, error) {
+	grants, verdict, _, err := c.grants(ctx, token, audience, resource+"#"+scope)
+	if verdict != Allowed {
+		return verdict, err
+	}
+	for _, grant := range grants {
+		if (grant.Name == resource || grant.ID == resource) && slices.Contains(grant.Scopes, scope) {
+			return Allowed, nil
+		}
+	}
+	return Denied, nil
+}
+
+// grants gives Allowed when there is a list to read, and otherwise the refusal's own words too.
+func (c *Client) grants(ctx context.Context, token, audience string, permissions ...string) ([]Grant, Verdict, string, error) {
+	reply, err := c.postToken(ctx, token, umaForm(audience, "permissions", permissions...), maxListReply)
+	if err != nil {
+		return nil, Forbidden, "", err
+	}
+	var grants []Grant
+	if reply.Status == http.StatusOK && strictjson.Unmarshal(reply.Body, &grants) == nil && grants != nil {
+		return grants, Allowed, "", nil
+	}
+	verdict, err := readRefusal(reply)
+	description, _ := readObject(reply.Body)["error_description"].(string)
+	return nil, verdict, description, err
+}

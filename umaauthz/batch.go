@@ -1,0 +1,151 @@
+package umaauthz
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+)
+
+// A Pair is a resource and one of its scopes.
+type Pair struct {
+	Resource string `json:"resource"`
+	Scope    string `json:"scope"`
+}
+
+// String is "resource#scope", or the bare resource where there is no scope.
+func (p Pair) String() string {
+	if p.Scope == "" {
+		return p.Resource
+	}
+	return p.Resource + "#" + p.Scope
+}
+
+const (
+	maxPairs = 10_000
+	// batchSize pairs share one time limit, so that a long list does not run into an outage of its own making.
+	batchSize = 200
+	// singlesAtOnce is how many pairs are asked at a time of a backend that cannot batch.
+	singlesAtOnce = 8
+)
+
+// CheckAll is Check for each pair, in place of the request's own, in as few requests as the backend
+// allows. It gives one decision and one audit event for each pair, in order. It takes 10,000 pairs at most.
+func (a *Authorizer) CheckAll(ctx context.Context, req Request, pairs []Pair) []Decision {
+	decisions := make([]Decision, len(pairs))
+	if !a.made() {
+		return slices.Repeat([]Decision{notMade}, len(pairs))
+	}
+	if ctx == nil {
+		ctx = context.Background()
+	}
+	entered := a.life.enter()
+	if entered {
+		defer a.life.leave()
+	}
+	var failed error // Once the backend fails, the remaining batches do not wait for it again.
+	for from := 0; from < len(pairs); from += batchSize {
+		batch := make([]pending, min(batchSize, len(pairs)-from))
+		var open []*pending
+		for i := range batch {
+			p := &batch[i]
+			req.Resource, req.Scope = pairs[from+i].Resource, pairs[from+i].Scope
+			p.check = check{Request: req, start: time.Now()}
+			decided := true
+			if len(pairs) > maxPairs {
+				p.decision = refuse(ReasonResourceUnknown, fmt.Sprintf("%d pairs were asked at once, and the limit is %d", len(pairs), maxPairs))
+			} else {
+				p.decision, decided = a.screen(&p.check)
+			}
+			if !decided && entered {
+				open = append(open, p)
+			}
+		}
+		failed = a.decideAll(ctx, open, failed)
+		for i := range batch {
+			a.record(ctx, &batch[i].check, &batch[i].decision)
+			decisions[from+i] = batch[i].decision
+		}
+	}
+	return decisions
+}
+
+type pending struct {
+	check
+	decision Decision
+}
+
+func (a *Authorizer) decideAll(ctx context.Context, open []*pending, failed error) error {
+	batcher, batches := a.engine.backend.(Batcher)
+	if !batches || len(open) < 2 {
+		a.askEach(ctx, open)
+	} else {
+		failed = a.askTogether(ctx, batcher, open, failed)
+	}
+	for i, p := range open {
+		if i > 0 && p.sure == nil {
+			p.sure = open[i-1].sure // One signature check serves them all.
+		}
+		p.decision = a.override(ctx, &p.check, p.decision)
+	}
+	return failed
+}
+
+func (a *Authorizer) askEach(ctx context.Context, open []*pending) {
+	var group errgroup.Group
+	group.SetLimit(singlesAtOnce)
+	for _, p := range open {
+		if a.engine.info.InProcess {
+			p.decision = a.ask(ctx, &p.check)
+			continue
+		}
+		group.Go(func() error {
+			p.start = time.Now() // Waiting for its turn is not the backend's time.
+			p.decision = a.ask(ctx, &p.check)
+			return nil
+		})
+	}
+	_ = group.Wait()
+}
+
+func (a *Authorizer) askTogether(ctx context.Context, batcher Batcher, open []*pending, failed error) error {
+	first := open[0]
+	q, refusal, ok := a.query(ctx, &first.check)
+	if !ok {
+		for _, p := range open {
+			p.decision = refusal
+		}
+		return failed
+	}
+	pairs := make([]Pair, len(open))
+	for i, p := range open {
+		pairs[i] = Pair{p.Resource, p.Scope}
+	}
+	epoch, asked := a.cache.Epoch(first.key.Caller), time.Now()
+	var results []Result
+	if failed == nil {
+		// Detached, so that only our own deadline can read as an outage.
+		bounded, cancel := a.life.bound(context.WithoutCancel(ctx), first.start.Add(a.timeout))
+		unhook := context.AfterFunc(ctx, cancel)
+		results, failed = a.engine.decideAll(bounded, batcher, q, pairs)
+		unhook()
+		cancel()
+	}
+	holder := holderOf(q)
+	for i, p := range open {
+		p.backendTime = time.Since(asked)
+		switch {
+		case ctx.Err() != nil:
+			p.decision = gaveUp(ctx)
+		case failed != nil:
+			p.decision = a.unanswered(failed)
+		case results[i].Err != nil:
+			p.decision = a.unanswered(results[i].Err)
+		default:
+			p.decision = a.answered(flightKey{p.key, epoch}, holder, results[i].Answer, p.start)
+		}
+	}
+	return failed
+}

@@ -1,0 +1,137 @@
+package umaauthz_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"reflect"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/umaauthz/rbac/umaauthz"
+)
+
+func pairsOf(texts ...string) (pairs []umaauthz.Pair) {
+	for _, text := range texts {
+		resource, scope, _ := strings.Cut(text, "#")
+		pairs = append(pairs, umaauthz.Pair{Resource: resource, Scope: scope})
+	}
+	return pairs
+}
+
+func (s *service) expectAll(token string, pairs []umaauthz.Pair, want ...string) {
+	s.t.Helper()
+	got := s.CheckAll(context.Background(), umaauthz.Request{Token: token}, pairs)
+	if len(got) != len(pairs) {
+		s.t.Fatalf("%d decisions for %d pairs", len(got), len(pairs))
+	}
+	for i, d := range got {
+		expect(s.t, d, want[i%len(want)])
+	}
+}
+
+func TestABatchIsOneRequestAndAnEventForEachPair(t *testing.T) {
+	server := newKeycloak(t)
+	s, token := start(t, server.Config()), server.Token(bob)
+	pairs := pairsOf("admin_ui#view", "rag#query", "rag#admin", "rag#a,b", "rag#query")
+	s.expectAll(token, pairs, denied, "OK keycloak", denied, "DENY_RESOURCE_UNKNOWN local", "OK keycloak")
+	if sent := server.Requests(); len(sent) != 1 {
+		t.Errorf("%d requests", len(sent))
+	}
+	s.expectAll(token, pairs, denied, "OK cache", denied, "DENY_RESOURCE_UNKNOWN local", "OK cache")
+	s.expectAll("junk", pairs[:3], "DENY_INVALID_TOKEN keycloak")
+	s.expectAll(token, nil)
+	if events := s.trail(); len(events) != 13 || events[2].Scope != "admin" || events[2].UserID != "b-2" {
+		t.Errorf("got %+v", events)
+	}
+}
+
+func TestUnknownNamesDoNotFailTheirBatch(t *testing.T) {
+	server := newKeycloak(t)
+	start(t, server.Config()).expectAll(server.Token(alice),
+		pairsOf("nope#query", "other#nope", "admin_ui#view", "rag#view", "rag#query", "rag#nope"),
+		denied, denied, "OK keycloak", denied, "OK keycloak", denied)
+}
+
+func TestALongBatchStaysUnderKeycloaksLimit(t *testing.T) {
+	server := newKeycloak(t)
+	var texts []string
+	for n := range 450 {
+		texts = append(texts, fmt.Sprintf("doc:%s%d#view", strings.Repeat("x", 100), n))
+		if server.Define(texts[n]); n%2 == 0 {
+			server.Grant("bob", texts[n])
+		}
+	}
+	s := start(t, server.Config())
+	s.expectAll(server.Token(bob), pairsOf(texts...), "OK keycloak", denied)
+	for _, sent := range server.Requests() {
+		if size := len(strings.Join(sent.Form["permission"], "")); size > 4000 {
+			t.Errorf("a request had %d characters", size)
+		}
+	}
+	s.expectAll(server.Token(bob), pairsOf(strings.Fields(strings.Repeat("rag#query ", 10_001))...), "DENY_RESOURCE_UNKNOWN local")
+}
+
+func TestABatchInAnOutage(t *testing.T) {
+	server := newKeycloak(t)
+	s, token := start(t, guarded(t, server)), server.Token(alice)
+	server.Reply(503, "")
+	s.expectAll(token, pairsOf(strings.Fields(strings.Repeat("admin_ui#view rag#query ", 300))...), fellBack, unavailable)
+	if sent := server.Requests(); len(sent) != 1 {
+		t.Errorf("%d requests went to a server that is down", len(sent))
+	}
+	server.Hang()
+	ctx, cancel := context.WithTimeout(t.Context(), 20*time.Millisecond)
+	defer cancel()
+	expect(t, s.CheckAll(ctx, umaauthz.Request{Token: token}, pairsOf("admin_ui#view", "rag#query"))[0], unavailable, "context")
+}
+
+func TestABackendThatCannotBatchIsAskedSingly(t *testing.T) {
+	s := start(t, umaauthz.Config{Backend: tokenBackend{func(_ context.Context, q umaauthz.Query) (umaauthz.Answer, error) {
+		return umaauthz.Answer{Allowed: q.Scope == "yes"}, nil
+	}}})
+	s.expectAll("token", pairsOf("a#yes", "a#no", "b#yes", "b#no"), "OK fake", "DENY_NO_CAPABILITY fake")
+	if _, err := s.Permissions(t.Context(), umaauthz.Request{Token: "token"}); !errors.Is(err, errors.ErrUnsupported) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestPermissions(t *testing.T) {
+	server := newKeycloak(t)
+	server.Grant("alice", "rag#kb.query")
+	s := start(t, server.Config())
+	list := func(req umaauthz.Request, want umaauthz.Listing, wantErr error) {
+		t.Helper()
+		if got, err := s.Permissions(t.Context(), req); !reflect.DeepEqual(got, want) || !errors.Is(err, wantErr) {
+			t.Errorf("got %+v, %v", got, err)
+		}
+	}
+	req := umaauthz.Request{Token: server.Token(alice)}
+	list(req, umaauthz.Listing{Pairs: pairsOf("admin_ui#view", "rag#query"), Uncheckable: pairsOf("rag#kb.query")}, nil)
+	req.APIKey = &umaauthz.APIKey{Scopes: []string{"rag:query"}}
+	list(req, umaauthz.Listing{Pairs: pairsOf("rag#query")}, nil)
+	list(umaauthz.Request{Token: "junk"}, umaauthz.Listing{}, umaauthz.ErrInvalidToken)
+	list(umaauthz.Request{}, umaauthz.Listing{}, umaauthz.ErrInvalidToken)
+	server.Revoke("bob", "rag#query")
+	list(umaauthz.Request{Token: server.Token(bob)}, umaauthz.Listing{}, nil)
+	server.Down()
+	list(req, umaauthz.Listing{}, umaauthz.ErrOutage)
+}
+
+func TestForgetCoversACheckInFlight(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := start(t, umaauthz.Config{Backend: tokenBackend{func(context.Context, umaauthz.Query) (umaauthz.Answer, error) {
+			time.Sleep(time.Second)
+			return umaauthz.Answer{Allowed: true}, nil
+		}}})
+		s.expect("other", "rag#query", "OK fake")
+		s.expect("token", "rag#query", "OK fake")
+		time.AfterFunc(time.Second/2, func() { s.Forget("token") })
+		s.expect("token", "rag#admin", "OK fake")
+		s.expect("token", "rag#admin", "OK fake")
+		s.expect("token", "rag#query", "OK fake")
+		s.expect("other", "rag#query", "OK cache")
+	})
+}
