@@ -1,12 +1,13 @@
 SERVERS       := go run ./internal/cmd/servers
 GOLANGCI_LINT ?= golangci-lint
+PYTHON        ?= python3
 PKG           ?= ./...
 BENCH         ?= .
 
-.PHONY: help demo build up down test bench lint
+.PHONY: help demo build up down test bench lint parity helpers
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-6s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-7s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 demo: ## Tour the library on a stand-in Keycloak; needs only Go
 	@go run ./internal/cmd/demo
@@ -20,7 +21,7 @@ up: ## Start a real Keycloak and MongoDB on loopback, and write .env
 down: ## End those servers and delete their data
 	@$(SERVERS) down
 
-test: ## Run all tests, with the race detector, on real servers of their own
+test: helpers ## Run all tests, with the race detector, on real servers of their own
 	$(SERVERS) run -- go test -race -count=1 -timeout=15m $(TESTFLAGS) $(PKG)
 
 # Tests run Keycloak without Java's optimising compiler, to start sooner. A
@@ -29,7 +30,28 @@ bench: ## Run the benchmarks, one package at a time, on real servers
 	UMAAUTHZ_JAVA_OPTS="-XX:TieredStopAtLevel=4 $$UMAAUTHZ_JAVA_OPTS" \
 		$(SERVERS) run -- go test -p=1 -run '^$$' -bench '$(BENCH)' -timeout=30m $(TESTFLAGS) $(PKG)
 
-lint: ## Run go vet and golangci-lint
+lint: helpers ## Run go vet, golangci-lint, Biome, tsc, ruff and mypy
 	go vet $(PKG)
 	@command -v $(GOLANGCI_LINT) >/dev/null || { echo "golangci-lint is missing: install version 2.12 or later (Homebrew and conda-forge have it)" >&2; exit 1; }
 	$(GOLANGCI_LINT) run $(PKG)
+	cd parity/ts && npm run --silent lint
+	cd parity/py && .venv/bin/ruff check && .venv/bin/ruff format --check && .venv/bin/mypy
+
+parity: helpers ## Compare Go, TypeScript and Python on a real Keycloak and MongoDB
+	$(SERVERS) run -- go test -count=1 -v -run '^TestParity' ./parity
+
+# A language that is missing is passed over here, and its tests say that they were skipped.
+helpers: ## Install and build the TypeScript and Python reference helpers
+	@if command -v npm >/dev/null; then $(MAKE) -s parity/ts/dist/runner.js; fi
+	@if $(PYTHON) -c 'import ensurepip, sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then $(MAKE) -s parity/py/.venv/installed; fi
+
+parity/ts/node_modules/.package-lock.json: parity/ts/package-lock.json
+	cd parity/ts && npm ci --ignore-scripts --no-audit --no-fund
+
+parity/ts/dist/runner.js: parity/ts/node_modules/.package-lock.json parity/ts/tsconfig.json $(wildcard parity/ts/src/*.ts)
+	cd parity/ts && npm run --silent build
+
+parity/py/.venv/installed: parity/py/requirements.txt
+	$(PYTHON) -m venv --clear parity/py/.venv
+	parity/py/.venv/bin/pip install --quiet --disable-pip-version-check --no-deps -r $<
+	touch $@

@@ -1,0 +1,1 @@
+"""A package with a helper, for the adapter's tests."""

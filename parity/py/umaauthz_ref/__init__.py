@@ -1,0 +1,1 @@
+"""The reference helper in Python: see docs/reference-helpers.md."""

@@ -1,0 +1,125 @@
+import http from "node:http";
+import https from "node:https";
+import { isIP } from "node:net";
+import type { Config } from "./config.js";
+import { asText, type JsonObject, parseObject } from "./json.js";
+
+const MAX_REPLY_BYTES = 1 << 20;
+// Only these mean "down". A refused certificate, or a reply that is not HTTP, must not open the fallback.
+const DOWN =
+  /^(ABORT_ERR|ECONN(REFUSED|RESET|ABORTED)|EPIPE|ETIMEDOUT|E(HOST|NET)(UNREACH|DOWN)|EADDRNOTAVAIL|ENOTFOUND|EAI_\w+)$/;
+
+/**
+ * A row of the contract's answer table. "allowed" and "denied" show that Keycloak accepted the token;
+ * "forbidden" is a 403 that may be a proxy's; "unusable" is no answer, and no outage either.
+ */
+export type Verdict = "allowed" | "denied" | "forbidden" | "rejected" | "unusable" | "outage";
+
+interface Reply {
+  status: number;
+  text: string;
+}
+
+/** Goes by the error code first, because its status differs between Keycloak's versions. */
+function readVerdict({ status, text }: Reply): Verdict {
+  const body = parseObject(text);
+  if (status === 200 && typeof body?.result === "boolean" && !("error" in body)) {
+    return body.result ? "allowed" : "denied";
+  }
+  const code = asText(body?.error);
+  const description = asText(body?.error_description);
+  // A proxy's page may hold links, and the path that was asked for.
+  const words = (body ? `${code} ${description}` : text).toLowerCase().replace(/https:\/\/|realms/g, "");
+  if (code === "invalid_grant" || code === "unauthorized_client" || status === 401 || status === 431) return "rejected";
+  if (code === "invalid_resource" || code === "invalid_scope") return "denied";
+  if (code === "invalid_request") return "unusable";
+  if ((status === 403 || code === "access_denied") && words.includes("realm")) return "unusable";
+  if (status === 403 && code === "access_denied") {
+    return description === "not_authorized" || description === "request_submitted" ? "denied" : "forbidden";
+  }
+  if (status === 403) return words.includes("https") ? "unusable" : "forbidden";
+  if (status >= 500 && code === "access_denied") return "forbidden";
+  return status >= 500 && status <= 599 ? "outage" : "unusable";
+}
+
+/** Speaks to one realm. It uses node:http because fetch cannot set the Host header. */
+export class Keycloak {
+  readonly #transport: typeof http | typeof https;
+  readonly #agent: http.Agent;
+
+  constructor(private readonly config: Config) {
+    const { protocol, hostname } = new URL(config.realmUrl);
+    this.#transport = protocol === "https:" ? https : http;
+    // Without servername, Node would hold the certificate against the Host header.
+    const servername = isIP(hostname) || hostname.startsWith("[") ? "" : hostname;
+    this.#agent = new this.#transport.Agent({ keepAlive: true, servername });
+  }
+
+  async ask(token: string, resource: string, scope: string): Promise<Verdict> {
+    const form = new URLSearchParams({
+      grant_type: "urn:ietf:params:oauth:grant-type:uma-ticket",
+      audience: this.config.audience,
+      permission: `${resource}#${scope}`,
+      response_mode: "decision",
+    });
+    const headers = { authorization: `Bearer ${token}`, "content-type": "application/x-www-form-urlencoded" };
+    try {
+      return readVerdict(await this.#send("/protocol/openid-connect/token", headers, form.toString()));
+    } catch (error) {
+      return DOWN.test((error as NodeJS.ErrnoException).code ?? "") ? "outage" : "unusable";
+    }
+  }
+
+  /** Fetches a public document of the realm, or throws. */
+  async get(path: string): Promise<JsonObject> {
+    const { status, text } = await this.#send(path, {});
+    const body = parseObject(text);
+    if (status !== 200 || !body) throw new Error(`${path} gave no document (status ${status})`);
+    return body;
+  }
+
+  close(): void {
+    this.#agent.destroy();
+  }
+
+  #request(url: string, options: http.RequestOptions, form?: string): Promise<http.IncomingMessage> {
+    return new Promise((resolve, reject) => {
+      let answered = false;
+      const request = this.#transport.request(url, options, (response) => {
+        answered = true;
+        resolve(response);
+      });
+      request.on("error", (error: NodeJS.ErrnoException) => {
+        // A kept-alive connection that has died says nothing of the server: ask again on another.
+        const stale = !answered && request.reusedSocket && (error.code === "ECONNRESET" || error.code === "EPIPE");
+        if (stale) resolve(this.#request(url, options, form));
+        else reject(error);
+      });
+      request.end(form);
+    });
+  }
+
+  async #send(path: string, headers: http.OutgoingHttpHeaders, form?: string): Promise<Reply> {
+    const { realmUrl, host, timeoutMs } = this.config;
+    const options = {
+      method: form ? "POST" : "GET",
+      headers: { ...headers, accept: "application/json", ...(host && { host }) },
+      agent: this.#agent,
+      signal: AbortSignal.timeout(timeoutMs),
+    };
+    const response = await this.#request(realmUrl + path, options, form);
+    const status = response.statusCode ?? 0;
+    const chunks: Buffer[] = [];
+    let size = 0;
+    try {
+      for await (const chunk of response as AsyncIterable<Buffer>) {
+        size += chunk.length;
+        if (size > MAX_REPLY_BYTES) throw new Error("the reply is larger than 1 MiB");
+        chunks.push(chunk);
+      }
+    } catch (error) {
+      if (status === 200) throw error; // a refusal that was cut short is still a refusal
+    }
+    return { status, text: Buffer.concat(chunks).toString() };
+  }
+}

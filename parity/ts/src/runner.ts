@@ -1,0 +1,32 @@
+// The reference helper as a runner. With --concurrent it does not wait for one answer to take the next question.
+import { parseArgs } from "node:util";
+import { Authorizer } from "./authorizer.js";
+import { cacheKey } from "./cache.js";
+import { configFromEnv } from "./config.js";
+import { type Question, questions } from "./protocol.js";
+
+async function answer(authorizer: Authorizer, { id, token, resource, scope }: Question): Promise<void> {
+  const decision = await authorizer.require(token, resource, scope);
+  process.stdout.write(`${JSON.stringify({ id, ...decision, cacheKey: cacheKey(token, resource, scope) })}\n`);
+}
+
+async function main(): Promise<void> {
+  const { concurrent } = parseArgs({ options: { concurrent: { type: "boolean" } } }).values;
+  const authorizer = new Authorizer(configFromEnv());
+  const pending = new Set<Promise<unknown>>();
+  try {
+    for await (const question of questions()) {
+      const answered: Promise<unknown> = answer(authorizer, question).then(() => pending.delete(answered));
+      pending.add(answered);
+      if (!concurrent) await answered;
+    }
+  } finally {
+    await Promise.all(pending);
+    await authorizer.close();
+  }
+}
+
+await main().catch((error: Error) => {
+  console.error(error.message);
+  process.exitCode = 2;
+});

@@ -1,0 +1,3 @@
+export enum Reason {
+  NoCapability = "DENY_NO_CAPABILITY",
+}
