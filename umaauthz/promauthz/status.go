@@ -1,0 +1,101 @@
+package promauthz
+
+import (
+	"maps"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/umaauthz/rbac/umaauthz"
+)
+
+// Watch adds the Authorizer's state, read at each scrape: its backend, audit queue, signing keys
+// and fallback file. Call it before the first check. A later call replaces the Authorizer.
+func (m *Metrics) Watch(a *umaauthz.Authorizer) {
+	if name := a.Status().Backend.Name; name != "" {
+		m.status.backend.Store(&name)
+	}
+	m.status.authorizer.Store(a)
+	m.WatchReloads("fallback", func() uint64 { return a.Status().Fallback.FailedReloads })
+}
+
+// WatchReloads adds a file of the service's own, such as "routes", to rbac_reload_failures_total.
+// At each scrape, failures is asked how many reloads have failed so far.
+func (m *Metrics) WatchReloads(file string, failures func() uint64) {
+	m.status.mu.Lock()
+	defer m.status.mu.Unlock()
+	m.status.files[strings.ToValidUTF8(file, "\uFFFD")] = failures
+}
+
+type statusCollector struct {
+	outage, queued, written, dropped, refused, keys, keyAge, reloads *prometheus.Desc
+
+	authorizer atomic.Pointer[umaauthz.Authorizer]
+	backend    atomic.Pointer[string]
+
+	mu    sync.Mutex
+	files map[string]func() uint64
+}
+
+func newStatusCollector() *statusCollector {
+	desc := func(name, help string, labels ...string) *prometheus.Desc {
+		return prometheus.NewDesc(name, help, labels, nil)
+	}
+	return &statusCollector{
+		outage:  desc("rbac_pdp_outage", "1 if the latest request to the backend met an outage."),
+		queued:  desc("rbac_audit_queue_depth", "Audit events that are waiting or being written."),
+		written: desc("rbac_audit_written_total", "Audit events that were stored."),
+		dropped: desc("rbac_audit_dropped_total", "Audit events lost before a destination took them, as to a full queue."),
+		refused: desc("rbac_audit_refused_total", "Audit events that a destination refused for good."),
+		keys:    desc("rbac_signing_keys", "The realm's signing keys at hand. Absent when nothing needs them."),
+		keyAge:  desc("rbac_signing_keys_age_seconds", "Time since Keycloak last gave the signing keys."),
+		reloads: desc("rbac_reload_failures_total", "Times that a watched file could not be loaded.", "file"),
+		files:   map[string]func() uint64{},
+	}
+}
+
+func (c *statusCollector) Describe(out chan<- *prometheus.Desc) {
+	for _, desc := range []*prometheus.Desc{c.outage, c.queued, c.written, c.dropped, c.refused, c.keys, c.keyAge, c.reloads} {
+		out <- desc
+	}
+}
+
+func (c *statusCollector) Collect(out chan<- prometheus.Metric) {
+	c.mu.Lock()
+	files := maps.Clone(c.files)
+	c.mu.Unlock()
+	for file, failures := range files {
+		out <- prometheus.MustNewConstMetric(c.reloads, prometheus.CounterValue, float64(failures()), file)
+	}
+	if a := c.authorizer.Load(); a != nil {
+		c.collectStatus(out, a.Status())
+	}
+}
+
+func (c *statusCollector) collectStatus(out chan<- prometheus.Metric, status umaauthz.Status) {
+	gauge := func(desc *prometheus.Desc, value float64) {
+		out <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, value)
+	}
+	counter := func(desc *prometheus.Desc, value uint64) {
+		out <- prometheus.MustNewConstMetric(desc, prometheus.CounterValue, float64(value))
+	}
+	outage := 0.0
+	if status.Backend.Outage {
+		outage = 1
+	}
+	gauge(c.outage, outage)
+	gauge(c.queued, float64(status.Audit.Queued))
+	counter(c.written, status.Audit.Written)
+	counter(c.dropped, status.Audit.Dropped)
+	counter(c.refused, status.Audit.Refused)
+	if status.Keys.Needed {
+		gauge(c.keys, float64(status.Keys.Count))
+	}
+	// An age of zero would read as fresh keys.
+	if !status.Keys.Fetched.IsZero() {
+		gauge(c.keyAge, time.Since(status.Keys.Fetched).Seconds())
+	}
+}
