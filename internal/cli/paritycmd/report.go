@@ -1,0 +1,175 @@
+package paritycmd
+
+import (
+	"fmt"
+	"io"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/parity"
+	"github.com/umaauthz/rbac/internal/safetext"
+)
+
+// The report for people stays short; --json has every case.
+const (
+	shownGroups = 25
+	shownCases  = 3
+	shownText   = 120
+)
+
+func printForPeople(a *app.App, opts *options, target *target, report *parity.Report) error {
+	var out strings.Builder
+	where := "your Keycloak"
+	if target.standIn {
+		where = "the stand-in Keycloak"
+	}
+	fmt.Fprintf(&out, "%s on %s. Go is held to what the cases expect, each runner to Go.\n\n", count(report.Cases, "case"), where)
+	printTable(&out, report)
+	for _, h := range report.Helpers {
+		printHelper(&out, a, report, h)
+	}
+	if len(report.Stale) > 0 {
+		out.WriteString("\n")
+	}
+	for _, s := range report.Stale {
+		fmt.Fprintf(&out, "%s: %s\n", a.Safe(opts.known), a.Safe(describeStale(s)))
+	}
+	fmt.Fprintf(&out, "\n%s\n", conclusion(a, report))
+	_, err := io.WriteString(a.Stdout, out.String())
+	return err
+}
+
+func printTable(out io.Writer, report *parity.Report) {
+	table := tabwriter.NewWriter(out, 0, 0, 3, ' ', 0)
+	fmt.Fprint(table, "invariant")
+	for _, h := range report.Helpers {
+		fmt.Fprint(table, "\t", h.Name)
+	}
+	for _, invariant := range parity.Invariants() {
+		fmt.Fprint(table, "\n", invariant)
+		for _, h := range report.Helpers {
+			fmt.Fprint(table, "\t", cell(h, invariant))
+		}
+	}
+	fmt.Fprintln(table)
+	table.Flush()
+}
+
+func cell(h *parity.Helper, invariant parity.Invariant) string {
+	compared := h.Compared[invariant]
+	fresh, known := h.Differing(invariant)
+	switch {
+	case h.Failure != nil:
+		return "FAILED"
+	case fresh > 0:
+		return fmt.Sprintf("%d of %d DIFFER", fresh, compared)
+	case known > 0:
+		return fmt.Sprintf("%d same, %d known", compared-known, known)
+	case compared == 0:
+		return "not compared"
+	}
+	return fmt.Sprintf("%d same", compared)
+}
+
+func printHelper(out io.Writer, a *app.App, report *parity.Report, h *parity.Helper) {
+	var lines []string
+	if f := h.Failure; f != nil {
+		lines = append(lines, a.Paint(app.Red, "failed")+" "+a.Safe(describeFailure(f)))
+		for _, line := range f.Stderr {
+			lines = append(lines, "  stderr: "+a.Safe(line))
+		}
+	}
+	shown := 0
+	for _, g := range h.Groups() {
+		if g.Known != "" {
+			continue
+		}
+		if shown++; shown <= shownGroups {
+			lines = append(lines,
+				fmt.Sprintf("%s, %s: want %s; got %s", a.Paint(app.Red, string(g.Invariant)), g.Field, short(a, g.Want), short(a, g.Got)),
+				"  in "+listCases(a, g.Cases))
+		}
+	}
+	if shown > shownGroups {
+		lines = append(lines, fmt.Sprintf("and %s; --json lists them all", count(shown-shownGroups, "more kind")))
+	}
+	if missing := report.NotCompared(h); len(missing) > 0 {
+		lines = append(lines, "not compared: "+strings.Join(missing, ", "))
+	}
+	if len(lines) > 0 {
+		fmt.Fprintf(out, "\n%s\n  %s\n", h.Name, strings.Join(lines, "\n  "))
+	}
+}
+
+func short(a *app.App, text string) string {
+	if text = a.Safe(text); len(text) > shownText {
+		return safetext.Cut(text, shownText) + "..."
+	}
+	return text
+}
+
+func listCases(a *app.App, ids []string) string {
+	var shown []string
+	for _, id := range ids[:min(len(ids), shownCases)] {
+		shown = append(shown, short(a, id))
+	}
+	if len(ids) > shownCases {
+		return fmt.Sprintf("%s and %d more", strings.Join(shown, ", "), len(ids)-shownCases)
+	}
+	return strings.Join(shown, ", ")
+}
+
+func describeFailure(f *parity.Failure) string {
+	if f.Case != "" {
+		return fmt.Sprintf("at %s: the runner %s", f.Case, f.Problem)
+	}
+	return fmt.Sprintf("after scenario %s: the runner %s", f.Scenario, f.Problem)
+}
+
+func describeStale(s parity.Stale) string {
+	return fmt.Sprintf("line %d is stale: %s does not differ in %s, %s in %s; remove that case from the entry", s.Line, s.Runner, s.Invariant, s.Field, s.Case)
+}
+
+const nothingCompared = `nothing was compared; add a --runner, or give the cases an "expect"`
+
+func conclusion(a *app.App, report *parity.Report) string {
+	var findings []string
+	known := 0
+	for _, h := range report.Helpers {
+		differing := map[string]bool{}
+		for _, d := range h.Differences {
+			if d.Known == "" {
+				differing[d.Case] = true
+			} else {
+				known++
+			}
+		}
+		if h.Failure != nil {
+			findings = append(findings, h.Name+" failed, and was asked no more")
+		} else if len(differing) > 0 {
+			findings = append(findings, fmt.Sprintf("%s differs in %d of %s", h.Name, len(differing), count(report.Cases, "case")))
+		}
+	}
+	if len(report.Stale) > 0 {
+		findings = append(findings, count(len(report.Stale), "stale known difference"))
+	}
+	switch {
+	case len(findings) > 0:
+		return a.Paint(app.Red, "FAIL") + ": " + strings.Join(findings, "; ")
+	case !report.Passed():
+		return a.Paint(app.Red, "FAIL") + ": " + nothingCompared
+	case len(report.Helpers) == 1:
+		return a.Paint(app.Green, "PASS") + ": Go answers as the cases expect; add a --runner to compare another helper"
+	case known > 0:
+		return a.Paint(app.Green, "PASS") + ": nothing differs but for " + count(known, "known difference")
+	}
+	return a.Paint(app.Green, "PASS") + ": nothing differs"
+}
+
+func count(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprint(n, " ", noun)
+}

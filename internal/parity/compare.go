@@ -1,0 +1,179 @@
+package parity
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/santhosh-tekuri/jsonschema/v5"
+
+	"github.com/umaauthz/rbac/internal/parity/runner"
+	"github.com/umaauthz/rbac/umaauthz"
+)
+
+// A judge compares transcripts.
+type judge struct{ eventSchema *jsonschema.Schema }
+
+// A verdict collects what one helper did in one case.
+type verdict struct {
+	trial    *trial
+	helper   *Helper
+	c        Case
+	question runner.Question
+	got      step
+	compared map[Invariant]bool
+	// departs says that the decision itself differs, so that what follows from it is not reported again.
+	departs bool
+	found   []Difference
+}
+
+// same compares one field, and records a difference.
+func (v *verdict) same(invariant Invariant, field, want, got string) bool {
+	v.compared[invariant] = true
+	if want == got {
+		return true
+	}
+	field = v.trial.clean(field)
+	if !slices.ContainsFunc(v.found, func(d Difference) bool { return d.Invariant == invariant && d.Field == field }) {
+		v.found = append(v.found, Difference{Case: v.c.ID, Invariant: invariant, Field: field, Want: v.trial.clean(want), Got: v.trial.clean(got)})
+	}
+	return false
+}
+
+// compare holds Go to what the cases expect, and a runner to what Go did.
+func (j *judge) compare(t *trial, h *Helper, got, reference *transcript) {
+	verdicts := make([]*verdict, len(got.steps))
+	for i, s := range got.steps {
+		v := &verdict{trial: t, helper: h, c: t.Cases[i], question: t.questions[i], got: s, compared: map[Invariant]bool{}}
+		if h.Name == Go {
+			v.againstContract()
+		} else {
+			v.againstGo(reference.steps[i])
+		}
+		v.cacheKey()
+		v.requestShape()
+		verdicts[i] = v
+	}
+	if got.failure == nil {
+		j.compareEvents(verdicts, got, reference)
+	} else {
+		h.Failure = t.describe(got)
+	}
+	for _, v := range verdicts {
+		h.Differences = append(h.Differences, v.found...)
+		for invariant := range v.compared {
+			h.Compared[invariant]++
+		}
+	}
+}
+
+func (t *trial) describe(failed *transcript) *Failure {
+	f := &Failure{Scenario: t.Name, Problem: t.clean(failed.failure.Error()), Stderr: []string{}}
+	if next := len(failed.steps); next < len(t.Cases) {
+		f.Case = t.Cases[next].ID
+	}
+	for _, line := range failed.stderr {
+		f.Stderr = append(f.Stderr, t.clean(strings.ReplaceAll(line, "\t", "    ")))
+	}
+	return f
+}
+
+func (v *verdict) againstContract() {
+	v.helper.offered(fieldReason, true)
+	v.helper.offered(fieldSource, true)
+	if v.c.Reason == "" {
+		return
+	}
+	source := umaauthz.Source(v.c.Source)
+	v.decision(strings.HasPrefix(v.c.Reason, "OK"), v.c.Reason, v.c.Source)
+	switch {
+	case source == umaauthz.SourceKeycloak:
+		v.requestCount(1, source)
+	case source == umaauthz.SourceCache || v.c.Reason == string(umaauthz.ReasonResourceUnknown):
+		v.requestCount(0, source)
+	}
+}
+
+func (v *verdict) againstGo(want step) {
+	v.decision(want.Allowed, *want.Reason, *want.Source)
+	v.requestCount(len(want.requests), umaauthz.Source(*want.Source))
+}
+
+// decision files a difference under the fallback wherever an outage or an override had a say.
+func (v *verdict) decision(allowed bool, reason, source string) {
+	outcome, why := Outcome, Reason
+	if v.c.inOutage() || overrides(reason) || overrides(text(v.got.Reason)) {
+		outcome, why = Fallback, Fallback
+	}
+	hasReason := v.helper.offered(fieldReason, v.got.Reason != nil)
+	hasSource := v.helper.offered(fieldSource, v.got.Source != nil)
+	v.departs = true
+	switch {
+	case allowed != v.got.Allowed:
+		v.same(outcome, "allowed", spell(allowed, reason), spell(v.got.Allowed, text(v.got.Reason)))
+		return
+	case hasReason && !v.same(why, fieldReason, reason, *v.got.Reason):
+		v.compared[outcome] = true
+		return
+	}
+	v.compared[outcome] = true
+	if cache := string(umaauthz.SourceCache); source == cache || text(v.got.Source) == cache {
+		why = Cache
+	}
+	v.departs = hasSource && source != "" && !v.same(why, fieldSource, source, *v.got.Source)
+}
+
+func overrides(reason string) bool {
+	return reason == string(umaauthz.ReasonRoleFallback) || reason == string(umaauthz.ReasonBootstrapAdmin)
+}
+
+func spell(allowed bool, reason string) string {
+	if allowed {
+		return strings.TrimSpace("allow " + reason)
+	}
+	return strings.TrimSpace("deny " + reason)
+}
+
+func text(optional *string) string {
+	if optional == nil {
+		return ""
+	}
+	return *optional
+}
+
+// requestCount is where the cache shows, whatever a helper says of its source.
+func (v *verdict) requestCount(want int, source umaauthz.Source) {
+	got := len(v.got.requests)
+	if v.c.inOutage() { // The contract leaves retries open.
+		want, got = min(want, 1), min(got, 1)
+	}
+	invariant := Request
+	switch {
+	case source == umaauthz.SourceCache:
+		invariant = Cache
+		v.helper.offered(cacheHits, true)
+	case want > 0 && got == 0 && v.couldBeCached():
+		invariant = Cache
+	case want > 0:
+		v.compared[Cache] = true // It asked, and so did not answer from another entry.
+	}
+	v.same(invariant, "requests", fmt.Sprint(want), fmt.Sprint(got))
+}
+
+// couldBeCached tells a wrong hit from a refusal of the helper's own.
+func (v *verdict) couldBeCached() bool {
+	if text(v.got.Source) == string(umaauthz.SourceCache) {
+		return true
+	}
+	ownRefusal := text(v.got.Source) == string(umaauthz.SourceLocal) && !v.c.inOutage()
+	return !ownRefusal && v.question.ID != v.trial.questions[0].ID
+}
+
+// cacheKey spells the key out, so that the library's own is checked too.
+func (v *verdict) cacheKey() {
+	if v.helper.offered(fieldCacheKey, v.got.CacheKey != nil) {
+		q := v.question
+		v.same(Cache, fieldCacheKey, fmt.Sprintf("%x:%s#%s", sha256.Sum256([]byte(q.Token)), q.Resource, q.Scope), *v.got.CacheKey)
+	}
+}

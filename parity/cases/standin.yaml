@@ -1,0 +1,32 @@
+# The realm of the stand-in Keycloak. Each persona gets one token for the whole run.
+version: 1
+realm: parity
+resource_server: parity-api
+personas:
+  admin:
+    email: admin@example.com
+    roles: [admin]
+    grants: ["admin_ui#view", "admin_ui#configure", "rag#query", "rag#admin", "rag#kb.query", "skill#view"]
+  member:
+    email: member@example.com
+    roles: [chat_user]
+    grants: ["rag#query", "dynamic_agent:my-agent#invoke"]
+  outsider:
+    email: outsider@example.com
+  founder:
+    email: Founder@example.com
+  unverified_founder:
+    email: founder@example.com
+    unverified: true
+  no_email:
+    grants: ["rag#query"]
+  logged_out_admin:
+    email: founder@example.com
+    roles: [admin]
+    grants: ["admin_ui#view"]
+    logged_out: true
+  expired_admin:
+    email: founder@example.com
+    roles: [admin]
+    grants: ["admin_ui#view"]
+    expired: true
