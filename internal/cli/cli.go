@@ -12,6 +12,7 @@ import (
 
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/checkcmd"
+	"github.com/umaauthz/rbac/internal/cli/matrixcmd"
 	"github.com/umaauthz/rbac/internal/cli/paritycmd"
 	"github.com/umaauthz/rbac/internal/cli/tokencmd"
 )
@@ -46,6 +47,7 @@ Exit codes: 0 allowed or passed, 1 denied or failed, 2 bad usage, setting or fil
 	}
 	root.AddCommand(
 		checkcmd.New(a),
+		matrixcmd.New(a),
 		tokencmd.New(a),
 		paritycmd.New(a),
 	)

@@ -141,3 +141,9 @@ func (s *Set) Close() {
 		s.client.Close()
 	}
 }
+
+// Refused reports whether an error of Token means that Keycloak judged the login and said no.
+func Refused(err error) bool {
+	cause := errors.Unwrap(err)
+	return cause != nil && strings.HasPrefix(cause.Error(), "login refused")
+}

@@ -1,0 +1,78 @@
+package matrixcmd
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+
+	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/matrix"
+	"github.com/umaauthz/rbac/umaauthz"
+)
+
+// An engine checks each row's pair by the library's whole decision path.
+type engine struct {
+	app        *app.App
+	authorizer *umaauthz.Authorizer
+	params     matrix.Params
+}
+
+func openEngine(a *app.App, params matrix.Params, audit bool) (*engine, error) {
+	cfg, err := a.Config()
+	if err != nil {
+		return nil, err
+	}
+	cfg.DisableCache = true // No question is asked twice.
+	if !audit {
+		// Thousands of rehearsed denials would bury the real ones, under real people's names.
+		cfg.MongoURI, cfg.AuditFile, cfg.AuditStdout = "", "", false
+	}
+	authorizer, err := umaauthz.New(cfg)
+	if err != nil {
+		return nil, err
+	}
+	return &engine{app: a, authorizer: authorizer, params: params}, nil
+}
+
+func (*engine) name() string { return "keycloak" }
+
+func (t *engine) close(ctx context.Context) { t.app.Close(ctx, t.authorizer) }
+
+func (t *engine) question(row *matrix.Row, e matrix.Expectation) (question, string) {
+	if _, _, ok := e.Decision(); !ok {
+		return question{}, fmt.Sprintf("status %d says nothing of the permission; add a reason", e.Status)
+	}
+	resource, missing := t.params.Resource(row)
+	if missing != "" {
+		return question{}, needsParam(missing)
+	}
+	return question{persona: e.Persona, resource: resource, scope: row.Scope}, ""
+}
+
+func needsParam(name string) string { return "needs --param " + name + "=VALUE" }
+
+func (*engine) expected(e matrix.Expectation) string {
+	_, reason, _ := e.Decision()
+	return cmp.Or(reason, "an allow")
+}
+
+func (t *engine) ask(ctx context.Context, token string, q question) answer {
+	d := t.authorizer.Check(ctx, umaauthz.Request{Token: token, Resource: q.resource, Scope: q.scope, Route: "rbacctl matrix run"})
+	return answer{
+		got: string(d.Reason), detail: d.Detail, allowed: d.Allowed,
+		silent: d.Outage || d.Reason == umaauthz.ReasonPDPUnavailable,
+	}
+}
+
+// meets never lets an allow by fallback pass for Keycloak's own.
+func (*engine) meets(e matrix.Expectation, got answer) bool {
+	_, reason, _ := e.Decision()
+	if reason == "" {
+		return got.allowed && !got.silent
+	}
+	return got.got == reason && (!got.silent || onlyInOutage(reason))
+}
+
+func onlyInOutage(reason string) bool {
+	return reason == string(umaauthz.ReasonPDPUnavailable) || reason == string(umaauthz.ReasonRoleFallback)
+}
