@@ -1,0 +1,71 @@
+package guard
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/umaauthz/rbac/umaauthz"
+)
+
+type verdictKey struct{}
+
+// A verdictContext is context.WithValue in one allocation.
+type verdictContext struct {
+	context.Context
+	verdict Verdict
+}
+
+// With returns a context that carries the verdict.
+func With(ctx context.Context, v Verdict) context.Context { return &verdictContext{ctx, v} }
+
+// From returns the innermost guard's verdict, or nil.
+func From(ctx context.Context) *Verdict {
+	v, _ := ctx.Value(verdictKey{}).(*Verdict)
+	return v
+}
+
+func (c *verdictContext) Value(key any) any {
+	if key == (verdictKey{}) {
+		return &c.verdict
+	}
+	return c.Context.Value(key)
+}
+
+// Format keeps the token out of a printed context, whatever the verb.
+func (c *verdictContext) Format(f fmt.State, _ rune) { fmt.Fprint(f, "umaauthz.guarded") }
+
+// Format keeps the token out of a printed Verdict.
+func (v Verdict) Format(f fmt.State, _ rune) { fmt.Fprintf(f, "serve=%t %s", v.Serve, v.Decision) }
+
+func unguarded() umaauthz.Decision {
+	return umaauthz.Decision{
+		Reason: umaauthz.ReasonInvalidToken, Source: umaauthz.SourceLocal,
+		Detail: "the context has no caller; pass that of a request that went through a guard",
+	}
+}
+
+// further is the caller's request without the attributes, which described the route's own object.
+func (v *Verdict) further(resource, scope string) umaauthz.Request {
+	req := v.request
+	req.Resource, req.Scope, req.Attributes = resource, scope, nil
+	return req
+}
+
+// Check asks about another pair for the context's caller. No waiver applies.
+func Check(ctx context.Context, resource, scope string) umaauthz.Decision {
+	v := From(ctx)
+	if v == nil {
+		return unguarded()
+	}
+	return v.check(ctx, v.further(resource, scope))
+}
+
+// CheckAll is Check for many pairs.
+func CheckAll(ctx context.Context, pairs []umaauthz.Pair) []umaauthz.Decision {
+	v := From(ctx)
+	if v == nil || v.authorizer == nil {
+		return slices.Repeat([]umaauthz.Decision{Check(ctx, "", "")}, len(pairs))
+	}
+	return v.authorizer.CheckAll(ctx, v.further("", ""), pairs)
+}

@@ -1,0 +1,136 @@
+// Package guard is what the HTTP middleware, the gRPC interceptors and "rbacctl serve" share: from
+// a call's credentials and route to whether it is served.
+package guard
+
+import (
+	"context"
+	"log/slog"
+
+	"github.com/umaauthz/rbac/internal/routes"
+	"github.com/umaauthz/rbac/internal/safetext"
+	"github.com/umaauthz/rbac/umaauthz"
+)
+
+const maxRouteBytes = 256
+
+// A Guard decides calls. The zero Guard enforces, with the process-wide Authorizer.
+type Guard struct {
+	Authorizer *umaauthz.Authorizer
+	ReportOnly bool
+}
+
+// A Call is a request to a service, in any protocol.
+type Call struct {
+	routes.Match
+	// Refusal, if set, denies whatever the Match says: the route is unlisted or in doubt. Set
+	// Route all the same, for the audit trail.
+	Refusal error
+
+	Authorization []string // every value of that header
+	RequestID     string   // as the client sent it, if at all
+
+	// Prepare may add to the check, but not change its pair. An error denies.
+	Prepare func(*umaauthz.Request) error
+}
+
+// A Verdict says whether to serve a call. It holds the token, and never prints it.
+type Verdict struct {
+	Serve     bool
+	Checked   bool              // false on a public route, which has no Decision
+	Decision  umaauthz.Decision // the real one, also where a Waiver sets it aside
+	Waiver    umaauthz.Waiver
+	RequestID string
+
+	authorizer *umaauthz.Authorizer
+	request    umaauthz.Request
+}
+
+// KeepSigningKeys must be called once a route is known to be fail-open.
+func (g Guard) KeepSigningKeys() { g.authorizer().KeepSigningKeys() }
+
+// authorizer is nil if the environment is bad.
+func (g Guard) authorizer() *umaauthz.Authorizer {
+	if g.Authorizer != nil {
+		return g.Authorizer
+	}
+	authorizer, _ := umaauthz.Default() // It logs its error, and check puts it into each decision.
+	return authorizer
+}
+
+// Decide makes one audit event, unless the route is public.
+func (g Guard) Decide(ctx context.Context, call Call) Verdict {
+	token, tokenErr := Bearer(call.Authorization)
+	v := Verdict{RequestID: requestID(ctx, call.RequestID)}
+	v.request = umaauthz.Request{Token: token, Route: call.Route, RequestID: v.RequestID}
+	v.authorizer = g.authorizer()
+
+	refusal := call.Refusal
+	if refusal == nil && call.Public {
+		refusal = tokenErr
+	}
+	if refusal == nil && tokenErr == nil && call.Prepare != nil {
+		refusal = v.prepare(&call)
+	}
+	switch {
+	case refusal != nil:
+		v.refuse(ctx, refusal)
+	case call.Public:
+		v.Serve = true
+		return v
+	default:
+		v.request.Resource, v.request.Scope = call.Resource, call.Scope
+		v.Decision = v.check(ctx, v.request)
+		if tokenErr != nil && v.Decision.Reason == umaauthz.ReasonInvalidToken {
+			v.Decision.Detail = tokenErr.Error()
+		}
+	}
+	v.Checked = true
+	g.settle(ctx, &v, call.FailOpen)
+	return v
+}
+
+func (v *Verdict) prepare(call *Call) error {
+	req := v.request
+	req.Resource, req.Scope = call.Resource, call.Scope
+	if err := call.Prepare(&req); err != nil {
+		return err
+	}
+	v.request = req
+	return nil
+}
+
+// refuse asks about no pair at all, which the Authorizer denies and records without a backend.
+func (v *Verdict) refuse(ctx context.Context, why error) {
+	v.request.Resource, v.request.Scope = "", ""
+	v.request.Route = safetext.Cut(safetext.Redact(v.request.Route, v.request.Token), maxRouteBytes)
+	if v.Decision = v.check(ctx, v.request); v.Decision.Reason == umaauthz.ReasonResourceUnknown {
+		v.Decision.Detail = safetext.Line(safetext.Redact(why.Error(), v.request.Token))
+	}
+}
+
+func (v *Verdict) check(ctx context.Context, req umaauthz.Request) umaauthz.Decision {
+	if v.authorizer == nil {
+		return umaauthz.Require(ctx, "", "", "") // denies, and names the bad settings
+	}
+	return v.authorizer.Check(ctx, req)
+}
+
+func (g Guard) settle(ctx context.Context, v *Verdict, failOpen bool) {
+	switch {
+	case v.Decision.Allowed:
+		v.Serve = true
+		return
+	case g.ReportOnly:
+		v.Waiver = umaauthz.WaiverReportOnly
+	case failOpen && v.Decision.MayFailOpen():
+		v.Waiver = umaauthz.WaiverFailOpen
+	default:
+		return
+	}
+	v.Serve = true
+	if v.authorizer == nil {
+		slog.WarnContext(ctx, "a refused request was served", "waiver", string(v.Waiver), "detail", v.Decision.Detail)
+		return
+	}
+	v.authorizer.ReportWaiver(ctx, v.Waiver, v.request, v.Decision)
+}

@@ -1,0 +1,55 @@
+package guard
+
+import (
+	"context"
+	"encoding/binary"
+	"encoding/hex"
+	"errors"
+	"math/rand/v2"
+	"strings"
+)
+
+// RequestIDHeader is in canonical form.
+const RequestIDHeader = "X-Request-Id"
+
+const maxRequestIDBytes = 128
+
+var errTwoAuthorizations = errors.New("the request has more than one Authorization header")
+
+// Bearer returns the token among an Authorization header's values, or "" if there is none. Two
+// values are an error, since the service might read the other; so are two that a proxy joined.
+func Bearer(values []string) (string, error) {
+	if len(values) == 0 {
+		return "", nil
+	}
+	token, isBearer := cutBearer(values[0])
+	_, joined, hasComma := strings.Cut(values[0], ",")
+	if _, secondIsBearer := cutBearer(joined); len(values) > 1 || isBearer && hasComma || secondIsBearer {
+		return "", errTwoAuthorizations
+	}
+	return token, nil
+}
+
+func cutBearer(value string) (token string, ok bool) {
+	scheme, token, _ := strings.Cut(strings.Trim(value, " \t"), " ")
+	if !strings.EqualFold(scheme, "Bearer") {
+		return "", false
+	}
+	return strings.TrimLeft(token, " "), true
+}
+
+// requestID prefers an outer guard's id, then the client's if it is short visible ASCII.
+func requestID(ctx context.Context, sent string) string {
+	if outer := From(ctx); outer != nil {
+		return outer.RequestID
+	}
+	if sent != "" && len(sent) <= maxRequestIDBytes && !strings.ContainsFunc(sent, func(r rune) bool { return r <= ' ' || r > '~' }) {
+		return sent
+	}
+	var id [16]byte
+	var text [2 * len(id)]byte
+	binary.BigEndian.PutUint64(id[:8], rand.Uint64()) //nolint:gosec // An id is no secret.
+	binary.BigEndian.PutUint64(id[8:], rand.Uint64()) //nolint:gosec // Nor is its other half.
+	hex.Encode(text[:], id[:])
+	return string(text[:])
+}

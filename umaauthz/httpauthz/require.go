@@ -1,0 +1,49 @@
+package httpauthz
+
+import (
+	"cmp"
+	"net/http"
+	"strings"
+
+	"github.com/umaauthz/rbac/internal/guard"
+	"github.com/umaauthz/rbac/internal/routes"
+)
+
+// Require is [Guard.Require] with the process-wide Authorizer and no options.
+func Require(resource, scope string) func(http.Handler) http.Handler {
+	return New(nil, Options{}).Require(resource, scope)
+}
+
+// Require returns middleware that serves only callers who hold the pair. A placeholder, as in
+// "dynamic_agent:{id}", is filled from the request's PathValue, so the middleware must run after
+// routing. A value that is missing, or holds ":" or "%", is refused.
+func (g *Guard) Require(resource, scope string) func(http.Handler) http.Handler {
+	return g.require(resource, scope, false)
+}
+
+// RequireFailOpen is Require, but in an outage it serves anyone with a trusted token.
+func (g *Guard) RequireFailOpen(resource, scope string) func(http.Handler) http.Handler {
+	g.core.KeepSigningKeys()
+	return g.require(resource, scope, true)
+}
+
+func (g *Guard) require(resource, scope string, failOpen bool) func(http.Handler) http.Handler {
+	template, badTemplate := routes.ParseTemplate(resource)
+	return func(next http.Handler) http.Handler {
+		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			request := guard.Direct(r)
+			if _, ok := request.Preflight(); ok && g.options.Preflight != nil {
+				g.options.Preflight.ServeHTTP(w, r)
+				return
+			}
+			if !strings.HasPrefix(request.Path, "/") { // as http.StripPrefix may leave it
+				request.Path = "/" + request.Path
+			}
+			// The route is settled, but the handler may be a proxy or a second router.
+			badSpelling := routes.CheckSpelling(request.Method, request.Path)
+			filled, badValue := template.Fill(r.PathValue)
+			match := routes.Match{Route: r.Pattern, Resource: filled, Scope: scope, FailOpen: failOpen}
+			g.serve(w, r, request.Call(match, cmp.Or(badTemplate, badSpelling, badValue)), next)
+		})
+	}
+}
