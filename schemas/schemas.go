@@ -9,6 +9,8 @@ var (
 	auditEvent string
 	//go:embed realm-config-extras.schema.json
 	realmConfigExtras string
+	//go:embed rbac-matrix.schema.json
+	accessMatrix string
 )
 
 // AuditEvent returns a copy of the schema of one audit event.
@@ -16,3 +18,6 @@ func AuditEvent() []byte { return []byte(auditEvent) }
 
 // RealmConfigExtras returns a copy of the schema of the file that holds the fallback rules.
 func RealmConfigExtras() []byte { return []byte(realmConfigExtras) }
+
+// AccessMatrix returns a copy of the schema of the file that says who may call which route.
+func AccessMatrix() []byte { return []byte(accessMatrix) }

@@ -42,7 +42,8 @@ type Pairs map[string][]string
 
 type linter struct {
 	rules    names.Rules
-	personas []string
+	usual    []string        // the personas that half of the rows name, or more
+	rare     map[string]bool // the others: a misspelling is the fault of its own row
 	surfaces map[string]bool // those that need no warning, or have had it
 	problems []Problem
 }
@@ -50,9 +51,10 @@ type linter struct {
 // Lint returns the rows that it could read, and every problem by line. realm may be nil.
 func Lint(root *yamlfile.Node, rules names.Rules, realm Pairs) (*Matrix, []Problem) {
 	m, problems := decode(root)
-	l := linter{rules: rules, personas: m.Personas, problems: problems, surfaces: map[string]bool{
+	l := linter{rules: rules, problems: problems, surfaces: map[string]bool{
 		"": true, "ui_bff": true, "supervisor": true, "mcp": true, "dynamic_agents": true, "rag": true, "slack_bot": true,
 	}}
+	l.sortPersonas(m)
 	for i := range m.Rows {
 		row := &m.Rows[i]
 		l.fields(row)
@@ -64,6 +66,21 @@ func Lint(root *yamlfile.Node, rules names.Rules, realm Pairs) (*Matrix, []Probl
 	}
 	slices.SortStableFunc(l.problems, func(a, b Problem) int { return cmp.Compare(a.Line, b.Line) })
 	return m, l.problems
+}
+
+func (l *linter) sortPersonas(m *Matrix) {
+	rows := map[string]int{}
+	for _, row := range m.Rows {
+		for _, e := range row.Expectations {
+			rows[e.Persona]++
+		}
+	}
+	l.rare = map[string]bool{}
+	for _, persona := range m.Personas {
+		if l.rare[persona] = 2*rows[persona] < len(m.Rows); !l.rare[persona] {
+			l.usual = append(l.usual, persona)
+		}
+	}
 }
 
 func (l *linter) add(row *Row, line int, format string, args ...any) *Problem {
@@ -112,13 +129,17 @@ func (l *linter) pair(row *Row) {
 func (l *linter) expectations(row *Row) {
 	named := make(map[string]bool, len(row.Expectations))
 	for _, e := range row.Expectations {
-		named[e.Persona] = true
+		if l.rare[e.Persona] {
+			l.add(row, e.Line, "most rows do not name %.60q; mend the name, or add it to them", e.Persona)
+		} else {
+			named[e.Persona] = true
+		}
 		if e.Status >= 400 && e.Reason == "" {
 			l.add(row, e.Line, `%.60q needs a "reason", as its status is 400 or above`, e.Persona)
 		}
 	}
-	if absent := len(l.personas) - len(named); absent > 0 && len(named) > 0 {
-		first := l.personas[slices.IndexFunc(l.personas, func(persona string) bool { return !named[persona] })]
+	if absent := len(l.usual) - len(named); absent > 0 && len(row.Expectations) > 0 {
+		first := l.usual[slices.IndexFunc(l.usual, func(persona string) bool { return !named[persona] })]
 		problem := l.add(row, row.Line, "no expectation for %.60q, whom other rows name", first)
 		if absent > 1 {
 			problem.Message += fmt.Sprintf(", nor for %d more", absent-1)

@@ -88,6 +88,8 @@ func (d *entryDecoder) entry() entry {
 	}
 	logsIn := e.password.given() || e.clientSecret.given() || e.username != ""
 	switch {
+	case e.name == "":
+		d.fail("needs a name")
 	case e.anonymous && (logsIn || e.token.given()), e.token.given() && logsIn:
 		d.fail("must have one of a login, a token and anonymous: true, not several")
 	case e.username != "" && !e.password.given(): // It must not become the client's service account.

@@ -37,20 +37,21 @@ func (r *report) print(a *app.App) error {
 // printFailures prints each wrong answer, and returns the rest of what did not pass, by cause.
 func (r *report) printFailures(a *app.App, out io.Writer, target string) (groups []*group) {
 	byCause := map[[2]string]*group{}
-	lastRow := ""
+	var last result
 	for _, result := range r.Results {
 		switch {
 		case result.Target != target, result.Outcome == passed:
 		case result.Outcome == failed && result.Got != "":
-			if result.ID != lastRow {
+			if result.ID != last.ID {
 				fmt.Fprintf(out, "%s %s: %s\n", a.Paint(app.Red, "FAIL"), target, a.Safe(result.ID+": "+result.Asked))
-				lastRow = result.ID
+				last.Detail = ""
 			}
 			line := fmt.Sprintf("%s (line %d): expected %s, got %s", result.Persona, result.Line, result.Expected, result.Got)
 			fmt.Fprintf(out, "  %s\n", a.Safe(line))
-			if result.Detail != "" {
+			if result.Detail != "" && result.Detail != last.Detail {
 				fmt.Fprintf(out, "    %s\n", a.Paint(app.Dim, result.Detail))
 			}
+			last = result
 		default:
 			key := [2]string{string(result.Outcome), result.Detail}
 			if byCause[key] == nil {
