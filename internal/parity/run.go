@@ -116,6 +116,9 @@ func newTrial(ctx context.Context, opts Options, scenario Scenario, dir string) 
 		if err != nil {
 			return nil, err
 		}
+		if c.Token != "" {
+			t.secrets = append(t.secrets, c.Token) // It is meant to be junk, but may not be.
+		}
 		t.questions = append(t.questions, runner.Question{ID: fmt.Sprint(i + 1), Token: token, Resource: c.Resource, Scope: c.Scope})
 	}
 	return t, nil

@@ -142,7 +142,10 @@ func (p *Process) stray(line string) error {
 // explainSilence ends the input, which tells a buffer from a skipped question from a hang.
 func (p *Process) explainSilence(ctx context.Context, id string) error {
 	p.stdin.Close()
-	switch _, err := p.next(ctx, grace); {
+	line, err := p.next(ctx, grace)
+	switch answer, _ := parseAnswer(line); {
+	case err == nil && answer.ID != id:
+		return p.stray(line)
 	case err == nil:
 		return fmt.Errorf("answered id %q only after %s, once its input had ended; it must answer each line "+
 			"as it comes and flush stdout (if it is merely slow, raise --runner-timeout)", id, p.timeout)
