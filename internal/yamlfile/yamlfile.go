@@ -63,26 +63,35 @@ func syntaxError(text []byte, err error) error {
 	if line == 0 {
 		line, _ = textfile.Position(text, load.Mark.Index)
 	}
-	switch {
+	switch cause := likelyCause(text, line); {
 	case strings.HasPrefix(message, "unknown anchor"): // The name may be a password that starts with "*".
 		message = `this alias has no anchor above it; quote text that starts with "*"`
 	case strings.HasPrefix(message, "exceeded max depth"):
 		return tooDeep(line)
-	case indentedWithTab(text, line):
-		message = "the line is indented with a tab; use spaces"
+	case cause != "":
+		message = cause
 	case load.ContextMark.Line != 0 && load.ContextMark.Line != line:
 		message += fmt.Sprintf(" (%s that starts at line %d)", load.ContextMsg, load.ContextMark.Line)
 	}
 	return Errorf(line, "not valid YAML: %s", message)
 }
 
-func indentedWithTab(text []byte, number int) bool {
-	for line := range bytes.Lines(text) {
-		if number--; number == 0 {
-			return bytes.HasPrefix(bytes.TrimLeft(line, " "), []byte("\t")) && !bytes.HasPrefix(text, []byte("{"))
+// likelyCause looks for what pasting leaves behind, up to the line where the parser gave up.
+func likelyCause(text []byte, last int) string {
+	number := 0
+	for line := range strings.Lines(string(text)) {
+		switch number++; {
+		case number < last-1, number > last:
+		case strings.Contains(line, ":\u00a0"), strings.HasPrefix(strings.TrimLeft(line, " -"), "\u00a0"):
+			return fmt.Sprintf("line %d has a no-break space; use an ordinary one", number)
+		case number < last:
+		case strings.HasPrefix(line, "```"):
+			return "the line is a Markdown fence; remove it"
+		case strings.HasPrefix(strings.TrimLeft(line, " "), "\t") && text[0] != '{':
+			return "the line is indented with a tab; use spaces"
 		}
 	}
-	return false
+	return ""
 }
 
 // joinSurrogates rewrites the one thing in JSON that YAML refuses: a character beyond U+FFFF

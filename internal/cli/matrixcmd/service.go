@@ -89,7 +89,7 @@ func (s *service) ask(ctx context.Context, token string, q question) answer {
 	if token != "" {
 		request.Header.Set("Authorization", "Bearer "+token)
 	}
-	reply, err := s.client.Do(request) //nolint:gosec // The operator names the service.
+	reply, err := s.client.Do(request)
 	if err != nil {
 		return answer{silent: true, detail: httpx.Explain(err, "the service", "--base-url").Error()}
 	}
