@@ -12,8 +12,9 @@ type Helper = (request: { accessToken: string; resource: string; scope: string }
 async function load(path: string, name: string): Promise<Helper> {
   const module: JsonObject = await import(pathToFileURL(path).href);
   const helper = module[name] ?? (isObject(module.default) ? module.default[name] : undefined); // CommonJS
-  if (typeof helper !== "function") throw new Error(`${path} exports no function ${name}; name yours after the path`);
-  return helper as Helper;
+  if (typeof helper === "function") return helper as Helper;
+  console.error(`${path} exports no function ${name}; name yours after the path`);
+  process.exit(2);
 }
 
 /** A failure gets a reason outside the contract, so that it never agrees with another helper's denial. */

@@ -1,0 +1,86 @@
+package parity_test
+
+import (
+	"encoding/json"
+	"errors"
+	"maps"
+	"os/exec"
+	"strings"
+	"testing"
+
+	"github.com/umaauthz/rbac/internal/parity"
+	"github.com/umaauthz/rbac/internal/testenv"
+)
+
+type report struct {
+	Passed  bool
+	Cases   int
+	Helpers []struct {
+		parity.Helper
+		NotCompared []string
+	}
+}
+
+func runParity(t *testing.T, settings map[string]string, args ...string) (r report) {
+	t.Helper()
+	cmd := exec.CommandContext(t.Context(), testenv.Rbacctl(t), append([]string{"parity", "--json"}, args...)...)
+	var stderr strings.Builder
+	cmd.Env, cmd.Stderr = environ(settings), &stderr
+	out, exit := cmd.Output()
+	if err := json.Unmarshal(out, &r); err != nil || r.Passed != (exit == nil) {
+		t.Fatalf("%v\n%s%s", errors.Join(exit, err), out, &stderr)
+	}
+	return r
+}
+
+// compareLanguages wants no difference, in all six invariants.
+func compareLanguages(t *testing.T, settings map[string]string, args ...string) report {
+	t.Helper()
+	for _, l := range []language{typeScript, python} {
+		l.require(t)
+		args = append(args, "--runner", l.name+"="+l.runner)
+	}
+	r := runParity(t, settings, args...)
+	if !r.Passed || len(r.Helpers) != 3 {
+		t.Errorf("passed: %t, with %d helpers", r.Passed, len(r.Helpers))
+	}
+	for _, h := range r.Helpers {
+		t.Logf("%s: %d cases, %d differences, compared %v", h.Name, r.Cases, len(h.Differences), h.Compared)
+		for _, d := range h.Differences {
+			t.Errorf("%s: %+v", h.Name, d)
+		}
+		if h.Failure != nil {
+			t.Errorf("%s: %+v", h.Name, *h.Failure)
+		}
+		for _, invariant := range parity.Invariants() {
+			if h.Compared[invariant] == 0 {
+				t.Errorf("%s: %s was not compared", h.Name, invariant)
+			}
+		}
+	}
+	return r
+}
+
+func TestParityOnTheStandIn(t *testing.T) { compareLanguages(t, nil) }
+
+func TestParityOnRealServers(t *testing.T) {
+	settings := testenv.Keycloak(t).Personas(t).Env()
+	maps.Copy(settings, testenv.Mongo(t).Env())
+	r := compareLanguages(t, settings, "--personas", "../testdata/personas.yaml", "--cases", "cases/realm.yaml")
+	for _, h := range r.Helpers {
+		if len(h.NotCompared) > 0 {
+			t.Errorf("%s: not compared: %q", h.Name, h.NotCompared)
+		}
+	}
+}
+
+func TestParityFindsAWrappedHelpersFaults(t *testing.T) {
+	cases := writeFile(t, `{"version": 1, "scenarios": [{"name": "s", "cases": [{"as": "member", "ask": "rag#throw"}]}]}`)
+	eachLanguage(t, func(t *testing.T, l language) {
+		r := runParity(t, nil, "--cases", cases, "--runner", "own="+l.adapter+" "+l.ownHelper)
+		own := r.Helpers[1]
+		if r.Passed || own.Failure != nil || len(own.Differences) == 0 || own.Differences[0].Got != "HELPER_THREW" {
+			t.Errorf("%+v", own)
+		}
+	})
+}
