@@ -14,6 +14,7 @@ import (
 	"github.com/umaauthz/rbac/internal/cli/checkcmd"
 	"github.com/umaauthz/rbac/internal/cli/matrixcmd"
 	"github.com/umaauthz/rbac/internal/cli/paritycmd"
+	"github.com/umaauthz/rbac/internal/cli/permissionscmd"
 	"github.com/umaauthz/rbac/internal/cli/tokencmd"
 )
 
@@ -47,6 +48,7 @@ Exit codes: 0 allowed or passed, 1 denied or failed, 2 bad usage, setting or fil
 	}
 	root.AddCommand(
 		checkcmd.New(a),
+		permissionscmd.New(a),
 		matrixcmd.New(a),
 		tokencmd.New(a),
 		paritycmd.New(a),

@@ -46,3 +46,23 @@ func ReadPair(cmd *cobra.Command, args []string) (Pair, error) {
 	}
 	return Pair{}, UsageError(cmd, "give one pair: RESOURCE#SCOPE, RESOURCE SCOPE, or --resource with --scope")
 }
+
+// ReadPairs is ReadPair, or several arguments that are each RESOURCE#SCOPE.
+func ReadPairs(cmd *cobra.Command, args []string) ([]Pair, error) {
+	var pairs []Pair
+	for _, arg := range args {
+		if pair, ok := ParsePair(arg); ok {
+			pairs = append(pairs, pair)
+		}
+	}
+	byFlags := cmd.Flags().Changed(flagResource) || cmd.Flags().Changed(flagScope)
+	switch {
+	case byFlags:
+	case len(args) > 1 && len(pairs) == len(args):
+		return pairs, nil
+	case len(args) > 2:
+		return nil, UsageError(cmd, "give one pair, or write each of several as RESOURCE#SCOPE")
+	}
+	pair, err := ReadPair(cmd, args)
+	return []Pair{pair}, err
+}

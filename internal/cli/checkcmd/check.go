@@ -17,21 +17,24 @@ type options struct {
 func New(a *app.App) *cobra.Command {
 	var opts options
 	cmd := &cobra.Command{
-		Use:   "check RESOURCE#SCOPE",
-		Short: "Ask whether a token may do one thing",
+		Use:   "check RESOURCE#SCOPE...",
+		Short: "Ask whether a token may do one thing, or several",
 		Long: `Ask whether a token may use a scope of a resource, and write the audit event.
+Several pairs are asked together, and each gets its decision and its event.
 
 The token may have a "Bearer " prefix or quotes, or be Keycloak's whole JSON reply.
 
-Exit codes: 0 allowed, 1 denied, 2 bad usage, setting or file, 3 no answer.`,
+Exit codes: 0 allowed, 1 denied, 2 bad usage, setting or file, 3 no answer.
+Of several pairs: 0 if all are allowed, else 1 if any is denied, else 3.`,
 		Example: `  rbacctl check admin_ui#view                  # the token is in RBAC_TOKEN
+  rbacctl check admin_ui#view rag#query rag#ingest
   rbacctl check admin_ui view --token-file token.txt --env-file .env
   rbacctl token --user alice | rbacctl check --token-file - --resource rag --scope query --json`,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE:              func(cmd *cobra.Command, args []string) error { return run(a, cmd, args, opts) },
 	}
 	app.PairFlags(cmd)
-	app.TokenFlags(cmd)
+	app.RequestFlags(cmd)
 	app.JSONFlag(cmd, &opts.json)
 	cmd.Flags().StringVar(&opts.route, "route", "", "the `route` to put in the audit event")
 	cmd.Flags().StringVar(&opts.requestID, "request-id", "", "the request `id` to put in the audit event")
@@ -40,7 +43,7 @@ Exit codes: 0 allowed, 1 denied, 2 bad usage, setting or file, 3 no answer.`,
 
 func run(a *app.App, cmd *cobra.Command, args []string, opts options) error {
 	ctx := cmd.Context()
-	pair, err := app.ReadPair(cmd, args)
+	pairs, err := app.ReadPairs(cmd, args)
 	if err != nil {
 		return err
 	}
@@ -48,30 +51,52 @@ func run(a *app.App, cmd *cobra.Command, args []string, opts options) error {
 	if err != nil {
 		return err
 	}
-	token, err := a.Token(cmd)
+	req, err := a.Request(cmd)
 	if err != nil {
 		return err
 	}
+	req.Route, req.RequestID = opts.route, opts.requestID
 	authorizer, err := umaauthz.New(cfg)
 	if err != nil {
 		return err
 	}
 	defer a.Close(ctx, authorizer)
 
-	decision := authorizer.Check(ctx, umaauthz.Request{
-		Token: token, Resource: pair.Resource, Scope: pair.Scope,
-		Route: opts.route, RequestID: opts.requestID,
-	})
-	if ctx.Err() != nil {
-		return app.Interrupted
+	asked := make([]umaauthz.Pair, len(pairs))
+	for i, pair := range pairs {
+		asked[i] = umaauthz.Pair(pair)
 	}
-	if opts.json {
-		err = a.PrintJSON(toJSON(decision))
-	} else {
-		err = printForPeople(a, pair, token, decision)
+	decisions := authorizer.CheckAll(ctx, req, asked)
+	switch {
+	case ctx.Err() != nil:
+		return app.Interrupted
+	case len(pairs) == 1 && opts.json:
+		err = a.PrintJSON(toJSON(decisions[0]))
+	case len(pairs) == 1:
+		err = printForPeople(a, pairs[0], req.Token, decisions[0])
+	case opts.json:
+		err = a.PrintJSON(toJSONList(pairs, decisions))
+	default:
+		err = printListForPeople(a, pairs, req.Token, decisions)
 	}
 	if err != nil {
 		return err
 	}
-	return app.Verdict(decision)
+	return app.Verdict(decisive(decisions))
+}
+
+// decisive is the decision that speaks for all. A denial beats a lack of an answer, because no
+// second try could make every pair allowed.
+func decisive(decisions []umaauthz.Decision) umaauthz.Decision {
+	worst := decisions[0]
+	for _, d := range decisions {
+		switch {
+		case d.Allowed:
+		case d.Reason != umaauthz.ReasonPDPUnavailable:
+			return d
+		case worst.Allowed:
+			worst = d
+		}
+	}
+	return worst
 }

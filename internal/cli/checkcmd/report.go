@@ -27,19 +27,21 @@ func toJSON(d umaauthz.Decision) decisionJSON {
 func printForPeople(a *app.App, pair app.Pair, token string, d umaauthz.Decision) error {
 	var out strings.Builder
 	fmt.Fprintf(&out, "%s %s\n", verdict(a, d), short(a.Safe(pair.String())))
-	for _, row := range [][2]string{
-		{"reason", fmt.Sprintf("%s (source: %s)", d.Reason, d.Source)},
-		{"who", who(token, d)},
-		{"detail", d.Detail},
-		{"next", nextStep(token, d)},
-	} {
-		if row[1] != "" {
-			fmt.Fprintf(&out, "  %-7s %s\n", row[0]+":", a.Safe(row[1]))
-		}
-	}
+	writeRow(a, &out, "reason", reason(d))
+	writeRow(a, &out, "who", who(token, d))
+	writeRow(a, &out, "detail", d.Detail)
+	writeRow(a, &out, "next", nextStep(token, d))
 	_, err := io.WriteString(a.Stdout, out.String())
 	return err
 }
+
+func writeRow(a *app.App, out io.Writer, label, text string) {
+	if text != "" {
+		fmt.Fprintf(out, "  %-7s %s\n", label+":", a.Safe(text))
+	}
+}
+
+func reason(d umaauthz.Decision) string { return fmt.Sprintf("%s (source: %s)", d.Reason, d.Source) }
 
 func verdict(a *app.App, d umaauthz.Decision) string {
 	switch {

@@ -1,0 +1,52 @@
+package checkcmd
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/umaauthz"
+)
+
+type pairJSON struct {
+	Resource string `json:"resource"`
+	Scope    string `json:"scope"`
+	decisionJSON
+}
+
+func toJSONList(pairs []app.Pair, decisions []umaauthz.Decision) []pairJSON {
+	list := make([]pairJSON, len(pairs))
+	for i, pair := range pairs {
+		list[i] = pairJSON{pair.Resource, pair.Scope, toJSON(decisions[i])}
+	}
+	return list
+}
+
+// printListForPeople says who asked, and each next step, only once.
+func printListForPeople(a *app.App, pairs []app.Pair, token string, decisions []umaauthz.Decision) error {
+	var out strings.Builder
+	var steps []string
+	allowed, witness := 0, decisions[0]
+	for i, d := range decisions {
+		fmt.Fprintf(&out, "%s %s  %s\n", verdict(a, d), short(a.Safe(pairs[i].String())), a.Paint(app.Dim, reason(d)))
+		writeRow(a, &out, "detail", d.Detail)
+		if d.Allowed {
+			allowed++
+		}
+		if d.Caller.Known {
+			witness = d
+		}
+		if step := nextStep(token, d); !slices.Contains(steps, step) {
+			steps = append(steps, step)
+		}
+	}
+	fmt.Fprintf(&out, "%d of %d allowed\n", allowed, len(decisions))
+	writeRow(a, &out, "who", who(token, witness))
+	for _, step := range steps {
+		writeRow(a, &out, "next", step)
+	}
+	_, err := io.WriteString(a.Stdout, out.String())
+	return err
+}
