@@ -22,6 +22,8 @@ type verdict struct {
 	c        Case
 	question runner.Question
 	got      step
+	// hasAsked says that the helper sent a request in an earlier case, and so may have cached something.
+	hasAsked bool
 	compared map[Invariant]bool
 	// departs says that the decision itself differs, so that what follows from it is not reported again.
 	departs bool
@@ -44,8 +46,10 @@ func (v *verdict) same(invariant Invariant, field, want, got string) bool {
 // compare holds Go to what the cases expect, and a runner to what Go did.
 func (j *judge) compare(t *trial, h *Helper, got, reference *transcript) {
 	verdicts := make([]*verdict, len(got.steps))
+	hasAsked := false
 	for i, s := range got.steps {
-		v := &verdict{trial: t, helper: h, c: t.Cases[i], question: t.questions[i], got: s, compared: map[Invariant]bool{}}
+		v := &verdict{trial: t, helper: h, c: t.Cases[i], question: t.questions[i], got: s, hasAsked: hasAsked, compared: map[Invariant]bool{}}
+		hasAsked = hasAsked || len(s.requests) > 0
 		if h.Name == Go {
 			v.againstContract()
 		} else {
@@ -167,7 +171,7 @@ func (v *verdict) couldBeCached() bool {
 		return true
 	}
 	ownRefusal := text(v.got.Source) == string(umaauthz.SourceLocal) && !v.c.inOutage()
-	return !ownRefusal && v.question.ID != v.trial.questions[0].ID
+	return !ownRefusal && v.hasAsked
 }
 
 // cacheKey spells the key out, so that the library's own is checked too.

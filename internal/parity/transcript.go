@@ -18,7 +18,7 @@ const (
 	// keysWait is what a helper that never fetches keys costs each scenario that could use them.
 	keysWait = 1500 * time.Millisecond
 	// keysSettle lets a helper read the keys that it was just sent.
-	keysSettle = 150 * time.Millisecond
+	keysSettle = 250 * time.Millisecond
 )
 
 // A transcript is all that one helper did in one scenario.
@@ -128,7 +128,7 @@ func (t *trial) awaitKeys(ctx context.Context, h helper, proxy *wire.Proxy) erro
 	if _, err := h.Ask(ctx, runner.Question{ID: warmUp, Token: warmUp, Resource: warmUp, Scope: warmUp}); err != nil {
 		return err
 	}
-	if proxy.AwaitKeys(ctx, keysWait) {
+	if proxy.AwaitKeys(ctx, keysWait, t.opts.Timeout) {
 		time.Sleep(keysSettle)
 	}
 	_, err := proxy.Take()

@@ -87,6 +87,7 @@ func run(a *app.App, cmd *cobra.Command, opts *options) error {
 		if known, err = parity.LoadKnown(opts.known); err != nil {
 			return fmt.Errorf("--known: %w", err)
 		}
+		warnOfAbsentRunners(a, known, runners)
 	}
 	target, err := openTarget(a, cmd, opts)
 	if err != nil {
@@ -123,6 +124,20 @@ func parseRunners(flags []string) (runners []parity.Runner, err error) {
 		runners = append(runners, parity.Runner{Name: name, Command: command})
 	}
 	return runners, nil
+}
+
+// warnOfAbsentRunners points at a misspelt name. It is no error, since one file may serve several runs.
+func warnOfAbsentRunners(a *app.App, known []parity.Known, runners []parity.Runner) {
+	met := map[string]bool{}
+	for _, r := range runners {
+		met[r.Name] = true
+	}
+	for _, entry := range known {
+		if !met[entry.Runner] {
+			met[entry.Runner] = true
+			a.Log.Warn("--known has entries for a runner that is not in this run", "runner", entry.Runner, "line", entry.Line)
+		}
+	}
 }
 
 func compare(ctx context.Context, a *app.App, run parity.Options) (report *parity.Report, err error) {

@@ -53,7 +53,7 @@ func printTable(out io.Writer, report *parity.Report) {
 		}
 	}
 	fmt.Fprintln(table)
-	table.Flush()
+	_ = table.Flush()
 }
 
 func cell(h *parity.Helper, invariant parity.Invariant) string {

@@ -56,8 +56,7 @@ func Start(command string, env []string, timeout time.Duration) (*Process, error
 			p.exit = err
 		}
 		endGroup(p.cmd)
-		stdoutEnd.Close()
-		stderrEnd.Close()
+		_, _ = stdoutEnd.Close(), stderrEnd.Close()
 		readers.Wait()
 		close(p.done)
 		close(p.lines)
@@ -141,7 +140,7 @@ func (p *Process) stray(line string) error {
 
 // explainSilence ends the input, which tells a buffer from a skipped question from a hang.
 func (p *Process) explainSilence(ctx context.Context, id string) error {
-	p.stdin.Close()
+	_ = p.stdin.Close()
 	line, err := p.next(ctx, grace)
 	switch answer, _ := parseAnswer(line); {
 	case err == nil && answer.ID != id:
@@ -157,7 +156,7 @@ func (p *Process) explainSilence(ctx context.Context, id string) error {
 
 // Finish ends the input, and waits for a clean exit.
 func (p *Process) Finish(ctx context.Context) error {
-	p.stdin.Close()
+	_ = p.stdin.Close()
 	switch line, err := p.next(ctx, p.timeout); {
 	case err == nil:
 		return p.stray(line)

@@ -51,10 +51,9 @@ type Request struct {
 type Proxy struct {
 	URL string
 
-	server     *http.Server
-	relay      *httputil.ReverseProxy
-	keysOnce   sync.Once
-	keysServed chan struct{}
+	server                 *http.Server
+	relay                  *httputil.ReverseProxy
+	fetchBegun, fetchEnded *signal // of the signing keys
 
 	mu        sync.Mutex
 	condition Condition
@@ -69,9 +68,9 @@ func Start(upstream Upstream) (*Proxy, error) {
 		return nil, err
 	}
 	quiet := slog.NewLogLogger(slog.DiscardHandler, slog.LevelError)
-	p := &Proxy{URL: "http://" + listener.Addr().String(), keysServed: make(chan struct{})}
+	p := &Proxy{URL: "http://" + listener.Addr().String(), fetchBegun: newSignal(), fetchEnded: newSignal()}
 	p.relay = &httputil.ReverseProxy{
-		Transport: upstream.Transport, ErrorLog: quiet, ErrorHandler: p.relayFailed,
+		Transport: upstream.Transport, ErrorLog: quiet, ErrorHandler: p.relayFailed, ModifyResponse: p.noteRefusedFetch,
 		Rewrite: func(r *httputil.ProxyRequest) {
 			r.SetURL(upstream.URL)
 			r.Out.Host = cmp.Or(upstream.Host, upstream.URL.Host)
@@ -83,7 +82,7 @@ func Start(upstream Upstream) (*Proxy, error) {
 }
 
 // Close drops every connection.
-func (p *Proxy) Close() { p.server.Close() }
+func (p *Proxy) Close() { _ = p.server.Close() }
 
 // Set changes the condition for the requests that follow.
 func (p *Proxy) Set(c Condition) {
@@ -102,15 +101,17 @@ func (p *Proxy) Take() ([]Request, error) {
 	return requests, p.err
 }
 
-// AwaitKeys reports whether the signing keys were fetched, waiting for that within patience.
-func (p *Proxy) AwaitKeys(ctx context.Context, patience time.Duration) bool {
-	select {
-	case <-p.keysServed:
-		return true
-	case <-time.After(patience):
-	case <-ctx.Done():
+// AwaitKeys waits for the helper to begin a fetch of the signing keys, and then for Keycloak to
+// serve or refuse it. It reports whether both came about.
+func (p *Proxy) AwaitKeys(ctx context.Context, toBegin, toEnd time.Duration) bool {
+	return p.fetchBegun.await(ctx, toBegin) && p.fetchEnded.await(ctx, toEnd)
+}
+
+func (p *Proxy) noteRefusedFetch(reply *http.Response) error {
+	if reply.Request.Method == http.MethodGet && reply.StatusCode != http.StatusOK {
+		p.fetchEnded.raise()
 	}
-	return false
+	return nil
 }
 
 func (p *Proxy) serve(w http.ResponseWriter, r *http.Request) {
@@ -139,9 +140,12 @@ func (p *Proxy) serve(w http.ResponseWriter, r *http.Request) {
 	case !strings.HasPrefix(r.URL.Path, "/realms/"):
 		http.NotFound(w, r)
 	default:
+		if !asks {
+			p.fetchBegun.raise()
+		}
 		p.relay.ServeHTTP(w, r)
-		if strings.HasSuffix(r.URL.Path, keycloak.KeysPath) {
-			p.keysOnce.Do(func() { close(p.keysServed) })
+		if strings.HasSuffix(r.URL.Path, keycloak.KeysPath) && r.Context().Err() == nil {
+			p.fetchEnded.raise()
 		}
 	}
 }
@@ -151,6 +155,7 @@ func (p *Proxy) relayFailed(w http.ResponseWriter, r *http.Request, err error) {
 		p.mu.Lock()
 		p.err = err
 		p.mu.Unlock()
+		p.fetchEnded.raise()
 	}
 	w.WriteHeader(http.StatusBadGateway)
 }
@@ -165,5 +170,5 @@ func reset(w http.ResponseWriter) {
 	if tcp, ok := conn.(*net.TCPConn); ok {
 		_ = tcp.SetLinger(0)
 	}
-	conn.Close()
+	_ = conn.Close()
 }
