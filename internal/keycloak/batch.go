@@ -2,8 +2,12 @@ package keycloak
 
 import (
 	"context"
+	"errors"
+	"net/http"
 	"slices"
 	"strings"
+
+	"github.com/umaauthz/rbac/internal/settings"
 )
 
 // A Pair is a resource and one of its scopes.
@@ -17,31 +21,63 @@ const maxPermissionBytes = 3900
 // with several permissions means "any". A pair that is missing from the result is to be asked singly.
 // An error comes with the verdicts so far.
 func (c *Client) DecideAll(ctx context.Context, token, audience string, pairs []Pair) (map[Pair]Verdict, error) {
-	verdicts := make(map[Pair]Verdict, len(pairs))
-	for open := slices.Clone(pairs); len(open) > 0; {
-		fields, count := pack(open)
-		asked := open[:count]
-		grants, verdict, description, err := c.grants(ctx, token, audience, fields...)
-		if err != nil {
-			return verdicts, err
+	// Of two fields for one resource Keycloak reads only the first, so ids and names go apart.
+	var ids, names []Pair
+	for _, pair := range pairs {
+		if looksLikeID(pair.Resource) {
+			ids = append(ids, pair)
+		} else {
+			names = append(names, pair)
 		}
-		switch verdict {
-		case Allowed:
-			readGrants(asked, grants, verdicts)
-		case UnknownResource, UnknownScope:
-			// One unknown name fails the whole request, so the rest are asked again without it.
-			if setAside(asked, verdict, description, verdicts) {
-				open = slices.DeleteFunc(open, func(p Pair) bool { _, decided := verdicts[p]; return decided })
+	}
+	verdicts := make(map[Pair]Verdict, len(pairs))
+	for _, open := range [][]Pair{names, ids} {
+		for len(open) > 0 {
+			var err error
+			if open, err = c.decideSome(ctx, token, audience, open, verdicts); err == nil {
 				continue
 			}
-		default:
-			for _, pair := range asked {
-				verdicts[pair] = verdict
+			if len(verdicts) > 0 && errors.Is(ctx.Err(), context.DeadlineExceeded) {
+				err = errTooLong
 			}
+			return verdicts, err
 		}
-		open = open[count:]
 	}
 	return verdicts, nil
+}
+
+// errTooLong is no outage: a caller who can make a list slow must not open the fallback with it.
+var errTooLong = errors.New("Keycloak answered only a part of the batch in time; ask for fewer pairs, or raise " + settings.Timeout)
+
+// decideSome sends one request, and returns the pairs that are left for the next.
+func (c *Client) decideSome(ctx context.Context, token, audience string, open []Pair, verdicts map[Pair]Verdict) ([]Pair, error) {
+	fields, count := pack(open)
+	asked := open[:count]
+	list, err := c.grants(ctx, token, audience, fields...)
+	switch {
+	case list.status == http.StatusInternalServerError && err != nil:
+		// One policy that throws fails the whole request. Taken as an outage, that would
+		// open the fallback for pairs that Keycloak denies.
+	case err != nil:
+		return nil, err
+	case list.verdict == Allowed:
+		readGrants(asked, list.grants, verdicts)
+	case list.verdict == UnknownResource, list.verdict == UnknownScope:
+		// One unknown name fails the whole request, so the rest are asked again without it.
+		if setAside(asked, list.verdict, list.description, verdicts) {
+			return slices.DeleteFunc(open, func(p Pair) bool { _, decided := verdicts[p]; return decided }), nil
+		}
+	default:
+		for _, pair := range asked {
+			verdicts[pair] = list.verdict
+		}
+	}
+	return open[count:], nil
+}
+
+// looksLikeID knows the UUIDs that Keycloak gives to resources.
+func looksLikeID(name string) bool {
+	return len(name) == 36 && name[8] == '-' && name[13] == '-' && name[18] == '-' && name[23] == '-'
 }
 
 // pack makes one "resource#a,b" field for each resource, from as many of the first pairs as fit.
@@ -73,10 +109,10 @@ func readGrants(asked []Pair, grants []Grant, verdicts map[Pair]Verdict) {
 	}
 	for _, grant := range grants {
 		for _, scope := range grant.Scopes {
-			granted[Pair{grant.Name, scope}] = true
+			granted[Pair{grant.Name, scope}], granted[Pair{grant.ID, scope}] = true, true
 		}
-		// Asked for by its id too, a resource is granted scopes that it does not have.
-		if grant.ID != grant.Name && named[grant.ID] {
+		// Asked for in both ways, a grant does not tell which field it answers.
+		if grant.ID != grant.Name && named[grant.ID] && named[grant.Name] {
 			aliased[grant.ID], aliased[grant.Name] = true, true
 		}
 	}

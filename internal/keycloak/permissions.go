@@ -17,18 +17,18 @@ type Grant struct {
 
 // Permissions lists everything that a token may do. Holding nothing is Denied.
 func (c *Client) Permissions(ctx context.Context, token, audience string) ([]Grant, Verdict, error) {
-	grants, verdict, _, err := c.grants(ctx, token, audience)
-	return grants, verdict, err
+	list, err := c.grants(ctx, token, audience)
+	return list.grants, list.verdict, err
 }
 
 // DecideExactly is Decide by the granted scopes. With permission tickets, decision mode says true
 // for any scope of a resource on which one was shared.
 func (c *Client) DecideExactly(ctx context.Context, token, audience, resource, scope string) (Verdict, error) {
-	grants, verdict, _, err := c.grants(ctx, token, audience, resource+"#"+scope)
-	if verdict != Allowed {
-		return verdict, err
+	list, err := c.grants(ctx, token, audience, resource+"#"+scope)
+	if list.verdict != Allowed {
+		return list.verdict, err
 	}
-	for _, grant := range grants {
+	for _, grant := range list.grants {
 		if (grant.Name == resource || grant.ID == resource) && slices.Contains(grant.Scopes, scope) {
 			return Allowed, nil
 		}
@@ -36,17 +36,24 @@ func (c *Client) DecideExactly(ctx context.Context, token, audience, resource, s
 	return Denied, nil
 }
 
-// grants gives Allowed when there is a list to read, and otherwise the refusal's own words too.
-func (c *Client) grants(ctx context.Context, token, audience string, permissions ...string) ([]Grant, Verdict, string, error) {
+// A grantList is a reply in permissions mode. Its verdict is Allowed when there are grants to read.
+type grantList struct {
+	grants      []Grant
+	verdict     Verdict
+	status      int
+	description string // of a refusal
+}
+
+func (c *Client) grants(ctx context.Context, token, audience string, permissions ...string) (grantList, error) {
 	reply, err := c.postToken(ctx, token, umaForm(audience, "permissions", permissions...), maxListReply)
 	if err != nil {
-		return nil, Forbidden, "", err
+		return grantList{}, err
 	}
 	var grants []Grant
 	if reply.Status == http.StatusOK && strictjson.Unmarshal(reply.Body, &grants) == nil && grants != nil {
-		return grants, Allowed, "", nil
+		return grantList{grants: grants, verdict: Allowed, status: reply.Status}, nil
 	}
 	verdict, err := readRefusal(reply)
 	description, _ := readObject(reply.Body)["error_description"].(string)
-	return nil, verdict, description, err
+	return grantList{verdict: verdict, status: reply.Status, description: description}, err
 }
