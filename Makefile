@@ -22,7 +22,15 @@ down: ## End those servers and delete their data
 	@$(SERVERS) down
 
 test: helpers ## Run all tests, with the race detector, on real servers of their own
-	$(SERVERS) run -- go test -race -count=1 -timeout=15m $(TESTFLAGS) $(PKG)
+	$(SERVERS) run -- $(MAKE) --no-print-directory test-modules
+
+# The examples are a module of their own, which ./... does not reach. Both share one set of servers.
+.PHONY: test-modules
+test-modules:
+	go test -race -count=1 -timeout=15m $(TESTFLAGS) $(PKG)
+ifeq ($(PKG),./...)
+	go -C examples test -race -count=1 -timeout=15m $(TESTFLAGS) ./...
+endif
 
 # Tests run Keycloak without Java's optimising compiler, to start sooner. A
 # benchmark must not: a slow server would flatter every ratio.
@@ -34,6 +42,9 @@ lint: helpers ## Run go vet, golangci-lint, Biome, tsc, ruff and mypy
 	go vet $(PKG)
 	@command -v $(GOLANGCI_LINT) >/dev/null || { echo "golangci-lint is missing: install version 2.12 or later (Homebrew and conda-forge have it)" >&2; exit 1; }
 	$(GOLANGCI_LINT) run $(PKG)
+ifeq ($(PKG),./...)
+	cd examples && go vet ./... && $(GOLANGCI_LINT) run ./...
+endif
 	cd parity/ts && npm run --silent lint
 	cd parity/py && .venv/bin/ruff check && .venv/bin/ruff format --check && .venv/bin/mypy
 

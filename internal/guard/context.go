@@ -49,6 +49,9 @@ func unguarded() umaauthz.Decision {
 func (v *Verdict) further(resource, scope string) umaauthz.Request {
 	req := v.request
 	req.Resource, req.Scope, req.Attributes = resource, scope, nil
+	if v.unprepared != nil {
+		req.Token = "" // It may lack the API key that would have narrowed it.
+	}
 	return req
 }
 

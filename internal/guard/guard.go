@@ -3,6 +3,7 @@
 package guard
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 
@@ -29,7 +30,7 @@ type Call struct {
 	Authorization []string // every value of that header
 	RequestID     string   // as the client sent it, if at all
 
-	// Prepare may add to the check, but not change its pair. An error denies.
+	// Prepare may add to the check, but not change its pair. An error denies all but a public route.
 	Prepare func(*umaauthz.Request) error
 }
 
@@ -43,6 +44,7 @@ type Verdict struct {
 
 	authorizer *umaauthz.Authorizer
 	request    umaauthz.Request
+	unprepared error // Prepare's
 }
 
 // KeepSigningKeys must be called once a route is known to be fail-open.
@@ -64,12 +66,12 @@ func (g Guard) Decide(ctx context.Context, call Call) Verdict {
 	v.request = umaauthz.Request{Token: token, Route: call.Route, RequestID: v.RequestID}
 	v.authorizer = g.authorizer()
 
-	refusal := call.Refusal
-	if refusal == nil && call.Public {
-		refusal = tokenErr
+	if tokenErr == nil && call.Prepare != nil {
+		v.unprepared = v.prepare(&call)
 	}
-	if refusal == nil && tokenErr == nil && call.Prepare != nil {
-		refusal = v.prepare(&call)
+	refusal := cmp.Or(call.Refusal, v.unprepared)
+	if call.Public {
+		refusal = cmp.Or(call.Refusal, tokenErr)
 	}
 	switch {
 	case refusal != nil:

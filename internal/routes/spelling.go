@@ -60,8 +60,8 @@ func checkSegment(sent string) error {
 
 // isPlain passes the usual segment in one look.
 func isPlain(text string) bool {
-	for i, r := range text {
-		if !isWordChar(r) && (r != '.' || i == 0) {
+	for i := range len(text) {
+		if !isWordChar(rune(text[i])) && (text[i] != '.' || i == 0) {
 			return false
 		}
 	}
@@ -102,9 +102,8 @@ func decode(sent string) string {
 // fold gives one spelling to all that the laxest router takes for the same segment. By way of
 // capitals, "ſ" and "ı" become "s" and "i".
 func fold(sent string) string {
-	text := strings.TrimSpace(decode(sent))
-	if !isPlain(text) {
-		text = strings.ToUpper(text)
+	if isPlain(sent) {
+		return strings.ToLower(sent)
 	}
-	return strings.ToLower(text)
+	return strings.ToLower(strings.ToUpper(strings.TrimSpace(decode(sent))))
 }

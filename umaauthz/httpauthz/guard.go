@@ -30,8 +30,9 @@ type Options struct {
 	Preflight http.Handler
 
 	// Prepare may add attributes or an API key to a check, or replace its token with another or
-	// with claims. Changes to the pair are ignored. An error refuses the request with 403. It
-	// runs on public routes too, for the sake of [Check].
+	// with claims. Changes to the pair are ignored. An error refuses the request with 403. For
+	// the sake of [Check] it also runs, with an empty pair, on unlisted and public routes; an error
+	// does not close a public one.
 	Prepare func(r *http.Request, check *umaauthz.Request) error
 }
 
