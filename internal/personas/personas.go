@@ -143,7 +143,4 @@ func (s *Set) Close() {
 }
 
 // Refused reports whether an error of Token means that Keycloak judged the login and said no.
-func Refused(err error) bool {
-	cause := errors.Unwrap(err)
-	return cause != nil && strings.HasPrefix(cause.Error(), "login refused")
-}
+func Refused(err error) bool { return errors.Is(err, app.Failed) }

@@ -32,3 +32,6 @@ type exitError struct {
 
 func (e *exitError) Error() string { return e.err.Error() }
 func (e *exitError) Unwrap() error { return e.err }
+
+// Is lets errors.Is(err, Failed) ask for an error's code.
+func (e *exitError) Is(target error) bool { return target == error(e.code) }

@@ -58,7 +58,8 @@ func (a *App) Environ() []string {
 	slices.Sort(names)
 	env := make([]string, 0, len(names))
 	for _, name := range slices.Compact(names) {
-		if value := a.Getenv(name); value != "" && name != EnvToken && name != EnvPassword && name != EnvClientSecret {
+		credential := name == EnvToken || strings.HasPrefix(name, EnvToken+"_") || name == EnvPassword || name == EnvClientSecret
+		if value := a.Getenv(name); value != "" && !credential {
 			env = append(env, name+"="+value)
 		}
 	}
