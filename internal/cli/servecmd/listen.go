@@ -1,0 +1,54 @@
+package servecmd
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"strconv"
+	"strings"
+
+	"github.com/umaauthz/rbac/internal/gateway"
+)
+
+const (
+	loopback       = "127.0.0.1"
+	defaultAddress = loopback + ":9180"
+)
+
+// open returns what it has opened, with an error too.
+func (o *options) open(ctx context.Context) (l gateway.Listeners, err error) {
+	l.Main, err = listen(ctx, "--listen", cmp.Or(o.listen, defaultAddress))
+	if err == nil && o.envoyGRPC != "" {
+		l.EnvoyGRPC, err = listen(ctx, "--envoy-grpc-listen", o.envoyGRPC)
+	}
+	if err == nil && o.envoyHTTP != "" {
+		l.EnvoyHTTP, err = listen(ctx, "--envoy-http-listen", o.envoyHTTP)
+	}
+	return l, err
+}
+
+func listen(ctx context.Context, flag, typed string) (net.Listener, error) {
+	address, err := parseAddress(typed)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", flag, err)
+	}
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w; choose another address", flag, err)
+	}
+	return listener, nil
+}
+
+// parseAddress takes no host for loopback, where package net takes it for every interface.
+func parseAddress(typed string) (string, error) {
+	if !strings.Contains(typed, ":") {
+		typed = ":" + typed
+	}
+	host, port, err := net.SplitHostPort(typed)
+	if _, badPort := strconv.ParseUint(port, 10, 16); err != nil || badPort != nil {
+		return "", errors.New("write :PORT for loopback, or HOST:PORT, such as 0.0.0.0:9180 for every interface")
+	}
+	return net.JoinHostPort(cmp.Or(host, loopback), port), nil
+}

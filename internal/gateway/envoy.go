@@ -1,0 +1,118 @@
+package gateway
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+
+	corev3 "github.com/envoyproxy/go-control-plane/envoy/config/core/v3"
+	authv3 "github.com/envoyproxy/go-control-plane/envoy/service/auth/v3"
+	typev3 "github.com/envoyproxy/go-control-plane/envoy/type/v3"
+	"google.golang.org/genproto/googleapis/rpc/status"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/protobuf/types/known/wrapperspb"
+
+	"github.com/umaauthz/rbac/internal/guard"
+)
+
+var (
+	errNoPrefix = errors.New("the path does not start with --envoy-path-prefix, which must equal Envoy's path_prefix")
+	errNotHTTP  = errors.New("the check describes no HTTP request; use Envoy's HTTP filter, not its network filter")
+)
+
+// envoyHTTP answers every method and path, as sent: Envoy repeats the client's, and takes any 200
+// for an allow. So no ServeMux may stand before it.
+func (g *Gateway) envoyHTTP(w http.ResponseWriter, r *http.Request) {
+	var doubt error
+	uri, ok := strings.CutPrefix(r.RequestURI, g.EnvoyPathPrefix)
+	if !ok {
+		doubt = errNoPrefix
+	}
+	verdict := g.decide(r.Context(), guard.Forwarded(r.Method, uri, r.Header), doubt)
+	g.answer(w, &verdict)
+}
+
+// envoyGRPC is Envoy's Authorization service.
+type envoyGRPC struct{ gateway *Gateway }
+
+// Check never fails, since Envoy's failure_mode_allow would make an allow of an error.
+func (e envoyGRPC) Check(ctx context.Context, req *authv3.CheckRequest) (*authv3.CheckResponse, error) {
+	var doubt error
+	sent := req.GetAttributes().GetRequest().GetHttp()
+	if sent == nil {
+		doubt = errNotHTTP
+	}
+	header := envoyHeader(sent)
+	verdict := e.gateway.decide(ctx, guard.Forwarded(sent.GetMethod(), sent.GetPath(), header), doubt)
+	if verdict.Serve {
+		return envoyAllow(subject(&verdict), header), nil
+	}
+	return envoyDenial(&verdict, e.gateway.Always403), nil
+}
+
+// envoyHeader reads both forms. In the map, repeated headers come joined by commas, which
+// guard.Bearer knows; the list is what encode_raw_headers sends.
+func envoyHeader(sent *authv3.AttributeContext_HttpRequest) http.Header {
+	header := make(http.Header, len(sent.GetHeaders()))
+	for name, value := range sent.GetHeaders() {
+		header.Add(name, value)
+	}
+	for _, field := range sent.GetHeaderMap().GetHeaders() {
+		header.Add(field.GetKey(), cmp.Or(string(field.GetRawValue()), field.GetValue()))
+	}
+	return header
+}
+
+// envoyAllow sets the subject header or removes it, never both: Envoy removes last, AgentGateway first.
+func envoyAllow(subject string, sent http.Header) *authv3.CheckResponse {
+	ok := &authv3.OkHttpResponse{}
+	if subject == "" {
+		ok.HeadersToRemove = []string{strings.ToLower(subjectHeader)}
+	} else {
+		ok.Headers = overwrite(http.Header{subjectHeader: {subject}})
+	}
+	for name := range sent { // CGI and its heirs take "_" for "-".
+		if strings.Contains(name, "_") && strings.EqualFold(strings.ReplaceAll(name, "_", "-"), subjectHeader) {
+			ok.HeadersToRemove = append(ok.HeadersToRemove, strings.ToLower(name))
+		}
+	}
+	return &authv3.CheckResponse{
+		Status:       &status.Status{Code: int32(codes.OK)},
+		HttpResponse: &authv3.CheckResponse_OkResponse{OkResponse: ok},
+	}
+}
+
+func envoyDenial(v *guard.Verdict, always403 bool) *authv3.CheckResponse {
+	header := http.Header{"Content-Type": {"application/json"}}
+	code, httpCode := int32(codes.PermissionDenied), typev3.StatusCode_Forbidden
+	switch v.Refusal(header, always403) {
+	case http.StatusUnauthorized:
+		code, httpCode = int32(codes.Unauthenticated), typev3.StatusCode_Unauthorized
+	case http.StatusServiceUnavailable:
+		code, httpCode = int32(codes.Unavailable), typev3.StatusCode_ServiceUnavailable
+	}
+	return &authv3.CheckResponse{
+		Status: &status.Status{Code: code, Message: string(v.Decision.Reason)},
+		HttpResponse: &authv3.CheckResponse_DeniedResponse{DeniedResponse: &authv3.DeniedHttpResponse{
+			Status:  &typev3.HttpStatus{Code: httpCode},
+			Headers: overwrite(header),
+			Body:    guard.RefusalBody(v.Decision.Reason),
+		}},
+	}
+}
+
+// overwrite says so in the old way and the new, because callers differ in which they read.
+func overwrite(header http.Header) (options []*corev3.HeaderValueOption) {
+	for _, name := range slices.Sorted(maps.Keys(header)) {
+		options = append(options, &corev3.HeaderValueOption{
+			Header:       &corev3.HeaderValue{Key: strings.ToLower(name), Value: header.Get(name)},
+			Append:       wrapperspb.Bool(false), //nolint:staticcheck // Still what ext_authz documents.
+			AppendAction: corev3.HeaderValueOption_OVERWRITE_IF_EXISTS_OR_ADD,
+		})
+	}
+	return options
+}

@@ -1,0 +1,102 @@
+// Package gateway is the server of "rbacctl serve": it answers proxies that ask whether to pass a
+// request on, and programs that ask about a pair.
+package gateway
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"strings"
+	"sync"
+
+	"github.com/umaauthz/rbac/internal/guard"
+	"github.com/umaauthz/rbac/umaauthz"
+)
+
+const (
+	subjectHeader = "X-Auth-Subject"
+	reasonHeader  = "X-Auth-Reason" // for nginx, which drops our body
+)
+
+// A Gateway decides requests. Set its fields before use, and do not copy it.
+type Gateway struct {
+	Authorizer *umaauthz.Authorizer
+	Routes     *RouteFile // nil if only /v1/check is wanted
+	Metrics    http.Handler
+	Log        *slog.Logger
+
+	ReportOnly      bool // for proxies; /v1/check always tells the truth
+	Always403       bool
+	PassPreflights  bool
+	EnvoyPathPrefix string
+
+	warned sync.Map // the set-up mistakes that were logged
+}
+
+// decide judges the request that a proxy describes. A doubt about that description refuses it.
+func (g *Gateway) decide(ctx context.Context, request guard.HTTPRequest, doubt error) guard.Verdict {
+	table := g.Routes.Table()
+	call := request.Lookup(table)
+	switch {
+	case doubt != nil:
+		g.warnOnce(doubt)
+		call.Refusal = doubt
+	case g.PassPreflights && request.IsListedPreflight(table):
+		return guard.Verdict{Serve: true}
+	}
+	verdict := guard.Guard{Authorizer: g.Authorizer, ReportOnly: g.ReportOnly}.Decide(ctx, call)
+	g.logRefusal(ctx, &verdict)
+	return verdict
+}
+
+// warnOnce takes only errors of a fixed text, so that no client can fill the log or the map.
+func (g *Gateway) warnOnce(err error) {
+	if _, again := g.warned.LoadOrStore(err.Error(), true); !again {
+		g.Log.Warn("a proxy's question cannot be read; check its configuration", "error", err)
+	}
+}
+
+// logRefusal gives operators the detail that the client does not get.
+func (g *Gateway) logRefusal(ctx context.Context, v *guard.Verdict) {
+	if !v.Serve {
+		g.Log.DebugContext(ctx, "refused", "request_id", v.RequestID, "reason", v.Decision.Reason, "detail", v.Decision.Detail)
+	}
+}
+
+// answer replies to a proxy over HTTP. An allow always has the subject header, if only an empty
+// one, because some proxies keep the client's where we send none.
+func (g *Gateway) answer(w http.ResponseWriter, v *guard.Verdict) {
+	if v.Serve {
+		w.Header()[subjectHeader] = []string{subject(v)}
+		return
+	}
+	w.Header().Set(reasonHeader, string(v.Decision.Reason))
+	guard.WriteRefusal(w, v.Refusal(w.Header(), g.Always403), v.Decision.Reason)
+}
+
+// subject vouches for nobody whose request only report-only let through.
+func subject(v *guard.Verdict) string {
+	if v.Waiver == umaauthz.WaiverReportOnly {
+		return ""
+	}
+	return headerSafe(v.Decision.Caller.Subject)
+}
+
+// headerSafe percent-encodes what a header would lose, split at or choke on. A federated user's
+// subject holds the user name, and two subjects must never arrive as one.
+func headerSafe(text string) string {
+	unsafe := func(r rune) bool { return r <= ' ' || r > '~' || r == '%' || r == ',' }
+	if !strings.ContainsFunc(text, unsafe) {
+		return text
+	}
+	var out strings.Builder
+	for _, b := range []byte(text) {
+		if unsafe(rune(b)) {
+			fmt.Fprintf(&out, "%%%02X", b)
+		} else {
+			out.WriteByte(b)
+		}
+	}
+	return out.String()
+}

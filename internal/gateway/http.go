@@ -1,0 +1,59 @@
+package gateway
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/http"
+
+	"github.com/umaauthz/rbac/internal/guard"
+	"github.com/umaauthz/rbac/umaauthz"
+)
+
+// Handler serves the main listener.
+func (g *Gateway) Handler() http.Handler {
+	mux := http.NewServeMux()
+	mux.Handle("/auth/nginx", g.forwardAuth("X-Original-Method", "X-Original-Uri"))
+	mux.Handle("/auth/traefik", g.forwardAuth("X-Forwarded-Method", "X-Forwarded-Uri"))
+	mux.HandleFunc("POST /v1/check", g.check)
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
+	mux.HandleFunc("GET /status", g.status)
+	mux.Handle("GET /metrics", g.Metrics)
+	return mux
+}
+
+// forwardAuth reads one pair of headers, named in canonical form. A proxy overwrites its own pair,
+// and passes on whatever the client put into another's.
+func (g *Gateway) forwardAuth(methodHeader, uriHeader string) http.HandlerFunc {
+	badPair := fmt.Errorf("the proxy must send %s and %s, once each", methodHeader, uriHeader)
+	return func(w http.ResponseWriter, r *http.Request) {
+		if g.Routes == nil {
+			writeError(w, http.StatusNotFound, "forward-auth needs a route table; start rbacctl serve with --routes")
+			return
+		}
+		request, doubt := guard.HTTPRequest{Header: r.Header}, badPair
+		if method, uri := r.Header[methodHeader], r.Header[uriHeader]; len(method) == 1 && len(uri) == 1 {
+			request, doubt = guard.Forwarded(method[0], uri[0], r.Header), nil
+		}
+		verdict := g.decide(r.Context(), request, doubt)
+		g.answer(w, &verdict)
+	}
+}
+
+func (g *Gateway) status(w http.ResponseWriter, _ *http.Request) {
+	writeJSON(w, http.StatusOK, struct {
+		umaauthz.Status
+		Routes     *routeStatus `json:"routes,omitempty"`
+		ReportOnly bool         `json:"reportOnly"`
+	}{g.Authorizer.Status(), g.Routes.status(), g.ReportOnly})
+}
+
+func writeError(w http.ResponseWriter, status int, message string) {
+	writeJSON(w, status, map[string]any{"allowed": false, "error": message})
+}
+
+func writeJSON(w http.ResponseWriter, status int, body any) {
+	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("Cache-Control", "no-store")
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(body) // It fails only if the client has left.
+}
