@@ -1,0 +1,77 @@
+package grpcauthz
+
+import (
+	"context"
+	"net/http"
+	"sync/atomic"
+
+	"google.golang.org/grpc"
+
+	"github.com/umaauthz/rbac/internal/guard"
+	"github.com/umaauthz/rbac/internal/routes"
+)
+
+// Interceptors hold a server's calls to a table. A server needs both: see [Interceptors.ServerOptions].
+type Interceptors struct {
+	guard *Guard
+	table atomic.Pointer[routes.Table]
+}
+
+// Protect is [Guard.Protect] with the process-wide Authorizer and no options.
+func Protect(table *Routes) *Interceptors { return New(nil, Options{}).Protect(table) }
+
+// Protect guards a whole server. It denies a method that is not listed.
+func (g *Guard) Protect(table *Routes) *Interceptors {
+	i := &Interceptors{guard: g}
+	i.SetRoutes(table)
+	return i
+}
+
+// SetRoutes replaces the table, and may be called while serving. A nil table lists nothing.
+func (i *Interceptors) SetRoutes(table *Routes) {
+	var inner *routes.Table
+	if table != nil {
+		inner = table.table
+	}
+	if inner.FailsOpen() {
+		i.guard.core.KeepSigningKeys()
+	}
+	i.table.Store(inner)
+}
+
+// ServerOptions adds Unary and Stream to the chains of [grpc.NewServer].
+func (i *Interceptors) ServerOptions() []grpc.ServerOption {
+	return []grpc.ServerOption{grpc.ChainUnaryInterceptor(i.Unary), grpc.ChainStreamInterceptor(i.Stream)}
+}
+
+// Unary is a [grpc.UnaryServerInterceptor].
+func (i *Interceptors) Unary(ctx context.Context, message any, info *grpc.UnaryServerInfo, next grpc.UnaryHandler) (any, error) {
+	guarded, err := i.guard.admit(ctx, i.lookup(info.FullMethod), message)
+	if err != nil {
+		return nil, err
+	}
+	return next(guarded, message)
+}
+
+// Stream is a [grpc.StreamServerInterceptor]. A stream is checked once, when it opens, and outlives
+// its token and the grant. To end it sooner, call [Check] in the handler.
+func (i *Interceptors) Stream(server any, stream grpc.ServerStream, info *grpc.StreamServerInfo, next grpc.StreamHandler) error {
+	guarded, err := i.guard.admit(stream.Context(), i.lookup(info.FullMethod), nil)
+	if err != nil {
+		return err
+	}
+	return next(server, &guardedStream{stream, guarded})
+}
+
+func (i *Interceptors) lookup(fullMethod string) guard.Call {
+	match, err := i.table.Load().Match(http.MethodPost, fullMethod)
+	match.Route = fullMethod // The row may name only the service.
+	return guard.Call{Match: match, Refusal: err}
+}
+
+type guardedStream struct {
+	grpc.ServerStream
+	ctx context.Context
+}
+
+func (s *guardedStream) Context() context.Context { return s.ctx }
