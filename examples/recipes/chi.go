@@ -19,5 +19,5 @@ func Chi(guard *httpauthz.Guard) http.Handler {
 
 func showCaller(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Content-Type", "text/plain")
-	fmt.Fprint(w, httpauthz.CallerFrom(r.Context()).Subject) //nolint:gosec // It is plain text.
+	fmt.Fprint(w, httpauthz.CallerFrom(r.Context()).Subject)
 }
