@@ -1,0 +1,168 @@
+// Package realmfile reads a Keycloak realm from the files that Keycloak imports and exports.
+//
+// The types follow Keycloak's own JSON, so replies of the admin API decode into them too. They
+// keep only what bears on a decision, and have no field for a secret: see ReadSecrets.
+package realmfile
+
+// A Realm is a realm as written in a file, with nothing resolved and no default filled in.
+type Realm struct {
+	Name    string `json:"realm"`
+	Enabled *Bool  `json:"enabled"`
+	// KeycloakVersion is set in what a server exported.
+	KeycloakVersion string `json:"keycloakVersion"`
+
+	Roles       *Roles  `json:"roles"`
+	DefaultRole *Role   `json:"defaultRole"`
+	Groups      []Group `json:"groups"`
+	Users       []User  `json:"users"`
+	// DefaultRoles (of old files) and DefaultGroups go to new users, not to imported ones.
+	DefaultRoles  []string `json:"defaultRoles"`
+	DefaultGroups []string `json:"defaultGroups"`
+
+	Clients []Client `json:"clients"`
+	// ClientScopes is nil where the file leaves Keycloak to create its built-in ones.
+	ClientScopes         []ClientScope `json:"clientScopes"`
+	DefaultClientScopes  []string      `json:"defaultDefaultClientScopes"`
+	OptionalClientScopes []string      `json:"defaultOptionalClientScopes"`
+	// ScopeMappings are of realm roles; ClientScopeMappings are by the client that owns the roles.
+	ScopeMappings       []ScopeMapping            `json:"scopeMappings"`
+	ClientScopeMappings map[string][]ScopeMapping `json:"clientScopeMappings"`
+
+	// Lacks is set by the loader, from the kind of file.
+	Lacks Lacks `json:"-"`
+}
+
+// Lacks says what the realm has and its file leaves out. The zero value lacks nothing.
+type Lacks struct {
+	Users   bool // but for service accounts: a partial export, or one made with --users skip
+	Roles   bool // and groups: a partial export without them
+	Clients bool // and client scopes and mappers: authorization settings alone
+}
+
+// Roles are the definitions of realm roles, and of client roles by client id.
+type Roles struct {
+	Realm  []Role            `json:"realm"`
+	Client map[string][]Role `json:"client"`
+}
+
+// A Role is a role's definition.
+type Role struct {
+	ID         string     `json:"id"`
+	Name       string     `json:"name"`
+	Composites Composites `json:"composites"`
+}
+
+// Composites are the roles that a role includes.
+type Composites struct {
+	Realm  []string            `json:"realm"`
+	Client map[string][]string `json:"client"`
+}
+
+// A Group is a group with its subgroups.
+type Group struct {
+	ID          string              `json:"id"`
+	Name        string              `json:"name"`
+	RealmRoles  []string            `json:"realmRoles"`
+	ClientRoles map[string][]string `json:"clientRoles"`
+	Attributes  Attributes          `json:"attributes"`
+	SubGroups   []Group             `json:"subGroups"`
+}
+
+// A User is a person or a service account, with the roles and groups given to it directly.
+type User struct {
+	ID            string              `json:"id"`
+	Username      string              `json:"username"`
+	Enabled       Bool                `json:"enabled"` // absent means disabled, as in Keycloak
+	Email         string              `json:"email"`
+	EmailVerified Bool                `json:"emailVerified"`
+	FirstName     string              `json:"firstName"`
+	LastName      string              `json:"lastName"`
+	Attributes    Attributes          `json:"attributes"`
+	RealmRoles    []string            `json:"realmRoles"`
+	ClientRoles   map[string][]string `json:"clientRoles"`
+	Groups        []string            `json:"groups"` // paths
+	// ServiceAccountClientID names the client whose service account this is.
+	ServiceAccountClientID string `json:"serviceAccountClientId"`
+}
+
+// A Client is an application. One with AuthorizationServicesEnabled is a resource server.
+type Client struct {
+	ID                           string `json:"id"`
+	ClientID                     string `json:"clientId"`
+	Enabled                      *Bool  `json:"enabled"`
+	Protocol                     string `json:"protocol"`
+	PublicClient                 Bool   `json:"publicClient"`
+	BearerOnly                   Bool   `json:"bearerOnly"`
+	ConsentRequired              Bool   `json:"consentRequired"`
+	DirectAccessGrantsEnabled    Bool   `json:"directAccessGrantsEnabled"`
+	ServiceAccountsEnabled       Bool   `json:"serviceAccountsEnabled"`
+	AuthorizationServicesEnabled Bool   `json:"authorizationServicesEnabled"`
+	FullScopeAllowed             *Bool  `json:"fullScopeAllowed"`
+	// With both lists nil, the client gets the realm's.
+	DefaultClientScopes   []string  `json:"defaultClientScopes"`
+	OptionalClientScopes  []string  `json:"optionalClientScopes"`
+	Attributes            Config    `json:"attributes"` // only those that shape a token
+	ProtocolMappers       []Mapper  `json:"protocolMappers"`
+	AuthorizationSettings *Settings `json:"authorizationSettings"`
+}
+
+// LightweightTokens is the client attribute that keeps most claims out of access tokens.
+const LightweightTokens = "client.use.lightweight.access.token.enabled"
+
+// A ClientScope is a named set of mappers that clients share.
+type ClientScope struct {
+	ID              string   `json:"id"`
+	Name            string   `json:"name"`
+	Protocol        string   `json:"protocol"`
+	Attributes      Config   `json:"attributes"`
+	ProtocolMappers []Mapper `json:"protocolMappers"`
+}
+
+// A Mapper is a protocol mapper: it puts something into tokens.
+type Mapper struct {
+	Name     string `json:"name"`
+	Protocol string `json:"protocol"`
+	Type     string `json:"protocolMapper"`
+	Config   Config `json:"config"`
+}
+
+// A ScopeMapping ties roles to either a client or a client scope.
+type ScopeMapping struct {
+	Client      string   `json:"client"`
+	ClientScope string   `json:"clientScope"`
+	Roles       []string `json:"roles"`
+}
+
+// Settings are a resource server's authorization settings.
+type Settings struct {
+	ClientID              string     `json:"clientId"` // seldom set
+	PolicyEnforcementMode string     `json:"policyEnforcementMode"`
+	DecisionStrategy      string     `json:"decisionStrategy"`
+	Scopes                []Ref      `json:"scopes"`
+	Resources             []Resource `json:"resources"`
+	Policies              []Policy   `json:"policies"` // and permissions
+}
+
+// A Resource is a thing to protect.
+type Resource struct {
+	ID                 string `json:"_id"`
+	Name               string `json:"name"`
+	Type               string `json:"type"`
+	Owner              Ref    `json:"owner"`
+	OwnerManagedAccess Bool   `json:"ownerManagedAccess"`
+	Scopes             []Ref  `json:"scopes"`
+}
+
+// A Policy is a policy or, with the type "resource" or "scope", a permission.
+type Policy struct {
+	ID               string `json:"id"`
+	Name             string `json:"name"`
+	Type             string `json:"type"`
+	Logic            string `json:"logic"`
+	DecisionStrategy string `json:"decisionStrategy"`
+	Config           Config `json:"config"` // lists are JSON within the text
+	// Where these are not nil, they beat the config's "resources", "scopes" and "applyPolicies".
+	Resources []string `json:"resources"`
+	Scopes    []string `json:"scopes"`
+	Policies  []string `json:"policies"`
+}

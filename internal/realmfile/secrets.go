@@ -1,0 +1,65 @@
+package realmfile
+
+import "strings"
+
+// Secrets are what a stand-in server needs to log users and clients in. Never print them.
+type Secrets struct {
+	Passwords map[string]Password // by user name, in lower case
+	Clients   map[string]string   // by client id; the console's mask is left out
+}
+
+// A Password is plain in an import file, and hashed in an export.
+type Password struct {
+	Value string
+	// SecretData and CredentialData are Keycloak's JSON: the hash and salt, and the algorithm.
+	SecretData, CredentialData string
+}
+
+type secretsDocument struct {
+	Realm string
+	Users []struct {
+		Username    string
+		Credentials []struct {
+			Type, SecretData, CredentialData string
+			Value                            text
+		}
+	}
+	Clients []struct {
+		ClientID string
+		Secret   text
+	}
+}
+
+// ReadSecrets reads the passwords and client secrets of the realm that Read found at path.
+// name is that realm's Name.
+func ReadSecrets(path, name string) (*Secrets, error) {
+	secrets := &Secrets{Passwords: map[string]Password{}, Clients: map[string]string{}}
+	err := eachFile(path, name, func(text []byte) error {
+		docs, err := decodeAll[secretsDocument](text)
+		for _, doc := range docs {
+			if doc.Realm == name {
+				secrets.add(doc)
+			}
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return secrets, nil
+}
+
+func (s *Secrets) add(doc secretsDocument) {
+	for _, user := range doc.Users {
+		for _, c := range user.Credentials {
+			if c.Type == "password" || c.Type == "" {
+				s.Passwords[strings.ToLower(user.Username)] = Password{string(c.Value), c.SecretData, c.CredentialData}
+			}
+		}
+	}
+	for _, client := range doc.Clients {
+		if strings.Trim(string(client.Secret), "*") != "" {
+			s.Clients[client.ClientID] = string(client.Secret)
+		}
+	}
+}
