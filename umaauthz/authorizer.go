@@ -3,6 +3,7 @@ package umaauthz
 import (
 	"context"
 	"log/slog"
+	"sync/atomic"
 	"time"
 
 	"github.com/umaauthz/rbac/internal/cache"
@@ -20,8 +21,9 @@ type Authorizer struct {
 	cacheTTL time.Duration
 	flights  flight.Group[flightKey, Decision]
 
-	engine *engine
-	home   *realm
+	engine         *engine
+	home           *realm
+	verifyInOutage atomic.Bool
 
 	service  string
 	trail    *audit.Queue // nil without a destination
@@ -86,8 +88,17 @@ func (a *Authorizer) Forget(token string) {
 // bootstrap admin needs them, so that Decision.Caller is known in an outage too.
 func (a *Authorizer) KeepSigningKeys() {
 	if a.made() {
+		a.verifyInOutage.Store(true)
 		a.home.needKeys()
 	}
+}
+
+// NameRules are the rules in force, so that a guard can check its table at start-up.
+func (a *Authorizer) NameRules() NameRules {
+	if a.made() && a.names == names.Keycloak {
+		return NameRulesKeycloak
+	}
+	return NameRulesContract
 }
 
 // Close ends the checks under way with a denial, writes the queued audit events while ctx lasts,

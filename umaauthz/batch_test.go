@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"reflect"
 	"strings"
 	"testing"
@@ -134,4 +135,16 @@ func TestForgetCoversACheckInFlight(t *testing.T) {
 		s.expect("token", "rag#query", "OK fake")
 		s.expect("other", "rag#query", "OK cache")
 	})
+}
+
+func TestABatchThatRunsOutOfTimeHalfwayIsNoOutage(t *testing.T) {
+	cfg := serve(t, func(w http.ResponseWriter, r *http.Request) {
+		if r.PostFormValue("response_mode") == "permissions" {
+			w.WriteHeader(http.StatusInternalServerError) // as when one policy throws
+			return
+		}
+		<-r.Context().Done()
+	})
+	cfg.FallbackConfigPath, cfg.UnsafeTrustTokens, cfg.Timeout = tempFile(t, adminRule), true, time.Second
+	start(t, cfg).expectAll(unsigned(`{"realm_access":{"roles":["admin"]}}`), pairsOf("admin_ui#view", "admin_ui#admin"), unavailable)
 }

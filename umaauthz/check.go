@@ -87,6 +87,9 @@ func (a *Authorizer) override(ctx context.Context, c *check, d Decision) Decisio
 	if !d.Allowed && d.Outage {
 		d = a.fallBack(ctx, c, d)
 	}
+	if !d.Allowed && d.Outage && a.verifyInOutage.Load() {
+		_, _ = a.trusted(ctx, c) // for Decision.Caller
+	}
 	return d
 }
 

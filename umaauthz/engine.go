@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync/atomic"
 
 	"github.com/umaauthz/rbac/internal/httpx"
@@ -42,6 +43,9 @@ func (e *engine) decideAll(ctx context.Context, batcher Batcher, q Query, pairs 
 		}
 		return err
 	})
+	if err == nil && !slices.ContainsFunc(results, func(r Result) bool { return r.Err == nil }) {
+		e.note(results[0].Err, q.Token)
+	}
 	return results, err
 }
 

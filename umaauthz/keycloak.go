@@ -49,12 +49,15 @@ func (b *keycloakBackend) DecideAll(ctx context.Context, q Query, pairs []Pair) 
 	results := make([]Result, len(pairs))
 	for i, pair := range asked {
 		q.Resource, q.Scope = pair.Resource, pair.Scope
+		result := &results[i]
 		if verdict, decided := verdicts[pair]; decided {
-			results[i].Answer = b.answer(verdict, q)
-		} else if err != nil {
-			results[i].Err = err
-		} else {
-			results[i].Answer, results[i].Err = b.Decide(ctx, q)
+			result.Answer = b.answer(verdict, q)
+		} else if result.Err = err; err == nil {
+			result.Answer, result.Err = b.Decide(ctx, q)
+			// Keycloak has replied to the batch, so running out of time now is no outage.
+			if result.Err != nil && ctx.Err() != nil {
+				result.Err = keycloak.ErrBatchTooLong
+			}
 		}
 	}
 	return results, nil

@@ -120,3 +120,15 @@ func TestTheFallbackFileIsFollowedThroughASwappedLink(t *testing.T) {
 	eventually(t, func() bool { return s.Status().Fallback.FailedReloads == 2 })
 	s.expect(token, "admin_ui#view", unavailable, cfg.FallbackConfigPath, "line 2")
 }
+
+func TestOnlyATrustedTokenMayFailOpenAndOnlyInAnOutage(t *testing.T) {
+	server := newKeycloak(t)
+	s := start(t, server.Config())
+	server.Reply(503, "")
+	s.KeepSigningKeys()
+	trusted, junk := s.expect(server.Token(bob), "rag#query", unavailable), s.expect("junk", "rag#query", unavailable)
+	server.Reply(404, "")
+	if misconfigured := s.expect(server.Token(bob), "rag#query", unavailable); !trusted.MayFailOpen() || junk.MayFailOpen() || misconfigured.MayFailOpen() {
+		t.Errorf("got %+v, %+v and %+v", trusted, junk, misconfigured)
+	}
+}

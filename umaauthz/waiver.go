@@ -31,7 +31,9 @@ func (a *Authorizer) ReportWaiver(ctx context.Context, why Waiver, req Request, 
 		return
 	}
 	resource, scope := a.recordedNames(req.Resource, req.Scope)
-	text := func(s string) string { return safetext.Line(safetext.Cut(safetext.Redact(s, req.Token), maxDetailBytes)) }
+	text := func(s string) string {
+		return safetext.Line(safetext.Cut(safetext.Redact(s, req.Token), maxDetailBytes))
+	}
 	a.logger.WarnContext(ctx, "a refused request was served", "waiver", string(why), "reason", string(d.Reason),
 		"resource", text(resource), "scope", text(scope), "route", text(req.Route), "requestId", text(req.RequestID),
 		"userId", text(d.Caller.Subject), "detail", text(d.Detail))

@@ -7,6 +7,7 @@ import (
 	"context"
 	"log/slog"
 
+	"github.com/umaauthz/rbac/internal/names"
 	"github.com/umaauthz/rbac/internal/routes"
 	"github.com/umaauthz/rbac/internal/safetext"
 	"github.com/umaauthz/rbac/umaauthz"
@@ -49,6 +50,23 @@ type Verdict struct {
 
 // KeepSigningKeys must be called once a route is known to be fail-open.
 func (g Guard) KeepSigningKeys() { g.authorizer().KeepSigningKeys() }
+
+// Adopt readies the Guard for a table, which may be nil.
+func (g Guard) Adopt(table *routes.Table) {
+	if table == nil {
+		return
+	}
+	if table.FailsOpen() {
+		g.KeepSigningKeys()
+	}
+	authorizer := g.authorizer()
+	if authorizer == nil || authorizer.NameRules() == umaauthz.NameRulesKeycloak {
+		return
+	}
+	if err := table.CheckNames(names.Contract); err != nil {
+		slog.Warn("a route will refuse everyone", "error", err)
+	}
+}
 
 // authorizer is nil if the environment is bad.
 func (g Guard) authorizer() *umaauthz.Authorizer {

@@ -38,7 +38,7 @@ func (c *Client) DecideAll(ctx context.Context, token, audience string, pairs []
 				continue
 			}
 			if len(verdicts) > 0 && errors.Is(ctx.Err(), context.DeadlineExceeded) {
-				err = errTooLong
+				err = ErrBatchTooLong
 			}
 			return verdicts, err
 		}
@@ -46,8 +46,8 @@ func (c *Client) DecideAll(ctx context.Context, token, audience string, pairs []
 	return verdicts, nil
 }
 
-// errTooLong is no outage: a caller who can make a list slow must not open the fallback with it.
-var errTooLong = errors.New("Keycloak answered only a part of the batch in time; ask for fewer pairs, or raise " + settings.Timeout)
+// ErrBatchTooLong is no outage: a caller who can make a list slow must not open the fallback with it.
+var ErrBatchTooLong = errors.New("Keycloak answered only a part of the batch in time; ask for fewer pairs, or raise " + settings.Timeout)
 
 // decideSome sends one request, and returns the pairs that are left for the next.
 func (c *Client) decideSome(ctx context.Context, token, audience string, open []Pair, verdicts map[Pair]Verdict) ([]Pair, error) {

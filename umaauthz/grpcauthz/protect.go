@@ -33,9 +33,7 @@ func (i *Interceptors) SetRoutes(table *Routes) {
 	if table != nil {
 		inner = table.table
 	}
-	if inner.FailsOpen() {
-		i.guard.core.KeepSigningKeys()
-	}
+	i.guard.core.Adopt(inner)
 	i.table.Store(inner)
 }
 

@@ -34,9 +34,7 @@ func (h *Handler) SetRoutes(table *Routes) {
 	if table != nil {
 		inner = table.table
 	}
-	if inner.FailsOpen() {
-		h.guard.core.KeepSigningKeys()
-	}
+	h.guard.core.Adopt(inner)
 	h.table.Store(inner)
 }
 

@@ -3,6 +3,7 @@ package httpauthz_test
 import (
 	"context"
 	"fmt"
+	"log/slog"
 	"net/http"
 	"strings"
 	"sync"
@@ -153,4 +154,25 @@ func TestProcessWideAuthorizer(t *testing.T) {
 	expect(t, one, 503, "GET /", f.eve)
 	expect(t, whole, 503, "GET /search", f.eve)
 	expect(t, whole, served, "GET /healthz")
+}
+
+func TestARouteThatCanOnlyRefuseIsNamedAtStartUp(t *testing.T) {
+	var log strings.Builder
+	defer slog.SetDefault(slog.Default())
+	slog.SetDefault(slog.New(slog.NewTextHandler(&log, nil)))
+	authorizer, err := umaauthz.New(umaauthztest.NewServer(t).Config())
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = authorizer.Close(t.Context()) }()
+	table, err := httpauthz.NewRoutes(httpauthz.Route{Path: "/kb", Resource: "rag", Scope: "kb.query"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	guard := httpauthz.New(authorizer, httpauthz.Options{})
+	guard.Protect(table, http.NotFoundHandler())
+	guard.Require("agent:{id", "view")
+	if got := log.String(); strings.Count(got, "will refuse everyone") != 2 || !strings.Contains(got, "RBAC_NAME_RULES") {
+		t.Errorf("the log is %q", got)
+	}
 }

@@ -2,6 +2,7 @@ package httpauthz
 
 import (
 	"cmp"
+	"log/slog"
 	"net/http"
 	"strings"
 
@@ -12,6 +13,11 @@ import (
 // Require is [Guard.Require] with the process-wide Authorizer and no options.
 func Require(resource, scope string) func(http.Handler) http.Handler {
 	return New(nil, Options{}).Require(resource, scope)
+}
+
+// RequireFailOpen is [Guard.RequireFailOpen] with the process-wide Authorizer and no options.
+func RequireFailOpen(resource, scope string) func(http.Handler) http.Handler {
+	return New(nil, Options{}).RequireFailOpen(resource, scope)
 }
 
 // Require returns middleware that serves only callers who hold the pair. A placeholder, as in
@@ -29,6 +35,9 @@ func (g *Guard) RequireFailOpen(resource, scope string) func(http.Handler) http.
 
 func (g *Guard) require(resource, scope string, failOpen bool) func(http.Handler) http.Handler {
 	template, badTemplate := routes.ParseTemplate(resource)
+	if badTemplate != nil {
+		slog.Warn("a route will refuse everyone", "error", badTemplate)
+	}
 	return func(next http.Handler) http.Handler {
 		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			request := guard.Direct(r)
