@@ -110,7 +110,7 @@ func overwrite(header http.Header) (options []*corev3.HeaderValueOption) {
 	for _, name := range slices.Sorted(maps.Keys(header)) {
 		options = append(options, &corev3.HeaderValueOption{
 			Header:       &corev3.HeaderValue{Key: strings.ToLower(name), Value: header.Get(name)},
-			Append:       wrapperspb.Bool(false), //nolint:staticcheck // Still what ext_authz documents.
+			Append:       wrapperspb.Bool(false),
 			AppendAction: corev3.HeaderValueOption_OVERWRITE_IF_EXISTS_OR_ADD,
 		})
 	}

@@ -30,7 +30,7 @@ func (g *Gateway) forwardAuth(methodHeader, uriHeader string) http.HandlerFunc {
 			writeError(w, http.StatusNotFound, "forward-auth needs a route table; start rbacctl serve with --routes")
 			return
 		}
-		request, doubt := guard.HTTPRequest{Header: r.Header}, badPair
+		request, doubt := guard.Forwarded("(no method)", "", r.Header), badPair
 		if method, uri := r.Header[methodHeader], r.Header[uriHeader]; len(method) == 1 && len(uri) == 1 {
 			request, doubt = guard.Forwarded(method[0], uri[0], r.Header), nil
 		}

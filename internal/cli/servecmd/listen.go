@@ -17,7 +17,7 @@ const (
 	defaultAddress = loopback + ":9180"
 )
 
-// open returns what it has opened, with an error too.
+// open opens every listener or none.
 func (o *options) open(ctx context.Context) (l gateway.Listeners, err error) {
 	l.Main, err = listen(ctx, "--listen", cmp.Or(o.listen, defaultAddress))
 	if err == nil && o.envoyGRPC != "" {
@@ -25,6 +25,9 @@ func (o *options) open(ctx context.Context) (l gateway.Listeners, err error) {
 	}
 	if err == nil && o.envoyHTTP != "" {
 		l.EnvoyHTTP, err = listen(ctx, "--envoy-http-listen", o.envoyHTTP)
+	}
+	if err != nil {
+		l.Close()
 	}
 	return l, err
 }

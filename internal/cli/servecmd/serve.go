@@ -98,10 +98,10 @@ func (o *options) serve(ctx context.Context, a *app.App) error {
 		}
 	}
 	listeners, err := o.open(ctx)
-	defer listeners.Close()
 	if err != nil {
 		return err
 	}
+	defer listeners.Close()
 	if err := connect(g, cfg); err != nil {
 		return err
 	}
