@@ -3,13 +3,18 @@ package parity_test
 import (
 	"strings"
 	"testing"
+
+	"github.com/umaauthz/rbac/internal/parity/runner"
 )
 
 func TestAdapterWrapsAnUnrulyHelper(t *testing.T) {
 	eachLanguage(t, func(t *testing.T, l language) {
 		s := start(t, l.adapter+" "+l.ownHelper, nil)
+		threw, err := s.Ask(t.Context(), runner.Question{ID: "t", Token: "s3cret", Resource: "rag", Scope: "throw"})
+		if err != nil || threw.Allowed || *threw.Reason != "HELPER_THREW" || !strings.HasSuffix(threw.Detail, "Error: cannot use [token]") {
+			t.Errorf("a throw gave %+v, %v", threw, err)
+		}
 		cases := [][2]string{
-			{"throw", "false HELPER_THREW -"},
 			{"truthy", "false HELPER_BAD_RESULT -"},
 			{"allow", "true - -"},
 			{"deny", "false DENY_NO_CAPABILITY -"},
@@ -20,17 +25,18 @@ func TestAdapterWrapsAnUnrulyHelper(t *testing.T) {
 			}
 		}
 		s.finish()
-		if events := s.Events(); len(events) != len(cases) {
+		if events := s.Events(); len(events) != len(cases)+1 {
 			t.Errorf("audit lines: %q", events)
 		}
 		stderr := strings.Join(s.Stderr(), "\n")
-		if !strings.Contains(stderr, "noise at import") || !strings.Contains(stderr, "cannot use [token]") || strings.Contains(stderr, "s3cret") {
-			t.Errorf("stderr must hold the noise and the throw, and no token:\n%s", stderr)
+		if !strings.Contains(stderr, "noise at import") || strings.Contains(stderr, "s3cret") {
+			t.Errorf("stderr must hold the noise, and no token:\n%s", stderr)
 		}
 	})
 }
 
 func TestAdapterTakesADottedModule(t *testing.T) {
+	t.Parallel()
 	python.require(t)
 	s := start(t, python.adapter+" own.helper require_rbac_permission", map[string]string{"PYTHONPATH": "py/testdata"})
 	if got := s.ask("s3cret", "rag", "allow"); got != "true - -" {

@@ -45,8 +45,10 @@ func (l language) require(t *testing.T) {
 
 func eachLanguage(t *testing.T, test func(*testing.T, language)) {
 	t.Helper()
+	t.Parallel()
 	for _, l := range []language{typeScript, python} {
 		t.Run(l.name, func(t *testing.T) {
+			t.Parallel()
 			l.require(t)
 			test(t, l)
 		})

@@ -2,12 +2,13 @@ package parity_test
 
 import (
 	"encoding/json"
-	"errors"
 	"maps"
-	"os/exec"
 	"strings"
 	"testing"
 
+	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/cli/clitest"
+	"github.com/umaauthz/rbac/internal/cli/paritycmd"
 	"github.com/umaauthz/rbac/internal/parity"
 	"github.com/umaauthz/rbac/internal/testenv"
 )
@@ -23,12 +24,9 @@ type report struct {
 
 func runParity(t *testing.T, settings map[string]string, args ...string) (r report) {
 	t.Helper()
-	cmd := exec.CommandContext(t.Context(), testenv.Rbacctl(t), append([]string{"parity", "--json"}, args...)...)
-	var stderr strings.Builder
-	cmd.Env, cmd.Stderr = environ(settings), &stderr
-	out, exit := cmd.Output()
-	if err := json.Unmarshal(out, &r); err != nil || r.Passed != (exit == nil) {
-		t.Fatalf("%v\n%s%s", errors.Join(exit, err), out, &stderr)
+	out := clitest.Command{New: paritycmd.New, Env: environ(settings)}.Run(t, append(args, "--json")...)
+	if err := json.Unmarshal([]byte(out.Stdout), &r); err != nil || r.Passed != (out.Code == app.OK) {
+		t.Fatalf("exit code %d, %v\n%s%s", out.Code, err, out.Stdout, out.Stderr)
 	}
 	return r
 }
@@ -61,9 +59,13 @@ func compareLanguages(t *testing.T, settings map[string]string, args ...string) 
 	return r
 }
 
-func TestParityOnTheStandIn(t *testing.T) { compareLanguages(t, nil) }
+func TestParityOnTheStandIn(t *testing.T) {
+	t.Parallel()
+	compareLanguages(t, nil)
+}
 
 func TestParityOnRealServers(t *testing.T) {
+	t.Parallel()
 	settings := testenv.Keycloak(t).Personas(t).Env()
 	maps.Copy(settings, testenv.Mongo(t).Env())
 	r := compareLanguages(t, settings, "--personas", "../testdata/personas.yaml", "--cases", "cases/realm.yaml")
@@ -79,7 +81,8 @@ func TestParityFindsAWrappedHelpersFaults(t *testing.T) {
 	eachLanguage(t, func(t *testing.T, l language) {
 		r := runParity(t, nil, "--cases", cases, "--runner", "own="+l.adapter+" "+l.ownHelper)
 		own := r.Helpers[1]
-		if r.Passed || own.Failure != nil || len(own.Differences) == 0 || own.Differences[0].Got != "HELPER_THREW" {
+		if r.Passed || own.Failure != nil || len(own.Differences) == 0 || own.Differences[0].Got != "HELPER_THREW" ||
+			!strings.Contains(own.Differences[0].Detail, "cannot use [token]") {
 			t.Errorf("%+v", own)
 		}
 	})

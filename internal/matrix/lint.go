@@ -54,6 +54,9 @@ func Lint(root *yamlfile.Node, rules names.Rules, realm Pairs) (*Matrix, []Probl
 	l := linter{rules: rules, problems: problems, surfaces: map[string]bool{
 		"": true, "ui_bff": true, "supervisor": true, "mcp": true, "dynamic_agents": true, "rag": true, "slack_bot": true,
 	}}
+	if len(m.Rows) == 0 && len(problems) == 0 {
+		l.problems = []Problem{{Line: root.Get("routes").Line, Kind: KindSchema, Message: `"routes" is empty, so there is nothing to check`}}
+	}
 	l.sortPersonas(m)
 	for i := range m.Rows {
 		row := &m.Rows[i]

@@ -27,7 +27,9 @@ type verdict struct {
 	compared map[Invariant]bool
 	// departs says that the decision itself differs, so that what follows from it is not reported again.
 	departs bool
-	found   []Difference
+	// wholeEvent says that all the fields of its audit event were compared.
+	wholeEvent bool
+	found      []Difference
 }
 
 // same compares one field, and records a difference.
@@ -62,25 +64,44 @@ func (j *judge) compare(t *trial, h *Helper, got, reference *transcript) {
 	if got.failure == nil {
 		j.compareEvents(verdicts, got, reference)
 	} else {
-		h.Failure = t.describe(got)
+		h.Failure = t.describe(got, h.AtOnce)
+	}
+	if got.failure == nil && slices.ContainsFunc(verdicts, func(v *verdict) bool { return len(v.found) > 0 }) {
+		h.noteStderr(t.cleanLines(got.stderr))
 	}
 	for _, v := range verdicts {
-		h.Differences = append(h.Differences, v.found...)
+		h.Differences, h.answers = append(h.Differences, v.found...), append(h.answers, v.answered())
+		if v.wholeEvent {
+			h.wholeEvents++
+		}
 		for invariant := range v.compared {
 			h.Compared[invariant]++
 		}
 	}
 }
 
-func (t *trial) describe(failed *transcript) *Failure {
-	f := &Failure{Scenario: t.Name, Problem: t.clean(failed.failure.Error()), Stderr: []string{}}
-	if next := len(failed.steps); next < len(t.Cases) {
+func (t *trial) describe(failed *transcript, atOnce bool) *Failure {
+	f := &Failure{Scenario: t.Name, Problem: t.clean(failed.failure.Error()), Stderr: t.cleanLines(failed.stderr)}
+	if next := len(failed.steps); next < len(t.Cases) && !atOnce {
 		f.Case = t.Cases[next].ID
 	}
-	for _, line := range failed.stderr {
-		f.Stderr = append(f.Stderr, t.clean(strings.ReplaceAll(line, "\t", "    ")))
-	}
 	return f
+}
+
+func (t *trial) cleanLines(lines []string) []string {
+	cleaned := []string{}
+	for _, line := range lines {
+		cleaned = append(cleaned, t.clean(strings.ReplaceAll(line, "\t", "    ")))
+	}
+	return cleaned
+}
+
+func (h *Helper) noteStderr(lines []string) {
+	for _, line := range lines {
+		if !slices.Contains(h.Stderr, line) {
+			h.Stderr = append(h.Stderr[max(0, len(h.Stderr)-runner.StderrLines+1):], line)
+		}
+	}
 }
 
 func (v *verdict) againstContract() {
@@ -113,6 +134,11 @@ func (v *verdict) decision(allowed bool, reason, source string) {
 	hasReason := v.helper.offered(fieldReason, v.got.Reason != nil)
 	hasSource := v.helper.offered(fieldSource, v.got.Source != nil)
 	v.departs = true
+	defer func() {
+		for i := range v.found {
+			v.found[i].Detail = v.trial.clean(v.got.Detail)
+		}
+	}()
 	switch {
 	case allowed != v.got.Allowed:
 		v.same(outcome, "allowed", spell(allowed, reason), spell(v.got.Allowed, text(v.got.Reason)))
@@ -148,10 +174,7 @@ func text(optional *string) string {
 
 // requestCount is where the cache shows, whatever a helper says of its source.
 func (v *verdict) requestCount(want int, source umaauthz.Source) {
-	got := len(v.got.requests)
-	if v.c.inOutage() { // The contract leaves retries open.
-		want, got = min(want, 1), min(got, 1)
-	}
+	want, got := v.countRequests(want), v.countRequests(len(v.got.requests))
 	invariant := Request
 	switch {
 	case source == umaauthz.SourceCache:
@@ -162,16 +185,27 @@ func (v *verdict) requestCount(want int, source umaauthz.Source) {
 	case want > 0:
 		v.compared[Cache] = true // It asked, and so did not answer from another entry.
 	}
-	v.same(invariant, "requests", fmt.Sprint(want), fmt.Sprint(got))
+	// Whoever decides otherwise often asks otherwise. That is one fault, unless the cache caused it.
+	if invariant == Cache || !v.departs || got > 1 {
+		v.same(invariant, "requests", fmt.Sprint(want), fmt.Sprint(got))
+	}
 }
 
-// couldBeCached tells a wrong hit from a refusal of the helper's own.
+func (v *verdict) countRequests(sent int) int {
+	if v.c.inOutage() { // The contract leaves retries open.
+		return min(sent, 1)
+	}
+	return sent
+}
+
+// couldBeCached tells a wrong hit from an answer of the helper's own.
 func (v *verdict) couldBeCached() bool {
 	if text(v.got.Source) == string(umaauthz.SourceCache) {
 		return true
 	}
-	ownRefusal := text(v.got.Source) == string(umaauthz.SourceLocal) && !v.c.inOutage()
-	return !ownRefusal && v.hasAsked
+	needsOutage := v.c.inOutage() && text(v.got.Reason) != string(umaauthz.ReasonBootstrapAdmin)
+	ownAnswer := text(v.got.Source) == string(umaauthz.SourceLocal) && !needsOutage
+	return !ownAnswer && v.hasAsked
 }
 
 // cacheKey spells the key out, so that the library's own is checked too.

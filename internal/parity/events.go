@@ -137,6 +137,7 @@ func (v *verdict) eventFields(goEvent, got event) {
 	want := v.ownEvent(goEvent)
 	names := []string{"allowed"}
 	if !v.departs {
+		v.wholeEvent = true
 		names = slices.AppendSeq(slices.Collect(maps.Keys(want)), maps.Keys(got))
 		slices.Sort(names)
 	}

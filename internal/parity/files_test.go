@@ -100,9 +100,37 @@ func TestExcuse(t *testing.T) {
 	}
 }
 
+func TestADraftsPatternsCoverOnlyWhatDiffers(t *testing.T) {
+	run := strings.Fields("g/a/x g/a/y g/a/z g/b/x g/b/y g/b/z g/c/x g/c/y g/c/z s/1 s/2 t/1")
+	for differing, want := range map[string]string{
+		strings.Join(run, " "):                "*",
+		"g/a/x g/a/y g/a/z g/b/y s/1 s/2 t/1": "g/a/* g/b/y s/* t/1",
+		"g/a/x g/a/y g/b/x g/b/y g/c/x s/1":   "g/*/x g/a/y g/b/y s/1",
+	} {
+		h := &Helper{Name: "r"}
+		for id := range strings.FieldsSeq(differing) {
+			h.Differences = append(h.Differences, Difference{Case: id, Invariant: Audit, Field: "f", Known: "why"})
+		}
+		entries, err := parseKnown((&Report{Helpers: []*Helper{{}, h}, caseIDs: run}).Draft())
+		if err != nil || strings.Join(entries[0].Cases, " ") != want {
+			t.Fatalf("%s: got %+v, %v; want %s", differing, entries, err, want)
+		}
+		h.Differences = nil
+		for _, id := range run {
+			h.Differences = append(h.Differences, Difference{Case: id, Invariant: Audit, Field: "f"})
+		}
+		(&Report{Helpers: []*Helper{h}}).Excuse(entries)
+		for _, d := range h.Differences {
+			if (d.Known != "") != strings.Contains(differing, d.Case) {
+				t.Errorf("%s: %s is excused by %q", want, d.Case, d.Known)
+			}
+		}
+	}
+}
+
 func TestEnvironment(t *testing.T) {
 	got := environment([]string{"PATH=/bin", "RBAC_TRUST_TOKENS=true", "KEYCLOAK_CLIENT_SECRET=s", "no_proxy=.corp"}, map[string]string{"KEYCLOAK_REALM": "r"})
-	if want := []string{"PATH=/bin", "NO_PROXY=127.0.0.1,.corp", "no_proxy=127.0.0.1,.corp", "KEYCLOAK_REALM=r"}; !slices.Equal(got, want) {
+	if want := []string{"PATH=/bin", "NO_PROXY=127.0.0.1,.corp", "no_proxy=127.0.0.1,.corp", "PYTHONUNBUFFERED=1", "KEYCLOAK_REALM=r"}; !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }

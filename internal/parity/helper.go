@@ -30,7 +30,6 @@ type helper interface {
 type library struct {
 	authorizer *umaauthz.Authorizer
 	audit      bytes.Buffer
-	details    []string // one for each answer
 }
 
 func startLibrary(env map[string]string) (*library, error) {
@@ -52,10 +51,9 @@ func startLibrary(env map[string]string) (*library, error) {
 
 func (l *library) Ask(ctx context.Context, q runner.Question) (runner.Answer, error) {
 	d := l.authorizer.Require(ctx, q.Token, q.Resource, q.Scope)
-	l.details = append(l.details, d.Detail)
 	return runner.Answer{
 		ID: q.ID, Allowed: d.Allowed, Reason: new(string(d.Reason)), Source: new(string(d.Source)),
-		CacheKey: new(umaauthz.CacheKey(q.Token, q.Resource, q.Scope)),
+		CacheKey: new(umaauthz.CacheKey(q.Token, q.Resource, q.Scope)), Detail: d.Detail,
 	}, ctx.Err()
 }
 
@@ -99,6 +97,7 @@ func environment(inherited []string, scenario map[string]string) []string {
 		}
 	}
 	env = append(env, "NO_PROXY="+strings.Join(direct, ","), "no_proxy="+strings.Join(direct, ","))
+	env = append(env, "PYTHONUNBUFFERED=1") // Python holds back what it prints to a pipe.
 	for _, name := range slices.Sorted(maps.Keys(scenario)) {
 		env = append(env, name+"="+scenario[name])
 	}

@@ -12,7 +12,7 @@ type Known struct {
 	Runner    string
 	Invariant Invariant
 	Field     string
-	Cases     []string // ids; one that ends in * stands for all that start so
+	Cases     []string // ids; a * in one stands for any text
 	Reason    string
 	Line      int
 }
@@ -85,13 +85,18 @@ func (r *Report) Excuse(entries []Known) {
 }
 
 func excuse(sorted []*Difference, pattern, reason string) (used bool) {
-	prefix, open := strings.CutSuffix(pattern, "*")
+	prefix, suffix, open := pattern, "", false
+	if star := strings.LastIndexByte(pattern, '*'); star >= 0 {
+		prefix, suffix, open = pattern[:star], pattern[star+1:], true
+	}
 	first, _ := slices.BinarySearchFunc(sorted, prefix, func(d *Difference, id string) int { return strings.Compare(d.Case, id) })
 	for _, d := range sorted[first:] {
 		if d.Case != pattern && (!open || !strings.HasPrefix(d.Case, prefix)) {
 			break
 		}
-		d.Known, used = reason, true
+		if strings.HasSuffix(d.Case[len(prefix):], suffix) {
+			d.Known, used = reason, true
+		}
 	}
 	return used
 }
@@ -126,11 +131,12 @@ func (h *Helper) Groups() (groups []Group) {
 // new entry has been given a reason.
 func (r *Report) Draft() []byte {
 	var entries strings.Builder
+	inRun := countPatterns(r.caseIDs)
 	for _, h := range r.Helpers[1:] {
 		for _, g := range h.Groups() {
 			fmt.Fprintf(&entries, "\n  # want %s; got %s\n  - runner: %q\n    invariant: %s\n    field: %q\n    reason: %q\n    cases:\n",
 				g.Want, g.Got, h.Name, g.Invariant, g.Field, g.Known)
-			for _, id := range g.Cases {
+			for _, id := range shorten(g.Cases, inRun) {
 				entries.WriteString("      - " + strconv.Quote(id) + "\n")
 			}
 		}

@@ -24,7 +24,8 @@ type Report struct {
 	Helpers []*Helper `json:"helpers"` // Go is first
 	Stale   []Stale   `json:"stale"`
 
-	mongo bool
+	mongo   bool
+	caseIDs []string
 }
 
 // A Helper is how one implementation did.
@@ -33,9 +34,15 @@ type Helper struct {
 	Compared    map[Invariant]int `json:"compared"` // cases
 	Differences []Difference      `json:"differences"`
 	Failure     *Failure          `json:"failure,omitempty"`
+	// Stderr holds the latest lines from the scenarios in which it differed.
+	Stderr []string `json:"stderr,omitempty"`
+	// AtOnce says that it answers only at the end of its input, and so got each scenario whole.
+	AtOnce bool `json:"atOnce,omitempty"`
 
-	runner Runner
-	seen   map[string]bool // what it offered at least once, and what it left out
+	command     string
+	answers     []answered      // one for each case
+	wholeEvents int             // cases in which all the fields of its event were compared
+	seen        map[string]bool // what it offered at least once, and what it left out
 }
 
 // A Difference is one field of one case in which a helper departs from Go, or Go from the contract.
@@ -45,7 +52,8 @@ type Difference struct {
 	Field     string    `json:"field"`
 	Want      string    `json:"want"`
 	Got       string    `json:"got"`
-	Known     string    `json:"known,omitempty"` // the reason given in the file of known differences
+	Detail    string    `json:"detail,omitempty"` // the helper's own words
+	Known     string    `json:"known,omitempty"`  // the reason given in the file of known differences
 }
 
 // A Failure is a runner that broke the protocol.
@@ -60,9 +68,12 @@ func newReport(opts Options) *Report {
 	report := &Report{Stale: []Stale{}, mongo: opts.Mongo != nil}
 	for _, scenario := range opts.Scenarios {
 		report.Cases += len(scenario.Cases)
+		for _, c := range scenario.Cases {
+			report.caseIDs = append(report.caseIDs, c.ID)
+		}
 	}
 	for _, r := range slices.Concat([]Runner{{Name: Go}}, opts.Runners) {
-		h := &Helper{Name: r.Name, Compared: map[Invariant]int{}, Differences: []Difference{}, runner: r, seen: map[string]bool{}}
+		h := &Helper{Name: r.Name, Compared: map[Invariant]int{}, Differences: []Difference{}, command: r.Command, seen: map[string]bool{}}
 		for _, invariant := range Invariants() {
 			h.Compared[invariant] = 0
 		}
@@ -71,9 +82,12 @@ func newReport(opts Options) *Report {
 	return report
 }
 
-// Compared reports whether any answer was held against another.
+// Compared reports whether any answer was held against another. Helpers that refuse every name or
+// token by themselves agree on nothing, unless a case expects that.
 func (r *Report) Compared() bool {
-	return slices.ContainsFunc(r.Helpers, func(h *Helper) bool { return h.Compared[Outcome]+h.Compared[Fallback] > 0 })
+	decided := func(h *Helper) bool { return h.Compared[Outcome]+h.Compared[Fallback] > 0 }
+	library := r.Helpers[0]
+	return decided(library) || (library.Compared[Request] > 0 && slices.ContainsFunc(r.Helpers, decided))
 }
 
 // Passed reports whether something was compared, and nothing is amiss.
@@ -87,7 +101,7 @@ func (r *Report) Passed() bool {
 func (h *Helper) Differing(invariant Invariant) (fresh, known int) {
 	isFresh := map[string]bool{}
 	for _, d := range h.Differences {
-		if d.Invariant == invariant {
+		if d.Invariant == invariant && d.Case != Always {
 			isFresh[d.Case] = isFresh[d.Case] || d.Known == ""
 		}
 	}

@@ -51,6 +51,8 @@ type Options struct {
 	Mongo     *scratchdb.Server // nil without MongoDB
 	// Progress, if set, hears of each scenario before it starts.
 	Progress func(done int, scenario string)
+
+	discard *scratchdb.Discard
 }
 
 // Run asks every scenario of Go and of each runner. A runner that fails is in the report, and
@@ -66,6 +68,11 @@ func Run(ctx context.Context, opts Options) (*Report, error) {
 	}
 	defer os.RemoveAll(dir)
 
+	if opts.discard, err = scratchdb.StartDiscard(); err != nil {
+		return nil, err
+	}
+	defer opts.discard.Close()
+
 	report := newReport(opts)
 	for i, scenario := range opts.Scenarios {
 		if opts.Progress != nil {
@@ -78,6 +85,9 @@ func Run(ctx context.Context, opts Options) (*Report, error) {
 		if err != nil {
 			return nil, fmt.Errorf("scenario %s: %w", scenario.Name, err)
 		}
+	}
+	for _, h := range report.Helpers {
+		h.foldConstants()
 	}
 	return report, nil
 }
@@ -145,7 +155,11 @@ func (t *trial) run(ctx context.Context, judge *judge, report *Report) error {
 	for i, h := range report.Helpers {
 		if h.Failure == nil {
 			group.Go(func() (err error) {
-				transcripts[i], err = t.record(ctx, h.runner)
+				transcripts[i], err = t.record(ctx, h)
+				if err == nil && errors.Is(transcripts[i].failure, runner.ErrWaitsForEnd) {
+					h.AtOnce = true
+					transcripts[i], err = t.record(ctx, h)
+				}
 				return err
 			})
 		}
@@ -186,7 +200,7 @@ func (t *trial) checkKeycloakDecided(reference *transcript) error {
 		undecided := reason == umaauthz.ReasonPDPUnavailable || reason == umaauthz.ReasonInvalidToken
 		if undecided && c.Reason == "" && t.tokens[c.Persona] != "" && len(c.Edit) == 0 && !c.inOutage() {
 			return fmt.Errorf("%w: %s got %s: %s\nif the case means that, give it \"expect: %s\"",
-				ErrNoAnswer, c.ID, reason, reference.steps[i].detail, reason)
+				ErrNoAnswer, c.ID, reason, reference.steps[i].Detail, reason)
 		}
 	}
 	return nil

@@ -33,11 +33,10 @@ type transcript struct {
 type step struct {
 	runner.Answer
 	requests []wire.Request
-	detail   string // Go's alone
 }
 
 // record gives a helper a proxy and a database of its own, and asks it every case.
-func (t *trial) record(ctx context.Context, r Runner) (tr *transcript, err error) {
+func (t *trial) record(ctx context.Context, r *Helper) (tr *transcript, err error) {
 	proxy, err := wire.Start(t.opts.Realm.Upstream)
 	if err != nil {
 		return nil, err
@@ -46,6 +45,9 @@ func (t *trial) record(ctx context.Context, r Runner) (tr *transcript, err error
 	env := maps.Clone(t.settings)
 	env[settings.KeycloakURL] = proxy.URL
 	if t.opts.Mongo == nil {
+		if r.Name != Go {
+			maps.Copy(env, t.opts.discard.Settings())
+		}
 		return t.interview(ctx, r, env, proxy)
 	}
 
@@ -61,22 +63,24 @@ func (t *trial) record(ctx context.Context, r Runner) (tr *transcript, err error
 	return tr, err
 }
 
-func (t *trial) interview(ctx context.Context, r Runner, env map[string]string, proxy *wire.Proxy) (*transcript, error) {
+func (t *trial) interview(ctx context.Context, r *Helper, env map[string]string, proxy *wire.Proxy) (*transcript, error) {
 	var (
 		h   helper
 		err error
 	)
 	if r.Name == Go {
 		h, err = startLibrary(env)
-	} else if h, err = runner.Start(r.Command, environment(t.opts.Environ, env), t.opts.Timeout); err != nil {
+	} else if h, err = runner.Start(r.command, environment(t.opts.Environ, env), t.opts.Timeout); err != nil {
 		err = fmt.Errorf("runner %s %w", r.Name, err)
 	}
 	if err != nil {
 		return nil, err
 	}
 	tr := &transcript{}
-	if tr.steps, tr.failure = t.askAll(ctx, h, proxy); tr.failure == nil {
-		tr.failure = h.Finish(ctx)
+	if p, ok := h.(*runner.Process); ok && r.AtOnce {
+		tr.steps, tr.failure = t.askAtOnce(ctx, p, proxy)
+	} else {
+		tr.steps, tr.failure = t.askInTurn(ctx, h, proxy)
 	}
 	h.Stop()
 	if ctx.Err() != nil {
@@ -93,9 +97,16 @@ func (t *trial) interview(ctx context.Context, r Runner, env map[string]string, 
 	return tr, nil
 }
 
-func (t *trial) askAll(ctx context.Context, h helper, proxy *wire.Proxy) (steps []step, err error) {
-	if err := t.awaitKeys(ctx, h, proxy); err != nil {
-		return nil, err
+func (t *trial) askInTurn(ctx context.Context, h helper, proxy *wire.Proxy) (steps []step, err error) {
+	if t.needsKeys() {
+		// An answer shows that the helper has started, however long that took.
+		if _, err := h.Ask(ctx, warmUpQuestion()); err != nil {
+			return nil, err
+		}
+		t.awaitKeys(ctx, proxy)
+		if _, err := proxy.Take(); err != nil {
+			return nil, err
+		}
 	}
 	for i, c := range t.Cases {
 		proxy.Set(c.Keycloak)
@@ -103,34 +114,30 @@ func (t *trial) askAll(ctx context.Context, h helper, proxy *wire.Proxy) (steps 
 		if s.Answer, err = h.Ask(ctx, t.questions[i]); err != nil {
 			return steps, err
 		}
-		if l, ok := h.(*library); ok {
-			s.detail = l.details[len(l.details)-1]
-		}
 		if s.requests, err = proxy.Take(); err != nil {
 			return steps, err
 		}
 		steps = append(steps, s)
 	}
-	return steps, nil
+	return steps, h.Finish(ctx)
 }
 
-// awaitKeys lets a helper get the realm's keys before the first case. Whether it has them
-// decides its fallback, and the identity in its events for tokens that Keycloak did not vouch for.
-func (t *trial) awaitKeys(ctx context.Context, h helper, proxy *wire.Proxy) error {
+func warmUpQuestion() runner.Question {
+	return runner.Question{ID: warmUp, Token: warmUp, Resource: warmUp, Scope: warmUp}
+}
+
+// needsKeys says that a helper should have the realm's keys before the first case. They decide
+// its fallback, and the identity in its events for tokens that Keycloak did not vouch for.
+func (t *trial) needsKeys() bool {
 	needed := t.settings[settings.BootstrapAdmins] != ""
 	for _, rule := range t.Fallback {
 		needed = needed || rule.Role != ""
 	}
-	if !needed {
-		return nil
-	}
-	// An answer shows that the helper has started, however long that took.
-	if _, err := h.Ask(ctx, runner.Question{ID: warmUp, Token: warmUp, Resource: warmUp, Scope: warmUp}); err != nil {
-		return err
-	}
+	return needed
+}
+
+func (t *trial) awaitKeys(ctx context.Context, proxy *wire.Proxy) {
 	if proxy.AwaitKeys(ctx, keysWait, t.opts.Timeout) {
 		time.Sleep(keysSettle)
 	}
-	_, err := proxy.Take()
-	return err
 }

@@ -78,8 +78,7 @@ async def ask(helper: Helper, q: Question) -> dict[str, object]:
         texts = {name: str(value) for name in ("reason", "source") if (value := field(result, name)) is not None}
     except Exception as error:
         message = str(error).replace(q.token, "[token]") if q.token else str(error)
-        print(f"the helper threw on {q.id}: {type(error).__name__}: {message}", file=sys.stderr)
-        return {"allowed": False, "reason": "HELPER_THREW"}
+        return {"allowed": False, "reason": "HELPER_THREW", "detail": f"{type(error).__name__}: {message}"}
     if not isinstance(allowed, bool):
         return {"allowed": False, "reason": "HELPER_BAD_RESULT"}
     return {"allowed": allowed, **texts}

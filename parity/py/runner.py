@@ -3,6 +3,7 @@
 import argparse
 import asyncio
 import json
+import os
 import sys
 
 from umaauthz_ref.authorizer import Authorizer
@@ -19,6 +20,8 @@ async def answer(authorizer: Authorizer, q: Question) -> None:
 
 
 async def serve(concurrent: bool) -> None:
+    if os.environ.get("RBAC_PARITY_MONGODB_DISCARDS"):  # nobody would read the events, so spare the driver
+        os.environ.pop("MONGODB_URI", None)
     authorizer = Authorizer(config_from_env())
     try:
         async with asyncio.TaskGroup() as pending:

@@ -64,3 +64,7 @@ func TestLintCAIPE(t *testing.T) {
 		t.Errorf("got %v, want %v and %v", got, dotted, missing)
 	}
 }
+
+func TestLintOfNoRowsFails(t *testing.T) {
+	clitest.Command{New: New}.Run(t, "lint", file(t, "  []")).Want(t, app.Failed, `"routes" is empty`)
+}

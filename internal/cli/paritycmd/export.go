@@ -15,6 +15,7 @@ type jsonReport struct {
 	StandIn bool           `json:"standIn"`
 	Cases   int            `json:"cases"`
 	Helpers []jsonHelper   `json:"helpers"`
+	Between []parity.Pair  `json:"between"`
 	Stale   []parity.Stale `json:"stale"`
 }
 
@@ -24,7 +25,7 @@ type jsonHelper struct {
 }
 
 func toJSON(target *target, report *parity.Report) jsonReport {
-	out := jsonReport{Version: 1, Passed: report.Passed(), StandIn: target.standIn, Cases: report.Cases, Stale: report.Stale}
+	out := jsonReport{Version: 1, Passed: report.Passed(), StandIn: target.standIn, Cases: report.Cases, Between: report.Between(), Stale: report.Stale}
 	for _, h := range report.Helpers {
 		out.Helpers = append(out.Helpers, jsonHelper{h, report.NotCompared(h)})
 	}
@@ -67,13 +68,16 @@ func invariantTest(a *app.App, h *parity.Helper, invariant parity.Invariant) jun
 	for _, d := range h.Differences {
 		if d.Invariant == invariant && d.Known == "" {
 			details = append(details, a.Safe(fmt.Sprintf("%s: %s: want %s; got %s", d.Case, d.Field, d.Want, d.Got)))
+			if d.Detail != "" {
+				details = append(details, "  it says: "+a.Safe(d.Detail))
+			}
 		}
 	}
 	switch {
 	case len(details) > 0:
 		return junit.Case{Outcome: junit.Failed, Message: cell(h, invariant), Detail: strings.Join(details, "\n")}
 	case h.Compared[invariant] == 0:
-		return junit.Case{Outcome: junit.Skipped, Message: "not compared"}
+		return junit.Case{Outcome: junit.Skipped, Message: cell(h, invariant)}
 	}
 	return junit.Case{Outcome: junit.Passed}
 }

@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/umaauthz/rbac/internal/parity/scratchdb"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
@@ -46,6 +47,9 @@ func serve(fault string) error {
 	}
 	var events bytes.Buffer
 	cfg.AuditWriter = &events
+	if fault != "none" && os.Getenv(scratchdb.DiscardVariable) != "" {
+		cfg.MongoURI = ""
+	}
 	misconfigure(fault, &cfg)
 	authorizer, err := umaauthz.New(cfg)
 	if err != nil {
@@ -86,6 +90,8 @@ func misconfigure(fault string, cfg *umaauthz.Config) {
 		cfg.HTTPClient = &http.Client{Transport: tamper(fault)}
 	case "own_collection":
 		cfg.AuditCollection = "fixed_name"
+	case "own_service":
+		cfg.ServiceName = "unknown"
 	case "stores_other_service":
 		cfg.ServiceName, cfg.AuditStdout = "other", false
 	}
@@ -113,7 +119,7 @@ func answer(fault string, q question, d umaauthz.Decision) error {
 	case fault == "wrong_allow" && q.Resource == "nope":
 		line["allowed"], line["reason"] = true, umaauthz.ReasonOK
 	case fault == "wrong_reason" && d.Reason == umaauthz.ReasonInvalidToken:
-		line["reason"] = "PDP error: 400"
+		line["reason"], line["detail"] = "PDP error: 400", "cannot use "+q.Token
 	case fault == "token_in_key":
 		line["cacheKey"] = q.Token + ":" + q.Resource + "#" + q.Scope
 	case fault == "terse":

@@ -41,8 +41,8 @@ func New(a *app.App) *cobra.Command {
 		Long: `Ask the same cases of the Go library and of each runner, and report where they differ in
 outcome, reason, cache, request, audit events or fallback.
 
-A runner is a shell command. It reads lines of {"id","token","resource","scope"}, answers each at
-once with a flushed line of {"id","allowed","reason","source"}, and exits at the end of its input.
+A runner is a shell command. It reads lines of {"id","token","resource","scope"}, answers each
+with a line of {"id","allowed","reason","source"}, and exits at the end of its input.
 It gets its settings in the contract's variables.
 
 Without KEYCLOAK_URL, built-in cases run on a stand-in Keycloak. With it, give --cases or --matrix,

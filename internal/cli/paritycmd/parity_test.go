@@ -147,22 +147,24 @@ func TestTheUsersSettingsStayOut(t *testing.T) {
 func TestABrokenRunnerNeverPasses(t *testing.T) {
 	t.Parallel()
 	const first = `read q; echo '{"id":"1","allowed":true}'; `
-	self := strings.SplitN(withFault("none"), "=", 3)[2]
+	self := commandOf("none")
 	for name, tc := range map[string]struct{ flag, timeout, want string }{
-		"crash":       {withFault("crashes"), "30s", `stderr: \x1b[2Jboom with [redacted]`},
-		"hang":        {withFault("hangs"), "1s", "the runner hung"},
-		"skip":        {`--runner=r=` + first + "cat >/dev/null", "2s", `at few/again: the runner skipped id "2"`},
-		"buffer":      {`--runner=r=cat >/dev/null; echo '{"id":"1","allowed":true}'`, "1s", "flush stdout"},
-		"missing":     {"--runner=r=no-such-program", "30s", "exit status 127"},
-		"quits":       {"--runner=r=true", "30s", `exited before it answered id "1"`},
-		"echo":        {"--runner=r=cat", "30s", `noise on stdout (it has no "allowed" that is true or false): {"id":"1","token":"[redacted]"`},
-		"noise":       {"--runner=r=echo starting; " + self, "30s", "noise on stdout"},
-		"late noise":  {"--runner=r=" + self + "; echo bye", "30s", "after scenario few: the runner printed noise"},
-		"late crash":  {"--runner=r=" + self + "; exit 3", "30s", "crashed (exit status 3) at the end of its input"},
-		"repeated id": {"--runner=r=" + first + first + "cat", "30s", `repeated id "1"`},
-		"unknown id":  {`--runner=r=echo '{"id":"x","allowed":true}'; cat`, "30s", "unknown id: x"},
-		"huge line":   {"--runner=r=cat /dev/zero", "30s", "a line of more than 1 MiB on stdout"},
-		"flood":       {`--runner=r=yes "$(printf %09999d 1)" >&2`, "30s", "more than 64 MiB on stderr"},
+		"crash":        {withFault("crashes"), "30s", `stderr: \x1b[2Jboom with [redacted]`},
+		"hang":         {withFault("hangs"), "1s", "the runner hung"},
+		"skip":         {`--runner=r=` + first + "cat >/dev/null", "2s", `at few/again: the runner skipped id "2"`},
+		"buffer":       {`--runner=r=cat >/dev/null; echo '{"id":"1","allowed":true}'`, "1s", `in scenario few: the runner skipped id "warm_up_1"`},
+		"out of order": {`--runner=r=all=$(cat); echo "$all" | sort | ` + self, "2s", "cannot be told apart"},
+		"late flush":   {`--runner=r=` + first + `cat >/dev/null; echo '{"id":"2","allowed":true}'`, "2s", "flush stdout"},
+		"missing":      {"--runner=r=no-such-program", "30s", "exit status 127"},
+		"quits":        {"--runner=r=true", "30s", `exited before it answered id "1"`},
+		"echo":         {"--runner=r=cat", "30s", `noise on stdout (it has no "allowed" that is true or false): {"id":"1","token":"[redacted]"`},
+		"noise":        {"--runner=r=echo starting; " + self, "30s", "noise on stdout"},
+		"late noise":   {"--runner=r=" + self + "; echo bye", "30s", "in scenario few: the runner printed noise"},
+		"late crash":   {"--runner=r=" + self + "; exit 3", "30s", "crashed (exit status 3) at the end of its input"},
+		"repeated id":  {"--runner=r=" + first + first + "cat", "30s", `repeated id "1"`},
+		"unknown id":   {`--runner=r=echo '{"id":"x","allowed":true}'; cat`, "30s", "unknown id: x"},
+		"huge line":    {"--runner=r=cat /dev/zero", "30s", "a line of more than 1 MiB on stdout"},
+		"flood":        {`--runner=r=yes "$(printf %09999d 1)" >&2`, "30s", "more than 64 MiB on stderr"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

@@ -24,6 +24,7 @@ func variables(env map[string]string) (list []string) {
 }
 
 func TestOnARealKeycloak(t *testing.T) {
+	t.Parallel()
 	realm := testenv.Keycloak(t).Personas(t)
 	inRoot := func(path string) string { return filepath.Join(testenv.Root(), path) }
 	people := "--personas=" + inRoot("testdata/personas.yaml")
@@ -45,6 +46,7 @@ func TestOnARealKeycloak(t *testing.T) {
 }
 
 func TestEventsInMongoDB(t *testing.T) {
+	t.Parallel()
 	db := testenv.Mongo(t)
 	used := filepath.Join(t.TempDir(), "databases")
 	telling := strings.Replace(withFault("none"), "none=", "none=echo $MONGODB_DB >>'"+used+"'; ", 1)

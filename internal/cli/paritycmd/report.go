@@ -29,6 +29,9 @@ func printForPeople(a *app.App, opts *options, target *target, report *parity.Re
 	for _, h := range report.Helpers {
 		printHelper(&out, a, report, h)
 	}
+	for _, pair := range report.Between() {
+		printPair(&out, a, pair, report.Cases)
+	}
 	if len(report.Stale) > 0 {
 		out.WriteString("\n")
 	}
@@ -64,8 +67,12 @@ func cell(h *parity.Helper, invariant parity.Invariant) string {
 		return "FAILED"
 	case fresh > 0:
 		return fmt.Sprintf("%d of %d DIFFER", fresh, compared)
+	case invariant == parity.Audit && len(h.Constants()) > 0:
+		return count(len(h.Constants()), "field") + " always DIFFERENT"
 	case known > 0:
 		return fmt.Sprintf("%d same, %d known", compared-known, known)
+	case compared == 0 && h.Name == parity.Go:
+		return "the reference"
 	case compared == 0:
 		return "not compared"
 	}
@@ -89,16 +96,46 @@ func printHelper(out io.Writer, a *app.App, report *parity.Report, h *parity.Hel
 			lines = append(lines,
 				fmt.Sprintf("%s, %s: want %s; got %s", a.Paint(app.Red, string(g.Invariant)), g.Field, short(a, g.Want), short(a, g.Got)),
 				"  in "+listCases(a, g.Cases))
+			if g.Detail != "" {
+				lines = append(lines, "  it says: "+a.Safe(g.Detail))
+			}
 		}
 	}
 	if shown > shownGroups {
 		lines = append(lines, fmt.Sprintf("and %s; --json lists them all", count(shown-shownGroups, "more kind")))
+	}
+	if shown > 0 {
+		for _, line := range h.Stderr {
+			lines = append(lines, "stderr: "+a.Safe(line))
+		}
+	}
+	if h.AtOnce {
+		lines = append(lines, "answers only at the end of its input, which took one --runner-timeout to find out; answer and flush each line to save that")
 	}
 	if missing := report.NotCompared(h); len(missing) > 0 {
 		lines = append(lines, "not compared: "+strings.Join(missing, ", "))
 	}
 	if len(lines) > 0 {
 		fmt.Fprintf(out, "\n%s\n  %s\n", h.Name, strings.Join(lines, "\n  "))
+	}
+}
+
+func printPair(out io.Writer, a *app.App, pair parity.Pair, cases int) {
+	differing := 0
+	for _, d := range pair.Differences {
+		differing += len(d.Cases)
+	}
+	first, second := pair.Runners[0], pair.Runners[1]
+	if differing == 0 {
+		fmt.Fprintf(out, "\n%s and %s answer alike\n", first, second)
+		return
+	}
+	fmt.Fprintf(out, "\n%s and %s answer differently in %d of %s\n", first, second, differing, count(cases, "case"))
+	for _, d := range pair.Differences[:min(len(pair.Differences), shownGroups)] {
+		fmt.Fprintf(out, "  %s: %s %s; %s %s\n    in %s\n", d.Field, first, short(a, d.Got[0]), second, short(a, d.Got[1]), listCases(a, d.Cases))
+	}
+	if more := len(pair.Differences) - shownGroups; more > 0 {
+		fmt.Fprintf(out, "  and %s; --json lists them all\n", count(more, "more kind"))
 	}
 }
 
@@ -110,6 +147,9 @@ func short(a *app.App, text string) string {
 }
 
 func listCases(a *app.App, ids []string) string {
+	if ids[0] == parity.Always {
+		return "every event"
+	}
 	var shown []string
 	for _, id := range ids[:min(len(ids), shownCases)] {
 		shown = append(shown, short(a, id))
@@ -124,14 +164,14 @@ func describeFailure(f *parity.Failure) string {
 	if f.Case != "" {
 		return fmt.Sprintf("at %s: the runner %s", f.Case, f.Problem)
 	}
-	return fmt.Sprintf("after scenario %s: the runner %s", f.Scenario, f.Problem)
+	return fmt.Sprintf("in scenario %s: the runner %s", f.Scenario, f.Problem)
 }
 
 func describeStale(s parity.Stale) string {
 	return fmt.Sprintf("line %d is stale: %s does not differ in %s, %s in %s; remove that case from the entry", s.Line, s.Runner, s.Invariant, s.Field, s.Case)
 }
 
-const nothingCompared = `nothing was compared; add a --runner, or give the cases an "expect"`
+const nothingCompared = `nothing was compared; add a --runner and a case that reaches Keycloak, or give the cases an "expect"`
 
 func conclusion(a *app.App, report *parity.Report) string {
 	var findings []string
@@ -139,16 +179,19 @@ func conclusion(a *app.App, report *parity.Report) string {
 	for _, h := range report.Helpers {
 		differing := map[string]bool{}
 		for _, d := range h.Differences {
-			if d.Known == "" {
-				differing[d.Case] = true
-			} else {
+			if d.Known != "" {
 				known++
+			} else if d.Case != parity.Always {
+				differing[d.Case] = true
 			}
 		}
 		if h.Failure != nil {
 			findings = append(findings, h.Name+" failed, and was asked no more")
 		} else if len(differing) > 0 {
 			findings = append(findings, fmt.Sprintf("%s differs in %d of %s", h.Name, len(differing), count(report.Cases, "case")))
+		}
+		if fields := h.Constants(); len(fields) > 0 {
+			findings = append(findings, fmt.Sprintf("every audit event of %s differs in %s", h.Name, short(a, strings.Join(fields, ", "))))
 		}
 	}
 	if len(report.Stale) > 0 {

@@ -16,9 +16,11 @@ const (
 	maxLine   = 1 << 20
 	maxStream = 64 << 20
 	// maxEvents leaves room for several events for each check of the largest scenario.
-	maxEvents   = 200_000
-	stderrLines = 20
+	maxEvents = 200_000
 )
+
+// StderrLines is how many lines of standard error are kept.
+const StderrLines = 20
 
 // AuditPrefix starts a line that holds an audit event.
 const AuditPrefix = "AUDIT "
@@ -64,7 +66,7 @@ func (o *output) addEvent(event string) (count int) {
 func (o *output) addStderr(line string) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	o.stderr = append(o.stderr[max(0, len(o.stderr)-stderrLines+1):], line)
+	o.stderr = append(o.stderr[max(0, len(o.stderr)-StderrLines+1):], line)
 }
 
 // Events returns the audit events so far, without their prefix.

@@ -145,6 +145,8 @@ func (p *Process) explainSilence(ctx context.Context, id string) error {
 	switch answer, _ := parseAnswer(line); {
 	case err == nil && answer.ID != id:
 		return p.stray(line)
+	case err == nil && len(p.answered) == 0:
+		return ErrWaitsForEnd
 	case err == nil:
 		return fmt.Errorf("answered id %q only after %s, once its input had ended; it must answer each line "+
 			"as it comes and flush stdout (if it is merely slow, raise --runner-timeout)", id, p.timeout)

@@ -20,6 +20,7 @@ type Answer struct {
 	ID                       string
 	Allowed                  bool
 	Reason, Source, CacheKey *string
+	Detail                   string // for people; never compared
 }
 
 // parseAnswer goes through a map, because a struct would take names in any letter case.
@@ -38,6 +39,7 @@ func parseAnswer(line string) (Answer, error) {
 	if answer.Allowed, ok = fields["allowed"].(bool); !ok {
 		return Answer{}, errors.New(`it has no "allowed" that is true or false`)
 	}
+	answer.Detail, _ = fields["detail"].(string)
 	for _, optional := range []struct {
 		name string
 		into **string

@@ -21,8 +21,8 @@ import (
 
 const (
 	maxBody = 1 << 20
-	// maxRecorded is far above any sane number of tries for one check.
-	maxRecorded = 32
+	// MaxRecorded is far above any sane number of tries for one check.
+	MaxRecorded = 32
 )
 
 // An Upstream is the Keycloak behind a Proxy.
@@ -57,6 +57,7 @@ type Proxy struct {
 
 	mu        sync.Mutex
 	condition Condition
+	follow    func(Request) Condition
 	requests  []Request
 	err       error
 }
@@ -91,6 +92,14 @@ func (p *Proxy) Set(c Condition) {
 	p.condition = c
 }
 
+// Follow hands each permission request to a function that chooses its condition, in place of
+// Set and of Take's record.
+func (p *Proxy) Follow(choose func(Request) Condition) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.follow = choose
+}
+
 // Take returns the permission requests since the last call. Its error says that the real
 // Keycloak could not be reached, which makes the answers worthless.
 func (p *Proxy) Take() ([]Request, error) {
@@ -120,12 +129,16 @@ func (p *Proxy) serve(w http.ResponseWriter, r *http.Request) {
 	// All but a fetch of a public document counts, so that a request to the wrong place is seen.
 	asks := r.Method != http.MethodGet || strings.HasSuffix(r.URL.Path, "/token")
 
+	request := Request{r.Method, r.RequestURI, r.Header.Clone(), string(body)}
 	p.mu.Lock()
-	condition := p.condition
-	if asks && len(p.requests) < maxRecorded {
-		p.requests = append(p.requests, Request{r.Method, r.RequestURI, r.Header.Clone(), string(body)})
+	condition, follow := p.condition, p.follow
+	if asks && follow == nil && len(p.requests) < MaxRecorded {
+		p.requests = append(p.requests, request)
 	}
 	p.mu.Unlock()
+	if asks && follow != nil {
+		condition = follow(request)
+	}
 
 	// Load balancers set cookies, and a helper must not send them back.
 	w.Header().Add("Set-Cookie", "parity=1; Path=/")

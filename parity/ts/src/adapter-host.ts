@@ -18,7 +18,7 @@ async function load(path: string, name: string): Promise<Helper> {
 }
 
 /** A failure gets a reason outside the contract, so that it never agrees with another helper's denial. */
-async function ask(helper: Helper, { id, token, resource, scope }: Question): Promise<JsonObject> {
+async function ask(helper: Helper, { token, resource, scope }: Question): Promise<JsonObject> {
   try {
     const result = await helper({ accessToken: token, resource, scope });
     if (!isObject(result) || typeof result.allowed !== "boolean")
@@ -26,8 +26,8 @@ async function ask(helper: Helper, { id, token, resource, scope }: Question): Pr
     const text = (value: unknown) => (value == null ? undefined : String(value));
     return { allowed: result.allowed, reason: text(result.reason), source: text(result.source) };
   } catch (error) {
-    console.error(`the helper threw on ${id}: ${token ? String(error).replaceAll(token, "[token]") : error}`);
-    return { allowed: false, reason: "HELPER_THREW" };
+    const detail = token ? String(error).replaceAll(token, "[token]") : String(error);
+    return { allowed: false, reason: "HELPER_THREW", detail };
   }
 }
 

@@ -12,6 +12,7 @@ async function answer(authorizer: Authorizer, { id, token, resource, scope }: Qu
 
 async function main(): Promise<void> {
   const { concurrent } = parseArgs({ options: { concurrent: { type: "boolean" } } }).values;
+  if (process.env.RBAC_PARITY_MONGODB_DISCARDS) process.env.MONGODB_URI = ""; // nobody would read the events
   const authorizer = new Authorizer(configFromEnv());
   const pending = new Set<Promise<unknown>>();
   try {

@@ -1,0 +1,80 @@
+package parity
+
+import (
+	"fmt"
+	"slices"
+)
+
+// A Pair is two runners, held against each other. It decides nothing: wherever they differ, one
+// of them differs from Go.
+type Pair struct {
+	Runners     [2]string      `json:"runners"`
+	Differences []Disagreement `json:"differences"`
+}
+
+// A Disagreement is the cases in which two runners answer differently, in the same way.
+type Disagreement struct {
+	Field string    `json:"field"`
+	Got   [2]string `json:"got"`
+	Cases []string  `json:"cases"`
+}
+
+// An answered case is what Between needs of a step.
+type answered struct {
+	allowed        bool
+	reason, source *string
+	requests       int
+}
+
+// Between compares the answers of every two runners that did not fail.
+func (r *Report) Between() []Pair {
+	runners := slices.DeleteFunc(slices.Clone(r.Helpers[1:]), func(h *Helper) bool { return h.Failure != nil })
+	pairs := []Pair{}
+	for i, a := range runners {
+		for _, b := range runners[i+1:] {
+			pairs = append(pairs, Pair{[2]string{a.Name, b.Name}, r.disagreements(a, b)})
+		}
+	}
+	return pairs
+}
+
+func (r *Report) disagreements(a, b *Helper) []Disagreement {
+	found, index := []Disagreement{}, map[[3]string]int{}
+	for i, id := range r.caseIDs {
+		field, x, y := a.answers[i].against(b.answers[i])
+		if x == y {
+			continue
+		}
+		key := [3]string{field, x, y}
+		if _, met := index[key]; !met {
+			index[key], found = len(found), append(found, Disagreement{Field: field, Got: [2]string{x, y}})
+		}
+		found[index[key]].Cases = append(found[index[key]].Cases, id)
+	}
+	order := []string{"allowed", fieldReason, fieldSource, "requests"}
+	slices.SortStableFunc(found, func(x, y Disagreement) int { return slices.Index(order, x.Field) - slices.Index(order, y.Field) })
+	return found
+}
+
+// against returns the first field that both give and that differs, or else two equal values.
+func (a answered) against(b answered) (field, x, y string) {
+	switch {
+	case a.allowed != b.allowed:
+		return "allowed", spell(a.allowed, text(a.reason)), spell(b.allowed, text(b.reason))
+	case a.reason != nil && b.reason != nil && *a.reason != *b.reason:
+		return fieldReason, *a.reason, *b.reason
+	case a.source != nil && b.source != nil && *a.source != *b.source:
+		return fieldSource, *a.source, *b.source
+	}
+	return "requests", fmt.Sprint(a.requests), fmt.Sprint(b.requests)
+}
+
+func (v *verdict) answered() answered {
+	clean := func(optional *string) *string {
+		if optional == nil {
+			return nil
+		}
+		return new(v.trial.clean(*optional))
+	}
+	return answered{v.got.Allowed, clean(v.got.Reason), clean(v.got.Source), v.countRequests(len(v.got.requests))}
+}
