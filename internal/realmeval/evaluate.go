@@ -1,0 +1,273 @@
+package realmeval
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+)
+
+// An Evaluation decides for one subject at one moment, and evaluates each policy once at most.
+// It is not safe for concurrent use: make one for each goroutine.
+type Evaluation struct {
+	model   *Model
+	subject *Subject
+	now     time.Time
+	refusal string
+	votes   []vote // by Policy.index
+}
+
+// A vote is a policy's result.
+type vote struct {
+	done    bool
+	verdict Verdict
+	// throws says whether evaluating it fails the whole request, whatever its siblings say.
+	throws Verdict
+	why    string // the cause of an Unknown verdict
+	fault  string // the cause of throwing
+}
+
+func sure(yes bool) vote       { return vote{verdict: verdictOf(yes)} }
+func unsure(why string) vote   { return vote{verdict: Unknown, why: why} }
+func mayThrow(why string) vote { return vote{verdict: Unknown, throws: Unknown, why: why, fault: why} }
+func throws(why string) vote   { return vote{throws: Allow, fault: why} }
+
+// absorb takes in the causes of a part, and whether it throws.
+func (v *vote) absorb(part vote) {
+	if part.verdict == Unknown {
+		v.why = cmp.Or(v.why, part.why)
+	}
+	if worse := v.throws.or(part.throws); worse != v.throws {
+		v.throws, v.fault = worse, part.fault
+	}
+}
+
+// Evaluate starts an Evaluation at the clock's present time.
+func (m *Model) Evaluate(s *Subject) *Evaluation {
+	return &Evaluation{model: m, subject: s, now: m.now(), refusal: m.refusal(s), votes: make([]vote, len(m.Policies))}
+}
+
+// Vote returns the result of one of the model's policies or permissions, NEGATIVE applied.
+func (e *Evaluation) Vote(p *Policy) Verdict { return e.vote(p).verdict }
+
+func (e *Evaluation) vote(p *Policy) vote {
+	if v := &e.votes[p.index]; v.done {
+		return *v
+	}
+	v := e.test(p)
+	if p.Negative && !p.IsPermission() && v.throws != Allow {
+		v.verdict = v.verdict.not()
+	}
+	v.done = true
+	e.votes[p.index] = v
+	return v
+}
+
+// test evaluates a policy, before its logic is applied.
+func (e *Evaluation) test(p *Policy) vote {
+	if p.Doubt != "" {
+		return mayThrow(p.Doubt)
+	}
+	switch p.Type {
+	case TypeRole:
+		return e.testRoles(p)
+	case TypeGroup:
+		return e.testGroups(p)
+	case TypeUser:
+		return e.testUsers(p)
+	case TypeClient:
+		return e.testClients(p)
+	case TypeClientScope:
+		return e.testClientScopes(p)
+	case TypeRegex:
+		v, _ := e.testRegex(p)
+		return v
+	case TypeTime:
+		v, _ := e.testTime(p)
+		return v
+	}
+	var v vote
+	var count tally
+	for _, part := range p.Policies {
+		result := e.vote(part)
+		count[result.verdict]++
+		v.absorb(result)
+	}
+	v.verdict = count.result(p.Strategy)
+	return v
+}
+
+// Verdict decides a pair, and builds no text. This is the bulk path: call it for every pair.
+// Where Keycloak would fail with a 500, nothing is granted, so the verdict is Deny.
+func (e *Evaluation) Verdict(pair Pair) Verdict { return e.decide(pair).final() }
+
+func (v vote) final() Verdict { return v.verdict.and(v.throws.not()) }
+
+func (e *Evaluation) decide(pair Pair) vote {
+	m := e.model
+	if e.refusal != "" {
+		return sure(false)
+	}
+	if why := e.ownerDoubt(pair); why != "" {
+		return unsure(why)
+	}
+	plan := m.plans[pair]
+	switch {
+	case plan == nil:
+		return sure(false)
+	case m.Mode == Disabled:
+		return sure(true)
+	case len(plan.Permissions) == 0:
+		return sure(m.Mode == Permissive && !plan.Resource.OwnerManaged)
+	}
+	var v vote
+	for _, c := range plan.Permissions {
+		if !c.IsPermission() { // such as one that a resource's owner made
+			return mayThrow(describe(c.Policy) + " is tied to the resource, but is neither a resource nor a scope permission")
+		}
+		// One for another scope has no vote, but is evaluated, and so can throw.
+		part := e.vote(c.Policy)
+		if pair.Scope != "" && !c.Votes(pair.Scope) {
+			part.verdict = Deny
+		}
+		v.absorb(part)
+	}
+	if len(plan.Scopes) == 0 {
+		v.verdict = e.pollAll(plan)
+	}
+	for _, scope := range plan.Scopes {
+		v.verdict = v.verdict.or(e.poll(plan, scope))
+	}
+	return v
+}
+
+// ownerDoubt is for a resource that may be the subject's own, which Keycloak looks for first.
+func (e *Evaluation) ownerDoubt(pair Pair) string {
+	s := e.subject
+	for _, r := range e.model.resources[pair.Resource] {
+		if r.Owner != "" && (r.Owner == s.Name || r.Owner == s.Claims["sub"] || s.Name == "" || e.model.isResourceServer(s)) {
+			return fmt.Sprintf("resource %s belongs to the user %s, and what users own is not modelled", quote(r.Name), quote(r.Owner))
+		}
+	}
+	return ""
+}
+
+// pollAll decides a resource without scopes: every vote must be yes, whatever the strategy.
+func (e *Evaluation) pollAll(plan *Plan) Verdict {
+	var count tally
+	for _, c := range plan.Permissions {
+		if c.Votes("") {
+			count[e.Vote(c.Policy)]++
+		}
+	}
+	return count.result(Unanimous)
+}
+
+// poll decides one scope.
+func (e *Evaluation) poll(plan *Plan, scope string) Verdict {
+	anyYes, noVeto := Deny, Allow
+	named, typedPass := Deny, Allow // a named resource permission that passes cancels those by type
+	for _, c := range plan.Permissions {
+		if !c.Votes(scope) {
+			continue
+		}
+		v := e.Vote(c.Policy)
+		anyYes = anyYes.or(v)
+		switch {
+		case c.Type == TypeResource && c.ByName:
+			named, noVeto = named.or(v), noVeto.and(v)
+		case c.Type == TypeResource:
+			typedPass = typedPass.and(v)
+		case c.canVeto():
+			noVeto = noVeto.and(v)
+		}
+	}
+	if e.model.Strategy == Affirmative {
+		return anyYes
+	}
+	return anyYes.and(noVeto).and(named.or(typedPass))
+}
+
+// canVeto is false for a scope permission that was found by type, and names other resources.
+func (c Collected) canVeto() bool { return c.ByName || len(c.Resources) == 0 }
+
+// A Decision is a Verdict with its cause, in one line.
+type Decision struct {
+	Verdict Verdict `json:"verdict"`
+	Cause   string  `json:"cause"`
+	// Refusal is set where Keycloak gives an error in place of a plain denial.
+	Refusal Refusal `json:"refusal,omitempty"`
+}
+
+// A Refusal is a kind of denial. The values are Keycloak's error codes.
+type Refusal string
+
+// The refusals.
+const (
+	NoSuchScope    Refusal = "invalid_scope"    // 400
+	NoSuchResource Refusal = "invalid_resource" // 400; also a scope that the resource lacks
+	TurnedOff      Refusal = "invalid_grant"    // the user, a client or the realm is disabled
+	ServerError    Refusal = "server_error"     // 500: a policy throws
+)
+
+// Decide is Verdict with the cause.
+func (e *Evaluation) Decide(pair Pair) Decision {
+	m, v := e.model, e.decide(pair)
+	plan := m.plans[pair]
+	switch {
+	case e.refusal != "":
+		return Decision{Deny, e.refusal, TurnedOff}
+	case v.throws == Allow:
+		return Decision{Deny, "Keycloak fails with a 500: " + v.fault, ServerError}
+	case v.final() == Unknown && v.verdict == Unknown:
+		return Decision{Verdict: Unknown, Cause: v.why}
+	case v.final() == Unknown:
+		return Decision{Verdict: Unknown, Cause: v.fault + "; if it throws, the whole request fails"}
+	case plan != nil:
+		return Decision{Verdict: v.verdict, Cause: e.cause(plan, v.verdict)}
+	case pair.Scope != "" && !m.scopes[pair.Scope]:
+		return Decision{Deny, "the resource server has no scope " + quote(pair.Scope), NoSuchScope}
+	case m.resource(pair.Resource, "") != nil:
+		return Decision{Deny, "resource " + quote(pair.Resource) + " has no scope " + quote(pair.Scope), NoSuchResource}
+	case m.resources[pair.Resource] != nil:
+		return Decision{Deny, "resource " + quote(pair.Resource) + " belongs to another user", NoSuchResource}
+	}
+	return Decision{Deny, "the resource server has no resource " + quote(pair.Resource), NoSuchResource}
+}
+
+func (e *Evaluation) cause(plan *Plan, verdict Verdict) string {
+	var agree []string
+	for _, c := range plan.Permissions {
+		if plan.Counts(c) && e.Vote(c.Policy) == verdict && !e.overruled(plan, c) {
+			agree = append(agree, c.Name)
+		}
+	}
+	switch m := e.model; {
+	case m.Mode == Disabled:
+		return "the resource server's enforcement mode is DISABLED"
+	case len(agree) > 0 && verdict == Allow:
+		return "granted by permission " + quoteAll(agree)
+	case len(agree) > 0:
+		return "refused by permission " + quoteAll(agree)
+	case len(plan.Permissions) > 0:
+		return "no permission votes: each is for another scope, or has no policies"
+	case verdict == Allow:
+		return "no permission applies, and the enforcement mode is PERMISSIVE"
+	case m.Mode == Permissive:
+		return "no permission applies, and PERMISSIVE does not cover a resource with ownerManagedAccess"
+	}
+	return "no permission applies"
+}
+
+// Counts reports whether one of the plan's permissions votes on anything that the plan asks for.
+func (p *Plan) Counts(c Collected) bool {
+	return len(p.Scopes) == 0 && c.Votes("") || slices.ContainsFunc(p.Scopes, c.Votes)
+}
+
+// overruled reports whether a failing permission by type is cancelled by one that names the resource.
+func (e *Evaluation) overruled(plan *Plan, c Collected) bool {
+	return c.Type == TypeResource && !c.ByName && len(plan.Scopes) > 0 && e.Vote(c.Policy) == Deny &&
+		slices.ContainsFunc(plan.Permissions, func(other Collected) bool {
+			return other.Type == TypeResource && other.ByName && e.Vote(other.Policy) == Allow
+		})
+}

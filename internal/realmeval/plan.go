@@ -1,0 +1,128 @@
+package realmeval
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// A Plan is what Keycloak collects for a pair. It is the same for every user.
+type Plan struct {
+	Resource *Resource
+	// Scopes are those asked for: the pair's, or for a bare name all of the resource's.
+	Scopes []string
+	// Permissions holds all that are collected, those that will not vote included.
+	Permissions []Collected
+}
+
+// Collected is a permission with the ways in which it was found.
+type Collected struct {
+	*Policy
+	ByName bool // it names the resource
+	ByType bool // the resource's type, read as an SQL LIKE pattern, matches its ResourceType
+	// With neither, it is a scope permission for any resource.
+}
+
+// Votes reports whether the permission has a say on a scope, or with "" on a resource that has none.
+func (c Collected) Votes(scope string) bool {
+	if len(c.Policies) == 0 && c.Doubt == "" && c.IsPermission() {
+		return false
+	}
+	return scope == "" || c.Type != TypeScope || slices.Contains(c.Scopes, scope)
+}
+
+// Plan returns the plan for a pair of the resource server's own resources, or nil if it has no such pair.
+func (m *Model) Plan(pair Pair) *Plan { return m.plans[pair] }
+
+// permissionIndex finds permissions as Keycloak's three queries do.
+type permissionIndex struct {
+	byResource map[*Resource][]*Policy
+	byScope    map[string][]*Policy
+	typed      []*Policy
+	byType     map[string][]*Policy // filled on demand
+}
+
+func (c *compiler) makePlans() {
+	index := permissionIndex{byResource: map[*Resource][]*Policy{}, byScope: map[string][]*Policy{}, byType: map[string][]*Policy{}}
+	for _, p := range c.Policies {
+		index.add(p)
+	}
+	c.plans = map[Pair]*Plan{}
+	listed := map[Pair]bool{}
+	for _, r := range c.Resources {
+		for i, scope := range append([]string{""}, r.Scopes...) {
+			pair, asked := Pair{r.Name, scope}, r.Scopes
+			if i > 0 {
+				asked = r.Scopes[i-1 : i]
+			}
+			if r.Owner == "" {
+				c.plans[pair] = index.collect(r, asked)
+			}
+			if (i > 0 || len(r.Scopes) == 0) && !listed[pair] {
+				listed[pair] = true
+				c.pairs = append(c.pairs, pair)
+			}
+		}
+	}
+}
+
+func (x *permissionIndex) add(p *Policy) {
+	for _, r := range p.Resources {
+		x.byResource[r] = append(x.byResource[r], p)
+	}
+	// Even an empty type keeps a scope permission from applying to every resource.
+	if _, typed := p.Config[resourceTypeKey]; typed {
+		if len(p.Policies) > 0 || p.Doubt != "" {
+			x.typed = append(x.typed, p)
+		}
+	} else if p.Type == TypeScope && len(p.Resources) == 0 {
+		for _, scope := range p.Scopes {
+			x.byScope[scope] = append(x.byScope[scope], p)
+		}
+	}
+}
+
+func (x *permissionIndex) ofType(resourceType string) []*Policy {
+	found, ok := x.byType[resourceType]
+	if !ok && resourceType != "" {
+		pattern := like(resourceType)
+		for _, p := range x.typed {
+			if pattern != nil && pattern.MatchString(p.ResourceType) {
+				found = append(found, p)
+			}
+		}
+		x.byType[resourceType] = found
+	}
+	return found
+}
+
+func (x *permissionIndex) collect(r *Resource, scopes []string) *Plan {
+	plan := &Plan{Resource: r, Scopes: scopes}
+	at := map[*Policy]int{}
+	add := func(p *Policy) *Collected {
+		if _, ok := at[p]; !ok {
+			at[p] = len(plan.Permissions)
+			plan.Permissions = append(plan.Permissions, Collected{Policy: p})
+		}
+		return &plan.Permissions[at[p]]
+	}
+	for _, p := range x.byResource[r] {
+		add(p).ByName = true
+	}
+	for _, p := range x.ofType(r.Type) {
+		add(p).ByType = true
+	}
+	for _, scope := range scopes {
+		for _, p := range x.byScope[scope] {
+			add(p)
+		}
+	}
+	return plan
+}
+
+// like compiles an SQL LIKE pattern. It returns nil for one that is not UTF-8.
+func like(pattern string) *regexp.Regexp {
+	wildcards := strings.NewReplacer("_", ".", "%", ".*")
+	compiled, _ := regexp.Compile(`(?s)\A` + wildcards.Replace(regexp.QuoteMeta(pattern)) + `\z`)
+	return compiled
+}

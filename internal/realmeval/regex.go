@@ -1,0 +1,71 @@
+package realmeval
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"strings"
+	"unicode/utf8"
+)
+
+// A javaRegex is a pattern within the syntax on which Java and Go agree.
+type javaRegex struct {
+	whole *regexp.Regexp
+	// asciiOnly is set by case folding, word boundaries and Unicode classes, where they agree only on ASCII.
+	asciiOnly bool
+}
+
+// The pieces that both read alike. Anything else is refused, so new syntax on either side is safe.
+const (
+	sharedEscape = `\\[dDwWsStnrfa]|\\x[0-9A-Fa-f]{2}|\\[pP]\{(?:L[ul]?|Nd?)\}|\\[ -/:-@\[-\x60{-~]`
+	sharedClass  = `\[\^?(?:` + sharedEscape + `|[^\[\]\\])+\]`
+	sharedRepeat = `(?:[*+?]|\{(?:0|[1-9]\d*)(?:,(?:0|[1-9]\d*)?)?\})\??`
+	sharedGroup  = `\(\?[is]*(?:-[is]+)?[:)]|\(\?<[A-Za-z][A-Za-z0-9]*>`
+	sharedPiece  = `\A(?s:\\Q.+?\\E|\\[bBAz]|` + sharedEscape + `|` + sharedClass + `|` + sharedRepeat + `|` + sharedGroup + `|[^\\\[{])`
+)
+
+var piecePattern = regexp.MustCompile(sharedPiece)
+
+func compileJava(pattern string) (*javaRegex, error) {
+	r := &javaRegex{}
+	named := map[string]bool{}
+	last, folds := "(", false
+	for rest := pattern; rest != ""; {
+		piece := piecePattern.FindString(rest)
+		switch {
+		case piece == "" || strings.HasPrefix(rest, `\Q\E`) || named[piece],
+			piece[0] == '[' && (strings.Contains(piece, "&&") || strings.HasPrefix(rest, "[^]")),
+			strings.ContainsAny(piece[:1], "*+?{") && (last[0] == '(' || strings.ContainsAny(last[:1], "*+?{")):
+			return nil, fmt.Errorf("the syntax at character %d is Java's alone, differs in Go, or is wrong",
+				utf8.RuneCountInString(pattern[:len(pattern)-len(rest)])+1)
+		case strings.HasPrefix(piece, "(?<"):
+			named[piece] = true
+		case strings.HasPrefix(piece, "(?"):
+			folds = folds || strings.Contains(piece, "i")
+		}
+		last, rest = piece, rest[len(piece):]
+	}
+	classes := strings.Contains(pattern, `\p`) || strings.Contains(pattern, `\P`)
+	if folds && (classes || !isASCII(pattern)) {
+		return nil, errors.New("Java and Go ignore case differently beyond ASCII") //nolint:staticcheck // Java is a name
+	}
+	r.asciiOnly = folds || classes || strings.Contains(pattern, `\b`) || strings.Contains(pattern, `\B`)
+	// Alone first, since the wrapping could balance a stray bracket.
+	_, err := regexp.Compile(pattern)
+	if err == nil {
+		r.whole, err = regexp.Compile(`\A(?:` + pattern + `)\z`)
+	}
+	return r, err
+}
+
+// match says whether the whole value matches. The two disagree on what ends a line, and on \v.
+func (r *javaRegex) match(value string) Verdict {
+	if strings.ContainsAny(value, "\n\r\v\u0085\u2028\u2029") || r.asciiOnly && !isASCII(value) {
+		return Unknown
+	}
+	return verdictOf(r.whole.MatchString(value))
+}
+
+func isASCII(s string) bool {
+	return !strings.ContainsFunc(s, func(r rune) bool { return r >= utf8.RuneSelf })
+}

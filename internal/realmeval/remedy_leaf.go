@@ -1,0 +1,99 @@
+package realmeval
+
+import (
+	"cmp"
+	"slices"
+)
+
+// waysForLeaf lists how the test of a policy without parts could pass, or fail.
+func (s *search) waysForLeaf(g goal, pass bool) []way {
+	p := g.policy
+	forced := func(toPass, toFail string) []way {
+		if !pass {
+			toPass = toFail
+		}
+		return []way{{{text: toPass, policy: p, gain: g.yes}}}
+	}
+	switch p.Type {
+	case TypeRole:
+		return s.waysForRoles(g, pass)
+	case TypeGroup:
+		if !pass {
+			return forced("", "to be outside group "+wantedGroups(p))
+		}
+		return s.waysToJoin(g)
+	case TypeUser:
+		if pass && s.model.isResourceServer(s.subject) {
+			return nil
+		}
+		return forced("to be listed in "+describe(p), "to be taken off "+describe(p))
+	case TypeClient:
+		return forced("a token of client "+quoteAll(p.Clients), "a token of a client other than "+quoteAll(p.Clients))
+	case TypeClientScope:
+		return forced("a token with "+wantedScopes(p), "a token without "+wantedScopes(p))
+	case TypeRegex:
+		claim := "a claim " + quote(p.Claim)
+		return forced(claim+" that matches "+quote(p.Pattern), claim+" that does not match "+quote(p.Pattern))
+	}
+	_, failed := s.testTime(p)
+	return forced(cmp.Or(failed, "valid limits in "+describe(p)), "a time outside the limits of "+describe(p))
+}
+
+func (s *search) waysToJoin(g goal) (ways []way) {
+	for _, rule := range g.policy.Groups {
+		c := change{text: "membership of group " + quote(rule.Group.Path), group: rule.Group, gain: true}
+		// A real token's claim does not follow from the membership, so the vote is set.
+		if s.subject.issuer == nil {
+			c.policy, c.gain = g.policy, g.yes
+		}
+		ways = append(ways, way{c})
+	}
+	return ways
+}
+
+func (s *search) waysForRoles(g goal, pass bool) (ways []way) {
+	p := g.policy
+	anyRequired := slices.ContainsFunc(p.Roles, func(rule RoleRule) bool { return rule.Required })
+	var together way
+	for _, rule := range p.Roles {
+		has := s.hasRole(p, rule.Role).verdict
+		switch lose := (change{text: "to lose " + rule.Role.Describe(), role: &rule.Role}); {
+		case pass && has != Allow && rule.Required:
+			together = append(together, s.gain(p, rule.Role))
+		case pass && !anyRequired:
+			ways = append(ways, way{s.gain(p, rule.Role)})
+		case !pass && rule.Required:
+			ways = append(ways, way{lose})
+		case !pass && has != Deny && !anyRequired:
+			together = append(together, lose)
+		}
+	}
+	if len(together) > 0 {
+		ways = append(ways, together)
+	}
+	return ways
+}
+
+// gain is the change that lets p see a role. Where holding it is not enough, the text says why.
+func (s *search) gain(p *Policy, role Role) change {
+	c := change{text: role.Describe(), role: &role, gain: true}
+	if p.FetchRoles {
+		return c
+	}
+	m, subject := s.model, s.subject
+	issuer := subject.issuer
+	if azp, ok := subject.Claims["azp"].(string); ok && issuer == nil {
+		issuer, _ = m.NewIssuer(azp) // nil for a client that the file lacks
+	}
+	var why string
+	if issuer != nil && !m.File.Lacks.Roles {
+		why = m.whyNotInToken(issuer, role, m.Expand(append(subject.Held.Sorted(), role)...))
+	}
+	switch {
+	case subject.Held[role]:
+		c.text += " in the token (the user holds it, but " + cmp.Or(why, "the token lacks it: log in again") + ")"
+	case why != "":
+		c.text += " (which would not reach the token, since " + why + ")"
+	}
+	return c
+}

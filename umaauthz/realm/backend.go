@@ -1,0 +1,46 @@
+package realm
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/umaauthz/rbac/internal/realmeval"
+	"github.com/umaauthz/rbac/umaauthz"
+)
+
+// ErrCannotTell is wrapped in the backend's error for an Unknown verdict. It is no outage, so
+// it opens no fallback rule.
+var ErrCannotTell = errors.New("the realm file cannot tell")
+
+// Backend returns the realm as an engine for umaauthz.Config, for development and tests.
+// It decides on the claims that the Authorizer has verified, and can list permissions.
+func (r *Realm) Backend() umaauthz.Backend { return backend{r} }
+
+type backend struct{ realm *Realm }
+
+func (backend) Describe() umaauthz.BackendInfo {
+	return umaauthz.BackendInfo{Name: "realm", InProcess: true}
+}
+
+func (b backend) Decide(_ context.Context, q umaauthz.Query) (umaauthz.Answer, error) {
+	model, pair := b.realm.model, realmeval.Pair{Resource: q.Resource, Scope: q.Scope}
+	eval := model.Evaluate(model.Bearer(q.Claims))
+	if eval.Verdict(pair) == realmeval.Allow {
+		return umaauthz.Answer{Allowed: true}, nil
+	}
+	d := eval.Decide(pair)
+	if d.Verdict == realmeval.Unknown {
+		return umaauthz.Answer{}, fmt.Errorf("%w: %s", ErrCannotTell, d.Cause)
+	}
+	if remedies := eval.Remedies(pair); len(remedies) > 0 {
+		d.Cause += "; " + remedies[0]
+	}
+	return umaauthz.Answer{Detail: d.Cause}, nil
+}
+
+// Permissions calls the list truncated where it had to leave out pairs that it cannot tell.
+func (b backend) Permissions(_ context.Context, q umaauthz.Query) (granted []umaauthz.Pair, truncated bool, err error) {
+	granted, unknown := b.realm.Claims(q.Claims).Grants()
+	return granted, len(unknown) > 0, nil
+}
