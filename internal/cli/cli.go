@@ -12,6 +12,7 @@ import (
 
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/checkcmd"
+	"github.com/umaauthz/rbac/internal/cli/doctorcmd"
 	"github.com/umaauthz/rbac/internal/cli/matrixcmd"
 	"github.com/umaauthz/rbac/internal/cli/paritycmd"
 	"github.com/umaauthz/rbac/internal/cli/permissionscmd"
@@ -52,6 +53,7 @@ Exit codes: 0 allowed or passed, 1 denied or failed, 2 bad usage, setting or fil
 		permissionscmd.New(a),
 		matrixcmd.New(a),
 		tokencmd.New(a),
+		doctorcmd.New(a),
 		paritycmd.New(a),
 		servecmd.New(a),
 	)

@@ -1,0 +1,73 @@
+// Package doctor finds what is wrong with a set-up, without admin rights and without changing it.
+// A check that stands on a failed one is skipped, so that one cause gives one failure.
+package doctor
+
+import (
+	"context"
+	"slices"
+	"sync"
+)
+
+// Input is what is examined.
+type Input struct {
+	Getenv    func(name string) string
+	Variables []string // the names of all that are set, to find misspelt ones
+	Token     string   // optional
+	TokenErr  error    // why a token that was given could not be read
+}
+
+// Run makes every check, and returns the findings in a fixed order. Servers are asked at the same
+// time, and none is asked again after it failed to answer.
+func Run(ctx context.Context, in Input) []Finding {
+	s := readSetup(in)
+	defer s.close()
+	var remote, files, mongo []Finding
+	together(
+		func() { remote = examineKeycloak(ctx, s, readToken(in)) },
+		func() { files = examineFiles(s) },
+		func() { mongo = examineMongo(ctx, s) },
+	)
+	return slices.Concat(s.findings, examineSafety(s.Config), remote, files, mongo)
+}
+
+// An opinion is what the engine that decides says of a token. The checks of the realm and the
+// token need no more of it than this, whichever engine it is.
+type opinion struct {
+	accepted bool
+	holds    holding
+}
+
+type holding int
+
+const (
+	holdsUnknown holding = iota
+	holdsNothing
+	holdsSomething
+)
+
+func examineKeycloak(ctx context.Context, s *setup, t token) []Finding {
+	r := visitRealm(ctx, s)
+	authz := askAuthorization(ctx, s, r, t)
+	said := authz.opinion()
+
+	clock := r.judgeClock(t, said)
+	issuer := t.judgeIssuer(s, r)
+	expiry := t.judgeExpiry(clock)
+	signature := t.judgeSignature(ctx, s, r, issuer, expiry)
+	roles := t.judgeRoles(issuer, signature, said)
+
+	audience := authz.judgeAudience()
+	accepted := authz.judgeAcceptance(ctx, audience, issuer, expiry, signature)
+	return []Finding{
+		r.url, r.found, r.issuer, r.keys, clock, audience,
+		t.kind, issuer, expiry, signature, accepted, roles, authz.judgePermissions(accepted, audience, roles),
+	}
+}
+
+func together(jobs ...func()) {
+	var group sync.WaitGroup
+	for _, job := range jobs {
+		group.Go(job)
+	}
+	group.Wait()
+}
