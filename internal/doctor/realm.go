@@ -87,7 +87,7 @@ func judgeURL(ctx context.Context, s *setup, discovery, login answer) Finding {
 		found := failRequest(checkURL, login)
 		found.Detail = "at the token endpoint: " + found.Detail
 		return found
-	case discovery.Status == http.StatusNotFound:
+	case discovery.Status == http.StatusNotFound, discovery.Status == http.StatusMethodNotAllowed: // 405 is from the console's address
 		for _, other := range otherBases(s.KeycloakURL) {
 			there := discoverAt(ctx, s, other, s.Realm)
 			if there.isDiscovery() || there.lacksRealm() {
