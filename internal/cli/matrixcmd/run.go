@@ -3,6 +3,7 @@ package matrixcmd
 import (
 	"context"
 	"fmt"
+	"runtime"
 	"slices"
 	"strings"
 
@@ -118,7 +119,11 @@ func run(ctx context.Context, a *app.App, path string, opts *runOptions) error {
 }
 
 func load(path string, opts *runOptions) (*matrix.Matrix, error) {
+	// A young process collects garbage each time its small heap doubles, and the tree that the
+	// parser builds is all live. Pages that are never touched put that off, and cost no memory.
+	ballast := make([]byte, 32<<20)
 	m, err := matrix.Load(path)
+	runtime.KeepAlive(ballast)
 	if err != nil {
 		return nil, err
 	}

@@ -76,6 +76,11 @@ func run(a *app.App, cmd *cobra.Command, opts *options) error {
 	if err == nil && opts.timeout <= 0 {
 		err = errors.New("--runner-timeout must be above 0")
 	}
+	for _, name := range []string{"cases", "matrix", "known", "write-known", "junit"} {
+		if flag := cmd.Flags().Lookup(name); flag.Changed && flag.Value.String() == "" { // An unset shell variable must not change the run.
+			err = fmt.Errorf("--%s is empty", name)
+		}
+	}
 	if err != nil {
 		return app.UsageError(cmd, "%w", err)
 	}

@@ -202,6 +202,7 @@ func TestBadUsage(t *testing.T) {
 		"the library's own":           {"--runner", "go=x"},
 		"two runners are named a":     {"--runner", "a=x", "--runner", "a=y"},
 		"must be above 0":             {"--runner-timeout", "0s"},
+		"--cases is empty":            {"--cases", ""},
 		"not both":                    {"--cases", "a", "--matrix", "b"},
 		"need your own Keycloak":      {"--matrix", "b"},
 		`no persona "zed"`:            {"--cases", file(t, "version: 1\npersonas: [zed]\npairs: [a#b]\n")},

@@ -32,8 +32,8 @@ func TestOnARealKeycloak(t *testing.T) {
 
 	rbacctl.Run(t, people, "--cases", inRoot("parity/cases/realm.yaml"), withFault("none")).
 		Want(t, app.OK, "166 cases on your Keycloak", "PASS: nothing differs").WantNo(t, "not compared")
-	rbacctl.Run(t, people, "--matrix", inRoot("testdata/matrix.yaml"), withFault("none"), withFault("fifth_field")).
-		Want(t, app.Failed, "FAIL: fifth_field differs", "in matrix/alice_admin/").WantNo(t, "none differs")
+	rbacctl.Run(t, people, "--matrix", inRoot("testdata/matrix.yaml"), withFault("none"), withFault("fifth_field"), withFault("no_cache")).
+		Want(t, app.Failed, "FAIL: fifth_field differs", "in matrix/alice_admin/", "no_cache differs", "/again").WantNo(t, "none differs")
 
 	// The token is good, but Keycloak is out of reach: that every helper denies is no agreement.
 	relay := testenv.NewProxy(t, realm.URL)

@@ -105,8 +105,9 @@ func openKeycloak(ctx context.Context, a *app.App, opts *options) (*target, erro
 	return t, nil
 }
 
-// fromMatrix asks each persona each of its pairs once. Pending rows count too: that a route is not
-// guarded yet does not stop helpers from agreeing on its pair. What a row expects is for "matrix run".
+// fromMatrix asks each persona each of its pairs twice, so that the cache shows. Pending rows count
+// too: that a route is not guarded yet does not stop helpers from agreeing on its pair.
+// What a row expects is for "matrix run".
 func fromMatrix(a *app.App, path string) ([]parity.Scenario, error) {
 	m, err := matrix.Load(path)
 	if err != nil {
@@ -123,7 +124,9 @@ func fromMatrix(a *app.App, path string) ([]parity.Scenario, error) {
 		for _, e := range row.Expectations {
 			c := parity.Grid(scenario.Name, []string{e.Persona}, []string{row.Resource + "#" + row.Scope}).Cases[0]
 			if e.SkipReason == "" && !asked[c.ID] {
-				asked[c.ID], scenario.Cases = true, append(scenario.Cases, c)
+				again := c
+				again.ID += "/again"
+				asked[c.ID], scenario.Cases = true, append(scenario.Cases, c, again)
 			}
 		}
 	}
