@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/cli/auditcmd"
 	"github.com/umaauthz/rbac/internal/cli/checkcmd"
 	"github.com/umaauthz/rbac/internal/cli/doctorcmd"
 	"github.com/umaauthz/rbac/internal/cli/matrixcmd"
@@ -56,6 +57,7 @@ Exit codes: 0 allowed or passed, 1 denied or failed, 2 bad usage, setting or fil
 		doctorcmd.New(a),
 		paritycmd.New(a),
 		servecmd.New(a),
+		auditcmd.New(a),
 	)
 	return root
 }

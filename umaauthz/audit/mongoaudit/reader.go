@@ -1,0 +1,114 @@
+package mongoaudit
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+	"slices"
+
+	"go.mongodb.org/mongo-driver/v2/bson"
+	"go.mongodb.org/mongo-driver/v2/mongo"
+	"go.mongodb.org/mongo-driver/v2/mongo/options"
+	"go.mongodb.org/mongo-driver/v2/x/mongo/driver"
+)
+
+// ErrUnavailable marks a read that MongoDB did not answer, as against one that it refused.
+var ErrUnavailable = errors.New("MongoDB did not answer")
+
+// reader is a connection for one search.
+type reader struct {
+	collection *mongo.Collection
+	secrets    secrets
+}
+
+func openReader(ctx context.Context, config Config) (*reader, error) {
+	checked, err := New(config)
+	if err != nil {
+		return nil, err
+	}
+	config = checked.config
+	r := &reader{secrets: checked.secrets}
+	opts, err := resolve(ctx, config.URI)
+	if err != nil {
+		return nil, r.failure(err)
+	}
+	if opts.ConnectTimeout == nil {
+		// This bounds heartbeats too, so a server that hangs in mid-search ends the search.
+		opts.SetConnectTimeout(selectionTimeout)
+	}
+	client, err := mongo.Connect(opts)
+	if err != nil {
+		return nil, r.secrets.hide(err)
+	}
+	r.collection = client.Database(config.Database).Collection(config.Collection)
+	if err := r.checkExists(ctx); err != nil {
+		r.close(ctx)
+		return nil, err
+	}
+	return r, nil
+}
+
+// checkExists keeps a misspelt name from reading as an empty trail.
+func (r *reader) checkExists(ctx context.Context) error {
+	const mostNamed = 10
+	db := r.collection.Database()
+	names, err := db.ListCollectionNames(ctx, bson.M{}, options.ListCollections().SetAuthorizedCollections(true))
+	switch slices.Sort(names); {
+	case err != nil:
+		return r.failure(err)
+	case len(names) == 0:
+		return fmt.Errorf("MongoDB has no database %q that this account may read; check MONGODB_DB, for a database in the URI serves only for logging in", db.Name())
+	case !slices.Contains(names, r.collection.Name()):
+		return fmt.Errorf("the database %q has no collection %q that this account may read; check AUDIT_COLLECTION (among those there: %q)",
+			db.Name(), r.collection.Name(), names[:min(len(names), mostNamed)])
+	}
+	return nil
+}
+
+func (r *reader) find(ctx context.Context, filter bson.M, opts *options.FindOptionsBuilder) iter.Seq2[bson.Raw, error] {
+	// The server's first batch is 101 documents, which serves a short search. Later ones would be 16 MiB.
+	const laterBatches = 2000
+	return func(yield func(bson.Raw, error) bool) {
+		cursor, err := r.collection.Find(ctx, filter, opts)
+		if err != nil {
+			yield(nil, r.failure(err))
+			return
+		}
+		defer briefly(ctx, cursor.Close)
+		cursor.SetBatchSize(laterBatches)
+		for cursor.Next(ctx) {
+			if !yield(cursor.Current, nil) {
+				return
+			}
+		}
+		if err := cursor.Err(); err != nil {
+			yield(nil, r.failure(err))
+		}
+	}
+}
+
+func (r *reader) failure(err error) error {
+	answer, _ := errors.AsType[driver.Error](err) // A refused login comes in this form.
+	if answer.Code != 0 || isAnswer(err) && !isGoingDown(err) {
+		return fmt.Errorf("MongoDB refused the search; check the URI's account, which needs the find action: %w", r.secrets.hide(err))
+	}
+	return fmt.Errorf("%w; check that it runs, and the URI's host and port: %w", ErrUnavailable, r.secrets.hide(err))
+}
+
+func isGoingDown(err error) bool {
+	answer, _ := errors.AsType[mongo.CommandError](err)
+	state := driver.Error{Code: answer.Code}
+	return state.NodeIsRecovering() || state.NotPrimary()
+}
+
+func (r *reader) close(ctx context.Context) {
+	briefly(ctx, r.collection.Database().Client().Disconnect)
+}
+
+// briefly lets the server free what a search held, after Ctrl-C too, but does not wait for a dead one.
+func briefly(ctx context.Context, release func(context.Context) error) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), goodbyeWait)
+	defer cancel()
+	_ = release(ctx)
+}
