@@ -17,6 +17,7 @@ import (
 	"github.com/umaauthz/rbac/internal/cli/matrixcmd"
 	"github.com/umaauthz/rbac/internal/cli/paritycmd"
 	"github.com/umaauthz/rbac/internal/cli/permissionscmd"
+	"github.com/umaauthz/rbac/internal/cli/realmcmd"
 	"github.com/umaauthz/rbac/internal/cli/servecmd"
 	"github.com/umaauthz/rbac/internal/cli/tokencmd"
 )
@@ -55,6 +56,7 @@ Exit codes: 0 allowed or passed, 1 denied or failed, 2 bad usage, setting or fil
 		matrixcmd.New(a),
 		tokencmd.New(a),
 		doctorcmd.New(a),
+		realmcmd.New(a),
 		paritycmd.New(a),
 		servecmd.New(a),
 		auditcmd.New(a),

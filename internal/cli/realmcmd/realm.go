@@ -1,0 +1,20 @@
+// Package realmcmd is "rbacctl realm", with explain, grants and diff.
+package realmcmd
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/umaauthz/rbac/internal/cli/app"
+)
+
+// New returns the command.
+func New(a *app.App) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "realm",
+		Short: "Explain, list, compare and lint what a realm grants",
+		Long:  `Work out what a realm grants, by Keycloak's rules but without asking it to decide.`,
+	}
+	cmd.AddCommand(
+	)
+	return cmd
+}

@@ -1,0 +1,119 @@
+// Package realmsource is where commands get a realm from: the flags that they share, and loading.
+package realmsource
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/realmeval"
+	"github.com/umaauthz/rbac/internal/realmfile"
+)
+
+// EnvFile names the realm's file where --realm-file does not.
+const EnvFile = "RBAC_REALM_FILE"
+
+// A Source holds the flags that choose a realm, and what of it to evaluate.
+type Source struct {
+	// Lenient lets a realm with fatal problems load, for a command that lists them.
+	Lenient bool
+
+	cmd                           *cobra.Command
+	file, client, tokenClient, at string
+	tokenScopes                   []string
+	now                           time.Time
+}
+
+// Flags adds --realm-file and all of ModelFlags.
+func Flags(cmd *cobra.Command) *Source {
+	s := ModelFlags(cmd)
+	app.OnceFlag(cmd, &s.file, "realm-file", "read the realm from this import or export `file`, or folder ($"+EnvFile+")")
+	return s
+}
+
+// ModelFlags adds the flags that Compile reads, for a command that names its files otherwise.
+func ModelFlags(cmd *cobra.Command) *Source {
+	s := &Source{cmd: cmd}
+	app.OnceFlag(cmd, &s.client, "client", "the resource server's client `id`, where the realm has several")
+	app.OnceFlag(cmd, &s.tokenClient, "token-client", "the client `id` that users log in through (default: the resource server)")
+	cmd.Flags().StringSliceVar(&s.tokenScopes, "token-scope", nil, "an optional client `scope` that the login asks for")
+	app.OnceFlag(cmd, &s.at, "at", "the `time` for time policies, in the server's zone: 2030-01-31T09:00:00+01:00 (default: now, UTC)")
+	return s
+}
+
+// File returns the realm's path, or "" if the running server is meant.
+func (s *Source) File(a *app.App) string { return cmp.Or(s.file, a.Getenv(EnvFile)) }
+
+// Load is Read and Compile.
+func (s *Source) Load(a *app.App) (*realmeval.Model, error) {
+	realm, err := s.Read(a)
+	if err != nil {
+		return nil, err
+	}
+	return s.Compile(a, realm)
+}
+
+// Read returns the realm from its file, or else from the running server.
+func (s *Source) Read(a *app.App) (*realmfile.Realm, error) {
+	if s.file == "" && s.cmd.Flags().Changed("realm-file") {
+		return nil, app.UsageError(s.cmd, "give the realm's file after --realm-file")
+	}
+	if path := s.File(a); path != "" {
+		return s.ReadFile(a, path)
+	}
+	return s.readLive(s.cmd.Context(), a)
+}
+
+// ReadFile reads the realm at path. KEYCLOAK_REALM chooses among several, but a value that is
+// left in the environment for another purpose does not keep a file's only realm from loading.
+func (s *Source) ReadFile(a *app.App, path string) (*realmfile.Realm, error) {
+	name := a.Getenv("KEYCLOAK_REALM")
+	realm, err := realmfile.Read(path, name)
+	if err != nil && name != "" && !s.cmd.Flags().Changed("realm") {
+		if only, again := realmfile.Read(path, ""); again == nil {
+			return only, nil
+		}
+	}
+	return realm, err
+}
+
+// Compile resolves the chosen resource server. All models of one Source share one moment, so that
+// a time policy cannot turn between two users or two files.
+func (s *Source) Compile(a *app.App, realm *realmfile.Realm) (*realmeval.Model, error) {
+	if err := s.stopClock(); err != nil {
+		return nil, err
+	}
+	return realmeval.Compile(realm, realmeval.Options{
+		Client: s.Client(a, realm), TokenClient: s.tokenClient, OptionalScopes: s.tokenScopes,
+		Now: func() time.Time { return s.now }, Lenient: s.Lenient,
+	})
+}
+
+// Client is --client, else KEYCLOAK_RESOURCE_SERVER_ID if the realm has that resource server.
+func (s *Source) Client(a *app.App, realm *realmfile.Realm) string {
+	if s.client != "" {
+		return s.client
+	}
+	configured := a.Getenv("KEYCLOAK_RESOURCE_SERVER_ID")
+	for _, id := range realmeval.ResourceServers(realm) {
+		if id == configured {
+			return id
+		}
+	}
+	return ""
+}
+
+func (s *Source) stopClock() (err error) {
+	switch {
+	case !s.now.IsZero():
+	case s.at == "":
+		s.now = time.Now().UTC()
+	default:
+		if s.now, err = time.Parse(time.RFC3339, s.at); err != nil {
+			return app.UsageError(s.cmd, "--at must look like 2030-01-31T09:00:00Z")
+		}
+	}
+	return nil
+}
