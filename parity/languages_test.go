@@ -55,9 +55,10 @@ func eachLanguage(t *testing.T, test func(*testing.T, language)) {
 	}
 }
 
-// environ leaves out the developer's own settings.
+// environ leaves out the developer's own settings, and the system's certificates, which are a
+// quarter of Python's start.
 func environ(settings map[string]string) []string {
-	env := []string{"PATH=" + os.Getenv("PATH"), "HOME=" + os.Getenv("HOME")}
+	env := []string{"PATH=" + os.Getenv("PATH"), "HOME=" + os.Getenv("HOME"), "SSL_CERT_FILE=" + os.DevNull}
 	for name, value := range settings {
 		env = append(env, name+"="+value)
 	}

@@ -17,7 +17,7 @@ type report struct {
 	Passed  bool
 	Cases   int
 	Helpers []struct {
-		parity.Helper
+		*parity.Helper
 		NotCompared []string
 	}
 }

@@ -62,7 +62,7 @@ func (f *follower) place(r wire.Request) wire.Condition {
 }
 
 // askAtOnce is askInTurn for a runner that answers only at the end of its input.
-func (t *trial) askAtOnce(ctx context.Context, p *runner.Process, proxy *wire.Proxy) ([]step, error) {
+func (t *trial) askAtOnce(ctx context.Context, h *Helper, p *runner.Process, proxy *wire.Proxy) ([]step, error) {
 	f := &follower{cases: t.Cases, requests: make([][]wire.Request, len(t.Cases))}
 	var questions []runner.Question
 	for i, q := range t.questions {
@@ -70,7 +70,7 @@ func (t *trial) askAtOnce(ctx context.Context, p *runner.Process, proxy *wire.Pr
 	}
 	proxy.Follow(func(r wire.Request) wire.Condition {
 		if markerOf(r) == 1 && t.needsKeys() {
-			t.awaitKeys(ctx, proxy) // Holding this request is the only way to make the runner wait.
+			t.awaitKeys(ctx, h, proxy) // Holding this request is the only way to make the runner wait.
 		}
 		return f.place(r)
 	})

@@ -1,6 +1,9 @@
 package parity
 
-import "slices"
+import (
+	"slices"
+	"sync/atomic"
+)
 
 // An Invariant is one of the six things in which helpers must agree.
 type Invariant string
@@ -39,6 +42,7 @@ type Helper struct {
 	// AtOnce says that it answers only at the end of its input, and so got each scenario whole.
 	AtOnce bool `json:"atOnce,omitempty"`
 
+	keyless     atomic.Bool // it fetched no keys when it last could
 	command     string
 	answers     []answered      // one for each case
 	wholeEvents int             // cases in which all the fields of its event were compared

@@ -15,7 +15,7 @@ import (
 const (
 	// warmUp is the id, token and resource of a check that is asked but not compared.
 	warmUp = "warm_up"
-	// keysWait is what a helper that never fetches keys costs each scenario that could use them.
+	// keysWait is what a helper that never fetches keys costs the first scenario that could use them.
 	keysWait = 1500 * time.Millisecond
 	// keysSettle lets a helper read the keys that it was just sent.
 	keysSettle = 250 * time.Millisecond
@@ -78,9 +78,9 @@ func (t *trial) interview(ctx context.Context, r *Helper, env map[string]string,
 	}
 	tr := &transcript{}
 	if p, ok := h.(*runner.Process); ok && r.AtOnce {
-		tr.steps, tr.failure = t.askAtOnce(ctx, p, proxy)
+		tr.steps, tr.failure = t.askAtOnce(ctx, r, p, proxy)
 	} else {
-		tr.steps, tr.failure = t.askInTurn(ctx, h, proxy)
+		tr.steps, tr.failure = t.askInTurn(ctx, r, h, proxy)
 	}
 	h.Stop()
 	if ctx.Err() != nil {
@@ -97,13 +97,13 @@ func (t *trial) interview(ctx context.Context, r *Helper, env map[string]string,
 	return tr, nil
 }
 
-func (t *trial) askInTurn(ctx context.Context, h helper, proxy *wire.Proxy) (steps []step, err error) {
+func (t *trial) askInTurn(ctx context.Context, r *Helper, h helper, proxy *wire.Proxy) (steps []step, err error) {
 	if t.needsKeys() {
 		// An answer shows that the helper has started, however long that took.
 		if _, err := h.Ask(ctx, warmUpQuestion()); err != nil {
 			return nil, err
 		}
-		t.awaitKeys(ctx, proxy)
+		t.awaitKeys(ctx, r, proxy)
 		if _, err := proxy.Take(); err != nil {
 			return nil, err
 		}
@@ -136,8 +136,14 @@ func (t *trial) needsKeys() bool {
 	return needed
 }
 
-func (t *trial) awaitKeys(ctx context.Context, proxy *wire.Proxy) {
-	if proxy.AwaitKeys(ctx, keysWait, t.opts.Timeout) {
+func (t *trial) awaitKeys(ctx context.Context, r *Helper, proxy *wire.Proxy) {
+	wait := keysWait
+	if r.keyless.Load() {
+		wait = keysSettle
+	}
+	fetched := proxy.AwaitKeys(ctx, wait, t.opts.Timeout)
+	r.keyless.Store(!fetched)
+	if fetched {
 		time.Sleep(keysSettle)
 	}
 }
