@@ -157,7 +157,7 @@ func (z *authorization) whyRejected(ctx context.Context, audience Finding) Findi
 	issuedTo := z.token.claims.String("azp")
 	switch {
 	case z.madeUp.Status == http.StatusRequestHeaderFieldsTooLarge:
-		return checkAccepted.fail("the token's %d bytes are over the header limit of Keycloak or a proxy", len(z.token.raw)).fix(shrinkToken)
+		return checkAccepted.fail("the token's %d bytes are over the header limit of Keycloak or a proxy", len(z.token.raw)).fix(fewerClaims)
 	case z.madeUp.says("Invalid identity"):
 		return checkAccepted.fail("Keycloak finds no session for the token, as happens seconds after a token exchange").fix("use a token from a login")
 	case z.madeUp.fields.Code == "invalid_client":

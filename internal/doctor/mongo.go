@@ -15,7 +15,7 @@ func examineMongo(ctx context.Context, s *setup) []Finding {
 	case s.MongoURI == "":
 		reached = checkMongo.skip("%s is not set", settings.MongoURI)
 	case s.mongo == nil:
-		reached = checkMongo.skip("%s must be corrected first", s.firstBad(settings.MongoURI, settings.MongoDB, settings.AuditCollection))
+		reached = checkMongo.skip("%s must be corrected first", s.firstBad(settings.MongoURI, settings.MongoDB, settings.MongoDatabase, settings.AuditCollection))
 	default:
 		ctx, cancel := context.WithTimeout(ctx, s.Timeout)
 		defer cancel()

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
+	"os"
 	"slices"
 	"strings"
 	"time"
@@ -205,7 +206,10 @@ func (r *realm) judgeKeys(s *setup, a answer) Finding {
 }
 
 func lackingKey(path string, published []jose.JSONWebKey) (id string, lacks bool) {
-	text, _ := textfile.Read(path, 2<<20) // The settings check has passed the file.
+	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
+		return "", false // A pipe gave its text to the settings check.
+	}
+	text, _ := textfile.Read(path, 2<<20) // That check has passed the file.
 	saved, _ := trust.ParseKeys(text)
 	for _, key := range published {
 		if !slices.ContainsFunc(saved, func(k jose.JSONWebKey) bool { return k.KeyID == key.KeyID }) {

@@ -41,7 +41,7 @@ func readSetup(in Input) *setup {
 	}
 	s.openKeycloak()
 	s.openKeyFile()
-	s.openMongo()
+	s.openMongo(settings.NewReader(in.Getenv))
 	s.findSlips(in)
 	if len(s.findings) == 0 {
 		s.findings = []Finding{checkSettings.pass("every value is well-formed")}
@@ -99,7 +99,7 @@ func (s *setup) openKeyFile() {
 	}
 }
 
-func (s *setup) openMongo() {
+func (s *setup) openMongo(env *settings.Reader) {
 	if s.MongoURI == "" {
 		return
 	}
@@ -111,9 +111,13 @@ func (s *setup) openMongo() {
 		}
 	}
 	try(settings.MongoURI, mongoaudit.Config{URI: s.MongoURI})
-	try(settings.MongoDB, mongoaudit.Config{URI: goodURI, Database: s.MongoDatabase})
+	database := settings.MongoDB
+	if env.Text(database) == "" {
+		database = settings.MongoDatabase
+	}
+	try(database, mongoaudit.Config{URI: goodURI, Database: s.MongoDatabase})
 	try(settings.AuditCollection, mongoaudit.Config{URI: goodURI, Collection: s.AuditCollection})
-	if s.firstBad(settings.MongoURI, settings.MongoDB, settings.AuditCollection) != "" {
+	if s.firstBad(settings.MongoURI, database, settings.AuditCollection) != "" {
 		return
 	}
 	var err error

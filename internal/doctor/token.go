@@ -17,7 +17,7 @@ import (
 const (
 	maxTokenBytes = 64 << 10
 	getToken      = "get a new access token, for instance with 'rbacctl token'"
-	shrinkToken   = "put fewer roles and groups in the token: narrow its client's scope, or remove mappers"
+	fewerClaims   = "put fewer roles and groups in the token: narrow its client's scope, or remove mappers"
 )
 
 // A token has claims only if it is an access token that the library would send.
@@ -35,7 +35,7 @@ func readToken(in Input) token {
 	case in.Token == "":
 		return refused(checkType.skip("no token was given"))
 	case len(in.Token) > maxTokenBytes:
-		return refused(checkType.fail("the token has %d bytes, and the limit is %d", len(in.Token), maxTokenBytes).fix(shrinkToken))
+		return refused(checkType.fail("the token has %d bytes, and the limit is %d", len(in.Token), maxTokenBytes).fix(fewerClaims))
 	case strings.ContainsFunc(in.Token, func(r rune) bool { return r <= ' ' || r > '~' }):
 		return refused(checkType.fail("the token holds a space, a line break or a byte outside ASCII").fix("copy it again, bare and on one line"))
 	}

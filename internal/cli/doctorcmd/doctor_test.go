@@ -35,6 +35,7 @@ func TestAllBadSettingsAtOnce(t *testing.T) {
 		has("warn", "settings: KEYCLOAK_URI").has("skip", "url: KEYCLOAK_URL", "keys: KEYCLOAK_URL", "mongodb: MONGODB_URI").raw.WantNo(t, "hunter2")
 
 	kc := standIn(t)
+	examine(t, envOf(kc), "MONGODB_URI=mongodb://127.0.0.1:1", "MONGODB_DATABASE=a.b").failsOnly("settings: MONGODB_DATABASE").has("skip", "mongodb: MONGODB_DATABASE")
 	examine(t, envOf(kc), "RBAC_TIMEOUT_SECONDS=999").failsOnly("settings: at most 300").has("pass", "realm", "keys")
 }
 
