@@ -65,6 +65,7 @@ type Directory struct {
 	clients      map[string]*realmfile.Client
 	clientScopes map[string]*realmfile.ClientScope
 	mappedRoles  map[holder][]Role
+	madeAccount  map[string]bool // by client id: the import creates its service account
 	faults       []Problem
 }
 
@@ -77,7 +78,7 @@ func newDirectory(file *realmfile.Realm) *Directory {
 		users: map[string]*realmfile.User{}, usersByID: map[string]*realmfile.User{},
 		rolesByID: map[string]Role{}, groups: map[string]*Group{}, groupsByID: map[string]*Group{},
 		clients: map[string]*realmfile.Client{}, clientScopes: map[string]*realmfile.ClientScope{},
-		mappedRoles: map[holder][]Role{},
+		mappedRoles: map[holder][]Role{}, madeAccount: map[string]bool{},
 	}
 	for i := range file.Clients {
 		d.clients[file.Clients[i].ClientID] = &file.Clients[i]

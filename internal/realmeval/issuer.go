@@ -45,7 +45,7 @@ func (m *Model) NewIssuer(clientID string, optionalScopes ...string) (*Issuer, e
 		}
 	}
 	names = slices.Concat(names, optionalScopes)
-	if account := m.LookupUser("service-account-" + clientID); account != nil && !slices.Contains(m.names, account.Username) {
+	if m.madeAccount[clientID] {
 		names = append(names, serviceAccount) // an import adds this scope along with the account
 	}
 	issuer := &Issuer{Client: client, Lightweight: strings.EqualFold(client.Attributes[realmfile.LightweightTokens], "true")}

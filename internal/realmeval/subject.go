@@ -1,6 +1,7 @@
 package realmeval
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
@@ -29,6 +30,7 @@ type Subject struct {
 	doubts     map[string]string // by claim path
 	unordered  map[string]bool   // lists whose order is not known, by claim path
 	allDoubt   string            // about every claim
+	refusal    string            // why the token is no good
 	rolesDoubt string            // about what the role mappers see
 }
 
@@ -72,6 +74,14 @@ const lacksRoles = "the file lacks the realm's roles and groups"
 // where the file or the token has no id, by preferred_username.
 func (m *Model) Bearer(claims map[string]any) *Subject {
 	s := &Subject{Claims: claims}
+	if !isDecodedJSON(claims) { // such as a []string, which must not read as "no roles"
+		text, _ := json.Marshal(claims)
+		decoded, _ := parseJSON(string(text))
+		claims, _ = decoded.(map[string]any)
+		if s.Claims = claims; claims == nil {
+			s.refusal = "the claims are not JSON"
+		}
+	}
 	s.Name, _ = claims["preferred_username"].(string)
 	sub, _ := claims["sub"].(string)
 	if user := m.usersByID[sub]; user != nil {
@@ -81,6 +91,24 @@ func (m *Model) Bearer(claims map[string]any) *Subject {
 	}
 	s.readRoles()
 	return s
+}
+
+// isDecodedJSON reports whether a value holds only what decoding JSON with UseNumber gives.
+func isDecodedJSON(value any) bool {
+	switch v := value.(type) {
+	case nil, string, bool, json.Number:
+	case []any:
+		return !slices.ContainsFunc(v, func(item any) bool { return !isDecodedJSON(item) })
+	case map[string]any:
+		for _, item := range v {
+			if !isDecodedJSON(item) {
+				return false
+			}
+		}
+	default:
+		return false
+	}
+	return true
 }
 
 func (m *Model) identify(s *Subject, user *realmfile.User) {
@@ -130,6 +158,8 @@ func (m *Model) isResourceServer(s *Subject) bool {
 // refusal says why Keycloak would turn the subject away before it looks at any permission.
 func (m *Model) refusal(s *Subject) string {
 	switch {
+	case s.refusal != "":
+		return s.refusal
 	case !m.File.Enabled.Or(true):
 		return "the realm is disabled"
 	case !m.Server.Enabled.Or(true):

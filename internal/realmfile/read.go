@@ -54,14 +54,19 @@ func eachFile(path, name string, use func(text []byte) error) error {
 			return fmt.Errorf("%s: %w", path, err)
 		}
 	}
-	total := 0
+	var total int64
+	for _, file := range files {
+		if info, err := os.Stat(file); err == nil {
+			total += info.Size()
+		}
+	}
+	if total > MaxBytes {
+		return fmt.Errorf("%s: is larger than the limit of %s: export it with --users skip, and ask about tokens", path, textfile.Size(MaxBytes))
+	}
 	for _, file := range files {
 		text, err := textfile.Read(file, MaxBytes)
 		if err != nil {
 			return err
-		}
-		if total += len(text); total > MaxBytes {
-			return fmt.Errorf("%s: its files are larger than the limit of %s", path, textfile.Size(MaxBytes))
 		}
 		if err := use(text); err != nil {
 			return fmt.Errorf("%s: %w", file, err)
