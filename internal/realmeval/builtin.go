@@ -20,6 +20,8 @@ func (d *Directory) addBuiltIns() {
 	d.DefaultRole = Role{Name: "default-roles-" + strings.ToLower(d.file.Name)}
 	if d.file.DefaultRole != nil {
 		d.DefaultRole.Name = d.file.DefaultRole.Name
+	} else if d.declares(d.DefaultRole.Name) {
+		d.DefaultRole.Name += "-1" // the file's role of that name is an ordinary one
 	}
 	d.define(d.DefaultRole)
 	for _, role := range roleList(d.file.DefaultRoles, nil) {
@@ -28,6 +30,10 @@ func (d *Directory) addBuiltIns() {
 	}
 	d.addBuiltInClients()
 	d.addClientScopes()
+}
+
+func (d *Directory) declares(realmRole string) bool {
+	return d.file.Roles != nil && slices.ContainsFunc(d.file.Roles.Realm, func(r realmfile.Role) bool { return r.Name == realmRole })
 }
 
 func (d *Directory) addBuiltInClients() {
@@ -63,9 +69,13 @@ func (d *Directory) addBuiltInClients() {
 	}
 }
 
+func (d *Directory) hasBuiltInScopes() bool {
+	return d.file.ClientScopes == nil || bool(d.file.Attributes.CreateDefaultClientScopes)
+}
+
 func (d *Directory) addClientScopes() {
 	var scopes []realmfile.ClientScope
-	if d.file.ClientScopes == nil {
+	if d.hasBuiltInScopes() {
 		scopes = builtInScopes()
 	}
 	scopes = append(scopes, d.file.ClientScopes...)
@@ -73,9 +83,7 @@ func (d *Directory) addClientScopes() {
 		d.clientScopes[scopes[i].Name] = &scopes[i]
 	}
 	offline := Role{Name: offlineAccess}
-	declaresRole := d.file.Roles != nil &&
-		slices.ContainsFunc(d.file.Roles.Realm, func(r realmfile.Role) bool { return r.Name == offlineAccess })
-	if !declaresRole || d.clientScopes[offlineAccess] == nil {
+	if !d.declares(offlineAccess) || d.clientScopes[offlineAccess] == nil {
 		d.define(offline)
 		d.define(d.DefaultRole, offline)
 	}
@@ -125,7 +133,7 @@ func (d *Directory) scopeNames(client *realmfile.Client) (defaults, optional []s
 		return client.DefaultClientScopes, client.OptionalClientScopes
 	}
 	optional = []string{offlineAccess}
-	if d.file.ClientScopes == nil {
+	if d.hasBuiltInScopes() {
 		defaults = []string{"profile", "email", "roles", "web-origins", "acr", "basic"}
 		optional = append(optional, "address", "phone", "microprofile-jwt", "organization")
 	}

@@ -145,7 +145,7 @@ func (e *Evaluation) decide(pair Pair) vote {
 func (e *Evaluation) ownerDoubt(pair Pair) string {
 	s := e.subject
 	for _, r := range e.model.resources[pair.Resource] {
-		if r.Owner != "" && (r.Owner == s.Name || r.Owner == s.Claims["sub"] || s.Name == "" || e.model.isResourceServer(s)) {
+		if r.Owner != "" && (r.Owner == s.Name || r.Owner == s.Claims["sub"] || s.Name == "") {
 			return fmt.Sprintf("resource %s belongs to the user %s, and what users own is not modelled", quote(r.Name), quote(r.Owner))
 		}
 	}
@@ -227,6 +227,8 @@ func (e *Evaluation) Decide(pair Pair) Decision {
 		return Decision{Verdict: v.verdict, Cause: e.cause(plan, v.verdict)}
 	case pair.Scope != "" && !m.scopes[pair.Scope]:
 		return Decision{Deny, "the resource server has no scope " + quote(pair.Scope), NoSuchScope}
+	case e.subject.isServiceAccount() && e.subject.Claims["azp"] == m.Server.ClientID: // it gets a plain 403
+		return Decision{Verdict: Deny, Cause: "the resource server has no " + quote(pair.String())}
 	case m.resource(pair.Resource, "") != nil:
 		return Decision{Deny, "resource " + quote(pair.Resource) + " has no scope " + quote(pair.Scope), NoSuchResource}
 	case m.resources[pair.Resource] != nil:

@@ -165,8 +165,8 @@ func (e *Evaluation) heldButUnseen(p *Policy, role Role) bool {
 func (e *Evaluation) userFact(p *Policy, passes bool) string {
 	name := e.subject.Name
 	switch listed := slices.Contains(p.Users, name); {
-	case listed && !passes && e.model.isResourceServer(e.subject):
-		return "lists " + quote(name) + ", but a resource server's own service account never matches"
+	case listed && !passes && e.subject.isServiceAccount():
+		return "lists " + quote(name) + ", but a service account never matches: use a client policy"
 	case passes && !listed && e.subject.User != nil:
 		return "does not list " + quote(name) + ", but the id of a listed user contains this user's"
 	case passes:

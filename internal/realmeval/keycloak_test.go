@@ -34,10 +34,11 @@ func TestGeneratedRealmsMatchKeycloak(t *testing.T) {
 			c := comparison{T: t, realm: server.ImportRealm(t, text)}
 			for _, id := range g.servers {
 				through := pick(g, id, id, id, "shop.eu")
-				model := compile(t, text, realmeval.Options{Client: id, TokenClient: through})
+				model := compile(t, text, realmeval.Options{Client: id, TokenClient: through, OptionalScopes: []string{"openid"}})
 				for _, name := range some(g, 4, 4, people) {
 					c.compare(model, name, c.realm.Login(t, through, "secret", name, name).Access)
 				}
+				model = compile(t, text, realmeval.Options{Client: id, TokenClient: through}) // this login asks for no scope
 				c.compare(model, "service-account-"+through, c.realm.Login(t, through, "secret", "", "").Access)
 			}
 			t.Logf("denied, allowed and unknown: %v", c.count)

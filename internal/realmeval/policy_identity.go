@@ -41,7 +41,7 @@ func (e *Evaluation) hasRole(p *Policy, role Role) vote {
 	if why := e.model.recordDoubt(s); why != "" {
 		return unsure(describe(p) + " fetches the user's roles, and " + why)
 	}
-	if s.Claims["sub"] == nil && e.model.isResourceServer(s) {
+	if s.Claims["sub"] == nil && s.isServiceAccount() {
 		return sure(false) // Keycloak can find this account by sub alone
 	}
 	return sure(s.Held[role])
@@ -89,7 +89,7 @@ func (e *Evaluation) testUsers(p *Policy) vote {
 	m, s := e.model, e.subject
 	sub, _ := s.Claims["sub"].(string)
 	switch {
-	case len(p.Users) == 0 || m.isResourceServer(s):
+	case len(p.Users) == 0 || s.isServiceAccount():
 		return sure(false)
 	case s.User != nil:
 		return sure(strings.Contains(p.userIDs, m.UserID(s.User))) // Keycloak searches the list as text
@@ -125,7 +125,10 @@ func (e *Evaluation) testClientScopes(p *Policy) vote {
 		return unsure(why)
 	}
 	words := e.subject.scopeWords()
-	if len(words) == 0 {
+	switch {
+	case len(words) == 0 && e.subject.issuer != nil:
+		return vote{throws: Unknown, fault: describe(p) + " reads the scope claim, which is empty unless the login asks for openid"}
+	case len(words) == 0:
 		return throws(describe(p) + " reads the scope claim, and the token's is empty")
 	}
 	var rule oneAndRequired

@@ -23,7 +23,7 @@ func (s *search) waysForLeaf(g goal, pass bool) []way {
 		}
 		return s.waysToJoin(g)
 	case TypeUser:
-		if pass && s.model.isResourceServer(s.subject) {
+		if pass && s.subject.isServiceAccount() {
 			return nil
 		}
 		return forced("to be listed in "+describe(p), "to be taken off "+describe(p))

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/umaauthz/rbac/internal/realmfile"
 )
@@ -138,19 +139,12 @@ func (m *Model) recordDoubt(s *Subject) string {
 	return ""
 }
 
-// isResourceServer reports whether the subject is the service account of a resource server, with
-// a token of that client. Keycloak then knows it by the client's id, not by the user's.
-func (m *Model) isResourceServer(s *Subject) bool {
+// isServiceAccount reports whether the subject is the service account of the token's client.
+// Keycloak then knows it by the client's id, not by the user's.
+func (s *Subject) isServiceAccount() bool {
 	azp, _ := s.Claims["azp"].(string)
-	client := m.clients[azp]
-	if azp == m.Server.ClientID {
-		client = m.Server
-	}
-	if client == nil || !client.AuthorizationServicesEnabled {
-		return false
-	}
 	if s.User == nil {
-		return s.Name == "service-account-"+azp
+		return strings.EqualFold(s.Name, "service-account-"+azp)
 	}
 	return azp != "" && s.User.ServiceAccountClientID == azp
 }

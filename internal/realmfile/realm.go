@@ -28,6 +28,12 @@ type Realm struct {
 	ScopeMappings       []ScopeMapping            `json:"scopeMappings"`
 	ClientScopeMappings map[string][]ScopeMapping `json:"clientScopeMappings"`
 
+	// Attributes holds only the one that shapes an import.
+	Attributes struct {
+		// CreateDefaultClientScopes asks for the built-in client scopes beside the file's own.
+		CreateDefaultClientScopes Bool
+	} `json:"attributes"`
+
 	// Lacks is set by the loader, from the kind of file.
 	Lacks Lacks `json:"-"`
 }
