@@ -80,6 +80,26 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 	}
 }
 
+func TestValidator(t *testing.T) {
+	var validator Validator // one for all, so that a remembered value could hide a fault
+	good := line(`"` + noon + `"`)
+	for _, c := range []struct{ from, to, want string }{
+		{"", "", ""},
+		{`"OK"`, `"rag"`, "reason: value must be one of"},
+		{`"userId":"u",`, "", "missing properties: 'userId'"},
+		{`"userId"`, `"extra":1,"userId"`, "'extra' not allowed"},
+		{`"u"`, `{"$date":0}`, "userId: expected string"},
+		{`"query"`, `"a,b"`, "scope: is a name that Keycloak"},
+		{"T12", " 12", "ts: '2026-01-31 12:00:00Z' is not valid"},
+	} {
+		fields, err := parseLine([]byte(strings.Replace(good, c.from, c.to, 1)))
+		got := strings.Join(validator.Problems(Document{Fields: fields, Err: err}), "; ")
+		if !strings.Contains(got, c.want) || (got == "") != (c.want == "") {
+			t.Errorf("%s: got %q, want %q", c.to, got, c.want)
+		}
+	}
+}
+
 func TestBounds(t *testing.T) {
 	now := time.Date(2026, 1, 31, 12, 0, 0, 0, time.UTC)
 	for text, want := range map[string]string{
@@ -138,7 +158,7 @@ func FuzzLines(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text string) {
 		for doc := range FromLines(t.Context(), strings.NewReader(text)) {
 			event, err := doc.Event()
-			if problems := doc.Problems(); err != nil && len(problems) == 0 {
+			if problems := new(Validator).Problems(doc); err != nil && len(problems) == 0 {
 				t.Fatalf("valid, yet unreadable: %v", err)
 			} else if err != nil {
 				continue

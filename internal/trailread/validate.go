@@ -24,8 +24,13 @@ var eventSchema = sync.OnceValue(func() *jsonschema.Schema {
 	return compiler.MustCompile(url)
 })
 
-// Problems lists the ways in which the document breaks the schema.
-func (d Document) Problems() []string {
+// A Validator holds documents against the schema. The zero Validator is ready for use.
+type Validator struct {
+	sound map[[2]string]bool // fields and texts that have passed
+}
+
+// Problems lists the ways in which a document breaks the schema.
+func (v *Validator) Problems(d Document) []string {
 	if d.Err != nil {
 		return []string{d.Err.Error()}
 	}
@@ -37,14 +42,49 @@ func (d Document) Problems() []string {
 		}
 		fields[name] = value
 	}
-	if err := eventSchema().Validate(fields); err != nil {
-		return causes(err)
+	if !v.fits(fields) {
+		if err := eventSchema().Validate(fields); err != nil {
+			return causes(err)
+		}
 	}
 	// The schema lets any object pass for a date.
 	if _, err := d.time(); err != nil {
 		return []string{err.Error()}
 	}
 	return nil
+}
+
+// fits goes field by field, as the schema allows, because most values repeat.
+func (v *Validator) fits(fields map[string]any) bool {
+	for _, name := range eventSchema().Required {
+		if _, present := fields[name]; !present {
+			return false
+		}
+	}
+	for name, value := range fields {
+		if !v.fieldFits(name, value) {
+			return false
+		}
+	}
+	return true
+}
+
+func (v *Validator) fieldFits(name string, value any) bool {
+	const mostRemembered, longestRemembered = 10_000, 255
+	text, isText := value.(string)
+	if isText && v.sound[[2]string{name, text}] {
+		return true
+	}
+	if rule := eventSchema().Properties[name]; rule == nil || rule.Validate(value) != nil {
+		return false
+	}
+	if v.sound == nil || len(v.sound) >= mostRemembered {
+		v.sound = map[[2]string]bool{}
+	}
+	if isText && len(text) <= longestRemembered {
+		v.sound[[2]string{name, text}] = true
+	}
+	return true
 }
 
 func causes(err error) (found []string) {

@@ -81,7 +81,7 @@ func testSample(t *testing.T, c clitest.Command) {
 
 func TestUsage(t *testing.T) {
 	for args, want := range map[string]string{
-		"--user=": "--user is empty", "--file=": "--file is empty", "sumary": "RESOURCE#SCOPE", "rag#": "RESOURCE#SCOPE",
+		"--user=": "--user is empty", "--file=": "--file is empty", "totals": "RESOURCE#SCOPE", "rag#": "RESOURCE#SCOPE",
 		"--outcome maybe": "allowed or denied", "--since 01/02/2026": "2026-01-31", "--since 1h --until 2h": "earlier",
 		"--limit -1": "0 for all", "--json --csv": "not both", "--file absent": "absent", "--audit-file=": "no trail",
 		"--user a --user b": "twice", "a#b --scope c": "not both", "summary --top 0": "--top",
@@ -131,6 +131,13 @@ func TestMongoFaults(t *testing.T) {
 		proxy.Set(t, mode)
 		c.Run(t, "--mongodb-uri", uri+"&serverSelectionTimeoutMS=200").Want(t, app.NoAnswer, "did not answer").WantNo(t, password)
 	}
+}
+
+func TestAccountNeedsOnlyFind(t *testing.T) {
+	server := testenv.PrivateMongo(t, testenv.WithAuth)
+	c := onMongo(t, server.MongoDB)
+	c.Run(t, "--resource", "rag", "--user", "u-alice", "--mongodb-uri", server.AddUser(t, "find")).Want(t, app.OK, "1 event in")
+	c.Run(t, "--mongodb-uri", server.AddUser(t, "insert")).Want(t, app.Usage, "grant the find action")
 }
 
 func TestCounterKeepsTheFrequent(t *testing.T) {

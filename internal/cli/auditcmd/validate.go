@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/trailread"
 )
 
 type validation struct {
@@ -39,10 +40,11 @@ func (v *validation) run(cmd *cobra.Command, _ []string) error {
 	if err := v.source.choose(v.app, cmd); err != nil {
 		return err
 	}
+	var validator trailread.Validator
 	out := bufio.NewWriter(v.app.Stdout)
 	for doc, err := range v.source.documents(cmd.Context()) {
 		if err == nil {
-			err = v.report(out, doc.Place, doc.Problems())
+			err = v.report(out, doc.Place, validator.Problems(doc))
 		}
 		if err != nil {
 			_ = out.Flush()

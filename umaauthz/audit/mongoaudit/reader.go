@@ -89,17 +89,19 @@ func (r *reader) find(ctx context.Context, filter bson.M, opts *options.FindOpti
 }
 
 func (r *reader) failure(err error) error {
-	answer, _ := errors.AsType[driver.Error](err) // A refused login comes in this form.
-	if answer.Code != 0 || isAnswer(err) && !isGoingDown(err) {
-		return fmt.Errorf("MongoDB refused the search; check the URI's account, which needs the find action: %w", r.secrets.hide(err))
-	}
-	return fmt.Errorf("%w; check that it runs, and the URI's host and port: %w", ErrUnavailable, r.secrets.hide(err))
-}
-
-func isGoingDown(err error) bool {
+	const codeUnauthorized, codeCursorNotFound = 13, 43
+	login, _ := errors.AsType[driver.Error](err) // A refused login comes in this form.
 	answer, _ := errors.AsType[mongo.CommandError](err)
 	state := driver.Error{Code: answer.Code}
-	return state.NodeIsRecovering() || state.NotPrimary()
+	switch err = r.secrets.hide(err); {
+	case login.Code != 0, answer.Code == codeUnauthorized:
+		return fmt.Errorf("MongoDB refused the account; check the URI's user, password and authSource, and grant the find action: %w", err)
+	case answer.Code == codeCursorNotFound:
+		return fmt.Errorf("MongoDB ended a search that stood idle; send long results to a file, not a pager: %w", err)
+	case answer.Code != 0 && !state.NodeIsRecovering() && !state.NotPrimary():
+		return fmt.Errorf("MongoDB refused the search: %w", err)
+	}
+	return fmt.Errorf("%w; check that it runs, and the URI's host and port: %w", ErrUnavailable, err)
 }
 
 func (r *reader) close(ctx context.Context) {
