@@ -90,7 +90,8 @@ func (c *compiler) compileRoles(p *Policy) {
 	p.FetchRoles = strings.EqualFold(p.Config["fetchRoles"], "true")
 	for _, e := range list[entry](c, p, "roles") {
 		role := Role{Name: e.ID}
-		if client, name, ok := strings.Cut(e.ID, "/"); ok {
+		// A server exports a realm role with a slash in its name just like a client role.
+		if client, name, ok := strings.Cut(e.ID, "/"); ok && (c.clients[client] != nil || !c.hasRole(role)) {
 			role = Role{client, name}
 		} else if byID, ok := c.rolesByID[e.ID]; ok {
 			role = byID
@@ -123,6 +124,11 @@ func (c *compiler) compileGroups(p *Policy) {
 		if group == nil {
 			c.drops(p, "group", cmp.Or(e.ID, e.Path))
 			continue
+		}
+		for above := group; above != nil && e.ID == ""; above = above.Parent {
+			if strings.Contains(above.Name, "/") {
+				p.Doubt = describe(p) + " names a group with a slash in its name, which an import drops and a running server keeps"
+			}
 		}
 		p.Groups = append(p.Groups, GroupRule{group, bool(e.ExtendChildren)})
 	}

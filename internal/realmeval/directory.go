@@ -140,6 +140,9 @@ func (d *Directory) addRoles() {
 		}
 	}
 	each(func(role Role, def realmfile.Role) {
+		if def.Name == "" {
+			d.faults = append(d.faults, Problem{Kind: BadValue, Text: "a role has no name: give it one"})
+		}
 		d.define(role, roleList(def.Composites.Realm, def.Composites.Client)...)
 		if def.ID != "" {
 			d.rolesByID[def.ID] = role

@@ -31,7 +31,7 @@ const (
 	acrMapper             = "oidc-acr-mapper"
 	addressMapper         = "oidc-address-mapper"
 
-	inAccessToken = "access.token.claim" //nolint:gosec // a setting's name
+	inAccessToken = "access.token.claim"
 	claimName     = "claim.name"
 	multivalued   = "multivalued"
 	jsonType      = "jsonType.label"
@@ -89,6 +89,9 @@ func (m *Model) mint(s *Subject, issuer *Issuer) {
 		}
 	}
 	s.Claims["scope"] = strings.Join(words, " ")
+	if s.User.ServiceAccountClientID != "" { // a token without a session always has sub
+		m.mapID(s, realmfile.Mapper{}, "sub")
+	}
 	roles := s.rolesToMap(mappers)
 	for _, mapper := range mappers {
 		m.apply(s, mapper, roles)

@@ -45,8 +45,8 @@ func matches(claim, pattern string) object {
 // small is a realm in which ann holds the role staff, and the policies guard doc#view.
 func small(mappers []object, policies ...object) string {
 	return asJSON(object{
-		"realm": "small", "enabled": true, "groups": []object{{"name": "eng"}},
-		"roles": object{"realm": []object{{"name": "staff"}, {"name": "guest"}, {"name": "admin", "composites": object{"realm": []string{"guest"}}}}},
+		"realm": "small", "enabled": true, "groups": []object{{"name": "eng"}, {"name": "a/b"}},
+		"roles": object{"realm": []object{{"name": "x/y"}, {"name": "staff"}, {"name": "guest"}, {"name": "admin", "composites": object{"realm": []string{"guest"}}}}},
 		"users": []object{
 			{"username": "ann", "enabled": true, "realmRoles": []string{"staff"}},
 			{"username": "off", "realmRoles": []string{"staff"}},
@@ -101,6 +101,8 @@ func TestVerdictsAndCauses(t *testing.T) {
 		"unknown that cannot matter":  {guarded(script, beside("AFFIRMATIVE", needsRole("staff"), matches("tier", "gold"))...), allow, ""},
 		"mapper that may do anything": {guarded(mapper("custom", nil), beside("UNANIMOUS", needsRole("staff"), needsRole("staff"))...), unknown, "`custom`"},
 		"mapper for other tokens":     {guarded(mapper("custom", object{"access.token.claim": "false"}), matches("azp", "app")), allow, ""},
+		"slash in a group's name":     {guarded(nil, policy("p", "group", object{"groups": `[{"path":"/a/b"}]`})), unknown, "slash"},
+		"slash in a role's name":      {guarded(nil, policy("p", "role", object{"roles": `[{"id":"x/y","required":true},{"id":"staff"}]`})), deny, "`guard`"},
 		"claim made at login":         {guarded(nil, matches("iss", ".*")), unknown, "at login"},
 		"id left to the server":       {guarded(nil, matches("sub", ".*")), unknown, "user's id"},
 		"hour in the clock's zone":    {at(object{"hour": "9", "minute": "0", "minuteEnd": "30"}), allow, ""},
