@@ -1,13 +1,166 @@
 package realmsource
 
 import (
+	"cmp"
 	"context"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
 
 	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/cli/login"
+	"github.com/umaauthz/rbac/internal/keycloak"
+	"github.com/umaauthz/rbac/internal/realmadmin"
+	"github.com/umaauthz/rbac/internal/realmeval"
 	"github.com/umaauthz/rbac/internal/realmfile"
+	"github.com/umaauthz/rbac/internal/settings"
 )
 
+// The admin's variables are apart from RBAC_TOKEN and its kin, which are of the user being asked about.
+//
+//nolint:gosec // Names of variables.
+const (
+	envAdminToken        = "RBAC_ADMIN_TOKEN"
+	envAdminUser         = "RBAC_ADMIN_USER"
+	envAdminPassword     = "RBAC_ADMIN_PASSWORD"
+	envAdminClientID     = "RBAC_ADMIN_CLIENT_ID"
+	envAdminClientSecret = "RBAC_ADMIN_CLIENT_SECRET"
+	envAdminRealm        = "RBAC_ADMIN_REALM"
+	fileSuffix           = "_FILE"
+)
+
+// flagOf turns RBAC_ADMIN_USER into admin-user.
+func flagOf(variable string) string {
+	return strings.ToLower(strings.ReplaceAll(strings.TrimPrefix(variable, "RBAC_"), "_", "-"))
+}
+
+// ServerFlags adds a flag for each of the admin's variables that is no secret.
+func ServerFlags(cmd *cobra.Command) {
+	for variable, usage := range map[string]string{
+		envAdminToken + fileSuffix:        "read the running server with the admin token in this `file`",
+		envAdminUser:                      "read the running server as this `user`",
+		envAdminPassword + fileSuffix:     "the `file` with that user's password",
+		envAdminClientID:                  "read the running server as this `client`, or log the user in through it",
+		envAdminClientSecret + fileSuffix: "the `file` with that client's secret",
+		envAdminRealm:                     "the `realm` of that user or client, such as master",
+	} {
+		app.OnceFlag(cmd, new(string), flagOf(variable), usage+" ($"+variable+")")
+	}
+}
+
+// LoadUser is Load for a question about one user. It spares a running server the list of all.
+func (s *Source) LoadUser(a *app.App, user string) (*realmeval.Model, error) {
+	if s.File(a) != "" || s.cmd.Flags().Changed("realm-file") {
+		return s.Load(a)
+	}
+	realm, err := s.readServer(s.cmd.Context(), a, user)
+	if err != nil {
+		return nil, err
+	}
+	return s.Compile(a, realm)
+}
+
 // readLive is for a command that was given no file.
-func (s *Source) readLive(_ context.Context, _ *app.App) (*realmfile.Realm, error) {
-	return nil, app.UsageError(s.cmd, "no realm: give --realm-file or set %s", EnvFile)
+func (s *Source) readLive(ctx context.Context, a *app.App) (*realmfile.Realm, error) {
+	return s.readServer(ctx, a, "")
+}
+
+func (s *Source) readServer(ctx context.Context, a *app.App, user string) (*realmfile.Realm, error) {
+	byLogin := s.option(a, envAdminUser) != "" || s.option(a, envAdminClientID) != ""
+	byToken := s.option(a, envAdminToken+fileSuffix) != "" || a.Getenv(envAdminToken) != ""
+	switch {
+	case byLogin && byToken:
+		return nil, app.UsageError(s.cmd, "give an admin token or an admin login, not both: look at the RBAC_ADMIN_ variables")
+	case !byLogin && !byToken:
+		return nil, app.UsageError(s.cmd, "no realm: give --realm-file or set %s; or, to read the running server, set %s, %s or %s for an admin with the roles %s",
+			EnvFile, envAdminUser, envAdminClientID, envAdminToken, realmadmin.Roles)
+	}
+	env := settings.NewReader(a.Getenv)
+	opts := realmadmin.Options{Client: s.client, User: user, Options: keycloak.Options{
+		URL: env.Text(settings.KeycloakURL), Realm: env.Text(settings.Realm),
+		Host: env.Text(settings.KeycloakHost), CAFile: env.Text(settings.CAFile),
+	}}
+	err := cmp.Or(env.Err(), opts.Validate())
+	if err != nil {
+		return nil, err
+	}
+	if byToken {
+		opts.Token, err = s.givenToken(ctx, a)
+	} else {
+		opts.Token, err = s.loginToken(ctx, a)
+	}
+	if err != nil {
+		return nil, err
+	}
+	realm, err := realmadmin.Read(ctx, opts)
+	if err != nil {
+		// Not wrapped: a refused login's exit code would read as a denial.
+		return nil, app.NoAnswer.Errorf("%s", err.Error())
+	}
+	return realm, nil
+}
+
+// option is the variable's flag, where the command has ServerFlags, or else the variable.
+func (s *Source) option(a *app.App, variable string) string {
+	if flag := s.cmd.Flags().Lookup(flagOf(variable)); flag != nil && flag.Changed {
+		return flag.Value.String()
+	}
+	return a.Getenv(variable)
+}
+
+func (s *Source) secret(ctx context.Context, a *app.App, variable, prompt string) (string, error) {
+	file := variable + fileSuffix
+	source := file
+	if s.cmd.Flags().Changed(flagOf(file)) {
+		source = "--" + flagOf(file)
+	}
+	return a.ReadSecret(ctx, app.Secret{Flag: source, Path: s.option(a, file), Env: variable, Prompt: prompt})
+}
+
+type tokenSource = func(context.Context) (string, error)
+
+func (s *Source) givenToken(ctx context.Context, a *app.App) (tokenSource, error) {
+	text, err := s.secret(ctx, a, envAdminToken, "")
+	if err != nil {
+		return nil, err
+	}
+	token, err := app.ParseToken(text)
+	if err != nil {
+		return nil, fmt.Errorf("the admin token %w", err)
+	}
+	return func(context.Context) (string, error) { return token, nil }, nil
+}
+
+// loginToken asks for the secrets once, and logs in anew for each token.
+func (s *Source) loginToken(ctx context.Context, a *app.App) (_ tokenSource, err error) {
+	who := login.Credentials{User: s.option(a, envAdminUser), ClientID: cmp.Or(s.option(a, envAdminClientID), "admin-cli")}
+	secretPrompt := "the admin client's secret"
+	if who.User != "" {
+		secretPrompt = "" // a user may log in through a public client
+		if who.Password, err = s.secret(ctx, a, envAdminPassword, "the admin's password"); err != nil {
+			return nil, err
+		}
+	}
+	if who.ClientSecret, err = s.secret(ctx, a, envAdminClientSecret, secretPrompt); err != nil {
+		return nil, err
+	}
+	client, err := login.New(func(name string) string {
+		if name == settings.Realm {
+			return cmp.Or(s.option(a, envAdminRealm), a.Getenv(name))
+		}
+		return a.Getenv(name)
+	})
+	if err != nil {
+		return nil, err
+	}
+	return func(ctx context.Context) (string, error) {
+		defer client.Close()
+		token, err := client.Login(ctx, who)
+		if err != nil {
+			return "", fmt.Errorf("as the admin (set by %s, %s and %s, which is master for the server's own admin): %w",
+				envAdminUser, envAdminClientID, envAdminRealm, err)
+		}
+		return token.AccessToken, nil
+	}, nil
 }

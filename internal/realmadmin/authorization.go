@@ -1,0 +1,129 @@
+package realmadmin
+
+import (
+	"context"
+	"encoding/json"
+	"net/url"
+	"slices"
+
+	"github.com/umaauthz/rbac/internal/realmeval"
+	"github.com/umaauthz/rbac/internal/realmfile"
+)
+
+// readAuthorization reads list by list: the export of all settings at once takes a manage role.
+func (r *reader) readAuthorization(ctx context.Context) (err error) {
+	servers := realmeval.ResourceServers(&r.realm)
+	for i := range r.realm.Clients {
+		client := &r.realm.Clients[i]
+		if slices.Contains(servers, client.ClientID) && (r.opts.Client == "" || r.opts.Client == client.ClientID) {
+			if client.AuthorizationSettings, err = r.readSettings(ctx, clientPath(client.ID)+"/authz/resource-server"); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (r *reader) readSettings(ctx context.Context, path string) (*realmfile.Settings, error) {
+	s := &realmfile.Settings{}
+	err := r.get(ctx, viewAuthorization, path, s)
+	if err != nil {
+		return nil, err
+	}
+	s.ClientID = "" // the reply has the internal id here
+	if s.Scopes, err = list(ctx, r.api, viewAuthorization, path+"/scope", func(s realmfile.Ref) string { return s.ID }); err != nil {
+		return nil, err
+	}
+	if s.Resources, err = list(ctx, r.api, viewAuthorization, path+"/resource", func(r realmfile.Resource) string { return r.ID }); err != nil {
+		return nil, err
+	}
+	// The policies include the permissions, and fields=* adds their resources and scopes.
+	if s.Policies, err = list(ctx, r.api, viewAuthorization, path+"/policy?fields=*", func(p realmfile.Policy) string { return p.ID }); err != nil {
+		return nil, err
+	}
+	return s, each(ctx, s.Policies, func(ctx context.Context, p *realmfile.Policy) error {
+		return r.readLinks(ctx, path+"/policy/"+url.PathEscape(p.ID), p)
+	})
+}
+
+// readLinks fills in what the list of policies left out. These lists have no pages.
+func (r *reader) readLinks(ctx context.Context, path string, p *realmfile.Policy) error {
+	permission := p.Type == realmeval.TypeResource || p.Type == realmeval.TypeScope
+	if !permission && p.Type != realmeval.TypeAggregate {
+		return nil
+	}
+	for name, ids := range map[string]*[]string{"/associatedPolicies": &p.Policies, "/resources": &p.Resources, "/scopes": &p.Scopes} {
+		if *ids != nil {
+			continue
+		}
+		var links []struct {
+			ID         string
+			ResourceID string `json:"_id"`
+		}
+		if err := r.get(ctx, viewAuthorization, path+name, &links); err != nil {
+			return err
+		}
+		*ids = []string{}
+		for _, link := range links {
+			*ids = append(*ids, link.ID+link.ResourceID)
+		}
+	}
+	return nil
+}
+
+func (r *reader) policies(kind string) (found []realmfile.Policy) {
+	for _, client := range r.realm.Clients {
+		if client.AuthorizationSettings == nil {
+			continue
+		}
+		for _, p := range client.AuthorizationSettings.Policies {
+			if p.Type == kind {
+				found = append(found, p)
+			}
+		}
+	}
+	return found
+}
+
+// namedUsers lists the ids in user policies.
+func (r *reader) namedUsers() (all []string) {
+	for _, p := range r.policies(realmeval.TypeUser) {
+		var ids []string
+		_ = json.Unmarshal([]byte(p.Config["users"]), &ids) // the evaluator reports a broken list
+		all = append(all, ids...)
+	}
+	slices.Sort(all)
+	return slices.Compact(all)
+}
+
+// dropDeleted takes deleted users and client scopes out of policies. A running Keycloak skips
+// them, whereas the evaluator would refuse them as an import does.
+func (r *reader) dropDeleted() {
+	exists := map[string]bool{}
+	for _, user := range r.realm.Users {
+		exists[user.ID] = true
+	}
+	for _, scope := range r.realm.ClientScopes {
+		exists[scope.ID] = true
+	}
+	for _, p := range r.policies(realmeval.TypeUser) {
+		keep(p.Config, "users", func(id string) bool { return exists[id] })
+	}
+	for _, p := range r.policies(realmeval.TypeClientScope) {
+		keep(p.Config, "clientScopes", func(entry map[string]any) bool {
+			id, _ := entry["id"].(string)
+			return exists[id]
+		})
+	}
+}
+
+// keep filters the JSON list that a policy's config holds as text.
+func keep[T any](config realmfile.Config, key string, wanted func(T) bool) {
+	var entries []T
+	if json.Unmarshal([]byte(config[key]), &entries) != nil {
+		return
+	}
+	if text, err := json.Marshal(slices.DeleteFunc(entries, func(entry T) bool { return !wanted(entry) })); err == nil {
+		config[key] = string(text)
+	}
+}
