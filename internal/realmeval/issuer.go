@@ -87,7 +87,7 @@ func (i *Issuer) active(all []realmfile.Mapper) (mappers []realmfile.Mapper) {
 		setting, said := mapper.Config[key]
 		// Some mappers have no such setting, and an unknown one may be of that kind.
 		always := mapper.Type == HardcodedRoleMapper || mapper.Type == RoleNameMapper || !said && !obeysSetting(mapper.Type, i.Lightweight)
-		if mapper.Protocol == openIDConnect && (setting == "true" || always) {
+		if cmp.Or(mapper.Protocol, openIDConnect) == openIDConnect && (setting == "true" || always) {
 			mappers = append(mappers, mapper)
 		}
 	}
