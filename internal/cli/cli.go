@@ -20,6 +20,7 @@ import (
 	"github.com/umaauthz/rbac/internal/cli/realmcmd"
 	"github.com/umaauthz/rbac/internal/cli/servecmd"
 	"github.com/umaauthz/rbac/internal/cli/tokencmd"
+	"github.com/umaauthz/rbac/internal/cli/whocancmd"
 )
 
 // Main runs rbacctl as this process, and returns its exit code.
@@ -57,6 +58,7 @@ Exit codes: 0 allowed or passed, 1 denied or failed, 2 bad usage, setting or fil
 		tokencmd.New(a),
 		doctorcmd.New(a),
 		realmcmd.New(a),
+		whocancmd.New(a),
 		paritycmd.New(a),
 		servecmd.New(a),
 		auditcmd.New(a),

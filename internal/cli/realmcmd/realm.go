@@ -15,6 +15,9 @@ func New(a *app.App) *cobra.Command {
 		Long:  `Work out what a realm grants, by Keycloak's rules but without asking it to decide.`,
 	}
 	cmd.AddCommand(
+		newExplain(a),
+		newGrants(a),
+		newDiff(a),
 	)
 	return cmd
 }

@@ -1,0 +1,82 @@
+package realmsource
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/envfile"
+	"github.com/umaauthz/rbac/internal/realmeval"
+)
+
+// ReadPair is app.ReadPair, but also takes the bare name of a resource.
+func ReadPair(cmd *cobra.Command, args []string) (realmeval.Pair, error) {
+	byFlags := cmd.Flags().Changed("resource") || cmd.Flags().Changed("scope")
+	if !byFlags && len(args) == 1 && args[0] != "" && !strings.Contains(args[0], "#") {
+		return realmeval.Pair{Resource: args[0]}, nil
+	}
+	pair, err := app.ReadPair(cmd, args)
+	if err == nil && (pair.Resource == "" || pair.Scope == "") {
+		err = app.UsageError(cmd, "a name is empty: write RESOURCE#SCOPE, or RESOURCE for one that has no scopes")
+	}
+	return realmeval.Pair(pair), err
+}
+
+// FindPair returns the model's pair that is written as asked, which may split at another "#".
+// Failing that, missing says what does not exist, and what comes near.
+func FindPair(m *realmeval.Model, asked realmeval.Pair) (pair realmeval.Pair, missing string) {
+	if slices.Contains(m.Pairs(), asked) {
+		return asked, ""
+	}
+	var resources, scopes []string
+	for _, p := range m.Pairs() {
+		if p.String() == asked.String() {
+			return p, ""
+		}
+		resources = append(resources, p.Resource)
+		if p.Resource == asked.Resource {
+			scopes = append(scopes, p.Scope)
+		}
+	}
+	resource := "resource `" + asked.Resource + "`"
+	switch {
+	case scopes == nil:
+		return asked, "there is no " + resource + Suggest(asked.Resource, resources)
+	case scopes[0] == "":
+		return asked, resource + " has no scopes: ask for its bare name"
+	case asked.Scope == "":
+		return asked, resource + " has scopes: add one of " + list(scopes) + " after a #"
+	}
+	return asked, resource + " has no scope `" + asked.Scope + "`" + Suggest(asked.Scope, scopes)
+}
+
+const namesShown = 8
+
+// Suggest ends a sentence about a name that does not exist: with those near it, or else with some that do.
+func Suggest(name string, known []string) string {
+	known = slices.Compact(slices.Sorted(slices.Values(known)))
+	var near []string
+	name = strings.ToUpper(name) // as NearMiss compares
+	for _, other := range known {
+		if upper := strings.ToUpper(other); strings.Contains(upper, name) || envfile.NearMiss(name, []string{upper}) != "" {
+			near = append(near, other)
+		}
+	}
+	switch {
+	case near != nil:
+		return "; did you mean " + list(near) + "?"
+	case known != nil:
+		return "; there are " + list(known)
+	}
+	return ""
+}
+
+func list(names []string) string {
+	text := "`" + strings.Join(names[:min(len(names), namesShown)], "`, `") + "`"
+	if len(names) > namesShown {
+		text += " and more"
+	}
+	return text
+}

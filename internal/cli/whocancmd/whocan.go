@@ -1,0 +1,59 @@
+// Package whocancmd is "rbacctl who-can".
+package whocancmd
+
+import (
+	"errors"
+
+	"github.com/spf13/cobra"
+
+	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/cli/realmsource"
+	"github.com/umaauthz/rbac/internal/grants"
+	"github.com/umaauthz/rbac/internal/realmeval"
+)
+
+// New returns the command.
+func New(a *app.App) *cobra.Command {
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "who-can RESOURCE#SCOPE",
+		Short: "List the users who may do a thing, and the roles and groups that lead there",
+		Long: `List the users who may use a scope of a resource, and the roles and groups that lead there.
+Each role, group or combination is evaluated for a user who has nothing else.
+
+Exit codes: 0 listed, even if nobody can; 2 bad usage or file, or no such pair.`,
+		Example:           `  rbacctl who-can admin_ui#view --realm-file realm.json`,
+		ValidArgsFunction: cobra.NoFileCompletions,
+	}
+	source := realmsource.Flags(cmd)
+	app.PairFlags(cmd)
+	app.JSONFlag(cmd, &asJSON)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		asked, err := realmsource.ReadPair(cmd, args)
+		if err != nil {
+			return err
+		}
+		pair, access, err := fromRealm(a, cmd, source, asked)
+		switch {
+		case err != nil:
+			return err
+		case asJSON:
+			return a.PrintJSON(toJSON(pair, access))
+		}
+		return printForPeople(a, pair, access)
+	}
+	return cmd
+}
+
+func fromRealm(a *app.App, cmd *cobra.Command, source *realmsource.Source, asked realmeval.Pair) (realmeval.Pair, *grants.Access, error) {
+	model, err := source.Load(a)
+	if err != nil {
+		return asked, nil, err
+	}
+	pair, missing := realmsource.FindPair(model, asked)
+	if missing != "" {
+		return pair, nil, errors.New(missing)
+	}
+	access, err := grants.WhoCan(cmd.Context(), model, pair)
+	return pair, access, err
+}
