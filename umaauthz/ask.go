@@ -3,11 +3,11 @@ package umaauthz
 import (
 	"context"
 	"errors"
+	"math/rand/v2"
 	"time"
 
 	"github.com/umaauthz/rbac/internal/cache"
 	"github.com/umaauthz/rbac/internal/claims"
-	"github.com/umaauthz/rbac/internal/trust"
 )
 
 // An allow is what the cache keeps of an OK decision.
@@ -16,8 +16,8 @@ type allow struct {
 	detail string
 }
 
-func (a *allow) decision() Decision {
-	return Decision{Allowed: true, Reason: ReasonOK, Source: SourceCache, Detail: a.detail, Caller: a.caller}
+func (a *allow) fill(d *Decision) {
+	*d = Decision{Allowed: true, Reason: ReasonOK, Source: SourceCache, Detail: a.detail, Caller: a.caller}
 }
 
 // A flightKey names identical checks. With the epoch in it, none joins a request that was forgotten.
@@ -26,33 +26,62 @@ type flightKey struct {
 	epoch cache.Epoch
 }
 
+// A question is the part of an admitted check that may outlive its caller.
+type question struct {
+	key        flightKey
+	start      time.Time
+	realm      *realm
+	token      string
+	who        *identity // nil while the token is unverified
+	attributes claims.Set
+}
+
+func (a *Authorizer) questionOf(c *check) question {
+	return question{flightKey{c.key, a.cache.Epoch(c.key.Caller)}, c.start, c.realm, c.Token, c.sure, c.attributes}
+}
+
+// queryFor gives the raw token only to an engine that verifies it, and any other only verified claims.
+func (q *question) queryFor(e *engine) Query {
+	query := Query{Realm: q.realm.name, Resource: q.key.Resource, Scope: q.key.Scope, Attributes: q.attributes}
+	if e.info.VerifiesTokens {
+		query.Token = q.token
+	} else {
+		query.Claims, query.Subject = q.who.claims, q.who.caller.Subject
+	}
+	return query
+}
+
 // ask gets the backend's decision, and caches an allow.
 func (a *Authorizer) ask(ctx context.Context, c *check) Decision {
-	key, start := flightKey{c.key, a.cache.Epoch(c.key.Caller)}, c.start
-	q, refusal, ok := a.query(ctx, c)
-	if !ok {
-		return refusal
+	if a.observer != nil {
+		asked := time.Now()
+		defer func() { c.backendTime = time.Since(asked) }()
 	}
-	asked := time.Now()
-	defer func() { c.backendTime = time.Since(asked) }()
-	if a.engine.info.InProcess {
-		return a.askOnce(ctx, key, q, start)
+	q := a.questionOf(c)
+	if c.realm.engine.info.InProcess {
+		return a.askOnce(ctx, &q)
 	}
-	d, err := a.flights.Do(ctx, key, a.life.work.Go, func() Decision {
+	d := a.askShared(ctx, q)
+	if d.Source == SourceCache {
+		c.cache = CacheHit
+	}
+	return d
+}
+
+func (a *Authorizer) askShared(ctx context.Context, q question) Decision {
+	d, err := a.flights.Do(ctx, q.key, a.life.work.Go, func() (d Decision) {
 		// An identical request may have ended since this check missed the cache.
-		if hit := a.cache.Get(&key.Key, time.Now()); hit != nil {
-			return hit.decision()
+		if hit := a.cache.Get(&q.key.Key, time.Now()); hit != nil {
+			hit.fill(&d)
+			return d
 		}
 		// The request keeps the first caller's values, for tracing, but belongs to none of them.
-		shared, cancel := a.life.bound(context.WithoutCancel(ctx), start.Add(a.timeout))
+		shared, cancel := a.life.bound(context.WithoutCancel(ctx), q.start.Add(a.timeout))
 		defer cancel()
-		return a.askOnce(shared, key, q, start)
+		return a.askOnce(shared, &q)
 	})
 	if err != nil || (ctx.Err() != nil && d.Outage) {
 		return gaveUp(ctx)
-	}
-	if d.Source == SourceCache {
-		c.cache = CacheHit
 	}
 	return d
 }
@@ -61,37 +90,12 @@ func gaveUp(ctx context.Context) Decision {
 	return refuse(ReasonPDPUnavailable, "the caller's context ended before an answer came: "+ctx.Err().Error())
 }
 
-// query gives the raw token only to a backend that verifies it, and any other only verified claims.
-func (a *Authorizer) query(ctx context.Context, c *check) (q Query, refusal Decision, ok bool) {
-	q = Query{Resource: c.Resource, Scope: c.Scope}
-	var err error
-	if c.attributes != nil {
-		if q.Attributes, err = claims.Parse(c.attributes); err != nil {
-			return q, refuse(ReasonResourceUnknown, "the attributes cannot be read back from JSON"), false
-		}
-	}
-	if a.engine.info.VerifiesTokens {
-		q.Token = c.Token
-	} else {
-		q.Claims, err = a.trusted(ctx, c)
-	}
-	switch {
-	case ctx.Err() != nil:
-		return q, gaveUp(ctx), false
-	case errors.Is(err, trust.ErrNoKeys):
-		return q, refuse(ReasonPDPUnavailable, err.Error()), false
-	case err != nil:
-		return q, refuse(ReasonInvalidToken, err.Error()), false
-	}
-	return q, Decision{}, true
-}
-
-func (a *Authorizer) askOnce(ctx context.Context, key flightKey, q Query, start time.Time) Decision {
-	answer, err := a.engine.decide(ctx, q)
+func (a *Authorizer) askOnce(ctx context.Context, q *question) Decision {
+	answer, err := q.realm.engine.decide(ctx, q.queryFor(q.realm.engine))
 	if err != nil {
 		return a.unanswered(err)
 	}
-	return a.answered(key, holderOf(q), answer, start)
+	return a.answered(q, answer)
 }
 
 func (a *Authorizer) unanswered(err error) Decision {
@@ -103,41 +107,39 @@ func (a *Authorizer) unanswered(err error) Decision {
 	return d
 }
 
-// A holder is who a query is about. Claims that were not verified count once the backend accepts the token.
-type holder struct {
-	token    string
-	claims   claims.Set
-	verified bool
-}
-
-func holderOf(q Query) holder {
-	if q.Claims != nil {
-		return holder{claims: q.Claims, verified: true}
-	}
-	said, _ := claims.Unverified(q.Token)
-	return holder{token: q.Token, claims: said}
-}
-
 // answered turns an answer into a decision. It is the only place that fills the cache.
-func (a *Authorizer) answered(key flightKey, who holder, answer Answer, start time.Time) Decision {
-	d := Decision{Reason: ReasonNoCapability, Source: a.engine.info.source(), Detail: answer.Detail}
+func (a *Authorizer) answered(q *question, answer Answer) Decision {
+	a.shadow.compare(q, answer)
+	d := Decision{Reason: ReasonNoCapability, Source: q.realm.engine.info.source(), Detail: answer.Detail}
 	if answer.Token == TokenRejected {
 		d.Reason = ReasonInvalidToken
 		return d
 	}
-	if who.verified || answer.Allowed || answer.Token == TokenAccepted {
-		d.Caller = callerOf(who.claims)
+	who := q.who
+	if who == nil && (answer.Allowed || answer.Token == TokenAccepted) {
+		accepted, _ := claims.Unverified(q.token) // The backend has verified it.
+		who = q.realm.identity(accepted)
 	}
-	if !answer.Allowed {
-		return d
+	if who != nil {
+		d.Caller = who.caller
 	}
-	d.Allowed, d.Reason = true, ReasonOK
-	// The TTL runs from before the question, so a slow answer cannot stretch it.
-	expires := start.Add(a.cacheTTL)
+	if answer.Allowed {
+		d.Allowed, d.Reason = true, ReasonOK
+		a.store(q, who, d.Detail)
+	}
+	return d
+}
+
+func (a *Authorizer) store(q *question, who *identity, detail string) {
+	if a.cache.Off() {
+		return
+	}
+	// The TTL runs from before the question, so a slow answer cannot stretch it. Up to a tenth is
+	// taken off, so that allows stored together are not all asked again together.
+	expires := q.start.Add(a.cacheTTL - rand.N(a.cacheTTL/10+1)) //nolint:gosec // Jitter needs no secrecy.
 	notAfter, dated := who.claims.Time("exp")
 	if !dated {
 		notAfter = expires
 	}
-	a.cache.Put(key.Key, allow{caller: d.Caller, detail: safeDetail(d.Detail, who.token)}, key.epoch, expires, notAfter)
-	return d
+	a.cache.Put(q.key.Key, allow{caller: who.caller, detail: safeDetail(detail, q.token)}, q.key.epoch, expires, notAfter)
 }

@@ -1,6 +1,7 @@
 package umaauthz
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"sync/atomic"
@@ -14,16 +15,18 @@ import (
 
 // An Authorizer makes decisions. Build one with New and share it: it is safe for concurrent use.
 type Authorizer struct {
-	names   names.Rules
-	timeout time.Duration
+	names         names.Rules
+	timeout       time.Duration
+	requireTenant bool
 
 	cache    *cache.Cache[allow]
 	cacheTTL time.Duration
+	verified *cache.Cache[identity] // by the token's hash
 	flights  flight.Group[flightKey, Decision]
 
-	engine         *engine
-	home           *realm
+	realms         realms
 	verifyInOutage atomic.Bool
+	shadow         *shadow // nil without one
 
 	service  string
 	trail    *audit.Queue // nil without a destination
@@ -39,35 +42,29 @@ func New(cfg Config) (*Authorizer, error) {
 		return nil, err
 	}
 	cfg.setDefaults()
-	home, err := newRealm(&cfg)
-	if err != nil {
-		return nil, err
-	}
-	trail, err := newTrail(&cfg)
-	if err != nil {
-		return nil, err
-	}
 	a := &Authorizer{
-		names:    cfg.nameRules(),
-		timeout:  cfg.Timeout,
-		cache:    cache.New[allow](cfg.CacheMaxSize),
-		cacheTTL: cfg.CacheTTL,
-		home:     home,
-		service:  cfg.ServiceName,
-		trail:    trail,
-		observer: cfg.Observer,
-		logger:   cfg.Logger,
-		life:     newLifetime(),
+		names:         cfg.nameRules(),
+		timeout:       cfg.Timeout,
+		requireTenant: cfg.RequireTenant,
+		cache:         cache.New[allow](cfg.CacheMaxSize),
+		cacheTTL:      cfg.CacheTTL,
+		verified:      cache.New[identity](cmp.Or(cfg.CacheMaxSize, defaultCacheMaxSize)),
+		service:       cfg.ServiceName,
+		observer:      cfg.Observer,
+		logger:        cfg.Logger,
+		life:          newLifetime(),
 	}
-	if cfg.Backend == nil {
-		cfg.Backend = &keycloakBackend{realm: home, audience: cfg.ResourceServerID, exact: cfg.ExactScopes}
+	realms, start, err := newRealms(&cfg, a.life)
+	if err != nil {
+		return nil, err
 	}
-	a.engine = newEngine(cfg.Backend)
-
-	// Nothing can fail from here on, so nothing started is left behind.
-	home.start(&cfg, a.life)
-	if !a.engine.info.VerifiesTokens {
-		home.needKeys()
+	if a.trail, err = newTrail(&cfg); err != nil {
+		return nil, err
+	}
+	a.realms = realms
+	start()
+	if realms.main.shadow != nil {
+		a.shadow = newShadow(&cfg)
 	}
 	return a, nil
 }
@@ -89,7 +86,7 @@ func (a *Authorizer) Forget(token string) {
 func (a *Authorizer) KeepSigningKeys() {
 	if a.made() {
 		a.verifyInOutage.Store(true)
-		a.home.needKeys()
+		a.realms.each((*realm).needKeys)
 	}
 }
 
@@ -112,6 +109,9 @@ func (a *Authorizer) Close(ctx context.Context) error {
 	if a.trail != nil {
 		err = a.trail.Close(ctx)
 	}
-	a.home.close(ctx)
+	if a.shadow != nil {
+		a.shadow.close(ctx)
+	}
+	a.realms.each(func(r *realm) { r.close(ctx) })
 	return err
 }

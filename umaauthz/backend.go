@@ -11,7 +11,8 @@ import (
 var ErrOutage = httpx.ErrOutage
 
 // A Backend is a policy engine. Names, tokens, caching, overrides, fallback and audit are the
-// Authorizer's work, and the same for every backend.
+// Authorizer's work, and the same for every backend. If it has a method CloseIdleConnections,
+// Close calls that.
 type Backend interface {
 	// Decide answers one query. It is called concurrently, and must return when ctx ends.
 	// Any error denies; wrap ErrOutage in it where the engine is down.
@@ -21,8 +22,14 @@ type Backend interface {
 // A Query is what a Backend is asked. Its maps are shared, so read-only, and hold what JSON
 // holds, with numbers as json.Number.
 type Query struct {
-	Claims     map[string]any // verified; nil for a backend that verifies tokens itself
-	Token      string         // only for a backend that verifies tokens itself
+	Claims map[string]any // verified; nil for a backend that verifies tokens itself
+	Token  string         // only for a backend that verifies tokens itself
+	// Subject comes with Claims, and is the name to look the caller up by: unlike the sub claim, no
+	// other realm can mint it. It may be empty.
+	Subject string
+	// Realm is the Name of the caller's OtherRealm, and empty for the main realm.
+	Realm string
+
 	Resource   string
 	Scope      string
 	Attributes map[string]any
@@ -63,6 +70,12 @@ type Result struct {
 type Lister interface {
 	// Permissions gets a query without a pair. truncated says that the engine cut the list short.
 	Permissions(ctx context.Context, q Query) (granted []Pair, truncated bool, err error)
+}
+
+// A Prober is a remote Backend that gets a circuit breaker.
+type Prober interface {
+	// Probe sends a request in which no caller has a say. An error that wraps ErrOutage opens the breaker.
+	Probe(ctx context.Context) error
 }
 
 // A Describer is a Backend that says what it is. Any other is taken as a remote engine named "custom".

@@ -1,6 +1,7 @@
 package umaauthz
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -53,13 +54,9 @@ func (a *Authorizer) CheckAll(ctx context.Context, req Request, pairs []Pair) []
 			p := &batch[i]
 			req.Resource, req.Scope = pairs[from+i].Resource, pairs[from+i].Scope
 			p.check = check{Request: req, start: time.Now()}
-			decided := true
 			if len(pairs) > maxPairs {
 				p.decision = refuse(ReasonResourceUnknown, fmt.Sprintf("%d pairs were asked at once, and the limit is %d", len(pairs), maxPairs))
-			} else {
-				p.decision, decided = a.screen(&p.check)
-			}
-			if !decided && entered {
+			} else if a.screen(&p.check, &p.decision) && entered {
 				open = append(open, p)
 			}
 		}
@@ -78,17 +75,28 @@ type pending struct {
 }
 
 func (a *Authorizer) decideAll(ctx context.Context, open []*pending, failed error) error {
-	batcher, batches := a.engine.backend.(Batcher)
-	if !batches || len(open) < 2 {
-		a.askEach(ctx, open)
-	} else {
-		failed = a.askTogether(ctx, batcher, open, failed)
+	if len(open) == 0 {
+		return failed
 	}
-	for i, p := range open {
-		if i > 0 && p.sure == nil {
-			p.sure = open[i-1].sure // One signature check serves them all.
-		}
-		p.decision = a.override(ctx, &p.check, p.decision)
+	// They differ only in their pairs, on which admit has no bearing.
+	first := open[0]
+	admitted := a.admit(ctx, &first.check, &first.decision)
+	for _, p := range open[1:] {
+		p.sure, p.attributes, p.decision = first.sure, first.attributes, first.decision
+	}
+	if !admitted {
+		return failed
+	}
+	if batcher, batches := first.realm.engine.backend.(Batcher); batches && len(open) > 1 {
+		failed = a.askTogether(ctx, batcher, open, failed)
+	} else {
+		a.askEach(ctx, open)
+	}
+	var sure *identity // One signature check serves them all.
+	for _, p := range open {
+		p.sure = cmp.Or(p.sure, sure)
+		a.override(ctx, &p.check, &p.decision)
+		sure = p.sure
 	}
 	return failed
 }
@@ -97,7 +105,7 @@ func (a *Authorizer) askEach(ctx context.Context, open []*pending) {
 	var group errgroup.Group
 	group.SetLimit(singlesAtOnce)
 	for _, p := range open {
-		if a.engine.info.InProcess {
+		if p.realm.engine.info.InProcess {
 			p.decision = a.ask(ctx, &p.check)
 			continue
 		}
@@ -111,29 +119,20 @@ func (a *Authorizer) askEach(ctx context.Context, open []*pending) {
 }
 
 func (a *Authorizer) askTogether(ctx context.Context, batcher Batcher, open []*pending, failed error) error {
-	first := open[0]
-	q, refusal, ok := a.query(ctx, &first.check)
-	if !ok {
-		for _, p := range open {
-			p.decision = refusal
-		}
-		return failed
-	}
-	pairs := make([]Pair, len(open))
+	pairs, questions := make([]Pair, len(open)), make([]question, len(open))
 	for i, p := range open {
-		pairs[i] = Pair{p.Resource, p.Scope}
+		pairs[i], questions[i] = Pair{p.Resource, p.Scope}, a.questionOf(&p.check)
 	}
-	epoch, asked := a.cache.Epoch(first.key.Caller), time.Now()
+	first, asked := &questions[0], time.Now()
 	var results []Result
 	if failed == nil {
 		// Detached, so that only our own deadline can read as an outage.
 		bounded, cancel := a.life.bound(context.WithoutCancel(ctx), first.start.Add(a.timeout))
 		unhook := context.AfterFunc(ctx, cancel)
-		results, failed = a.engine.decideAll(bounded, batcher, q, pairs)
+		results, failed = first.realm.engine.decideAll(bounded, batcher, first.queryFor(first.realm.engine), pairs)
 		unhook()
 		cancel()
 	}
-	holder := holderOf(q)
 	for i, p := range open {
 		p.backendTime = time.Since(asked)
 		switch {
@@ -144,7 +143,7 @@ func (a *Authorizer) askTogether(ctx context.Context, batcher Batcher, open []*p
 		case results[i].Err != nil:
 			p.decision = a.unanswered(results[i].Err)
 		default:
-			p.decision = a.answered(flightKey{p.key, epoch}, holder, results[i].Answer, p.start)
+			p.decision = a.answered(&questions[i], results[i].Answer)
 		}
 	}
 	return failed

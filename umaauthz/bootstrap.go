@@ -11,8 +11,8 @@ import (
 
 // bootstrap allows a listed person what the backend did not.
 func (a *Authorizer) bootstrap(ctx context.Context, c *check, d Decision) Decision {
-	admins := a.home.admins
-	if len(admins.emails) == 0 || !admins.named(c.said()) {
+	admins := c.realm.admins
+	if !admins.named(c.said()) {
 		return d
 	}
 	sure, err := a.trusted(ctx, c)
@@ -21,7 +21,7 @@ func (a *Authorizer) bootstrap(ctx context.Context, c *check, d Decision) Decisi
 		return gaveUp(ctx)
 	case err != nil:
 		return d.withNote("the token names a bootstrap admin, but " + err.Error())
-	case !admins.admit(sure):
+	case !admins.admit(sure.claims):
 		return d.withNote("the token names a bootstrap admin, but not by a verified email; verify the address, or set " +
 			settings.UnverifiedEmail + "=true")
 	}

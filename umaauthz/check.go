@@ -2,19 +2,24 @@ package umaauthz
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/umaauthz/rbac/internal/cache"
 	"github.com/umaauthz/rbac/internal/claims"
+	"github.com/umaauthz/rbac/internal/trust"
 )
 
 // A check is one request on its way to a decision.
 type check struct {
 	Request
-	start      time.Time
-	key        cache.Key
-	attributes []byte     // as JSON
-	sure       claims.Set // the caller's claims, once they are beyond doubt
+	start   time.Time
+	key     cache.Key
+	encoded []byte // the attributes, as JSON
+
+	realm      *realm
+	sure       *identity  // once the caller is beyond doubt
+	attributes claims.Set // a copy, since a backend may go on reading after this caller gave up
 
 	cache       CacheResult
 	backendTime time.Duration
@@ -26,7 +31,7 @@ func (a *Authorizer) Require(ctx context.Context, token, resource, scope string)
 }
 
 // Check is Require for a whole Request. Every call makes exactly one audit event.
-func (a *Authorizer) Check(ctx context.Context, req Request) Decision {
+func (a *Authorizer) Check(ctx context.Context, req Request) (d Decision) {
 	if !a.made() {
 		return notMade
 	}
@@ -34,10 +39,12 @@ func (a *Authorizer) Check(ctx context.Context, req Request) Decision {
 		ctx = context.Background()
 	}
 	c := check{Request: req, start: time.Now()}
-	d, decided := a.screen(&c)
-	if !decided && a.life.enter() {
+	if a.screen(&c, &d) && a.life.enter() {
 		defer a.life.leave() // Close waits for this check's event.
-		d = a.override(ctx, &c, a.ask(ctx, &c))
+		if a.admit(ctx, &c, &d) {
+			d = a.ask(ctx, &c)
+			a.override(ctx, &c, &d)
+		}
 	}
 	a.record(ctx, &c, &d)
 	return d
@@ -45,72 +52,88 @@ func (a *Authorizer) Check(ctx context.Context, req Request) Decision {
 
 const closedDetail = "the Authorizer is closed"
 
-// screen is the steps that wait for nothing: names, token shape and cache. Where they do not
-// decide, it returns the decision of a closed Authorizer.
-func (a *Authorizer) screen(c *check) (d Decision, decided bool) {
+// screen is the steps that wait for nothing: names, token shape, key scopes and cache. It reports
+// whether the check goes on, and in any case leaves in d the decision that holds if it does not.
+func (a *Authorizer) screen(c *check, d *Decision) (goOn bool) {
 	if err := a.names.Check(c.Resource, c.Scope); err != nil {
-		return refuse(ReasonResourceUnknown, err.Error()), true
+		return d.refuse(ReasonResourceUnknown, err.Error())
 	}
-	if err := c.identify(a.engine.info); err != nil {
-		return refuse(ReasonInvalidToken, err.Error()), true
+	if err := a.identify(c); err != nil {
+		return d.refuse(ReasonInvalidToken, err.Error())
 	}
 	if err := c.digestAttributes(); err != nil {
-		return refuse(ReasonResourceUnknown, err.Error()), true
+		return d.refuse(ReasonResourceUnknown, err.Error())
 	}
+	// The caller and the attributes are in the key, so an entry has passed admit as well.
 	keyCovers := c.APIKey.covers(c.Resource, c.Scope)
 	if keyCovers && !a.life.over() {
 		if hit := a.cache.Get(&c.key, c.start); hit != nil {
 			c.cache = CacheHit
-			return hit.decision(), true
+			hit.fill(d)
+			return false
 		}
 	}
 	// Only sound tokens are ever stored, so a hit needs no look at each byte.
-	if err := checkTokenBytes(c.Token); err != nil {
-		return refuse(ReasonInvalidToken, err.Error()), true
+	if err := a.place(c); err != nil {
+		return d.refuse(ReasonInvalidToken, err.Error())
 	}
 	if !keyCovers {
-		return refuse(ReasonNoCapability, "the API key has no scope that covers "+c.Resource+"#"+c.Scope), true
+		return d.refuse(ReasonNoCapability, "the API key has no scope that covers "+c.Resource+"#"+c.Scope)
 	}
 	if !a.cache.Off() {
 		c.cache = CacheMiss
 	}
-	return refuse(ReasonPDPUnavailable, closedDetail), false
+	d.refuse(ReasonPDPUnavailable, closedDetail)
+	return true
+}
+
+// admit verifies the token where the backend or the tenant rule needs its claims, and applies that
+// rule. What it refuses is final: no override follows.
+func (a *Authorizer) admit(ctx context.Context, c *check, d *Decision) (goOn bool) {
+	var err error
+	if c.encoded != nil {
+		if c.attributes, err = claims.Parse(c.encoded); err != nil {
+			return d.refuse(ReasonResourceUnknown, "the attributes cannot be read back from JSON")
+		}
+	}
+	tenant, err := objectTenant(c.attributes, a.requireTenant)
+	if err != nil {
+		return d.refuse(ReasonNoCapability, err.Error())
+	}
+	if c.sure == nil && (tenant != "" || !c.realm.engine.info.VerifiesTokens) {
+		c.realm.needKeys()
+		_, err = a.trusted(ctx, c)
+	}
+	switch {
+	case ctx.Err() != nil:
+		*d = gaveUp(ctx)
+		return false
+	case errors.Is(err, trust.ErrNoKeys):
+		return d.refuse(ReasonPDPUnavailable, err.Error())
+	case err != nil:
+		return d.refuse(ReasonInvalidToken, err.Error())
+	case tenant == "":
+		return true
+	}
+	if err := c.sure.mayEnter(tenant); err != nil {
+		return d.refuse(ReasonNoCapability, err.Error())
+	}
+	return true
 }
 
 // override is the two steps that can allow what the backend did not: bootstrap admins, then the
 // fallback. A token that the backend rejected gains from neither, so a logout ends both.
-func (a *Authorizer) override(ctx context.Context, c *check, d Decision) Decision {
+func (a *Authorizer) override(ctx context.Context, c *check, d *Decision) {
 	if d.Allowed || d.Reason == ReasonInvalidToken || ctx.Err() != nil || a.life.over() {
-		return d
+		return
 	}
-	d = a.bootstrap(ctx, c, d)
+	if len(c.realm.admins.emails) > 0 {
+		*d = a.bootstrap(ctx, c, *d)
+	}
 	if !d.Allowed && d.Outage {
-		d = a.fallBack(ctx, c, d)
+		*d = a.fallBack(ctx, c, *d)
 	}
 	if !d.Allowed && d.Outage && a.verifyInOutage.Load() {
 		_, _ = a.trusted(ctx, c) // for Decision.Caller
 	}
-	return d
-}
-
-// trusted returns the caller's claims if they are beyond doubt. It may wait for keys, within the
-// check's time limit.
-func (a *Authorizer) trusted(ctx context.Context, c *check) (claims.Set, error) {
-	if c.sure != nil {
-		return c.sure, nil
-	}
-	ctx, cancel := a.life.bound(ctx, c.start.Add(a.timeout))
-	defer cancel()
-	var err error
-	c.sure, err = a.home.verify(ctx, c.Token)
-	return c.sure, err
-}
-
-// said is what the caller says of themselves, true or not. It tells whether verifying is worth a wait.
-func (c *check) said() claims.Set {
-	if c.sure != nil {
-		return c.sure
-	}
-	said, _ := claims.Unverified(c.Token)
-	return said
 }

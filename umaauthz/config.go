@@ -25,6 +25,7 @@ type Config struct {
 	KeycloakHost     string        // the Host header, for an internal URL whose tokens carry a public issuer
 	CAFile           string        // PEM certificates to trust beside the system's
 	Timeout          time.Duration // of one check; default 5 seconds
+	MaxInFlight      int           // requests to the backend at one time; default 256
 
 	// ExactScopes reads the granted scopes in place of Keycloak's bare "true". Set it for a realm with
 	// user-managed sharing, where that can be true for a scope that was not shared.
@@ -32,6 +33,10 @@ type Config struct {
 
 	// Backend decides in place of Keycloak's authorization services.
 	Backend Backend
+	// Shadow is asked too, off the caller's path, and where it disagrees that is counted and logged.
+	Shadow Backend
+	// ShadowKeycloak makes Keycloak the shadow of a Backend.
+	ShadowKeycloak bool
 
 	// NameRules defaults to NameRulesContract, and to NameRulesKeycloak with a Backend.
 	NameRules NameRules
@@ -50,8 +55,18 @@ type Config struct {
 	// UnsafeTrustTokens says that the caller has verified every token's signature and issuer already.
 	UnsafeTrustTokens bool
 	Issuer            string // of trusted tokens; default: the one that Keycloak publishes
+	Audience          string // if set, a trusted token's aud must hold it
 	JWKSFile          string // signing keys to use until Keycloak's own arrive; needs Issuer
 	StateDir          string // a private folder for what must survive a restart
+
+	// OtherRealms are further issuers whose tokens are taken.
+	OtherRealms []OtherRealm
+	// TenantClaim names the claim that holds a caller's tenant; default: the realm in its iss.
+	TenantClaim string
+	// CrossTenantRoles are the main realm's roles whose holders may touch any tenant's objects.
+	CrossTenantRoles []string
+	// RequireTenant denies a request that has no AttributeTenant.
+	RequireTenant bool
 
 	ServiceName     string // the service in audit events; default: the program's name
 	MongoURI        string
@@ -82,6 +97,7 @@ const (
 
 const (
 	defaultTimeout      = 5 * time.Second
+	defaultMaxInFlight  = 256
 	defaultCacheTTL     = time.Minute
 	defaultCacheMaxSize = 10_000
 
@@ -99,7 +115,7 @@ func (c *Config) validate() error {
 	if c.needsKeycloak() {
 		problems = append(problems, c.keycloakOptions().Validate())
 	}
-	if c.Backend == nil && c.ResourceServerID == "" {
+	if c.asksKeycloak() && c.ResourceServerID == "" {
 		fail(settings.ResourceServerID, "is not set; give the id of the client that owns the resources")
 	}
 	if c.NameRules != "" && c.NameRules != NameRulesContract && c.NameRules != NameRulesKeycloak {
@@ -117,11 +133,20 @@ func (c *Config) validate() error {
 	if c.JWKSFile != "" && c.Issuer == "" {
 		fail(settings.JWKSFile, "needs %s, the iss claim of your tokens", settings.Issuer)
 	}
-	return errors.Join(problems...)
+	if c.MaxInFlight < 0 {
+		fail(settings.MaxInFlight, "must be above 0")
+	}
+	if c.ShadowKeycloak && (c.Backend == nil || c.Shadow != nil) {
+		fail(settings.ShadowProvider, "must name one engine, and another than %s does", settings.Provider)
+	}
+	_, err := c.otherRealms()
+	return errors.Join(append(problems, err)...)
 }
 
+func (c *Config) asksKeycloak() bool { return c.Backend == nil || c.ShadowKeycloak }
+
 // needsKeycloak is false for a Backend whose callers bring claims, or keys in a file.
-func (c *Config) needsKeycloak() bool { return c.Backend == nil || c.KeycloakURL != "" }
+func (c *Config) needsKeycloak() bool { return c.asksKeycloak() || c.KeycloakURL != "" }
 
 func (c *Config) keycloakOptions() keycloak.Options {
 	return keycloak.Options{URL: c.KeycloakURL, Realm: c.Realm, Host: c.KeycloakHost, CAFile: c.CAFile, HTTPClient: c.HTTPClient}
@@ -137,6 +162,7 @@ func (c *Config) nameRules() names.Rules {
 func (c *Config) setDefaults() {
 	setDefault(&c.Realm, keycloak.DefaultRealm)
 	setDefault(&c.Timeout, defaultTimeout)
+	setDefault(&c.MaxInFlight, defaultMaxInFlight)
 	setDefault(&c.CacheTTL, defaultCacheTTL)
 	setDefault(&c.CacheMaxSize, defaultCacheMaxSize)
 	if c.DisableCache {

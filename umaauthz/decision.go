@@ -3,7 +3,6 @@ package umaauthz
 import (
 	"fmt"
 
-	"github.com/umaauthz/rbac/internal/claims"
 	"github.com/umaauthz/rbac/internal/safetext"
 )
 
@@ -28,7 +27,7 @@ type Decision struct {
 // For any other token it is the zero Caller.
 type Caller struct {
 	Known   bool
-	Subject string // the sub claim, which a valid token may lack
+	Subject string // the sub claim, which a valid token may lack; "Name|sub" in an OtherRealm
 	Email   string // the email claim, else preferred_username; for people, never for access
 	Issuer  string
 }
@@ -73,6 +72,12 @@ func refuse(reason Reason, detail string) Decision {
 	return Decision{Reason: reason, Source: SourceLocal, Detail: detail}
 }
 
+// refuse is for the steps that report whether a check goes on.
+func (d *Decision) refuse(reason Reason, detail string) (goOn bool) {
+	*d = refuse(reason, detail)
+	return false
+}
+
 // withNote adds a sentence to the detail.
 func (d Decision) withNote(note string) Decision {
 	if d.Detail != "" {
@@ -87,8 +92,4 @@ const maxDetailBytes = 1024
 // safeDetail is applied to every detail, because servers and tokens have a say in them.
 func safeDetail(detail, token string) string {
 	return safetext.Line(safetext.Cut(safetext.Redact(detail, token), maxDetailBytes))
-}
-
-func callerOf(sure claims.Set) Caller {
-	return Caller{Known: true, Subject: sure.String("sub"), Email: sure.Email(), Issuer: sure.String("iss")}
 }

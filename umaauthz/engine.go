@@ -7,6 +7,7 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/umaauthz/rbac/internal/breaker"
 	"github.com/umaauthz/rbac/internal/httpx"
 	"github.com/umaauthz/rbac/internal/settings"
 )
@@ -15,6 +16,8 @@ import (
 type engine struct {
 	backend Backend
 	info    BackendInfo
+	slots   chan struct{}           // one for each request in flight
+	breaker *breaker.Breaker        // nil for a backend that is no Prober
 	failure atomic.Pointer[failure] // of the latest request; nil if that was answered
 }
 
@@ -23,12 +26,25 @@ type failure struct {
 	outage bool
 }
 
-func newEngine(backend Backend) *engine {
-	return &engine{backend: backend, info: describe(backend)}
+// newEngine returns nil for a nil backend.
+func newEngine(backend Backend, cfg *Config, life *lifetime) *engine {
+	if backend == nil {
+		return nil
+	}
+	e := &engine{backend: backend, info: describe(backend), slots: make(chan struct{}, cfg.MaxInFlight)}
+	if prober, ok := backend.(Prober); ok && !e.info.InProcess {
+		e.breaker = breaker.New(breaker.Options{
+			Timeout: cfg.Timeout, Start: life.start, Logger: cfg.Logger.With("backend", e.info.Name),
+			Down: func(ctx context.Context) bool {
+				return errors.Is(e.guard(func() error { return prober.Probe(ctx) }), ErrOutage)
+			},
+		})
+	}
+	return e
 }
 
 func (e *engine) decide(ctx context.Context, q Query) (answer Answer, err error) {
-	err = e.call(q, func() (err error) {
+	err = e.call(ctx, q.Token, func() (err error) {
 		answer, err = e.backend.Decide(ctx, q)
 		return err
 	})
@@ -37,7 +53,7 @@ func (e *engine) decide(ctx context.Context, q Query) (answer Answer, err error)
 
 func (e *engine) decideAll(ctx context.Context, batcher Batcher, q Query, pairs []Pair) (results []Result, err error) {
 	q.Resource, q.Scope = "", ""
-	err = e.call(q, func() (err error) {
+	err = e.call(ctx, q.Token, func() (err error) {
 		if results, err = batcher.DecideAll(ctx, q, pairs); err == nil && len(results) != len(pairs) {
 			return fmt.Errorf("the %s backend gave %d results for %d pairs", e.info.Name, len(results), len(pairs))
 		}
@@ -50,23 +66,70 @@ func (e *engine) decideAll(ctx context.Context, batcher Batcher, q Query, pairs 
 }
 
 func (e *engine) list(ctx context.Context, lister Lister, q Query) (granted []Pair, truncated bool, err error) {
-	err = e.call(q, func() (err error) {
+	err = e.call(ctx, q.Token, func() (err error) {
 		granted, truncated, err = lister.Permissions(ctx, q)
 		return err
 	})
 	return granted, truncated, err
 }
 
-func (e *engine) call(q Query, request func() error) (err error) {
+func (e *engine) call(ctx context.Context, token string, request func() error) (err error) {
+	if e.info.InProcess {
+		err = e.guard(request)
+	} else {
+		err = e.callRemote(ctx, request)
+	}
+	e.note(err, token)
+	return err
+}
+
+// callRemote keeps to the cap on requests in flight, and to the breaker.
+func (e *engine) callRemote(ctx context.Context, request func() error) error {
+	done, allowed := e.breaker.Allow()
+	if !allowed {
+		return httpx.Outage("the %s backend is down, and is not asked until a probe finds it up", e.info.Name)
+	}
+	defer done()
+	queued := false
+	select {
+	case e.slots <- struct{}{}:
+	default:
+		queued = true
+		select {
+		case e.slots <- struct{}{}:
+		case <-ctx.Done():
+			return e.busy()
+		}
+	}
+	defer func() { <-e.slots }()
+
+	err := e.guard(request)
+	switch {
+	case err == nil:
+		e.breaker.Answered()
+	case errors.Is(err, ErrOutage):
+		e.breaker.Suspect()
+		if queued && ctx.Err() != nil {
+			return e.busy() // The backend did not have its whole time.
+		}
+	}
+	return err
+}
+
+// busy is no outage: callers could otherwise open the fallback by asking a lot.
+func (e *engine) busy() error {
+	return fmt.Errorf("too many requests to the %s backend are in flight; try again, or raise %s", e.info.Name, settings.MaxInFlight)
+}
+
+func (e *engine) guard(request func() error) (err error) {
 	defer func() {
 		if panicked := recover(); panicked != nil {
 			err = fmt.Errorf("the %s backend panicked: %v", e.info.Name, panicked)
 		}
-		e.note(err, q.Token)
 	}()
 	err = request()
 	// A remote backend's context has only our own deadline.
-	if !e.info.InProcess && errors.Is(err, context.DeadlineExceeded) && !errors.Is(err, ErrOutage) {
+	if err != nil && !e.info.InProcess && errors.Is(err, context.DeadlineExceeded) && !errors.Is(err, ErrOutage) {
 		return httpx.Outage("the %s backend did not answer in time (%s)", e.info.Name, settings.Timeout)
 	}
 	return err
@@ -77,5 +140,19 @@ func (e *engine) note(err error, token string) {
 		e.failure.Store(&failure{detail: safeDetail(err.Error(), token), outage: errors.Is(err, ErrOutage)})
 	} else if e.failure.Load() != nil {
 		e.failure.Store(nil)
+	}
+}
+
+func (e *engine) status() BackendStatus {
+	status := BackendStatus{Name: e.info.Name, BreakerOpen: e.breaker.Open()}
+	if failed := e.failure.Load(); failed != nil {
+		status.Outage, status.LastError = failed.outage, failed.detail
+	}
+	return status
+}
+
+func (e *engine) close() {
+	if pool, ok := e.backend.(interface{ CloseIdleConnections() }); ok {
+		pool.CloseIdleConnections()
 	}
 }

@@ -9,6 +9,7 @@ import (
 )
 
 // ConfigFromEnv reads the variables of docs/settings.md. Its error names every bad one.
+// It builds the backend that AUTHZ_PROVIDER names, whose package the program must import.
 func ConfigFromEnv() (Config, error) { return ConfigFromLookup(os.Getenv) }
 
 // ConfigFromLookup is ConfigFromEnv for variables that are kept elsewhere. An empty value means unset.
@@ -21,6 +22,13 @@ func ConfigFromLookup(getenv func(name string) string) (Config, error) {
 		KeycloakHost:                   env.Text(settings.KeycloakHost),
 		CAFile:                         env.Text(settings.CAFile),
 		ExactScopes:                    env.Bool(settings.ExactScopes),
+		Backend:                        providedBackend(env, settings.Provider),
+		Shadow:                         providedBackend(env, settings.ShadowProvider),
+		ShadowKeycloak:                 env.Word(settings.ShadowProvider) == string(SourceKeycloak),
+		Audience:                       env.Text(settings.Audience),
+		TenantClaim:                    env.Text(settings.TenantClaim),
+		CrossTenantRoles:               env.List(settings.CrossTenantRoles),
+		RequireTenant:                  env.Bool(settings.RequireTenant),
 		NameRules:                      NameRules(env.Word(settings.NameRules)),
 		BootstrapAdminEmails:           env.List(settings.BootstrapAdmins),
 		UnsafeBootstrapUnverifiedEmail: env.Bool(settings.UnverifiedEmail),
@@ -36,14 +44,20 @@ func ConfigFromLookup(getenv func(name string) string) (Config, error) {
 		AuditFile:                      env.Text(settings.AuditFile),
 		AuditStdout:                    env.Bool(settings.AuditStdout),
 	}
+	for _, issuer := range env.List(settings.Issuers) {
+		cfg.OtherRealms = append(cfg.OtherRealms, OtherRealm{Issuer: issuer})
+	}
 
 	// In a variable 0 turns the cache off; in a Config it is the default.
-	var ttlSet, sizeSet, timeoutSet bool
+	var ttlSet, sizeSet, timeoutSet, capSet bool
 	cfg.CacheTTL, ttlSet = env.Seconds(settings.CacheTTL)
 	cfg.CacheMaxSize, sizeSet = env.Count(settings.CacheMaxSize)
 	cfg.DisableCache = (ttlSet && cfg.CacheTTL == 0) || (sizeSet && cfg.CacheMaxSize == 0)
 	if cfg.Timeout, timeoutSet = env.Seconds(settings.Timeout); timeoutSet && cfg.Timeout == 0 {
 		env.Fail(settings.Timeout, "must be above 0")
+	}
+	if cfg.MaxInFlight, capSet = env.Count(settings.MaxInFlight); capSet && cfg.MaxInFlight == 0 {
+		env.Fail(settings.MaxInFlight, "must be above 0")
 	}
 	return cfg, errors.Join(cfg.validate(), env.Err())
 }

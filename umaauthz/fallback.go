@@ -7,7 +7,7 @@ import (
 
 // fallBack applies the resource's rule for an outage.
 func (a *Authorizer) fallBack(ctx context.Context, c *check, d Decision) Decision {
-	file := a.home.fallback.State()
+	file := c.realm.fallback.State()
 	rule, listed := file.Rules[c.Resource]
 	switch {
 	case file.Problem != "":
@@ -27,7 +27,7 @@ func (a *Authorizer) fallBack(ctx context.Context, c *check, d Decision) Decisio
 		return gaveUp(ctx)
 	case err != nil:
 		return d.withNote(needs + ", but " + err.Error())
-	case !sure.HasRealmRole(rule.Role):
+	case !sure.claims.HasRealmRole(rule.Role):
 		return d
 	}
 	d.Allowed, d.Reason = true, ReasonRoleFallback

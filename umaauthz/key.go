@@ -28,7 +28,8 @@ func hashToken(token string) [32]byte {
 }
 
 // identify fills in the check's key from its token or its claims.
-func (c *check) identify(backend BackendInfo) error {
+func (a *Authorizer) identify(c *check) error {
+	backend := &a.realms.main.engine.info
 	c.key.Resource, c.key.Scope = c.Resource, c.Scope
 	switch {
 	case c.Claims != nil && c.Token != "":
@@ -36,7 +37,7 @@ func (c *check) identify(backend BackendInfo) error {
 	case c.Claims != nil && backend.VerifiesTokens:
 		return fmt.Errorf("the %s backend needs a token, and cannot decide on claims", backend.Name)
 	case c.Claims != nil:
-		return c.identifyByClaims()
+		return a.identifyByClaims(c)
 	case c.Token == "":
 		return errors.New("there is no token")
 	case len(c.Token) > maxTokenBytes:
@@ -46,7 +47,7 @@ func (c *check) identify(backend BackendInfo) error {
 	return nil
 }
 
-func (c *check) identifyByClaims() error {
+func (a *Authorizer) identifyByClaims(c *check) error {
 	if len(c.Claims) == 0 {
 		return errors.New("the claims are empty")
 	}
@@ -62,8 +63,11 @@ func (c *check) identifyByClaims() error {
 	if err := trust.CheckUse(given, c.start); err != nil {
 		return err
 	}
+	if c.realm, err = a.realms.ofVouched(given); err != nil {
+		return err
+	}
 	// The context keeps these apart from a "token" that spells the same JSON.
-	c.sure, c.key.Caller, c.key.Context = given, sha256.Sum256(encoded), "claims"
+	c.sure, c.key.Caller, c.key.Context = c.realm.identity(given), sha256.Sum256(encoded), "claims"
 	return nil
 }
 
@@ -72,10 +76,10 @@ func (c *check) digestAttributes() (err error) {
 	if len(c.Attributes) == 0 {
 		return nil
 	}
-	if c.attributes, err = encode("attributes", c.Attributes); err != nil {
+	if c.encoded, err = encode("attributes", c.Attributes); err != nil {
 		return err
 	}
-	sum := sha256.Sum256(c.attributes)
+	sum := sha256.Sum256(c.encoded)
 	c.key.Context += string(sum[:])
 	return nil
 }
@@ -94,6 +98,18 @@ func encode(what string, values map[string]any) (encoded []byte, err error) {
 		return nil, fmt.Errorf("the %s take %d bytes as JSON, and the limit is %d", what, len(encoded), maxJSONBytes)
 	}
 	return encoded, nil
+}
+
+// place finds the realm of a token that is sound.
+func (a *Authorizer) place(c *check) error {
+	if c.sure == nil {
+		a.recall(c)
+	}
+	if c.sure != nil {
+		return nil
+	}
+	c.realm = a.realms.of(c.Token)
+	return checkTokenBytes(c.Token)
 }
 
 func checkTokenBytes(token string) error {

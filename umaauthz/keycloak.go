@@ -19,6 +19,12 @@ type keycloakBackend struct {
 	exact    bool
 }
 
+func newKeycloakBackend(r *realm, cfg *Config) Backend {
+	return &keycloakBackend{realm: r, audience: cfg.ResourceServerID, exact: cfg.ExactScopes}
+}
+
+func (b *keycloakBackend) Probe(ctx context.Context) error { return b.realm.client.Probe(ctx) }
+
 func (*keycloakBackend) Describe() BackendInfo {
 	return BackendInfo{Name: string(SourceKeycloak), VerifiesTokens: true}
 }

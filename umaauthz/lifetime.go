@@ -3,6 +3,7 @@ package umaauthz
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -10,6 +11,7 @@ import (
 type lifetime struct {
 	ctx    context.Context
 	cancel context.CancelFunc
+	ended  atomic.Bool
 	ending sync.RWMutex // keeps enter from counting work that end has stopped waiting for
 	work   sync.WaitGroup
 }
@@ -20,7 +22,7 @@ func newLifetime() *lifetime {
 	return l
 }
 
-func (l *lifetime) over() bool { return l.ctx.Err() != nil }
+func (l *lifetime) over() bool { return l.ended.Load() }
 
 // enter counts a check, which must call leave, unless the lifetime is over.
 func (l *lifetime) enter() bool {
@@ -42,20 +44,37 @@ func (l *lifetime) bound(ctx context.Context, deadline time.Time) (context.Conte
 	return ctx, func() { unhook(); cancel() }
 }
 
+// start runs work in the background, unless the lifetime is over.
+func (l *lifetime) start(work func(context.Context)) {
+	if l.enter() {
+		go func() {
+			defer l.leave()
+			work(l.ctx)
+		}()
+	}
+}
+
 // end waits past ctx only briefly: cancelled work returns at once, unless a Backend ignores its context.
 func (l *lifetime) end(ctx context.Context) {
 	l.ending.Lock()
+	l.ended.Store(true)
 	l.cancel()
 	l.ending.Unlock()
+	if !l.wait(ctx) {
+		grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), 100*time.Millisecond)
+		defer cancel()
+		l.wait(grace)
+	}
+}
 
+// wait reports whether all work ended before ctx.
+func (l *lifetime) wait(ctx context.Context) bool {
 	idle := make(chan struct{})
 	go func() { l.work.Wait(); close(idle) }()
 	select {
 	case <-idle:
+		return true
 	case <-ctx.Done():
-		select {
-		case <-idle:
-		case <-time.After(100 * time.Millisecond):
-		}
+		return false
 	}
 }

@@ -42,26 +42,31 @@ func (a *Authorizer) Permissions(ctx context.Context, req Request) (Listing, err
 }
 
 func (a *Authorizer) list(ctx context.Context, c *check) (Listing, error) {
-	lister, lists := a.engine.backend.(Lister)
-	if !lists {
-		return Listing{}, fmt.Errorf("the %s backend cannot list permissions: %w", a.engine.info.Name, errors.ErrUnsupported)
+	if engine := a.realms.main.engine; !isLister(engine.backend) {
+		return Listing{}, fmt.Errorf("the %s backend cannot list permissions: %w", engine.info.Name, errors.ErrUnsupported)
 	}
 	c.Resource, c.Scope = "", ""
-	if err := cmp.Or(c.identify(a.engine.info), checkTokenBytes(c.Token)); err != nil {
+	err := a.identify(c)
+	if err == nil {
+		err = a.place(c)
+	}
+	if err != nil {
 		return Listing{}, fmt.Errorf("%w: %w", ErrInvalidToken, err)
 	}
 	if err := c.digestAttributes(); err != nil {
 		return Listing{}, err
 	}
-	q, refusal, ok := a.query(ctx, c)
-	if refusal.Reason == ReasonInvalidToken {
-		return Listing{}, fmt.Errorf("%w: %s", ErrInvalidToken, refusal.Detail)
-	} else if !ok {
+	var refusal Decision
+	if !a.admit(ctx, c, &refusal) {
+		if refusal.Reason == ReasonInvalidToken {
+			return Listing{}, fmt.Errorf("%w: %s", ErrInvalidToken, refusal.Detail)
+		}
 		return Listing{}, errors.New(refusal.Detail)
 	}
 	bounded, cancel := a.life.bound(ctx, c.start.Add(a.timeout))
 	defer cancel()
-	granted, truncated, err := a.engine.list(bounded, lister, q)
+	q, engine := a.questionOf(c), c.realm.engine
+	granted, truncated, err := engine.list(bounded, engine.backend.(Lister), q.queryFor(engine))
 	if err != nil {
 		return Listing{}, cmp.Or(ctx.Err(), err)
 	}
@@ -79,6 +84,11 @@ func (a *Authorizer) list(ctx context.Context, c *check) (Listing, error) {
 		}
 	}
 	return listing, nil
+}
+
+func isLister(backend Backend) bool {
+	_, lists := backend.(Lister)
+	return lists
 }
 
 // A redacted error answers errors.Is as its cause does, but does not hand out the cause's text.

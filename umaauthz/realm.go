@@ -2,27 +2,46 @@ package umaauthz
 
 import (
 	"context"
+	"fmt"
+	"slices"
 	"time"
 
 	"github.com/umaauthz/rbac/internal/claims"
 	"github.com/umaauthz/rbac/internal/fallback"
 	"github.com/umaauthz/rbac/internal/keycloak"
+	"github.com/umaauthz/rbac/internal/settings"
 	"github.com/umaauthz/rbac/internal/trust"
 )
 
-// A realm is one issuer of tokens, with everything that takes those tokens at their word.
+// A realm is one issuer of tokens, with everything that takes those tokens at their word. A realm's
+// admin can mint any claim, so none of this is shared between realms.
 type realm struct {
-	client      *keycloak.Client // nil when there is no Keycloak to ask
+	name   string           // of an OtherRealm; empty for the main one
+	issuer string           // empty if only Keycloak knows it
+	client *keycloak.Client // nil when there is no Keycloak to ask
+
 	keys        *trust.Keyring
 	trustTokens bool
-	admins      bootstrapAdmins
-	fallback    *fallback.File
+	audience    string
+
+	admins           bootstrapAdmins
+	fallback         *fallback.File
+	tenantClaim      string
+	crossTenantRoles []string
+
+	engine *engine
+	shadow *engine // nil without one
 }
 
-func newRealm(cfg *Config) (*realm, error) {
+func newRealm(name string, cfg *Config) (*realm, error) {
 	r := &realm{
-		trustTokens: cfg.UnsafeTrustTokens,
-		admins:      newBootstrapAdmins(cfg.BootstrapAdminEmails, cfg.UnsafeBootstrapUnverifiedEmail),
+		name:             name,
+		issuer:           cfg.Issuer,
+		trustTokens:      cfg.UnsafeTrustTokens,
+		audience:         cfg.Audience,
+		admins:           newBootstrapAdmins(cfg.BootstrapAdminEmails, cfg.UnsafeBootstrapUnverifiedEmail),
+		tenantClaim:      cfg.TenantClaim,
+		crossTenantRoles: slices.Clone(cfg.CrossTenantRoles),
 	}
 	keys := trust.Options{Timeout: cfg.Timeout, Issuer: cfg.Issuer, JWKSFile: cfg.JWKSFile, StateDir: cfg.StateDir, Logger: cfg.Logger}
 	var err error
@@ -36,10 +55,12 @@ func newRealm(cfg *Config) (*realm, error) {
 	return r, err
 }
 
+// start cannot fail, so a failed New leaves nothing running.
 func (r *realm) start(cfg *Config, life *lifetime) {
 	r.fallback = fallback.Open(cfg.FallbackConfigPath, cfg.Logger, r.needKeys)
 	life.work.Go(func() { r.fallback.Follow(life.ctx) })
-	if len(r.admins.emails) > 0 {
+	needsClaims := func(e *engine) bool { return e != nil && !e.info.VerifiesTokens }
+	if len(r.admins.emails) > 0 || needsClaims(r.engine) || needsClaims(r.shadow) || cfg.usesTenants() {
 		r.needKeys()
 	}
 }
@@ -51,32 +72,31 @@ func (r *realm) needKeys() {
 }
 
 // verify returns a trusted token's claims. It may wait for keys while ctx lasts.
-func (r *realm) verify(ctx context.Context, token string) (claims.Set, error) {
+func (r *realm) verify(ctx context.Context, token string) (sure claims.Set, err error) {
 	if r.trustTokens {
-		return r.verifyNow(token)
+		// The caller answers for the signature. A token can still have expired since.
+		if sure, err = claims.Unverified(token); err == nil {
+			err = trust.CheckUse(sure, time.Now())
+		}
+	} else {
+		sure, err = r.keys.Verify(ctx, token)
 	}
-	return r.keys.Verify(ctx, token)
-}
-
-// verifyNow is verify with the keys at hand.
-func (r *realm) verifyNow(token string) (claims.Set, error) {
-	if !r.trustTokens {
-		return r.keys.VerifyNow(token)
-	}
-	// The caller answers for the signature and the issuer. A token can still have expired since.
-	said, err := claims.Unverified(token)
 	if err != nil {
 		return nil, err
 	}
-	if err := trust.CheckUse(said, time.Now()); err != nil {
-		return nil, err
+	if r.audience != "" && !slices.Contains(sure.Strings("aud"), r.audience) {
+		return nil, fmt.Errorf("the token's aud lacks %q (%s); give its client an audience mapper", r.audience, settings.Audience)
 	}
-	return said, nil
+	return sure, nil
 }
 
 func (r *realm) close(ctx context.Context) {
 	r.keys.Close(ctx)
 	if r.client != nil {
 		r.client.Close()
+	}
+	r.engine.close()
+	if r.shadow != nil {
+		r.shadow.close()
 	}
 }

@@ -40,24 +40,6 @@ func (a *Authorizer) record(ctx context.Context, c *check, d *Decision) {
 	}
 }
 
-// knownCaller names the caller where the backend did not vouch for the token, if the keys at hand
-// do. Nobody can write another's name into the trail.
-func (a *Authorizer) knownCaller(c *check, d *Decision) Caller {
-	if c.sure != nil {
-		return callerOf(c.sure)
-	}
-	// The caller's word for a token does not stand against the backend's.
-	overruled := a.home.trustTokens && d.Reason == ReasonInvalidToken
-	if overruled || len(c.Token) > maxTokenBytes || checkTokenBytes(c.Token) != nil {
-		return Caller{}
-	}
-	sure, err := a.home.verifyNow(c.Token)
-	if err != nil {
-		return Caller{}
-	}
-	return callerOf(sure)
-}
-
 func (a *Authorizer) recordedNames(resource, scope string) (string, string) {
 	if a.names.CheckResource(resource) != nil {
 		resource = names.Invalid

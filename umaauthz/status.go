@@ -14,13 +14,32 @@ type Status struct {
 	Fallback     FallbackStatus `json:"fallback"`
 	Audit        audit.Stats    `json:"audit"`
 	CacheEntries int            `json:"cacheEntries"`
+
+	OtherRealms map[string]RealmStatus `json:"otherRealms,omitempty"` // by name
+	Shadow      *ShadowStatus          `json:"shadow,omitempty"`      // nil without a shadow engine
+}
+
+// RealmStatus describes an OtherRealm.
+type RealmStatus struct {
+	Backend BackendStatus `json:"backend"`
+	Keys    KeyStatus     `json:"keys"`
+}
+
+// ShadowStatus counts the comparisons with the shadow engine.
+type ShadowStatus struct {
+	Name      string `json:"name"`
+	Agreed    uint64 `json:"agreed"`
+	Disagreed uint64 `json:"disagreed"`
+	Failed    uint64 `json:"failed"`  // the shadow gave no answer
+	Dropped   uint64 `json:"dropped"` // it was too far behind to be asked
 }
 
 // BackendStatus describes the backend.
 type BackendStatus struct {
-	Name      string `json:"name"`
-	Outage    bool   `json:"outage"`              // the latest request met an outage
-	LastError string `json:"lastError,omitempty"` // why the latest request got no answer
+	Name        string `json:"name"`
+	Outage      bool   `json:"outage"`              // the latest request met an outage
+	BreakerOpen bool   `json:"breakerOpen"`         // a probe found it down, so checks do not wait for it
+	LastError   string `json:"lastError,omitempty"` // why the latest request got no answer
 }
 
 // KeyStatus describes the realm's signing keys.
@@ -44,15 +63,22 @@ func (a *Authorizer) Status() Status {
 	if !a.made() {
 		return Status{}
 	}
-	file := a.home.fallback.State()
+	main := a.realms.main
+	file := main.fallback.State()
 	status := Status{
-		Backend:      BackendStatus{Name: a.engine.info.Name},
-		Keys:         KeyStatus(a.home.keys.State()),
+		Backend:      main.engine.status(),
+		Keys:         KeyStatus(main.keys.State()),
 		Fallback:     FallbackStatus{Rules: len(file.Rules), FailedReloads: file.Failures, LastError: file.Problem},
 		CacheEntries: a.cache.Len(),
 	}
-	if failed := a.engine.failure.Load(); failed != nil {
-		status.Backend.Outage, status.Backend.LastError = failed.outage, failed.detail
+	for _, r := range a.realms.byIssuer {
+		if status.OtherRealms == nil {
+			status.OtherRealms = map[string]RealmStatus{}
+		}
+		status.OtherRealms[r.name] = RealmStatus{Backend: r.engine.status(), Keys: KeyStatus(r.keys.State())}
+	}
+	if a.shadow != nil {
+		status.Shadow = a.shadow.status(main.shadow.info.Name)
 	}
 	if a.trail != nil {
 		status.Audit = a.trail.Stats()

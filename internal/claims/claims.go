@@ -101,3 +101,34 @@ func (s Set) HasRealmRole(role string) bool {
 	}
 	return false
 }
+
+// Strings returns a claim that is a text, a number or a list of those. A name that is no claim is
+// read as a path with dots, such as "realm_access.roles".
+func (s Set) Strings(name string) []string {
+	value, present := s[name]
+	if !present {
+		value = s.Lookup(strings.Split(name, ".")...)
+	}
+	members, isList := value.([]any)
+	if !isList {
+		members = []any{value}
+	}
+	var texts []string
+	for _, member := range members {
+		if text := Text(member); text != "" {
+			texts = append(texts, text)
+		}
+	}
+	return texts
+}
+
+// Text spells a text or a number, and gives "" for any other value.
+func Text(value any) string {
+	switch value := value.(type) {
+	case string:
+		return value
+	case json.Number:
+		return value.String()
+	}
+	return ""
+}

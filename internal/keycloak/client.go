@@ -2,6 +2,7 @@
 package keycloak
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -36,11 +37,12 @@ type Options struct {
 
 // A Client is safe for concurrent use.
 type Client struct {
-	realmURL string
-	host     string
-	http     *http.Client
-	ownsHTTP bool
-	gocloak  *gocloak.GoCloak
+	realmURL     string
+	likelyIssuer string
+	host         string
+	http         *http.Client
+	ownsHTTP     bool
+	gocloak      *gocloak.GoCloak
 }
 
 // A Reply is what Keycloak answered.
@@ -52,9 +54,6 @@ type Reply struct {
 
 // New checks the options. It sends nothing.
 func New(opts Options) (*Client, error) {
-	if opts.Realm == "" {
-		opts.Realm = DefaultRealm
-	}
 	if err := opts.Validate(); err != nil {
 		return nil, err
 	}
@@ -65,15 +64,15 @@ func New(opts Options) (*Client, error) {
 	if opts.Timeout > 0 {
 		client.Timeout = opts.Timeout
 	}
-	base := strings.TrimRight(opts.URL, "/")
-	builder := gocloak.NewClient(base)
+	builder := gocloak.NewClient(opts.URL)
 	builder.SetRestyClient(resty.NewWithClient(client).SetDisableWarn(true))
 	return &Client{
-		realmURL: base + "/realms/" + url.PathEscape(opts.Realm),
-		host:     opts.Host,
-		http:     client,
-		ownsHTTP: opts.HTTPClient == nil || opts.HTTPClient.Transport == nil || opts.CAFile != "",
-		gocloak:  builder,
+		realmURL:     opts.realmURL(),
+		likelyIssuer: opts.LikelyIssuer(),
+		host:         opts.Host,
+		http:         client,
+		ownsHTTP:     opts.HTTPClient == nil || opts.HTTPClient.Transport == nil || opts.CAFile != "",
+		gocloak:      builder,
 	}, nil
 }
 
@@ -110,12 +109,19 @@ func checkURL(raw string) error {
 func (c *Client) RealmURL() string { return c.realmURL }
 
 // LikelyIssuer is the issuer that Keycloak expects of our requests, unless it has a fixed hostname.
-func (c *Client) LikelyIssuer() string {
-	address, err := url.Parse(c.realmURL)
-	if err != nil || c.host == "" {
-		return c.realmURL
+func (c *Client) LikelyIssuer() string { return c.likelyIssuer }
+
+func (o Options) realmURL() string {
+	return strings.TrimRight(o.URL, "/") + "/realms/" + url.PathEscape(cmp.Or(o.Realm, DefaultRealm))
+}
+
+// LikelyIssuer is that of a Client with these options.
+func (o Options) LikelyIssuer() string {
+	address, err := url.Parse(o.realmURL())
+	if err != nil || o.Host == "" {
+		return o.realmURL()
 	}
-	address.Host = c.host
+	address.Host = o.Host
 	return address.String()
 }
 

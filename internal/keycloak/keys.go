@@ -31,3 +31,12 @@ func (c *Client) Keys(ctx context.Context) (issuer string, jwks []byte, err erro
 	}
 	return issuer, keys.Body, nil
 }
+
+// Probe asks for a public document, with no token. It gives an outage if Keycloak is down.
+func (c *Client) Probe(ctx context.Context) error {
+	reply, err := c.Get(ctx, DiscoveryPath)
+	if err == nil && reply.Status != http.StatusOK {
+		return StatusError(reply)
+	}
+	return err
+}

@@ -13,7 +13,7 @@ import (
 // Line escapes whatever a terminal or a log would act on: control characters, line
 // breaks, direction overrides and ill-formed UTF-8.
 func Line(s string) string {
-	if utf8.ValidString(s) && strings.IndexFunc(s, hidden) < 0 {
+	if plain(s) || utf8.ValidString(s) && strings.IndexFunc(s, hidden) < 0 {
 		return s
 	}
 	var out strings.Builder
@@ -25,6 +25,15 @@ func Line(s string) string {
 		}
 	}
 	return out.String()
+}
+
+func plain(s string) bool {
+	for i := range len(s) {
+		if s[i] < ' ' || s[i] > '~' {
+			return false
+		}
+	}
+	return true
 }
 
 func hidden(r rune) bool { return !unicode.IsGraphic(r) }

@@ -23,6 +23,9 @@ func (r *Reader) Fail(name, problem string) {
 	r.problems = append(r.problems, fmt.Errorf("%s %s", name, problem))
 }
 
+// Add records a problem that names its own setting.
+func (r *Reader) Add(problem error) { r.problems = append(r.problems, problem) }
+
 // Err is every problem so far, one to a line.
 func (r *Reader) Err() error { return errors.Join(r.problems...) }
 

@@ -27,6 +27,25 @@ const (
 	AuditCollection  = "AUDIT_COLLECTION"
 	AuditFile        = "AUDIT_FILE"
 	AuditStdout      = "AUDIT_STDOUT_ENABLED"
+	MaxInFlight      = "RBAC_MAX_IN_FLIGHT"
+	Audience         = "RBAC_AUDIENCE"
+	Issuers          = "RBAC_ISSUERS"
+	TenantClaim      = "RBAC_TENANT_CLAIM"
+	CrossTenantRoles = "RBAC_CROSS_TENANT_ROLES"
+	RequireTenant    = "RBAC_REQUIRE_TENANT"
+
+	Provider         = "AUTHZ_PROVIDER"
+	ShadowProvider   = "RBAC_SHADOW_PROVIDER"
+	OPAEndpoint      = "EXTERNAL_AUTHZ_ENDPOINT"
+	OPAToken         = "EXTERNAL_AUTHZ_TOKEN" //nolint:gosec // A name, not a credential.
+	OpenFGAURL       = "OPENFGA_HTTP"
+	OpenFGAStoreID   = "OPENFGA_STORE_ID"
+	OpenFGAStoreName = "OPENFGA_STORE_NAME"
+	OpenFGAModelID   = "OPENFGA_MODEL_ID"
+	OpenFGAToken     = "OPENFGA_API_TOKEN" //nolint:gosec // A name, not a credential.
+	RolesFile        = "RBAC_ROLES_FILE"
+	RolesClaim       = "RBAC_ROLES_CLAIM"
+	RealmFile        = "RBAC_REALM_FILE"
 )
 
 // A Setting is one variable and the flag that overrides it.
@@ -44,6 +63,7 @@ var All = []Setting{
 	{Env: KeycloakHost, Flag: "keycloak-host", Help: "the Host header, when tokens carry another address than the URL"},
 	{Env: CAFile, Flag: "ca-file", Help: "PEM certificates to trust beside the system's"},
 	{Env: Timeout, Flag: "timeout-seconds", Help: "the time limit of one check (default 5)"},
+	{Env: MaxInFlight, Flag: "max-in-flight", Help: "how many requests the backend gets at one time (default 256)"},
 	{Env: ExactScopes, Flag: "exact-scopes", Bool: true, Help: "read the granted scopes, for realms with user-managed sharing"},
 	{Env: NameRules, Flag: "name-rules", Help: "contract (the default) or keycloak, which takes dots, capitals and more"},
 	{Env: CacheTTL, Flag: "cache-ttl-seconds", Help: "how long an allow is cached (default 60; 0 turns the cache off)"},
@@ -53,6 +73,7 @@ var All = []Setting{
 	{Env: FallbackPath, Flag: "fallback-config-path", Help: "the rules for an outage (default /etc/keycloak/realm-config-extras.json)"},
 	{Env: TrustTokens, Flag: "trust-tokens", Bool: true, Help: "unsafe: take every token's signature and issuer as already verified"},
 	{Env: Issuer, Flag: "issuer", Help: "the issuer of trusted tokens (default: what Keycloak publishes)"},
+	{Env: Audience, Flag: "audience", Help: "what the aud of a trusted token must hold (default: not checked)"},
 	{Env: JWKSFile, Flag: "jwks-file", Help: "signing keys to use until Keycloak's own arrive"},
 	{Env: StateDir, Flag: "state-dir", Help: "a private folder for what must survive a restart"},
 	{Env: ServiceName, Flag: "service-name", Help: "the service named in audit events (default: the program's name)"},
@@ -62,4 +83,20 @@ var All = []Setting{
 	{Env: AuditCollection, Flag: "audit-collection", Help: "its collection (default authz_decisions)"},
 	{Env: AuditFile, Flag: "audit-file", Help: "a JSON Lines file that keeps the audit trail"},
 	{Env: AuditStdout, Flag: "audit-stdout-enabled", Bool: true, Help: "print each audit event as a line that starts with AUDIT"},
+	{Env: Issuers, Flag: "issuers", Help: "comma-separated issuers of further realms whose tokens are taken"},
+	{Env: TenantClaim, Flag: "tenant-claim", Help: "the claim that holds a caller's tenant (default: the realm in iss)"},
+	{Env: CrossTenantRoles, Flag: "cross-tenant-roles", Help: "comma-separated realm roles that may touch any tenant's objects"},
+	{Env: RequireTenant, Flag: "require-tenant", Bool: true, Help: "deny a request that has no tenant_id attribute"},
+	{Env: Provider, Flag: "provider", Help: "the engine: keycloak (the default), opa, openfga, roles or realm"},
+	{Env: ShadowProvider, Flag: "shadow-provider", Help: "a second engine to compare with, which changes no answer"},
+	{Env: OPAEndpoint, Flag: "external-authz-endpoint", Help: "opa: the full data URL of the decision"},
+	{Env: OPAToken, Flag: "external-authz-token", Secret: true, Help: "opa: its bearer token, if it needs one"},
+	{Env: OpenFGAURL, Flag: "openfga-http", Help: "openfga: the URL of its HTTP API"},
+	{Env: OpenFGAStoreID, Flag: "openfga-store-id", Help: "openfga: the store"},
+	{Env: OpenFGAStoreName, Flag: "openfga-store-name", Help: "openfga: the store, by its name"},
+	{Env: OpenFGAModelID, Flag: "openfga-model-id", Help: "openfga: the authorization model (default: the latest)"},
+	{Env: OpenFGAToken, Flag: "openfga-api-token", Secret: true, Help: "openfga: its API token, if it needs one"},
+	{Env: RolesFile, Flag: "roles-file", Help: "roles: the role table, in JSON or YAML"},
+	{Env: RolesClaim, Flag: "roles-claim", Help: "roles: the claim that holds a caller's roles (default realm_access.roles)"},
+	{Env: RealmFile, Flag: "realm-file", Help: "realm: a realm export, to evaluate without a server"},
 }

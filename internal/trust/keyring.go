@@ -39,10 +39,11 @@ type Options struct {
 
 // A Keyring holds one realm's signing keys. It stays idle until Start.
 type Keyring struct {
-	opts   Options
-	sets   atomic.Pointer[[]*keySet]
-	demand *rate.Limiter
-	wake   chan struct{}
+	opts    Options
+	sets    atomic.Pointer[[]*keySet]
+	version atomic.Uint64
+	demand  *rate.Limiter
+	wake    chan struct{}
 
 	mu        sync.Mutex
 	started   bool
@@ -51,6 +52,9 @@ type Keyring struct {
 	stopped   chan struct{}
 	fetching  chan struct{} // closed when the fetch under way ends; nil between fetches
 	lastError string
+
+	// Only the fetching goroutine uses these.
+	published string
 	saveFails bool
 }
 
@@ -150,6 +154,10 @@ func (k *Keyring) fetch(ctx context.Context) (err error) {
 	// Keycloak's own keys replace all others, so that a withdrawn key stops working.
 	now := time.Now()
 	k.sets.Store(&[]*keySet{{issuer: issuer, keys: keys, origin: originKeycloak, fetched: now}})
+	if published := issuer + string(jwks); published != k.published {
+		k.published = published
+		k.version.Add(1)
+	}
 	if k.opts.StateDir != "" {
 		err := saveKeys(k.opts.StateDir, savedKeys{Realm: k.opts.Realm, Issuer: issuer, Fetched: now.UTC(), JWKS: jwks})
 		if err != nil && !k.saveFails {
@@ -226,3 +234,6 @@ func (k *Keyring) PublishedIssuer() string {
 	}
 	return ""
 }
+
+// Version changes when the keys do. Read it before verifying, to know how long the result holds.
+func (k *Keyring) Version() uint64 { return k.version.Load() }

@@ -34,13 +34,21 @@ func (k *Keyring) Verify(ctx context.Context, token string) (claims.Set, error) 
 	if !errors.Is(err, ErrNoKeys) && !errors.Is(err, errUnknownKey) {
 		return verified, err
 	}
-	if fetched := k.demandFetch(); fetched != nil {
-		select {
-		case <-fetched:
-		case <-ctx.Done():
+	if ctx.Err() == nil {
+		if fetched := k.demandFetch(); fetched != nil {
+			select {
+			case <-fetched:
+			case <-ctx.Done():
+			}
 		}
+		verified, err = k.VerifyNow(token)
 	}
-	verified, err = k.VerifyNow(token)
+	if errors.Is(err, ErrNoKeys) && k.opts.Fetch == nil {
+		return nil, fmt.Errorf("%s is not set, so %w", settings.KeycloakURL, err)
+	}
+	if failure := k.State().LastError; errors.Is(err, ErrNoKeys) && failure != "" {
+		return nil, fmt.Errorf("%w (fetching them failed: %s)", err, failure)
+	}
 	if errors.Is(err, errUnknownKey) && k.State().LastError != "" {
 		return nil, ErrNoKeys // The realm may have a newer key than we could fetch.
 	}

@@ -69,7 +69,7 @@ func TestAServicesMetrics(t *testing.T) {
 	must(t, err)
 	metrics.Watch(a)
 	metrics.WatchReloads("routes", func() uint64 { return 7 })
-	scrape(t, registry, "!rbac_signing_keys", "rbac_pdp_outage 0")
+	scrape(t, registry, "!rbac_signing_keys", "rbac_pdp_outage 0", "rbac_pdp_breaker_open 0", "!rbac_shadow")
 
 	a.KeepSigningKeys()
 	for deadline := time.Now().Add(time.Minute); a.Status().Keys.Count == 0 && time.Now().Before(deadline); {
@@ -103,6 +103,31 @@ func TestAServicesMetrics(t *testing.T) {
 	if err != nil || len(problems) > 0 {
 		t.Errorf("promlint: %v, %v", problems, err)
 	}
+}
+
+type denyAll struct{}
+
+func (denyAll) Decide(context.Context, umaauthz.Query) (umaauthz.Answer, error) {
+	return umaauthz.Answer{}, nil
+}
+
+func TestTheBreakerAndTheShadowAreMetrics(t *testing.T) {
+	server := umaauthztest.NewServer(t)
+	server.Grant("alice", "rag#query")
+	metrics, registry := newMetrics(t)
+	cfg := server.Config()
+	cfg.Shadow, cfg.UnsafeTrustTokens, cfg.Logger = denyAll{}, true, slog.New(slog.DiscardHandler)
+	a, err := umaauthz.New(cfg)
+	must(t, err)
+	metrics.Watch(a)
+	token := server.Token(umaauthztest.User{Name: "alice"})
+	a.Require(t.Context(), token, "rag", "query")
+	server.Down()
+	for deadline := time.Now().Add(time.Minute); !a.Status().Backend.BreakerOpen && time.Now().Before(deadline); {
+		a.Require(t.Context(), token, "rag", "admin")
+	}
+	must(t, a.Close(t.Context()))
+	scrape(t, registry, "rbac_pdp_breaker_open 1", `rbac_shadow_comparisons_total{result="disagreed"} 1`, `{result="agreed"} 0`)
 }
 
 func TestRegistering(t *testing.T) {

@@ -32,6 +32,7 @@ func (m *Metrics) WatchReloads(file string, failures func() uint64) {
 
 type statusCollector struct {
 	outage, queued, written, dropped, refused, keys, keyAge, reloads *prometheus.Desc
+	breaker, shadow                                                  *prometheus.Desc
 
 	authorizer atomic.Pointer[umaauthz.Authorizer]
 	backend    atomic.Pointer[string]
@@ -46,6 +47,8 @@ func newStatusCollector() *statusCollector {
 	}
 	return &statusCollector{
 		outage:  desc("rbac_pdp_outage", "1 if the latest request to the backend met an outage."),
+		breaker: desc("rbac_pdp_breaker_open", "1 while a probe has found the backend down, and checks do not wait for it."),
+		shadow:  desc("rbac_shadow_comparisons_total", "Answers that were to be compared with the shadow engine's.", "result"),
 		queued:  desc("rbac_audit_queue_depth", "Audit events that are waiting or being written."),
 		written: desc("rbac_audit_written_total", "Audit events that were stored."),
 		dropped: desc("rbac_audit_dropped_total", "Audit events lost before a destination took them, as to a full queue."),
@@ -58,7 +61,7 @@ func newStatusCollector() *statusCollector {
 }
 
 func (c *statusCollector) Describe(out chan<- *prometheus.Desc) {
-	for _, desc := range []*prometheus.Desc{c.outage, c.queued, c.written, c.dropped, c.refused, c.keys, c.keyAge, c.reloads} {
+	for _, desc := range []*prometheus.Desc{c.outage, c.breaker, c.shadow, c.queued, c.written, c.dropped, c.refused, c.keys, c.keyAge, c.reloads} {
 		out <- desc
 	}
 }
@@ -79,14 +82,18 @@ func (c *statusCollector) collectStatus(out chan<- prometheus.Metric, status uma
 	gauge := func(desc *prometheus.Desc, value float64) {
 		out <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, value)
 	}
-	counter := func(desc *prometheus.Desc, value uint64) {
-		out <- prometheus.MustNewConstMetric(desc, prometheus.CounterValue, float64(value))
+	counter := func(desc *prometheus.Desc, value uint64, labels ...string) {
+		out <- prometheus.MustNewConstMetric(desc, prometheus.CounterValue, float64(value), labels...)
 	}
-	outage := 0.0
-	if status.Backend.Outage {
-		outage = 1
+	oneIf := map[bool]float64{true: 1}
+	gauge(c.outage, oneIf[status.Backend.Outage])
+	gauge(c.breaker, oneIf[status.Backend.BreakerOpen])
+	if shadow := status.Shadow; shadow != nil {
+		counter(c.shadow, shadow.Agreed, "agreed")
+		counter(c.shadow, shadow.Disagreed, "disagreed")
+		counter(c.shadow, shadow.Failed, "failed")
+		counter(c.shadow, shadow.Dropped, "dropped")
 	}
-	gauge(c.outage, outage)
 	gauge(c.queued, float64(status.Audit.Queued))
 	counter(c.written, status.Audit.Written)
 	counter(c.dropped, status.Audit.Dropped)

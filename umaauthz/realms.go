@@ -1,0 +1,166 @@
+package umaauthz
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/url"
+	"os"
+	"strings"
+
+	"github.com/umaauthz/rbac/internal/claims"
+	"github.com/umaauthz/rbac/internal/httpx"
+	"github.com/umaauthz/rbac/internal/settings"
+)
+
+// An OtherRealm is an issuer of tokens beside the main one, usually a tenant's. Its admin can mint
+// any claim, so it inherits none of the main realm's admins, rules or roles, its callers' tenant is
+// always its Name, and their subjects are written "Name|sub".
+type OtherRealm struct {
+	Issuer string // such as "https://sso.example.com/realms/acme"
+	Name   string // default: the realm in Issuer
+
+	// KeycloakURL is where the realm's server is reached. The default is the main realm's URL if
+	// both are published at one address, and otherwise the Issuer's own.
+	KeycloakURL string
+	JWKSFile    string
+
+	BootstrapAdminEmails []string
+	FallbackConfigPath   string // default: no rules
+	CrossTenantRoles     []string
+}
+
+const maxOtherRealms = 1000
+
+// splitIssuer reads "BASE/realms/NAME".
+func splitIssuer(issuer string) (base, name string, ok bool) {
+	at := strings.LastIndex(issuer, "/realms/")
+	if at < 0 {
+		return "", "", false
+	}
+	name, err := url.PathUnescape(issuer[at+len("/realms/"):])
+	return issuer[:at], name, err == nil && name != "" && !strings.Contains(name, "/")
+}
+
+// mainIssuer is the main realm's issuer, as far as the settings tell.
+func (c *Config) mainIssuer() string {
+	if c.Issuer != "" || c.KeycloakURL == "" {
+		return c.Issuer
+	}
+	return c.keycloakOptions().LikelyIssuer()
+}
+
+// otherRealms gives each further realm a Config of its own, by its name.
+func (c *Config) otherRealms() (map[string]*Config, error) {
+	if len(c.OtherRealms) > maxOtherRealms {
+		return nil, fmt.Errorf("%s lists %d realms, and the limit is %d", settings.Issuers, len(c.OtherRealms), maxOtherRealms)
+	}
+	mainBase, mainName, _ := splitIssuer(c.mainIssuer())
+	configs, listed := map[string]*Config{}, map[string]bool{c.mainIssuer(): true}
+	var problems []error
+	for i, other := range c.OtherRealms {
+		if listed[other.Issuer] && other.Issuer != "" {
+			continue // The main realm may stand in the list.
+		}
+		listed[other.Issuer] = true
+		address, err := httpx.ParseURL(other.Issuer)
+		base, realm, ok := splitIssuer(other.Issuer)
+		name := cmp.Or(other.Name, realm)
+		switch {
+		case err != nil || !ok:
+			problems = append(problems, fmt.Errorf("%s entry %d must be an iss claim, such as https://sso.example.com/realms/acme", settings.Issuers, i+1))
+			continue
+		case name == mainName || configs[name] != nil || strings.Contains(name, "|"):
+			problems = append(problems, fmt.Errorf("%s entry %d: the name %q is another realm's or holds a |; for the main realm set %s, else give it an OtherRealm.Name",
+				settings.Issuers, i+1, name, settings.Issuer))
+			continue
+		}
+		cfg := *c
+		cfg.Issuer, cfg.Realm, cfg.JWKSFile, cfg.TenantClaim = other.Issuer, realm, other.JWKSFile, ""
+		cfg.BootstrapAdminEmails, cfg.CrossTenantRoles = other.BootstrapAdminEmails, other.CrossTenantRoles
+		cfg.FallbackConfigPath = cmp.Or(other.FallbackConfigPath, os.DevNull)
+		if other.KeycloakURL != "" {
+			cfg.KeycloakURL, cfg.KeycloakHost = other.KeycloakURL, address.Host
+		} else if base != mainBase || c.KeycloakURL == "" {
+			cfg.KeycloakURL, cfg.KeycloakHost = base, ""
+		}
+		configs[name] = &cfg
+	}
+	return configs, errors.Join(problems...)
+}
+
+// realms are all the issuers that an Authorizer knows. No other is ever contacted.
+type realms struct {
+	main     *realm
+	byIssuer map[string]*realm // the others
+	// only is the main realm's issuer, where tokens or claims on the caller's word are held to it.
+	only string
+}
+
+// newRealms builds the realms, and returns the function that starts them.
+func newRealms(cfg *Config, life *lifetime) (all realms, start func(), err error) {
+	configs, err := cfg.otherRealms()
+	if err != nil {
+		return all, nil, err
+	}
+	all = realms{byIssuer: map[string]*realm{}, only: cfg.Issuer}
+	if len(configs) > 0 {
+		all.only = cmp.Or(cfg.mainIssuer(), "none")
+	}
+	configs[""] = cfg
+	engine, shadow := newEngine(cfg.Backend, cfg, life), newEngine(cfg.Shadow, cfg, life)
+	built := map[*realm]*Config{}
+	for name, own := range configs {
+		r, err := newRealm(name, own)
+		if err != nil {
+			return all, nil, err
+		}
+		// Each realm's Keycloak is an engine of its own, so that one's outage is not another's.
+		r.engine, r.shadow, built[r] = engine, shadow, own
+		if cfg.Backend == nil {
+			r.engine = newEngine(newKeycloakBackend(r, own), own, life)
+		}
+		if cfg.ShadowKeycloak {
+			r.shadow = newEngine(newKeycloakBackend(r, own), own, life)
+		}
+		if name == "" {
+			all.main = r
+		} else {
+			all.byIssuer[r.issuer] = r
+		}
+	}
+	return all, func() {
+		for r, own := range built {
+			r.start(own, life)
+		}
+	}, nil
+}
+
+// of returns the realm that a token says it is from. An unlisted issuer's goes to the main realm,
+// which will not verify it.
+func (all *realms) of(token string) *realm {
+	if len(all.byIssuer) == 0 {
+		return all.main
+	}
+	said, _ := claims.Unverified(token)
+	return cmp.Or(all.byIssuer[said.String("iss")], all.main)
+}
+
+// ofVouched returns the realm of claims that no signature check stands behind.
+func (all *realms) ofVouched(vouched claims.Set) (*realm, error) {
+	issuer := vouched.String("iss")
+	if r := all.byIssuer[issuer]; r != nil {
+		return r, nil
+	}
+	if issuer != "" && all.only != "" && issuer != all.only {
+		return nil, fmt.Errorf("the issuer %.200q is neither %s nor in %s", issuer, settings.Issuer, settings.Issuers)
+	}
+	return all.main, nil
+}
+
+func (all *realms) each(do func(*realm)) {
+	do(all.main)
+	for _, r := range all.byIssuer {
+		do(r)
+	}
+}
