@@ -134,6 +134,8 @@ func (a *Authorizer) override(ctx context.Context, c *check, d *Decision) {
 		*d = a.fallBack(ctx, c, *d)
 	}
 	if !d.Allowed && d.Outage && a.verifyInOutage.Load() {
-		_, _ = a.trusted(ctx, c) // for Decision.Caller
+		if _, err := a.trusted(ctx, c); err != nil {
+			c.sure = nil // Decision.Caller stays unknown, so no route fails open.
+		}
 	}
 }

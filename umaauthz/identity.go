@@ -6,6 +6,7 @@ import (
 
 	"github.com/umaauthz/rbac/internal/cache"
 	"github.com/umaauthz/rbac/internal/claims"
+	"github.com/umaauthz/rbac/internal/trust"
 )
 
 // An identity is a caller's claims, with the realm in which they hold. It never changes.
@@ -42,7 +43,8 @@ func (a *Authorizer) recall(c *check) {
 // check's time limit.
 func (a *Authorizer) trusted(ctx context.Context, c *check) (*identity, error) {
 	if c.sure != nil {
-		return c.sure, nil
+		// The token may have expired while the check waited for the backend.
+		return c.sure, trust.CheckUse(c.sure.claims, time.Now())
 	}
 	deadline := c.start.Add(a.timeout)
 	if c.realm.engine.info.VerifiesTokens && c.realm.engine.breaker.Open() {
