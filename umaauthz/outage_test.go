@@ -174,3 +174,15 @@ func TestAFloodOfUnknownKeyIDsFetchesFewKeys(t *testing.T) {
 		t.Errorf("%d key fetches", fetches)
 	}
 }
+
+func TestATokenThatExpiresDuringTheWaitGainsNothing(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := startGuarded(t, tokenBackend{hang}, 0)
+		s.KeepSigningKeys()
+		token := unsigned(fmt.Sprintf(`{"realm_access":{"roles":["admin"]},"exp":%d}`, time.Now().Unix()+7))
+		s.expect(token, "admin_ui#view", fellBack)
+		if d := s.expect(token, "admin_ui#view", unavailable, "expired"); d.MayFailOpen() {
+			t.Error("it may fail open")
+		}
+	})
+}
