@@ -13,6 +13,7 @@ import (
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/auditcmd"
 	"github.com/umaauthz/rbac/internal/cli/checkcmd"
+	"github.com/umaauthz/rbac/internal/cli/devcmd"
 	"github.com/umaauthz/rbac/internal/cli/doctorcmd"
 	"github.com/umaauthz/rbac/internal/cli/matrixcmd"
 	"github.com/umaauthz/rbac/internal/cli/paritycmd"
@@ -61,6 +62,7 @@ Exit codes: 0 allowed or passed, 1 denied or failed, 2 bad usage, setting or fil
 		whocancmd.New(a),
 		paritycmd.New(a),
 		servecmd.New(a),
+		devcmd.New(a),
 		auditcmd.New(a),
 	)
 	return root

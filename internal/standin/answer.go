@@ -53,3 +53,8 @@ func badBearer() *answer { return badRequest("invalid_grant", "Invalid bearer to
 func serverError() *answer {
 	return refusal(http.StatusInternalServerError, "unknown_error", "For more on this error consult the server log.")
 }
+
+// policyError is the answer when a policy throws.
+func policyError() *answer {
+	return refusal(http.StatusInternalServerError, "server_error", "Unexpected error while evaluating permissions")
+}

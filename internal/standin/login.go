@@ -29,7 +29,11 @@ func (s *Server) authenticate(r *http.Request, form url.Values, asUser bool) (Id
 			return Identity{}, refusal(http.StatusUnauthorized, "invalid_request", "Missing parameter: username")
 		}
 	}
+	c.Scope = form.Get("scope")
 	id, err := s.cfg.Realm.Login(c)
+	if r, ok := errors.AsType[Refusal](err); ok {
+		return Identity{}, refusal(r.Status, r.Code, r.Description)
+	}
 	switch {
 	case err == nil:
 		return id, nil

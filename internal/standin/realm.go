@@ -6,7 +6,7 @@ import "errors"
 // what. The Server adds the protocol. Its methods are called concurrently.
 type Realm interface {
 	// Login checks credentials. Its errors are ErrUnknownClient,
-	// ErrBadClientSecret and ErrBadPassword.
+	// ErrBadClientSecret, ErrBadPassword and a Refusal.
 	Login(Credentials) (Identity, error)
 	// Catalog lists what a resource server protects. Its errors are
 	// ErrUnknownClient and ErrNoAuthorization.
@@ -16,6 +16,23 @@ type Realm interface {
 	// were asked for; one without scopes is granted or refused whole.
 	Decide(resourceServer string, caller Identity, resource Resource) (scopes []string, granted bool)
 }
+
+// A Judge is a Realm that decides a whole request at once, and can fail it. The
+// Server then calls Judge in place of Decide.
+type Judge interface {
+	Realm
+	// Judge returns the asked resources of which something is granted, each with
+	// the scopes that the caller holds. An error is a 500.
+	Judge(resourceServer string, caller Identity, asked []Resource) ([]Resource, error)
+}
+
+// A Refusal is an error of Login that gives its own answer.
+type Refusal struct {
+	Status            int
+	Code, Description string
+}
+
+func (r Refusal) Error() string { return r.Description }
 
 // The errors of a Realm, each of which has its own answer. Any other is a 500.
 var (
@@ -30,6 +47,7 @@ var (
 type Credentials struct {
 	ClientID, ClientSecret string
 	Username, Password     string
+	Scope                  string // the client scopes asked for, between spaces
 }
 
 // Identity is the holder of a token.
@@ -40,6 +58,8 @@ type Identity struct {
 	// Claims are laid over the Server's own (iss, exp, iat, jti, sid, typ); a
 	// nil value removes a claim. Decide gets the token's claims, as decoded JSON.
 	Claims map[string]any
+	// Note is the Realm's own, and comes back with the token.
+	Note any
 }
 
 // Catalog is what one resource server protects. The Server only reads it.

@@ -17,8 +17,8 @@ type Table struct {
 	mu      sync.Mutex
 	users   map[string]User
 	defined map[pair]bool
-	grants  map[grant]bool
-	catalog *Catalog // made from defined when first needed
+	grants  map[grant]bool // false once revoked
+	catalog *Catalog       // made from defined when first needed
 }
 
 type pair struct{ resource, scope string }
@@ -62,7 +62,7 @@ func (t *Table) Grant(user string, pairs ...string) error {
 
 // Revoke takes the pairs from the user. They stay defined.
 func (t *Table) Revoke(user string, pairs ...string) error {
-	return t.each(pairs, func(p pair) { delete(t.grants, grant{user, p}) })
+	return t.each(pairs, func(p pair) { t.grants[grant{user, p}] = false })
 }
 
 func (t *Table) define(p pair) {
@@ -141,7 +141,7 @@ func catalogOf(defined map[pair]bool) *Catalog {
 	c := &Catalog{Scopes: slices.Sorted(maps.Keys(all))}
 	for _, name := range slices.Sorted(maps.Keys(byResource)) {
 		slices.Sort(byResource[name])
-		c.Resources = append(c.Resources, Resource{ID: stableID("resource", name), Name: name, Scopes: byResource[name]})
+		c.Resources = append(c.Resources, Resource{ID: ResourceID(name), Name: name, Scopes: byResource[name]})
 	}
 	return c
 }

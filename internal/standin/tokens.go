@@ -91,7 +91,7 @@ func (s *Server) issue(issuer string, id Identity) (string, session, error) {
 	if err != nil {
 		return "", session{}, fmt.Errorf("sign a token: %w", err)
 	}
-	sess := session{Identity{Name: id.Name}, keyID}
+	sess := session{Identity{Name: id.Name, Note: id.Note}, keyID}
 	if err := json.Unmarshal(payload, &sess.Claims); err != nil {
 		return "", session{}, fmt.Errorf("decode the claims: %w", err)
 	}

@@ -70,18 +70,32 @@ func (s *Server) permissions(caller Identity, form url.Values) ([]permission, *a
 		return nil, refused
 	}
 	audience := form.Get("audience")
-	isServer := caller.Claims["preferred_username"] == serviceAccountPrefix+audience
+	isServer := caller.Claims["preferred_username"] == serviceAccountPrefix+audience || caller.Name == serviceAccountPrefix+audience
 	asked, refused := catalog.resolve(questions, isServer)
 	if refused != nil {
 		return nil, refused
 	}
+	held, err := s.judge(audience, caller, asked)
+	if err != nil {
+		return nil, policyError()
+	}
 	var granted []permission
-	for _, resource := range asked {
-		if scopes, ok := s.cfg.Realm.Decide(audience, caller, resource); ok {
-			granted = append(granted, permission{scopes, resource.ID, resource.Name})
-		}
+	for _, resource := range held {
+		granted = append(granted, permission{resource.Scopes, resource.ID, resource.Name})
 	}
 	return granted, nil
+}
+
+func (s *Server) judge(audience string, caller Identity, asked []Resource) (held []Resource, err error) {
+	if judge, ok := s.cfg.Realm.(Judge); ok {
+		return judge.Judge(audience, caller, asked)
+	}
+	for _, resource := range asked {
+		if scopes, ok := s.cfg.Realm.Decide(audience, caller, resource); ok {
+			held = append(held, Resource{resource.ID, resource.Name, scopes})
+		}
+	}
+	return held, nil
 }
 
 func (s *Server) catalog(form url.Values) (Catalog, *answer) {
@@ -106,5 +120,5 @@ func requestingParty(caller Identity, audience string, granted []permission) Ide
 	delete(claims, "jti")
 	claims["aud"] = audience
 	claims["authorization"] = map[string]any{"permissions": granted}
-	return Identity{Name: caller.Name, Claims: claims}
+	return Identity{Name: caller.Name, Claims: claims, Note: caller.Note}
 }

@@ -54,3 +54,6 @@ func stableID(kind, name string) string {
 	h[6], h[8] = h[6]&0x0f|0x40, h[8]&0x3f|0x80
 	return fmt.Sprintf("%x-%x-%x-%x-%x", h[:4], h[4:6], h[6:8], h[8:10], h[10:16])
 }
+
+// ResourceID is the id of a resource that was given none.
+func ResourceID(name string) string { return stableID("resource", name) }

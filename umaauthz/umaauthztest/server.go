@@ -2,17 +2,20 @@
 // runs an HTTP server. It signs real RS256 tokens, publishes its keys, grants
 // or refuses pairs in the words of Keycloak 26.7.3, and fails on demand.
 //
-// It evaluates no policies: a user holds exactly the pairs given to
-// [Server.Grant], whatever roles the token carries.
+// By default it evaluates no policies: a user holds exactly the pairs given to
+// [Server.Grant], whatever roles the token carries. With [WithRealmFile], a
+// realm's own policies decide.
 package umaauthztest
 
 import (
+	"cmp"
 	"net/http"
 	"net/url"
 	"testing"
 	"time"
 
 	"github.com/umaauthz/rbac/internal/standin"
+	"github.com/umaauthz/rbac/internal/standin/filerealm"
 )
 
 // Server is a stand-in Keycloak on a loopback port. Its methods are safe for
@@ -25,12 +28,16 @@ type Server struct {
 	t      testing.TB
 	server *standin.Server
 	table  *standin.Table
+	file   *filerealm.Realm // nil without WithRealmFile
 }
 
 // Option changes a default of [NewServer].
 type Option func(*options)
 
-type options struct{ realm, resourceServerID string }
+type options struct {
+	realm, resourceServerID string
+	realmFile               *string
+}
 
 // WithRealm names the realm. The default is "caipe".
 func WithRealm(name string) Option { return func(o *options) { o.realm = name } }
@@ -45,7 +52,8 @@ type User struct {
 	// Subject is its sub; the default is an id derived from Name.
 	Name, Subject, Email string
 	EmailVerified        bool
-	// Roles become realm_access.roles. They matter to fallback rules, and grant nothing here.
+	// Roles become realm_access.roles. They matter to fallback rules, and grant
+	// nothing but through the policies of [WithRealmFile].
 	Roles []string
 	// Password is the password, or the client secret, for [Server.AddUser].
 	Password string
@@ -63,21 +71,30 @@ type Request struct {
 	Form       url.Values
 }
 
-// NewServer starts a server with no users and no resources, and closes it when
-// the test ends. No two servers share a key.
+// NewServer starts a server, by default with no users and no resources, and
+// closes it when the test ends. No two servers share a key.
 func NewServer(t testing.TB, opts ...Option) *Server {
 	t.Helper()
-	o := options{realm: "caipe", resourceServerID: "caipe-platform"}
+	var o options
 	for _, opt := range opts {
 		opt(&o)
 	}
+	file, err := o.loadRealmFile(t)
+	if err != nil {
+		t.Fatalf("umaauthztest: %v", err)
+	}
+	o.realm, o.resourceServerID = cmp.Or(o.realm, "caipe"), cmp.Or(o.resourceServerID, "caipe-platform")
 	table := standin.NewTable(o.resourceServerID)
-	server, err := standin.Start(standin.Config{RealmName: o.realm, Realm: table, Record: true, NewKey: testKeys.next})
+	var realm standin.Realm = table
+	if file != nil {
+		realm = table.Over(file)
+	}
+	server, err := standin.Start(standin.Config{RealmName: o.realm, Realm: realm, Record: true, NewKey: testKeys.next})
 	if err != nil {
 		t.Fatalf("umaauthztest: %v", err)
 	}
 	t.Cleanup(server.Close)
-	return &Server{URL: server.URL(), Realm: o.realm, ResourceServerID: o.resourceServerID, t: t, server: server, table: table}
+	return &Server{URL: server.URL(), Realm: o.realm, ResourceServerID: o.resourceServerID, t: t, server: server, table: table, file: file}
 }
 
 // check uses Errorf because, unlike Fatalf, any goroutine may call it.

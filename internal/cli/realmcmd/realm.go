@@ -5,6 +5,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/cli/lintcmd"
 )
 
 // New returns the command.
@@ -18,6 +19,7 @@ func New(a *app.App) *cobra.Command {
 		newExplain(a),
 		newGrants(a),
 		newDiff(a),
+		lintcmd.New(a),
 	)
 	return cmd
 }

@@ -1,0 +1,153 @@
+// Package devcmd is "rbacctl dev".
+package devcmd
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"net"
+	"net/netip"
+	"regexp"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/cli/realmsource"
+	"github.com/umaauthz/rbac/internal/standin"
+	"github.com/umaauthz/rbac/internal/standin/filerealm"
+)
+
+type options struct {
+	file, client, listen, passwordFile string
+	asJSON                             bool
+}
+
+// New returns the command.
+func New(a *app.App) *cobra.Command {
+	var o options
+	cmd := &cobra.Command{
+		Use:   "dev --realm-file FILE",
+		Short: "Serve a realm's file as a stand-in Keycloak, for development",
+		Long: `Serve a realm's import file or export as a stand-in Keycloak on loopback, until Ctrl-C or SIGTERM.
+
+The file's users and clients can log in, and its policies decide. What the file cannot tell is denied,
+with a warning. There are no browser logins, refresh tokens or admin API.
+
+Exit codes: 0 stopped by a signal; 2 bad usage, file or address.`,
+		Example: `  rbacctl dev --realm-file realm.json
+  rbacctl dev --realm-file export/ --listen 127.0.0.1:0 --json`,
+		Args: app.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if !cmd.Flags().Changed("realm-file") {
+				o.file = a.Getenv(realmsource.EnvFile)
+			}
+			if o.file == "" {
+				return app.UsageError(cmd, "give the realm with --realm-file")
+			}
+			addr, ok := loopbackAddress(o.listen)
+			if !ok {
+				return app.UsageError(cmd, "--listen takes a port on loopback, such as 127.0.0.1:8080: the stand-in is not for other machines")
+			}
+			return o.run(cmd, a, addr)
+		},
+	}
+	app.OnceFlag(cmd, &o.file, "realm-file", "the realm's import `file`, or an export's file or folder ($"+realmsource.EnvFile+")")
+	app.OnceFlag(cmd, &o.client, "client", "the `id` of the resource server to print, where the realm has several")
+	app.OnceFlag(cmd, &o.passwordFile, "default-password-file", "a `file` with the password of users, and the secret of clients, that have none; - is standard input")
+	cmd.Flags().StringVar(&o.listen, "listen", "127.0.0.1:8080", "the loopback `address` to listen on; port 0 takes a free one")
+	app.JSONFlag(cmd, &o.asJSON)
+	return cmd
+}
+
+// loopbackAddress takes HOST:PORT, :PORT or PORT. It resolves no name, so none can lead elsewhere.
+func loopbackAddress(typed string) (string, bool) {
+	host, port, err := net.SplitHostPort(typed)
+	if err != nil {
+		host, port = "", typed
+	}
+	if host == "" || strings.EqualFold(host, "localhost") {
+		host = "127.0.0.1"
+	}
+	addr, err := netip.ParseAddrPort(net.JoinHostPort(host, port))
+	return addr.String(), err == nil && addr.Addr().IsLoopback()
+}
+
+func (o *options) run(cmd *cobra.Command, a *app.App, addr string) error {
+	realm, err := o.load(cmd, a)
+	if err != nil {
+		return err
+	}
+	server, err := standin.Start(standin.Config{RealmName: realm.Name(), Realm: realm, Addr: addr})
+	if err != nil {
+		return fmt.Errorf("%w\nchoose another port with --listen; port 0 takes a free one", err)
+	}
+	defer server.Close()
+	if err := o.announce(a, realm, server); err != nil {
+		return err
+	}
+	<-cmd.Context().Done()
+	return nil
+}
+
+func (o *options) load(cmd *cobra.Command, a *app.App) (*filerealm.Realm, error) {
+	password, err := o.defaultPassword(cmd.Context(), a)
+	if err != nil {
+		return nil, err
+	}
+	opts := filerealm.Options{Client: o.client, DefaultPassword: password, Warn: func(text string) { a.Log.Warn(a.Safe(text)) }}
+	// Only the flag chooses: the variable may be left from another realm.
+	if flag := cmd.Flag("realm"); flag != nil && flag.Changed {
+		opts.Realm = flag.Value.String()
+	}
+	return filerealm.Load(o.file, opts)
+}
+
+func (o *options) defaultPassword(ctx context.Context, a *app.App) (string, error) {
+	if o.passwordFile == "" {
+		return "", nil
+	}
+	return a.ReadSecret(ctx, app.Secret{Flag: "--default-password-file", Path: o.passwordFile})
+}
+
+// ready is what --json promises.
+type ready struct {
+	StandIn bool              `json:"standIn"`
+	URL     string            `json:"url"`
+	Issuer  string            `json:"issuer"`
+	Env     map[string]string `json:"env"`
+}
+
+func (o *options) announce(a *app.App, realm *filerealm.Realm, server *standin.Server) error {
+	users, lackPassword := realm.Users()
+	fmt.Fprintf(a.Stderr, "This is a stand-in, not Keycloak: for development only. Users who can log in: %d. Ctrl-C stops it.\n", users)
+	if lackPassword > 0 {
+		fmt.Fprintf(a.Stderr, "Users without a password: %d. --default-password-file gives them one.\n", lackPassword)
+	}
+	env := [][2]string{{"KEYCLOAK_URL", server.URL()}, {"KEYCLOAK_REALM", realm.Name()}, {"KEYCLOAK_RESOURCE_SERVER_ID", realm.ResourceServer()}}
+	client, public := realm.LoginClient()
+	if client == "" {
+		fmt.Fprintln(a.Stderr, `No client takes passwords: set "directAccessGrantsEnabled": true on one.`)
+	} else if env = append(env, [2]string{app.EnvClientID, client}); !public {
+		fmt.Fprintf(a.Stderr, "To log in, also set %s to the secret of client %s.\n", app.EnvClientSecret, a.Safe(client))
+	}
+	line := ready{StandIn: true, URL: server.URL(), Issuer: server.Issuer(), Env: map[string]string{}}
+	var exports strings.Builder
+	for _, v := range env {
+		line.Env[v[0]] = v[1]
+		fmt.Fprintf(&exports, "export %s=%s\n", v[0], shellWord(a.Safe(v[1])))
+	}
+	if o.asJSON {
+		return a.PrintJSON(line)
+	}
+	_, err := io.WriteString(a.Stdout, exports.String())
+	return err
+}
+
+// shellWord keeps a name from the file text when it is pasted into a shell.
+func shellWord(text string) string {
+	if regexp.MustCompile(`^[\w./:-]+$`).MatchString(text) {
+		return text
+	}
+	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
+}

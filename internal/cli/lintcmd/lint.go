@@ -1,0 +1,112 @@
+// Package lintcmd is "rbacctl realm lint".
+package lintcmd
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/cli/realmsource"
+	"github.com/umaauthz/rbac/internal/fallback"
+	"github.com/umaauthz/rbac/internal/names"
+	"github.com/umaauthz/rbac/internal/realmlint"
+	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/internal/textfile"
+)
+
+// New returns the command.
+func New(a *app.App) *cobra.Command {
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "lint",
+		Short: "Find the mistakes in a realm, each with its fix",
+		Long: `Find what makes a realm decide otherwise than it reads, and check the fallback rules against it.
+
+Exit codes: 0 no error, though maybe warnings; 1 an error; 2 bad usage, setting or file.`,
+		Example: `  rbacctl realm lint --realm-file realm.json
+  rbacctl realm lint --realm-file realm.json --fallback-config-path realm-config-extras.json --json`,
+		Args: app.NoArgs,
+	}
+	source := realmsource.Flags(cmd)
+	source.Lenient = true
+	app.JSONFlag(cmd, &asJSON)
+	cmd.RunE = func(*cobra.Command, []string) error { return run(a, source, asJSON) }
+	return cmd
+}
+
+func run(a *app.App, source *realmsource.Source, asJSON bool) error {
+	nameRules, err := readNameRules(a)
+	if err != nil {
+		return err
+	}
+	rules, found, err := readFallback(a)
+	if err != nil {
+		return err
+	}
+	model, err := source.Load(a)
+	if err != nil {
+		return err
+	}
+	report := realmlint.Lint(model, realmlint.Options{Names: nameRules, Fallback: rules})
+	if !found {
+		report.NotChecked = append(report.NotChecked, "fallback rules: name their file with --fallback-config-path or "+settings.FallbackPath)
+	}
+	if asJSON {
+		err = a.PrintJSON(report)
+	} else {
+		err = printForPeople(a, report)
+	}
+	if err == nil && report.Count(realmlint.Error) > 0 {
+		return app.Failed
+	}
+	return err
+}
+
+func readNameRules(a *app.App) (names.Rules, error) {
+	switch strings.ToLower(strings.TrimSpace(a.Getenv(settings.NameRules))) {
+	case "", "contract":
+		return names.Contract, nil
+	case "keycloak":
+		return names.Keycloak, nil
+	}
+	return 0, fmt.Errorf("%s must be contract or keycloak", settings.NameRules)
+}
+
+// readFallback fails on a broken file, where a service would only warn: nothing could be checked.
+func readFallback(a *app.App) (rules fallback.Rules, found bool, err error) {
+	set := a.Getenv(settings.FallbackPath)
+	path := cmp.Or(set, fallback.DefaultPath)
+	text, err := textfile.Read(path, fallback.MaxFileBytes)
+	if set == "" && errors.Is(err, fs.ErrNotExist) {
+		return nil, false, nil
+	}
+	if err != nil {
+		return nil, false, fmt.Errorf("%s: %w", settings.FallbackPath, err)
+	}
+	if rules, err = fallback.Parse(text); err != nil {
+		return nil, false, fmt.Errorf("%s: %w", path, err)
+	}
+	return rules, true, nil
+}
+
+func printForPeople(a *app.App, report *realmlint.Report) error {
+	colors := map[realmlint.Severity]app.Color{realmlint.Error: app.Red, realmlint.Warning: app.Yellow, realmlint.Note: app.Dim}
+	var out strings.Builder
+	for _, f := range report.Findings {
+		fmt.Fprintf(&out, "%s %s: %s\n  %s\n  fix: %s\n\n",
+			a.Paint(colors[f.Severity], string(f.Severity)), f.ID, a.Safe(f.Place), a.Safe(f.Message), a.Safe(f.Fix))
+	}
+	for _, what := range report.NotChecked {
+		fmt.Fprintf(&out, "not checked: %s\n", a.Safe(what))
+	}
+	fmt.Fprintf(&out, "errors: %d, warnings: %d, notes: %d\n",
+		report.Count(realmlint.Error), report.Count(realmlint.Warning), report.Count(realmlint.Note))
+	_, err := io.WriteString(a.Stdout, out.String())
+	return err
+}

@@ -1,0 +1,39 @@
+package lintcmd
+
+import (
+	"encoding/json"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/cli/clitest"
+	"github.com/umaauthz/rbac/internal/realmlint"
+	"github.com/umaauthz/rbac/internal/testenv"
+)
+
+func TestLint(t *testing.T) {
+	ours := filepath.Join(testenv.Root(), "testdata/realm.json")
+	write := func(text string) string {
+		path := filepath.Join(t.TempDir(), "file.json")
+		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		return path
+	}
+	lint := clitest.Command{New: New, Env: []string{"RBAC_FALLBACK_CONFIG_PATH=" + testenv.ExtrasPath()}}
+	lint.Run(t, "--realm-file", ours).Want(t, app.OK, "errors: 0", "audit_log#delete").WantNo(t, "not checked", "-dev")
+	lint.Run(t, "--realm-file", ours, "--fallback-config-path", write("{")).Want(t, app.Usage, "file.json")
+	lint.Run(t, "--realm-file", ours, "--fallback-config-path", "absent.json").Want(t, app.Usage, "absent.json")
+	lint.Run(t, "--realm-file", ours, "--token-client", "admin-cli").Want(t, app.Failed, "role-not-in-token")
+
+	hostile := write(`{"policyEnforcementMode":"ENFORCING","resources":[{"name":"a\u001b[2J"}],"policies":[]}`)
+	lint.Run(t, "--realm-file", hostile).Want(t, app.Failed, "name-refused", "not checked").WantNo(t, "\x1b")
+
+	typo := write(`{"version":1,"pdp_unavailable_fallback":{"admin_ui":{"mode":"realm_role","role":"admn"}}}`)
+	result := lint.Run(t, "--realm-file", ours, "--fallback-config-path", typo, "--json").Want(t, app.Failed, `"notChecked":[]`)
+	var report realmlint.Report
+	if err := json.Unmarshal([]byte(result.Stdout), &report); err != nil || report.Findings[0].ID != "fallback-unknown-role" {
+		t.Errorf("got %s (%v)", result.Stdout, err)
+	}
+}

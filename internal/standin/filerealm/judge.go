@@ -1,0 +1,90 @@
+package filerealm
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/umaauthz/rbac/internal/realmeval"
+	"github.com/umaauthz/rbac/internal/standin"
+)
+
+// Catalog implements standin.Realm.
+func (r *Realm) Catalog(resourceServer string) (standin.Catalog, error) {
+	if s, ok := r.servers[resourceServer]; ok {
+		return s.catalog, nil
+	}
+	if r.main.Client(resourceServer) != nil {
+		return standin.Catalog{}, standin.ErrNoAuthorization
+	}
+	return standin.Catalog{}, standin.ErrUnknownClient
+}
+
+// Decide implements standin.Realm.
+func (r *Realm) Decide(resourceServer string, caller standin.Identity, resource standin.Resource) ([]string, bool) {
+	return standin.DecideOne(r, resourceServer, caller, resource)
+}
+
+// Judge implements standin.Judge.
+func (r *Realm) Judge(resourceServer string, caller standin.Identity, asked []standin.Resource) (held []standin.Resource, err error) {
+	s, ok := r.servers[resourceServer]
+	if !ok {
+		return nil, standin.ErrUnknownClient
+	}
+	// The subject of a login has the token's claims, and also knows which of them a real server
+	// might have made otherwise. Read from the token alone, such a claim would pass for missing.
+	subject, ok := caller.Note.(*realmeval.Subject)
+	if !ok {
+		subject = s.model.Bearer(caller.Claims)
+	}
+	eval := s.model.Evaluate(subject)
+	for _, resource := range asked {
+		var scopes []string
+		for _, pair := range candidates(s.model, resource) {
+			allowed, err := r.allows(eval, pair)
+			if err != nil {
+				return nil, err
+			}
+			if allowed {
+				scopes = append(scopes, pair.Scope)
+			}
+		}
+		if len(scopes) > 0 {
+			resource.Scopes = slices.DeleteFunc(scopes, func(scope string) bool { return scope == "" })
+			held = append(held, resource)
+		}
+	}
+	return held, nil
+}
+
+// candidates lists the pairs that may be granted. Keycloak collects permissions once for all
+// the scopes asked of a resource, so one that has a permission closes PERMISSIVE to the others.
+func candidates(m *realmeval.Model, resource standin.Resource) []realmeval.Pair {
+	if len(resource.Scopes) == 0 {
+		return []realmeval.Pair{{Resource: resource.Name}}
+	}
+	var all, covered []realmeval.Pair
+	for _, scope := range resource.Scopes {
+		pair := realmeval.Pair{Resource: resource.Name, Scope: scope}
+		all = append(all, pair)
+		if plan := m.Plan(pair); plan != nil && len(plan.Permissions) > 0 {
+			covered = append(covered, pair)
+		}
+	}
+	if m.Mode == realmeval.Permissive && len(covered) > 0 {
+		return covered
+	}
+	return all
+}
+
+// allows makes "cannot tell" a plain denial: a 500 would read as an outage, and open fallback rules.
+func (r *Realm) allows(eval *realmeval.Evaluation, pair realmeval.Pair) (bool, error) {
+	d := eval.Decide(pair)
+	switch {
+	case d.Refusal == realmeval.ServerError:
+		r.warn(pair.String(), d.Cause)
+		return false, errors.New(d.Cause)
+	case d.Verdict == realmeval.Unknown:
+		r.warn("denied "+pair.String()+", because the file cannot tell", d.Cause)
+	}
+	return d.Verdict == realmeval.Allow, nil
+}

@@ -1,0 +1,169 @@
+package filerealm
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/umaauthz/rbac/internal/realmeval"
+	"github.com/umaauthz/rbac/internal/realmfile"
+	"github.com/umaauthz/rbac/internal/standin"
+)
+
+func badRequest(code, description string) error {
+	return standin.Refusal{Status: http.StatusBadRequest, Code: code, Description: description}
+}
+
+func unauthorized(description string) error {
+	return standin.Refusal{Status: http.StatusUnauthorized, Code: "unauthorized_client", Description: description}
+}
+
+// Login implements standin.Realm.
+func (r *Realm) Login(c standin.Credentials) (standin.Identity, error) {
+	client, err := r.client(c)
+	if err != nil {
+		return standin.Identity{}, err
+	}
+	find := r.person
+	if c.Username == "" {
+		find = r.serviceAccount
+	}
+	user, err := find(client, c)
+	if err != nil {
+		return standin.Identity{}, err
+	}
+	issuer, err := r.main.NewIssuer(client.ClientID, strings.Fields(c.Scope)...)
+	if err != nil {
+		return standin.Identity{}, badRequest("invalid_scope", "Invalid scopes: "+c.Scope)
+	}
+	return r.identity(user, issuer), nil
+}
+
+func (r *Realm) client(c standin.Credentials) (*realmfile.Client, error) {
+	client := r.main.Client(c.ClientID)
+	switch {
+	case client == nil || !client.Enabled.Or(true):
+		return nil, standin.ErrUnknownClient
+	case !bool(client.PublicClient) && !same(cmp.Or(r.secrets.Clients[c.ClientID], r.opts.DefaultPassword), c.ClientSecret):
+		return nil, standin.ErrBadClientSecret
+	case bool(client.BearerOnly):
+		return nil, badRequest("invalid_client", "Bearer-only not allowed")
+	}
+	return client, nil
+}
+
+func (r *Realm) person(client *realmfile.Client, c standin.Credentials) (*realmfile.User, error) {
+	user := r.byNameOrEmail(strings.TrimSpace(c.Username))
+	switch {
+	case !bool(client.DirectAccessGrantsEnabled):
+		return nil, badRequest("unauthorized_client", "Client not allowed for direct access grants")
+	case bool(client.ConsentRequired):
+		return nil, badRequest("invalid_client", "Client requires user consent")
+	case user == nil || user.ServiceAccountClientID != "":
+		return nil, standin.ErrBadPassword
+	}
+	ok, err := verify(r.password(user.Username), c.Password)
+	if err != nil {
+		r.warn("user "+user.Username+" cannot log in", err.Error())
+	}
+	switch {
+	case !ok:
+		return nil, standin.ErrBadPassword
+	case !bool(user.Enabled):
+		return nil, badRequest("invalid_grant", "Account disabled")
+	}
+	return user, nil
+}
+
+func (r *Realm) byNameOrEmail(name string) *realmfile.User {
+	if strings.Contains(name, "@") {
+		if user := r.findUser(func(u *realmfile.User) bool { return strings.EqualFold(u.Email, name) }); user != nil {
+			return user
+		}
+	}
+	return r.main.LookupUser(name)
+}
+
+func (r *Realm) findUser(matches func(*realmfile.User) bool) *realmfile.User {
+	for i := range r.main.File.Users {
+		if user := &r.main.File.Users[i]; matches(user) {
+			return user
+		}
+	}
+	return nil
+}
+
+func (r *Realm) password(userName string) realmfile.Password {
+	return cmp.Or(r.secrets.Passwords[strings.ToLower(userName)], realmfile.Password{Value: r.opts.DefaultPassword})
+}
+
+func (r *Realm) serviceAccount(client *realmfile.Client, _ standin.Credentials) (*realmfile.User, error) {
+	user := r.main.LookupUser("service-account-" + client.ClientID)
+	if user == nil || user.ServiceAccountClientID != client.ClientID {
+		user = r.findUser(func(u *realmfile.User) bool { return u.ServiceAccountClientID == client.ClientID })
+	}
+	switch {
+	case bool(client.PublicClient):
+		return nil, unauthorized("Public client not allowed to retrieve service account")
+	case user == nil || !bool(client.ServiceAccountsEnabled || client.AuthorizationServicesEnabled):
+		return nil, unauthorized("Client not enabled to retrieve service account")
+	case !bool(user.Enabled):
+		return nil, standin.Refusal{Status: http.StatusUnauthorized, Code: "invalid_request", Description: "User '" + user.Username + "' disabled"}
+	}
+	return user, nil
+}
+
+// Identity is a login without a password: a person's through the main resource server's client,
+// and a service account's through its own.
+func (r *Realm) Identity(userName string) (standin.Identity, error) {
+	subject, err := r.main.User(userName)
+	if err != nil {
+		return standin.Identity{}, err
+	}
+	if !subject.User.Enabled {
+		return standin.Identity{}, fmt.Errorf(`user %q is disabled: set "enabled": true`, userName)
+	}
+	issuer, err := r.main.NewIssuer(cmp.Or(subject.User.ServiceAccountClientID, r.ResourceServer()))
+	if err != nil {
+		return standin.Identity{}, err
+	}
+	return r.identity(subject.User, issuer), nil
+}
+
+func (r *Realm) identity(user *realmfile.User, issuer *realmeval.Issuer) standin.Identity {
+	subject := r.main.Simulate(user, issuer)
+	claims := maps.Clone(subject.Claims)
+	switch aud := audiences(subject, issuer); {
+	case len(aud) == 1:
+		claims["aud"] = aud[0]
+	case len(aud) > 1:
+		claims["aud"] = aud
+	}
+	return standin.Identity{Name: subject.Name, Claims: claims, Note: subject}
+}
+
+// audiences works out the aud claim, which the evaluator leaves out and services verify.
+func audiences(s *realmeval.Subject, issuer *realmeval.Issuer) (aud []string) {
+	for _, scope := range issuer.Scopes {
+		if len(scope.Gate) > 0 && !slices.ContainsFunc(scope.Gate.Sorted(), func(r realmeval.Role) bool { return s.Held[r] }) {
+			continue
+		}
+		for _, mapper := range scope.Mappers {
+			switch mapper.Type {
+			case "oidc-audience-mapper":
+				aud = append(aud, cmp.Or(mapper.Config["included.client.audience"], mapper.Config["included.custom.audience"]))
+			case "oidc-audience-resolve-mapper":
+				for role := range s.Held {
+					if role.Client != issuer.Client.ClientID && (issuer.Reach == nil || issuer.Reach[role]) {
+						aud = append(aud, role.Client)
+					}
+				}
+			}
+		}
+	}
+	slices.Sort(aud)
+	return slices.DeleteFunc(slices.Compact(aud), func(name string) bool { return name == "" })
+}

@@ -1,0 +1,139 @@
+// Package filerealm lets the stand-in Keycloak serve a realm's file, with realmeval as its judge.
+package filerealm
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/umaauthz/rbac/internal/realmeval"
+	"github.com/umaauthz/rbac/internal/realmfile"
+	"github.com/umaauthz/rbac/internal/standin"
+)
+
+// Options choose what Load serves.
+type Options struct {
+	// Realm names one of several realms in an export.
+	Realm string
+	// Client names the main one of several resource servers. All of them answer.
+	Client string
+	// DefaultPassword logs in the users and clients that have no password or secret in the file.
+	DefaultPassword string
+	// Warn is told, once each, of what the file cannot tell. The text holds no secret, and is not escaped.
+	Warn func(text string)
+}
+
+// A Realm is a standin.Judge.
+type Realm struct {
+	opts    Options
+	main    *realmeval.Model
+	servers map[string]server // by client id
+	secrets *realmfile.Secrets
+	warned  sync.Map
+}
+
+type server struct {
+	model   *realmeval.Model
+	catalog standin.Catalog
+}
+
+// Load reads an import file or an export.
+func Load(path string, opts Options) (*Realm, error) {
+	file, err := realmfile.Read(path, opts.Realm)
+	if err != nil {
+		return nil, err
+	}
+	r := &Realm{opts: opts, servers: map[string]server{}, secrets: &realmfile.Secrets{}}
+	if err := r.compile(file); err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	if r.secrets, err = realmfile.ReadSecrets(path, file.Name); err != nil {
+		return nil, err
+	}
+	return r, nil
+}
+
+func (r *Realm) compile(file *realmfile.Realm) (err error) {
+	switch {
+	case file.Lacks.Clients:
+		return errors.New("holds only authorization settings, so nobody could log in: give the realm's import file or export")
+	case !file.Enabled.Or(true):
+		return errors.New(`the realm is disabled: set "enabled": true`)
+	}
+	if r.main, err = realmeval.Compile(file, realmeval.Options{Client: r.opts.Client}); err != nil {
+		return err
+	}
+	for _, id := range realmeval.ResourceServers(file) {
+		model := r.main
+		if id != r.ResourceServer() {
+			if model, err = realmeval.Compile(file, realmeval.Options{Client: id}); err != nil {
+				return err
+			}
+		}
+		r.servers[id] = server{model, catalogOf(model)}
+	}
+	return nil
+}
+
+// catalogOf leaves out what users own, which the evaluator does not model.
+func catalogOf(m *realmeval.Model) standin.Catalog {
+	ids := map[string]string{}
+	for _, def := range cmp.Or(m.Server.AuthorizationSettings, &realmfile.Settings{}).Resources {
+		if owner := cmp.Or(def.Owner.Name, def.Owner.ID); slices.Contains([]string{"", m.Server.ClientID, m.Server.ID}, owner) {
+			ids[def.Name] = def.ID
+		}
+	}
+	catalog := standin.Catalog{Scopes: m.Scopes}
+	for _, r := range m.Resources {
+		if r.Owner == "" {
+			id := cmp.Or(ids[r.Name], standin.ResourceID(r.Name))
+			catalog.Resources = append(catalog.Resources, standin.Resource{ID: id, Name: r.Name, Scopes: r.Scopes})
+		}
+	}
+	return catalog
+}
+
+// Name is the realm's name.
+func (r *Realm) Name() string { return r.main.File.Name }
+
+// ResourceServer is the client id of the main resource server.
+func (r *Realm) ResourceServer() string { return r.main.Server.ClientID }
+
+// Users counts the enabled people who can log in, and those who lack a password for it.
+func (r *Realm) Users() (canLogIn, lackPassword int) {
+	for _, name := range r.main.Users() {
+		switch user := r.main.LookupUser(name); {
+		case !bool(user.Enabled) || user.ServiceAccountClientID != "":
+		case r.password(name) == realmfile.Password{}:
+			lackPassword++
+		default:
+			canLogIn++
+		}
+	}
+	return canLogIn, lackPassword
+}
+
+// LoginClient returns a client that takes the password grant, a public one if possible, or "".
+func (r *Realm) LoginClient() (id string, public bool) {
+	for _, c := range r.main.File.Clients {
+		// The tokens of admin-cli carry no roles.
+		if c.ClientID == "admin-cli" || !c.Enabled.Or(true) || bool(!c.DirectAccessGrantsEnabled || c.BearerOnly || c.ConsentRequired) {
+			continue
+		}
+		if c.PublicClient {
+			return c.ClientID, true
+		}
+		id = cmp.Or(id, c.ClientID)
+	}
+	return id, false
+}
+
+func (r *Realm) warn(parts ...string) {
+	text := strings.Join(parts, ": ")
+	if _, again := r.warned.LoadOrStore(text, true); !again && r.opts.Warn != nil {
+		r.opts.Warn(text)
+	}
+}

@@ -1,0 +1,78 @@
+package standin
+
+import (
+	"slices"
+)
+
+// Over returns base with the table laid over it. The table's users can log in
+// too, its pairs exist too, and its grants and revocations beat base's decisions.
+func (t *Table) Over(base Judge) Judge { return overlay{t, base} }
+
+type overlay struct {
+	table *Table
+	base  Judge
+}
+
+func (o overlay) Login(c Credentials) (Identity, error) {
+	if id, err := o.table.Login(c); err == nil {
+		return id, nil
+	}
+	return o.base.Login(c)
+}
+
+func (o overlay) Catalog(resourceServer string) (Catalog, error) {
+	catalog, err := o.base.Catalog(resourceServer)
+	if err != nil || resourceServer != o.table.resourceServer {
+		return catalog, err
+	}
+	added, err := o.table.Catalog(resourceServer)
+	catalog = Catalog{Resources: slices.Clone(catalog.Resources), Scopes: union(catalog.Scopes, added.Scopes)}
+	for _, r := range added.Resources {
+		if i := indexOf(catalog.Resources, r.Name); i >= 0 {
+			r.ID = catalog.Resources[i].ID
+		}
+		catalog.Resources = merge(catalog.Resources, r)
+	}
+	return catalog, err
+}
+
+func indexOf(resources []Resource, name string) int {
+	return slices.IndexFunc(resources, func(r Resource) bool { return r.Name == name })
+}
+
+func (o overlay) Decide(resourceServer string, caller Identity, r Resource) ([]string, bool) {
+	return DecideOne(o, resourceServer, caller, r)
+}
+
+func (o overlay) Judge(resourceServer string, caller Identity, asked []Resource) ([]Resource, error) {
+	byBase, err := o.base.Judge(resourceServer, caller, asked)
+	if err != nil || resourceServer != o.table.resourceServer {
+		return byBase, err
+	}
+	o.table.mu.Lock()
+	defer o.table.mu.Unlock()
+	var held []Resource
+	for _, r := range asked {
+		i := indexOf(byBase, r.Name)
+		lacks := func(scope string) bool {
+			if granted, said := o.table.grants[grant{caller.Name, pair{r.Name, scope}}]; said {
+				return !granted
+			}
+			return i < 0 || scope != "" && !slices.Contains(byBase[i].Scopes, scope)
+		}
+		whole := len(r.Scopes) == 0 && !lacks("")
+		if r.Scopes = slices.DeleteFunc(slices.Clone(r.Scopes), lacks); whole || len(r.Scopes) > 0 {
+			held = append(held, r)
+		}
+	}
+	return held, nil
+}
+
+// DecideOne is Realm.Decide for a Judge.
+func DecideOne(j Judge, resourceServer string, caller Identity, r Resource) ([]string, bool) {
+	held, err := j.Judge(resourceServer, caller, []Resource{r})
+	if err != nil || len(held) == 0 {
+		return nil, false
+	}
+	return held[0].Scopes, true
+}
