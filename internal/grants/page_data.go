@@ -53,6 +53,7 @@ type pageNode struct {
 	Title   int   `json:"t"`
 	Vote    uint8 `json:"v"`
 	Ignored bool  `json:"i,omitempty"`
+	Folded  bool  `json:"d,omitempty"` // its parts show on demand
 	Fact    int   `json:"f"`
 	// Own, less one, is the place in the user's Facts of the text that ends this node's fact.
 	Own   int   `json:"o,omitempty"`
@@ -92,6 +93,7 @@ type pageBuilder struct {
 	leaves    []*leaf
 	byName    map[string]*leaf
 	own       []func(*realmeval.Subject) string // make pageUser.Facts
+	parts     map[string][]int                  // of each policy, where it last stood
 	explained int
 
 	texts, nodes, states numbering
@@ -99,7 +101,7 @@ type pageBuilder struct {
 
 func newPageBuilder(t *Table) *pageBuilder {
 	m := t.model
-	b := &pageBuilder{model: m, byName: map[string]*leaf{}, pageData: pageData{
+	b := &pageBuilder{model: m, byName: map[string]*leaf{}, parts: map[string][]int{}, pageData: pageData{
 		Realm: safetext.Line(m.File.Name), Client: safetext.Line(m.Server.ClientID), TokenClient: safetext.Line(m.Issuer.Client.ClientID),
 		LacksUsers: m.File.Lacks.Users, Users: []pageUser{}, Pairs: []pagePair{},
 	}}
@@ -192,6 +194,10 @@ func (b *pageBuilder) addAnswer(i int, likeness string, eval *realmeval.Evaluati
 func (b *pageBuilder) addNodes(nodes []*realmeval.Node) (places []int) {
 	for _, n := range nodes {
 		node := pageNode{Title: b.text(Title(n)), Vote: uint8(n.Vote), Ignored: n.Ignored, Nodes: b.addNodes(n.Policies)}
+		if node.Folded = n.Ignored || n.Repeated; n.Repeated {
+			node.Nodes = b.parts[n.Name]
+		}
+		b.parts[n.Name] = node.Nodes
 		if l := b.byName[n.Name]; l != nil && l.own > 0 {
 			node.Fact, node.Own = b.text(l.wants), l.own
 		} else {
@@ -215,9 +221,6 @@ func Title(n *realmeval.Node) string {
 	title := n.Type + kind + n.Name + "`"
 	if n.Negative {
 		title = "NEGATIVE " + title
-	}
-	if n.Repeated {
-		title += " (its parts stand above)"
 	}
 	return title
 }

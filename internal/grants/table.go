@@ -5,7 +5,9 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"runtime"
 	"slices"
+	"sync"
 
 	"github.com/umaauthz/rbac/internal/realmeval"
 )
@@ -29,17 +31,28 @@ func Compute(ctx context.Context, m *realmeval.Model) (*Table, error) {
 	if cells > MaxCells {
 		return nil, fmt.Errorf("%d users by %d pairs is over the limit of %d cells: ask who-can for single pairs", len(t.Users), len(t.Pairs), MaxCells)
 	}
-	t.cells = make([]realmeval.Verdict, 0, cells)
-	for _, name := range t.Users {
-		if err := ctx.Err(); err != nil {
-			return nil, err
-		}
-		eval := m.Evaluate(login(m, name))
-		for _, pair := range t.Pairs {
-			t.cells = append(t.cells, eval.Verdict(pair))
-		}
+	t.cells = make([]realmeval.Verdict, cells)
+	var wg sync.WaitGroup
+	workers := runtime.GOMAXPROCS(0)
+	for first := range workers {
+		wg.Go(func() {
+			for user := first; user < len(t.Users) && ctx.Err() == nil; user += workers {
+				t.fill(user)
+			}
+		})
+	}
+	wg.Wait()
+	if err := ctx.Err(); err != nil {
+		return nil, err
 	}
 	return t, nil
+}
+
+func (t *Table) fill(user int) {
+	eval, row := t.model.Evaluate(login(t.model, t.Users[user])), t.Row(user)
+	for p, pair := range t.Pairs {
+		row[p] = eval.Verdict(pair)
+	}
 }
 
 // Row returns the verdicts of Users[user], in the order of Pairs.

@@ -172,7 +172,11 @@ func writeTree(a *app.App, out *strings.Builder, nodes []*realmeval.Node, indent
 		if n.Ignored {
 			vote = a.Paint(app.Dim, "no vote")
 		}
-		fmt.Fprintf(out, "%s%s[%s] %s: %s\n", indent, branch, vote, a.Safe(grants.Title(n)), a.Safe(n.Fact))
+		fact := n.Fact
+		if n.Repeated {
+			fact += " (its parts stand above)"
+		}
+		fmt.Fprintf(out, "%s%s[%s] %s: %s\n", indent, branch, vote, a.Safe(grants.Title(n)), a.Safe(fact))
 		writeTree(a, out, n.Policies, indent+below)
 	}
 }

@@ -9,10 +9,14 @@ import (
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/envfile"
 	"github.com/umaauthz/rbac/internal/realmeval"
+	"github.com/umaauthz/rbac/internal/safetext"
 )
 
 // ReadPair is app.ReadPair, but also takes the bare name of a resource.
 func ReadPair(cmd *cobra.Command, args []string) (realmeval.Pair, error) {
+	if typed := strings.Join(args, " "); safetext.Redact(typed) != typed {
+		return realmeval.Pair{}, app.UsageError(cmd, "an argument looks like a token, where RESOURCE#SCOPE belongs")
+	}
 	byFlags := cmd.Flags().Changed("resource") || cmd.Flags().Changed("scope")
 	if !byFlags && len(args) == 1 && args[0] != "" && !strings.Contains(args[0], "#") {
 		return realmeval.Pair{Resource: args[0]}, nil

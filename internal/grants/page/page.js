@@ -123,15 +123,21 @@ function draw() {
   grid.setAttribute("aria-activedescendant", chosen ? `cell-${chosen.row}-${chosen.column}` : "");
 }
 
-const badge = (style, text) => element("span", `badge ${style}`, text);
+const badge = (style, text) => element("span", `badge ${style}`, text, " ");
+
+function folded(places, user) {
+  const details = element("details", "", element("summary", "dim", "Its policies"));
+  details.addEventListener("toggle", () => details.append(tree(places, user)), { once: true });
+  return details;
+}
 
 function tree(places, user) {
-  const items = places.map((place) => {
-    const node = data.nodes[place];
+  const nodes = places.map((place) => data.nodes[place]);
+  const items = [...nodes.filter((node) => !node.i), ...nodes.filter((node) => node.i)].map((node) => {
     const vote = node.i ? badge("ignored", "no vote") : badge(VERDICTS[node.v].style, VERDICTS[node.v].vote);
     const fact = texts[node.f] + (node.o ? `; ${texts[user.facts[node.o - 1]]}` : "");
     const item = element("li", "", vote, ...prose(texts[node.t]), element("p", "dim", ...prose(fact)));
-    if (node.n) item.append(tree(node.n, user));
+    if (node.n) item.append(node.d ? folded(node.n, user) : tree(node.n, user));
     return item;
   });
   return element("ul", "tree", ...items);
@@ -153,12 +159,12 @@ function explain() {
     element("p", "dim", ...prose(texts[user.holds])),
     element("p", "", badge(verdict.style, verdict.answer), ...prose(user.refused ?? texts[answer.c])),
   );
-  if (answer.r) why.append(element("h3", "", "Votes"), element("p", "dim", ...prose(texts[answer.r])));
-  if (answer.n) why.append(tree(answer.n, user));
   if (answer.m) {
     const remedies = answer.m.map((text) => element("li", "", ...prose(texts[text])));
     why.append(element("h3", "", "What would allow it (any one)"), element("ul", "", ...remedies));
   }
+  if (answer.r) why.append(element("h3", "", "Votes"), element("p", "dim", ...prose(texts[answer.r])));
+  if (answer.n) why.append(tree(answer.n, user));
 }
 
 const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
