@@ -12,18 +12,20 @@ import (
 )
 
 func TestLint(t *testing.T) {
-	const settings = `{"resources": [{"name": "rag", "scopes": [{"name": "kb.query"}]}]}`
+	const settings = `{"policies": [], "resources": [{"name": "rag", "scopes": [{"name": "kb.query"}]}]}`
 	cmd := clitest.Command{New: New, Env: []string{"RBAC_NAME_RULES=keycloak"}}
 	path := file(t, row("a", "GET /", "rag#kb.query", annOnly))
-	two := write(t, `{"clients": [{"clientId": "x", "authorizationSettings": `+settings+`}, {"clientId": "y", "authorizationSettings": {}}]}`)
+	two := write(t, `{"realm": "r", "clients": [
+		{"clientId": "x", "authorizationServicesEnabled": true, "authorizationSettings": `+settings+`},
+		{"clientId": "y", "authorizationServicesEnabled": true, "authorizationSettings": {}}]}`)
 	cmd.Run(t, "lint", path, "--json").Want(t, app.OK, `"ok":true`, `"problems":[]`)
 	cmd.Run(t, "lint", path, "--name-rules=contract").Want(t, app.Failed, "file:3: schema: a: ", "pairs not checked")
 	cmd.Run(t, "lint", path, "--realm-file", write(t, settings)).Want(t, app.OK, "0 missing pairs")
 	cmd.Run(t, "lint", path, "--realm-file", two).Want(t, app.Usage, "--client: x, y")
 	cmd.Run(t, "lint", path, "--realm-file", two, "--client=x").Want(t, app.OK)
 	cmd.Run(t, "lint", path, "--realm-file", two, "--client=y").Want(t, app.Failed, "missing_pair: a: ")
-	cmd.Run(t, "lint", path, "--realm-file", write(t, "{}")).Want(t, app.Usage, "no client")
-	cmd.Run(t, "lint", path, "--realm-file", path).Want(t, app.Usage, "line 1, column 1: not JSON")
+	cmd.Run(t, "lint", path, "--realm-file", write(t, "{}")).Want(t, app.Usage, `has neither "realm"`)
+	cmd.Run(t, "lint", path, "--realm-file", path).Want(t, app.Usage, "is not a JSON object")
 	cmd.Run(t, "lint", path, "--realm-file=").Want(t, app.Usage)
 	cmd.Run(t, "lint", write(t, "a: 1\nb: : 2")).Want(t, app.Usage, "line 2: not valid YAML")
 }
