@@ -99,7 +99,7 @@ func Lint(m *realmeval.Model, opts Options) *Report {
 func rules() []string {
 	return strings.Fields(`role-not-in-token enforcement-disabled missing-reference cycle bad-value import-refused dropped-reference
 		policy-throws negative-permission user-id-substring service-account-unmatched group-name-clash group-children-unseen
-		scope-not-in-token scope-needs-role regex-first-element default-role-missing permissive-mode permissive-other-scope
+		unknown-policy-type scope-not-in-token scope-needs-role regex-first-element default-role-missing permissive-mode permissive-other-scope
 		permissive-batch type-wildcard type-permission-cancelled scopeless-needs-all permission-without-policies
 		resource-two-owners fallback-unknown-resource fallback-unknown-role fallback-wider name-refused
 		held-by-everybody held-by-nobody`)

@@ -119,6 +119,7 @@ func cases() map[string][]func(or func(fires, misses string) string) sketch {
 		"bad-value": {func(or or) sketch {
 			return sketch{server: `,"decisionStrategy":"` + or("CONSENSUS", "AFFIRMATIVE") + `"`}
 		}},
+		"unknown-policy-type": {func(or or) sketch { return sketch{policies: policy("p", or("Role", "role"))} }},
 		"import-refused": {
 			func(or or) sketch { return sketch{policies: policy("p", or("js", "script-a.js"))} },
 			func(or or) sketch {

@@ -12,6 +12,7 @@ import (
 
 func (l *linter) checkPolicies() {
 	for _, p := range l.Policies {
+		l.checkType(p)
 		l.checkImport(p)
 	}
 	for _, p := range l.used {
@@ -33,6 +34,15 @@ func (l *linter) checkPolicies() {
 		}
 	}
 	l.watchDefaults()
+}
+
+// checkType is for a mistyped type. What a server exported, it has a provider for.
+func (l *linter) checkType(p *realmeval.Policy) {
+	const builtIn = "resource scope aggregate role group user client client-scope regex time js uma"
+	if l.File.KeycloakVersion == "" && !strings.HasPrefix(p.Type, "script-") && !slices.Contains(strings.Fields(builtIn), p.Type) {
+		l.add("unknown-policy-type", Warning, placeOf(p), "Keycloak has no built-in policy type "+quote(p.Type),
+			"correct the type, which is in lower case, or deploy its provider")
+	}
 }
 
 func (l *linter) checkImport(p *realmeval.Policy) {

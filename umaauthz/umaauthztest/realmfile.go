@@ -3,6 +3,7 @@ package umaauthztest
 import (
 	"cmp"
 	"errors"
+	"sync"
 	"testing"
 
 	"github.com/umaauthz/rbac/internal/safetext"
@@ -28,15 +29,30 @@ func (o *options) loadRealmFile(t testing.TB) (*filerealm.Realm, error) {
 	if *o.realmFile == "" {
 		return nil, errors.New("WithRealmFile got an empty path")
 	}
-	file, err := filerealm.Load(*o.realmFile, filerealm.Options{
-		Realm: o.realm, Client: o.resourceServerID,
-		Warn: func(text string) { t.Logf("umaauthztest: %s", safetext.Line(text)) },
-	})
+	file, err := filerealm.Load(*o.realmFile, filerealm.Options{Realm: o.realm, Client: o.resourceServerID, Warn: logWhileRunning(t)})
 	if err != nil {
 		return nil, err
 	}
 	o.realm, o.resourceServerID = cmp.Or(file.Name(), o.realm), file.ResourceServer()
 	return file, nil
+}
+
+// logWhileRunning drops what a late request has to say: logging after a test's end panics.
+func logWhileRunning(t testing.TB) func(string) {
+	var mu sync.Mutex
+	ended := false
+	t.Cleanup(func() {
+		mu.Lock()
+		defer mu.Unlock()
+		ended = true
+	})
+	return func(text string) {
+		mu.Lock()
+		defer mu.Unlock()
+		if !ended {
+			t.Logf("umaauthztest: %s", safetext.Line(text))
+		}
+	}
 }
 
 // TokenFor returns the token that a user of [WithRealmFile] would get from the
