@@ -21,8 +21,13 @@ up: ## Start a real Keycloak and MongoDB on loopback, and write .env
 down: ## End those servers and delete their data
 	@$(SERVERS) down
 
-test: helpers ## Run all tests, with the race detector, on real servers of their own
+test: helpers engines ## Run all tests, with the race detector, on real servers of their own
 	$(SERVERS) run -- $(MAKE) --no-print-directory test-modules
+
+# The first build of OPA and OpenFGA takes minutes, which must not count against a test's time limit.
+.PHONY: engines
+engines:
+	$(SERVERS) install
 
 # The examples are a module of their own, which ./... does not reach. Both share one set of servers.
 .PHONY: test-modules
@@ -34,7 +39,7 @@ endif
 
 # Tests run Keycloak without Java's optimising compiler, to start sooner. A
 # benchmark must not: a slow server would flatter every ratio.
-bench: ## Run the benchmarks, one package at a time, on real servers
+bench: engines ## Run the benchmarks, one package at a time, on real servers
 	UMAAUTHZ_JAVA_OPTS="-XX:TieredStopAtLevel=4 $$UMAAUTHZ_JAVA_OPTS" \
 		$(SERVERS) run -- go test -p=1 -run '^$$' -bench '$(BENCH)' -timeout=30m $(TESTFLAGS) $(PKG)
 

@@ -123,11 +123,12 @@ func (s *Server) spawn() error {
 	return nil
 }
 
-// serverEnv drops Keycloak's own variables, which a developer may have set for
+// serverEnv drops the servers' own variables, which a developer may have set for
 // another server and which could point ours at that server's database.
 func serverEnv() []string {
 	return slices.DeleteFunc(os.Environ(), func(v string) bool {
-		return strings.HasPrefix(v, "KC_") || strings.HasPrefix(v, "KCRAW_") || strings.HasPrefix(v, "KEYCLOAK_")
+		prefix, _, _ := strings.Cut(v, "_")
+		return slices.Contains([]string{"KC", "KCRAW", "KEYCLOAK", "OPA", "OPENFGA"}, prefix)
 	})
 }
 

@@ -16,6 +16,7 @@ import (
 const usage = `usage:
   servers up              start Keycloak and MongoDB in the background, and write .env
   servers down            end what "up" started, and delete its data
+  servers install         build OPA and OpenFGA, which tests start for themselves
   servers run -- CMD...   run CMD with servers of its own`
 
 // service is a server that "up" and "run" start.
@@ -64,6 +65,8 @@ func dispatch(ctx context.Context, args []string) error {
 		return inCheckout(ctx, checkout.up)
 	case len(args) == 1 && args[0] == "down":
 		return inCheckout(ctx, checkout.down)
+	case len(args) == 1 && args[0] == "install":
+		return devserver.InstallEngines(ctx)
 	case len(args) > 2 && args[0] == "run" && args[1] == "--":
 		return run(ctx, []service{keycloak(), mongo()}, args[2:], os.Stderr)
 	}
