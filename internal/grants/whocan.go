@@ -180,6 +180,17 @@ func (s *waySearch) spoilers(needs []Holding) (unless []Holding) {
 	return unless
 }
 
+// otherPolicies names the pair's policies that look at something besides roles and groups.
+func (s *waySearch) otherPolicies() (names []string) {
+	others := []string{realmeval.TypeUser, realmeval.TypeRegex, realmeval.TypeTime, realmeval.TypeClient, realmeval.TypeClientScope}
+	for _, p := range leaves(s.model, s.pair) {
+		if slices.Contains(others, p.Type) {
+			names = append(names, p.Name)
+		}
+	}
+	return names
+}
+
 func (s *waySearch) notes() []string {
 	notes := []string{}
 	if !hasPeople(s.model) {
@@ -190,6 +201,9 @@ func (s *waySearch) notes() []string {
 	}
 	if s.cutShort {
 		notes = append(notes, "there are too many combinations of roles and groups to try them all")
+	}
+	if others := s.otherPolicies(); others != nil {
+		notes = append(notes, "more than roles and groups counts here, so a user's name, claims or client, or the time, can turn the answer: see "+quoteSome(others))
 	}
 	said := map[realmeval.Role]bool{}
 	for _, p := range leaves(s.model, s.pair) {

@@ -55,7 +55,7 @@ func bigRealm(users int) []byte {
 		name := fmt.Sprint("user", i)
 		people = append(people, object{
 			"username": name, "enabled": true, "email": name + "@example.com", "firstName": "A", "lastName": "B",
-			"realmRoles": []string{some("role", 40), some("role", 40), some("role", 40)}, "groups": []string{some("/team", 20), fmt.Sprint("/team", 20+random.IntN(20))},
+			"realmRoles": slices.Compact(slices.Sorted(slices.Values([]string{some("role", 40), some("role", 40), some("role", 40)}))), "groups": []string{some("/team", 20), fmt.Sprint("/team", 20+random.IntN(20))},
 			"credentials": []object{{"type": "password", "value": "password"}},
 		})
 	}

@@ -72,7 +72,7 @@ func printForPeople(a *app.App, pair realmeval.Pair, access *grants.Access) erro
 	for _, doubt := range access.Unknown {
 		fmt.Fprintf(out, "  %s: %s\n", a.Safe(doubt.User), a.Safe(doubt.Cause))
 	}
-	fmt.Fprintln(out, "\nRoles and groups that lead there (each line is enough):")
+	fmt.Fprintln(out, "\nRoles and groups that lead there (each line is enough for a user who has nothing else):")
 	for _, w := range access.Ways {
 		fmt.Fprintf(out, "  %s\n", a.Safe(describe(w)))
 	}

@@ -123,7 +123,7 @@ function draw() {
   grid.setAttribute("aria-activedescendant", chosen ? `cell-${chosen.row}-${chosen.column}` : "");
 }
 
-const badge = (style, text) => element("span", `badge ${style}`, text, " ");
+const badge = (style, text) => element("span", `badge ${style}`, text);
 
 function folded(places, user) {
   const details = element("details", "", element("summary", "dim", "Its policies"));
