@@ -1,0 +1,140 @@
+package openfga
+
+// The calls are plain JSON and not OpenFGA's SDK, whose retries and uncapped reading of replies go
+// against our rules, and which would link OpenTelemetry into every program for a few small requests.
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+
+	"github.com/umaauthz/rbac/internal/httpx"
+	"github.com/umaauthz/rbac/internal/safetext"
+	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/umaauthz"
+)
+
+const (
+	maxReply   = 8 << 20
+	maxMessage = 400 // bytes of the server's own words in an error
+)
+
+var errNotOpenFGA = errors.New("the reply is not one of OpenFGA's; check " + settings.OpenFGAURL)
+
+// Probe implements umaauthz.Prober. It lists one store, which takes the server's database too.
+func (b *Backend) Probe(ctx context.Context) error {
+	_, err := b.send(ctx, "/stores?page_size=1", nil)
+	var refused *refusal
+	if errors.As(err, &refused) && refused.serverFault() {
+		return httpx.Outage("%v", err)
+	}
+	return err
+}
+
+// call posts body, or gets the path if body is nil, and decodes the reply.
+func (b *Backend) call(ctx context.Context, path string, body, reply any) error {
+	data, err := b.send(ctx, path, body)
+	var refused *refusal
+	switch {
+	case errors.As(err, &refused) && refused.serverFault() && b.down(ctx):
+		return httpx.Outage("%v", err)
+	case err != nil:
+		return err
+	case json.Unmarshal(data, reply) != nil:
+		return errNotOpenFGA
+	}
+	return nil
+}
+
+// down tells a failing server from one that failed on one question. OpenFGA answers 500 for both,
+// and a caller who can pick a costly question must not be able to open the fallback with it.
+func (b *Backend) down(ctx context.Context) bool { return errors.Is(b.Probe(ctx), umaauthz.ErrOutage) }
+
+func (b *Backend) send(ctx context.Context, path string, body any) ([]byte, error) {
+	request, err := b.newRequest(ctx, path, body)
+	if err != nil {
+		return nil, err
+	}
+	response, err := b.client.Do(request) //nolint:bodyclose // ReadBody closes it.
+	if err != nil {
+		return nil, httpx.Explain(err, "OpenFGA", settings.OpenFGAURL)
+	}
+	data, err := httpx.ReadBody(response.Body, maxReply)
+	if response.StatusCode != http.StatusOK {
+		var said struct{ Code, Message string }
+		_ = json.Unmarshal(data, &said) // A proxy's page leaves both empty.
+		return nil, b.refusal(response.StatusCode, said.Code, said.Message)
+	}
+	if err != nil {
+		return data, httpx.Explain(err, "OpenFGA", settings.OpenFGAURL)
+	}
+	return data, nil
+}
+
+func (b *Backend) newRequest(ctx context.Context, path string, body any) (request *http.Request, err error) {
+	method, encoded := http.MethodGet, []byte(nil)
+	if body != nil {
+		method = http.MethodPost
+		if encoded, err = json.Marshal(body); err != nil {
+			return nil, fmt.Errorf("the question does not encode as JSON: %w", err)
+		}
+	}
+	if request, err = http.NewRequestWithContext(ctx, method, b.cfg.URL+path, bytes.NewReader(encoded)); err != nil {
+		return nil, errors.New(settings.OpenFGAURL + " is not a usable URL")
+	}
+	if body != nil {
+		request.Header.Set("Content-Type", "application/json")
+	}
+	if b.cfg.APIToken != "" {
+		request.Header.Set("Authorization", "Bearer "+b.cfg.APIToken)
+	}
+	return request, nil
+}
+
+// A refusal is the server's error, for a request or for one item of a batch.
+type refusal struct {
+	status        int
+	code, message string
+	secret        string
+}
+
+func (b *Backend) refusal(status int, code, message string) *refusal {
+	return &refusal{status: status, code: code, message: message, secret: b.cfg.APIToken}
+}
+
+// serverFault leaves out resource_exhausted: that 500 is for a throttled or an oversized request.
+func (r *refusal) serverFault() bool { return r.status >= 500 && r.code != "resource_exhausted" }
+
+func (r *refusal) noModel() bool {
+	return r.code == "latest_authorization_model_not_found" || r.code == "authorization_model_not_found" || r.code == "store_id_not_found"
+}
+
+func (r *refusal) Error() string {
+	text := fmt.Sprintf("status %d", r.status)
+	if r.code != "" {
+		text = safetext.Cut(safetext.Redact(r.code+": "+r.message, r.secret), maxMessage)
+	}
+	return "OpenFGA answered " + text + "; " + r.advice()
+}
+
+func (r *refusal) advice() string {
+	switch {
+	case r.status == http.StatusUnauthorized, r.status == http.StatusForbidden:
+		return "check " + settings.OpenFGAToken
+	case r.code == "authorization_model_not_found":
+		return "check " + settings.OpenFGAModelID + " and the store"
+	case r.noModel():
+		return "write a model, or check " + settings.OpenFGAStoreID + " or " + settings.OpenFGAStoreName
+	case r.code == "resource_exhausted", r.code == "throttled_timeout_error", r.code == "cancelled", //nolint:misspell // OpenFGA's spelling.
+		r.status == http.StatusTooManyRequests, r.status == http.StatusRequestTimeout, r.status == http.StatusRequestEntityTooLarge:
+		return "ask less, or try again later"
+	case r.status >= 500:
+		return "see the server's log"
+	case r.status == http.StatusBadRequest && r.code != "":
+		return "check the model, and the request's attributes and tuples"
+	}
+	return "check that " + settings.OpenFGAURL + " is the HTTP API of OpenFGA 1.8 or later"
+}

@@ -1,0 +1,110 @@
+package openfga
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/umaauthz/rbac/umaauthz"
+)
+
+// bareID is the id of a resource without a colon. No resource may spell it out, or whoever can
+// name an object "_" would share its permissions with the bare resource.
+const bareID = "_"
+
+// OpenFGA's limits. One name past them would fail a whole batch.
+const (
+	maxUserBytes     = 512
+	maxObjectRunes   = 256
+	maxRelationRunes = 50
+)
+
+// ErrUnknownName is in WhoCan's error for a pair that the model lacks, or that OpenFGA cannot hold.
+// A check of that pair is a plain denial.
+var ErrUnknownName = errors.New("unknown name")
+
+// A denial is an error that a check reports as the answer no.
+type denial string
+
+func (d denial) Error() string      { return string(d) }
+func (denial) Is(target error) bool { return target == ErrUnknownName }
+
+// A target is what a pair maps to.
+type target struct {
+	Relation string `json:"relation"`
+	Object   string `json:"object"`
+}
+
+// userOf never gives a wildcard or a set of users, which OpenFGA would answer for.
+func (b *Backend) userOf(q umaauthz.Query) (user string, err error) {
+	id := q.Subject
+	if b.cfg.UserID != nil {
+		if id, err = b.cfg.UserID(q); err != nil {
+			return "", fmt.Errorf("mapping the caller: %w", err)
+		}
+	}
+	user = b.cfg.UserType + ":" + id
+	switch {
+	case id == "":
+		return "", denial("the caller has no subject, so OpenFGA was not asked; the token needs a sub claim")
+	case !isSingle(user) || len(user) > maxUserBytes:
+		return "", denial(`the caller's subject is "*", too long, or holds ":", "#" or white space, so OpenFGA was not asked; openfga.Config.UserID can map it`)
+	}
+	return user, nil
+}
+
+func (b *Backend) targetOf(q umaauthz.Query) (t target, err error) {
+	t = target{Object: q.Resource, Relation: q.Scope}
+	switch _, id, typed := strings.Cut(q.Resource, ":"); {
+	case b.cfg.Object != nil:
+		if t.Object, t.Relation, err = b.cfg.Object(q); err != nil {
+			return t, fmt.Errorf("mapping the resource: %w", err)
+		}
+	case !typed:
+		t.Object += ":" + bareID
+	case id == bareID:
+		return t, denial(`the id "_" is kept for the resource without a colon; ask about that`)
+	}
+	switch {
+	case !isSingle(t.Object) || utf8.RuneCountInString(t.Object) > maxObjectRunes:
+		return t, denial(`the resource is not one OpenFGA object: TYPE:ID has 256 characters at most, no second ":", no "#" or white space, and an id other than "*"`)
+	case !isWord(t.Relation, ":#@") || utf8.RuneCountInString(t.Relation) > maxRelationRunes:
+		return t, denial(`the scope is no OpenFGA relation: that has 50 characters at most, and no ":", "#", "@" or white space`)
+	}
+	return t, nil
+}
+
+// pairOf undoes the default mapping.
+func pairOf(object, relation string) umaauthz.Pair {
+	return umaauthz.Pair{Resource: strings.TrimSuffix(object, ":"+bareID), Scope: relation}
+}
+
+// isSingle reports whether name is one TYPE:ID.
+func isSingle(name string) bool {
+	kind, id, _ := strings.Cut(name, ":")
+	return isWord(kind, "#@") && isWord(id, ":#") && id != "*"
+}
+
+// isWord refuses bytes that are not UTF-8 too: JSON would turn different ones into the same name.
+func isWord(text, forbidden string) bool {
+	return text != "" && utf8.ValidString(text) && !strings.ContainsAny(text, forbidden) &&
+		!strings.ContainsFunc(text, func(r rune) bool { return r == ' ' || unicode.IsControl(r) })
+}
+
+// explain turns the server's word that it lacks the target's type or relation into a denial. Only the
+// message tells that from a missing user type or a failed condition, which stay errors.
+func (t target) explain(err error) error {
+	var refused *refusal
+	if !errors.As(err, &refused) || refused.code != "validation_error" && refused.code != "type_not_found" && refused.code != "relation_not_found" {
+		return err
+	}
+	switch kind, _, _ := strings.Cut(t.Object, ":"); {
+	case strings.HasSuffix(refused.message, "type '"+kind+"' not found"):
+		return denial(fmt.Sprintf("the OpenFGA model lacks the type %q", kind))
+	case strings.HasSuffix(refused.message, "relation '"+kind+"#"+t.Relation+"' not found"):
+		return denial(fmt.Sprintf("the OpenFGA model lacks the relation %q on the type %q", t.Relation, kind))
+	}
+	return err
+}
