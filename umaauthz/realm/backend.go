@@ -15,15 +15,19 @@ var ErrCannotTell = errors.New("the realm file cannot tell")
 
 // Backend returns the realm as an engine for umaauthz.Config, for development and tests.
 // It decides on the claims that the Authorizer has verified, and can list permissions.
+// It denies the callers of an OtherRealm. AUTHZ_PROVIDER=realm builds it from RBAC_REALM_FILE.
 func (r *Realm) Backend() umaauthz.Backend { return backend{r} }
 
 type backend struct{ realm *Realm }
 
 func (backend) Describe() umaauthz.BackendInfo {
-	return umaauthz.BackendInfo{Name: "realm", InProcess: true}
+	return umaauthz.BackendInfo{Name: providerName, InProcess: true}
 }
 
 func (b backend) Decide(_ context.Context, q umaauthz.Query) (umaauthz.Answer, error) {
+	if q.Realm != "" {
+		return umaauthz.Answer{Detail: "the caller is of another realm than the realm file, whose roles and users are not theirs"}, nil
+	}
 	model, pair := b.realm.model, realmeval.Pair{Resource: q.Resource, Scope: q.Scope}
 	eval := model.Evaluate(model.Bearer(q.Claims))
 	if eval.Verdict(pair) == realmeval.Allow {
@@ -41,6 +45,9 @@ func (b backend) Decide(_ context.Context, q umaauthz.Query) (umaauthz.Answer, e
 
 // Permissions calls the list truncated where it had to leave out pairs that it cannot tell.
 func (b backend) Permissions(_ context.Context, q umaauthz.Query) (granted []umaauthz.Pair, truncated bool, err error) {
+	if q.Realm != "" {
+		return nil, false, nil
+	}
 	granted, unknown := b.realm.Claims(q.Claims).Grants()
 	return granted, len(unknown) > 0, nil
 }

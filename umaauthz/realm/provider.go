@@ -1,0 +1,25 @@
+package realm
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/umaauthz"
+)
+
+const providerName = "realm"
+
+func init() { umaauthz.RegisterProvider(providerName, provide) }
+
+func provide(getenv func(string) string) (umaauthz.Backend, error) {
+	path := getenv(settings.RealmFile)
+	if path == "" {
+		return nil, errors.New(settings.RealmFile + " is not set; give the realm's import file, or an export's file or folder")
+	}
+	r, err := Load(path, Options{Realm: getenv(settings.Realm), Client: getenv(settings.ResourceServerID)})
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", settings.RealmFile, err)
+	}
+	return r.Backend(), nil
+}

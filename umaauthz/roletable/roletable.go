@@ -1,0 +1,66 @@
+// Package roletable decides in process, from a table of roles and their permissions.
+// Importing it lets AUTHZ_PROVIDER be "roles". docs/engines.md describes the file.
+package roletable
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+
+	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/internal/textfile"
+	"github.com/umaauthz/rbac/internal/yamlfile"
+	"github.com/umaauthz/rbac/umaauthz"
+)
+
+const (
+	providerName = "roles"
+	maxFileBytes = 16 << 20
+)
+
+func init() { umaauthz.RegisterProvider(providerName, provide) }
+
+func provide(getenv func(string) string) (umaauthz.Backend, error) {
+	path := getenv(settings.RolesFile)
+	if path == "" {
+		return nil, errors.New(settings.RolesFile + " is not set; give the role table's file, in JSON or YAML")
+	}
+	table, err := Load(path, Options{Claim: getenv(settings.RolesClaim)})
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", settings.RolesFile, err)
+	}
+	return table, nil
+}
+
+// Options say how a Table reads its callers.
+type Options struct {
+	// Claim holds a caller's roles, as a list or as one name. A name that is no claim is read as a
+	// path with dots. The default is realm_access.roles.
+	Claim string
+}
+
+// Load reads a table from a JSON or YAML file.
+func Load(path string, opts Options) (*Table, error) {
+	root, err := yamlfile.Read(path, maxFileBytes)
+	if err != nil {
+		return nil, err
+	}
+	table, err := compile(root, opts)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return table, nil
+}
+
+// Parse is Load for a file's content.
+func Parse(content []byte, opts Options) (*Table, error) {
+	text, err := textfile.ReadFrom(bytes.NewReader(content), maxFileBytes)
+	if err != nil {
+		return nil, err
+	}
+	root, err := yamlfile.Parse(text)
+	if err != nil {
+		return nil, err
+	}
+	return compile(root, opts)
+}
