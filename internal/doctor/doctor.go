@@ -21,13 +21,14 @@ type Input struct {
 func Run(ctx context.Context, in Input) []Finding {
 	s := readSetup(in)
 	defer s.close()
-	var remote, files, mongo []Finding
+	var remote, engines, files, mongo []Finding
 	together(
 		func() { remote = examineKeycloak(ctx, s, readToken(in)) },
+		func() { engines = examineEngines(ctx, s) },
 		func() { files = examineFiles(s) },
 		func() { mongo = examineMongo(ctx, s) },
 	)
-	return slices.Concat(s.findings, examineSafety(s.Config), remote, files, mongo)
+	return slices.Concat(s.findings, examineSafety(s), engines, remote, files, mongo)
 }
 
 // An opinion is what the engine that decides says of a token. The checks of the realm and the
@@ -47,6 +48,9 @@ const (
 
 func examineKeycloak(ctx context.Context, s *setup, t token) []Finding {
 	r := visitRealm(ctx, s)
+	if s.Backend != nil && !s.ShadowKeycloak {
+		return examineIssuer(ctx, s, r, t)
+	}
 	authz := askAuthorization(ctx, s, r, t)
 	said := authz.opinion()
 

@@ -33,7 +33,7 @@ func judgeFallback(s *setup, extras *fallback.State) Finding {
 		return checkFallback.skip("%s is not set, and there is no %s", settings.FallbackPath, path)
 	}
 	rules := names.Contract
-	if s.NameRules == umaauthz.NameRulesKeycloak {
+	if s.NameRules == umaauthz.NameRulesKeycloak || (s.NameRules == "" && s.Backend != nil) {
 		rules = names.Keycloak
 	}
 	for _, resource := range slices.Sorted(maps.Keys(extras.Rules)) {

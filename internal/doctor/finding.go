@@ -30,6 +30,8 @@ type check string
 const (
 	checkSettings     check = "settings"
 	checkSafety       check = "safety"
+	checkEngine       check = "engine"
+	checkShadow       check = "shadow"
 	checkURL          check = "url"
 	checkRealm        check = "realm"
 	checkIssuer       check = "issuer"

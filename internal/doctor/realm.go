@@ -59,7 +59,9 @@ func (a answer) refusesClient() bool {
 func visitRealm(ctx context.Context, s *setup) *realm {
 	r := &realm{}
 	var keys, login answer
-	if s.client == nil {
+	if s.KeycloakURL == "" && !s.bad[settings.KeycloakURL] {
+		r.url = checkURL.skip("%s is not set", settings.KeycloakURL)
+	} else if s.client == nil {
 		r.url = checkURL.skip("%s must be corrected first", s.firstBad(settings.KeycloakURL, settings.Realm, settings.KeycloakHost, settings.CAFile))
 	} else {
 		together(

@@ -23,6 +23,7 @@ const defaultTimeout = 5 * time.Second
 // A setup is the settings as the library reads them, and what could be built from the good ones.
 type setup struct {
 	umaauthz.Config
+	env      *settings.Reader
 	findings []Finding
 	bad      map[string]bool // by variable
 
@@ -33,7 +34,7 @@ type setup struct {
 
 func readSetup(in Input) *setup {
 	cfg, err := umaauthz.ConfigFromLookup(in.Getenv)
-	s := &setup{Config: cfg, bad: map[string]bool{}}
+	s := &setup{Config: cfg, env: settings.NewReader(in.Getenv), bad: map[string]bool{}}
 	s.refuse(err)
 	s.Realm = cmp.Or(s.Realm, keycloak.DefaultRealm)
 	if s.Timeout == 0 || s.bad[settings.Timeout] {
@@ -41,7 +42,7 @@ func readSetup(in Input) *setup {
 	}
 	s.openKeycloak()
 	s.openKeyFile()
-	s.openMongo(settings.NewReader(in.Getenv))
+	s.openMongo(s.env)
 	s.findSlips(in)
 	if len(s.findings) == 0 {
 		s.findings = []Finding{checkSettings.pass("every value is well-formed")}
@@ -145,13 +146,23 @@ func (s *setup) close() {
 	}
 }
 
-func examineSafety(cfg umaauthz.Config) []Finding {
+func examineSafety(s *setup) []Finding {
+	cfg := s.Config
 	var found []Finding
 	if address, err := httpx.ParseURL(cfg.KeycloakURL); err == nil && address.Scheme == "http" && !isLoopback(address.Hostname()) {
 		found = append(found, checkSafety.warn("%s is plain http to %s: whoever is on the way can read tokens and forge an allow", settings.KeycloakURL, address.Hostname()).
 			fix("use https://, unless a service mesh encrypts the connection"))
 	}
-	if cfg.UnsafeTrustTokens {
+	for _, name := range []string{s.engineURL(settings.Provider), s.engineURL(settings.ShadowProvider)} {
+		if address, err := httpx.ParseURL(s.env.Text(name)); err == nil && address.Scheme == "http" && !isLoopback(address.Hostname()) {
+			found = append(found, checkSafety.warn("%s is plain http to %s: whoever is on the way can read who asks and forge an allow", name, address.Hostname()).
+				fix("use https://, unless a service mesh encrypts the connection"))
+		}
+	}
+	if cfg.UnsafeTrustTokens && cfg.Backend != nil {
+		found = append(found, checkSafety.warn("%s is on: the engine is given the claims of any token, without a check of its signature", settings.TrustTokens).
+			fix("unset it, unless every token is verified before it reaches the library"))
+	} else if cfg.UnsafeTrustTokens {
 		found = append(found, checkSafety.warn("%s is on: fallback rules and bootstrap admins believe a token without checking its signature", settings.TrustTokens).
 			fix("unset it, unless every token is verified before it reaches the library"))
 	}

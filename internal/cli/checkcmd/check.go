@@ -29,6 +29,7 @@ Of several pairs: 0 if all are allowed, else 1 if any is denied, else 3.`,
 		Example: `  rbacctl check admin_ui#view                  # the token is in RBAC_TOKEN
   rbacctl check admin_ui#view rag#query rag#ingest
   rbacctl check admin_ui view --token-file token.txt --env-file .env
+  rbacctl check tasks#write --attr tenant_id=acme --attr owner_id=u1 --key-scopes 'tasks:*'
   rbacctl token --user alice | rbacctl check --token-file - --resource rag --scope query --json`,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE:              func(cmd *cobra.Command, args []string) error { return run(a, cmd, args, opts) },
@@ -73,11 +74,11 @@ func run(a *app.App, cmd *cobra.Command, args []string, opts options) error {
 	case len(pairs) == 1 && opts.json:
 		err = a.PrintJSON(toJSON(decisions[0]))
 	case len(pairs) == 1:
-		err = printForPeople(a, pairs[0], req.Token, decisions[0])
+		err = printForPeople(a, pairs[0], req, decisions[0])
 	case opts.json:
 		err = a.PrintJSON(toJSONList(pairs, decisions))
 	default:
-		err = printListForPeople(a, pairs, req.Token, decisions)
+		err = printListForPeople(a, pairs, req, decisions)
 	}
 	if err != nil {
 		return err

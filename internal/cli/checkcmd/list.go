@@ -25,7 +25,7 @@ func toJSONList(pairs []app.Pair, decisions []umaauthz.Decision) []pairJSON {
 }
 
 // printListForPeople says who asked, and each next step, only once.
-func printListForPeople(a *app.App, pairs []app.Pair, token string, decisions []umaauthz.Decision) error {
+func printListForPeople(a *app.App, pairs []app.Pair, req umaauthz.Request, decisions []umaauthz.Decision) error {
 	var out strings.Builder
 	var steps []string
 	allowed, witness := 0, decisions[0]
@@ -38,12 +38,13 @@ func printListForPeople(a *app.App, pairs []app.Pair, token string, decisions []
 		if d.Caller.Known {
 			witness = d
 		}
-		if step := nextStep(token, d); !slices.Contains(steps, step) {
+		req.Resource, req.Scope = pairs[i].Resource, pairs[i].Scope
+		if step := nextStep(a, req, d); !slices.Contains(steps, step) {
 			steps = append(steps, step)
 		}
 	}
 	fmt.Fprintf(&out, "%d of %d allowed\n", allowed, len(decisions))
-	writeRow(a, &out, "who", who(token, witness))
+	writeRow(a, &out, "who", who(req, witness))
 	for _, step := range steps {
 		writeRow(a, &out, "next", step)
 	}

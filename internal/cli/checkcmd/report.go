@@ -24,13 +24,14 @@ func toJSON(d umaauthz.Decision) decisionJSON {
 	return decisionJSON{Allowed: d.Allowed, Reason: d.Reason, Source: d.Source, Detail: d.Detail}
 }
 
-func printForPeople(a *app.App, pair app.Pair, token string, d umaauthz.Decision) error {
+func printForPeople(a *app.App, pair app.Pair, req umaauthz.Request, d umaauthz.Decision) error {
+	req.Resource, req.Scope = pair.Resource, pair.Scope
 	var out strings.Builder
 	fmt.Fprintf(&out, "%s %s\n", verdict(a, d), short(a.Safe(pair.String())))
 	writeRow(a, &out, "reason", reason(d))
-	writeRow(a, &out, "who", who(token, d))
+	writeRow(a, &out, "who", who(req, d))
 	writeRow(a, &out, "detail", d.Detail)
-	writeRow(a, &out, "next", nextStep(token, d))
+	writeRow(a, &out, "next", nextStep(a, req, d))
 	_, err := io.WriteString(a.Stdout, out.String())
 	return err
 }
@@ -54,12 +55,16 @@ func verdict(a *app.App, d umaauthz.Decision) string {
 }
 
 // who puts the warning first, where no claim can push it out of sight.
-func who(token string, d umaauthz.Decision) string {
+func who(req umaauthz.Request, d umaauthz.Decision) string {
 	const nobody = "unknown: the token names nobody"
+	if req.Claims != nil {
+		given := claims.Set(req.Claims)
+		return "as the claims file says, " + cmp.Or(person(given.Email(), given.String("sub")), "nobody")
+	}
 	if d.Caller.Known {
 		return cmp.Or(person(d.Caller.Email, d.Caller.Subject), nobody)
 	}
-	c, err := claims.Unverified(token)
+	c, err := claims.Unverified(req.Token)
 	if err != nil {
 		return "unknown: the token is not a readable JWT"
 	}
@@ -82,22 +87,4 @@ func short(text string) string {
 		return text
 	}
 	return safetext.Cut(text, limit) + "..."
-}
-
-func nextStep(token string, d umaauthz.Decision) string {
-	switch {
-	case d.Allowed:
-		return ""
-	case d.Reason == umaauthz.ReasonNoCapability:
-		return "check the pair's spelling, then which policy grants it (in Keycloak: Clients > Authorization > Evaluate); a new role needs a new token"
-	case d.Reason == umaauthz.ReasonInvalidToken && strings.Contains(token, "\n"):
-		return "the token runs over several lines; give it alone and on one line, or Keycloak's reply with nothing around it"
-	case d.Reason == umaauthz.ReasonInvalidToken:
-		return "get a fresh access token with 'rbacctl token', from the same KEYCLOAK_URL and realm"
-	case d.Reason == umaauthz.ReasonResourceUnknown:
-		return "correct the name; a pair looks like admin_ui#view or agent:my-agent#invoke"
-	case d.Outage:
-		return "check that Keycloak is up and that KEYCLOAK_URL reaches it, then try again"
-	}
-	return "correct what the detail names, then try again; 'rbacctl help settings' lists the settings"
 }

@@ -19,7 +19,7 @@ func New(a *app.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "doctor",
 		Short: "Find what is wrong with the set-up, and say how to fix it",
-		Long: `Check the settings, Keycloak, the fallback file and the audit trail. With a token,
+		Long: `Check the settings, the engine, Keycloak, the fallback file and the audit trail. With a token,
 also check that token and the roles in it. It needs no admin rights and writes no audit event.
 
 A check that could not run is shown as skipped, with the reason.

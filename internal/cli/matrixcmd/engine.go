@@ -13,6 +13,7 @@ import (
 // An engine checks each row's pair by the library's whole decision path.
 type engine struct {
 	app        *app.App
+	provider   string
 	authorizer *umaauthz.Authorizer
 	params     matrix.Params
 }
@@ -22,6 +23,10 @@ func openEngine(a *app.App, params matrix.Params, audit bool) (*engine, error) {
 	if err != nil {
 		return nil, err
 	}
+	return newEngine(a, a.Provider(), cfg, params, audit)
+}
+
+func newEngine(a *app.App, provider string, cfg umaauthz.Config, params matrix.Params, audit bool) (*engine, error) {
 	cfg.DisableCache = true // No question is asked twice.
 	if !audit {
 		// Thousands of rehearsed denials would bury the real ones, under real people's names.
@@ -31,10 +36,10 @@ func openEngine(a *app.App, params matrix.Params, audit bool) (*engine, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &engine{app: a, authorizer: authorizer, params: params}, nil
+	return &engine{app: a, provider: provider, authorizer: authorizer, params: params}, nil
 }
 
-func (*engine) name() string { return "keycloak" }
+func (t *engine) name() string { return t.provider }
 
 func (t *engine) close(ctx context.Context) { t.app.Close(ctx, t.authorizer) }
 
@@ -42,11 +47,15 @@ func (t *engine) question(row *matrix.Row, e matrix.Expectation) (question, stri
 	if _, _, ok := e.Decision(); !ok {
 		return question{}, fmt.Sprintf("status %d says nothing of the permission; add a reason", e.Status)
 	}
+	return t.pairOf(row, e.Persona)
+}
+
+func (t *engine) pairOf(row *matrix.Row, persona string) (question, string) {
 	resource, missing := t.params.Resource(row)
 	if missing != "" {
 		return question{}, needsParam(missing)
 	}
-	return question{persona: e.Persona, resource: resource, scope: row.Scope}, ""
+	return question{persona: persona, resource: resource, scope: row.Scope}, ""
 }
 
 func needsParam(name string) string { return "needs --param " + name + "=VALUE" }
@@ -64,7 +73,7 @@ func (t *engine) ask(ctx context.Context, token string, q question) answer {
 	}
 }
 
-// meets never lets an allow by fallback pass for Keycloak's own.
+// meets never lets an allow by fallback pass for the engine's own.
 func (*engine) meets(e matrix.Expectation, got answer) bool {
 	_, reason, _ := e.Decision()
 	if reason == "" {

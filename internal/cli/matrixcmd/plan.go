@@ -36,6 +36,7 @@ type question struct {
 
 type answer struct {
 	got, detail string
+	baseline    string // in a comparison, what the engine in use said
 	allowed     bool
 	silent      bool // the target gave no verdict
 }
@@ -93,7 +94,7 @@ func (o *runOptions) leftOut(row *matrix.Row, e matrix.Expectation) (_ outcome, 
 	switch {
 	case row.Pending && !o.includePending:
 		return pending, "migration_status is pending; --include-pending checks these"
-	case e.Status == 0:
+	case e.Status == 0 && o.against == "":
 		return skipped, "the row has no expectation for the persona"
 	case e.SkipReason != "":
 		return skipped, "skip_reason: " + e.SkipReason

@@ -29,7 +29,7 @@ func (r *report) print(a *app.App) error {
 		}
 	}
 	for _, s := range r.Targets {
-		s.print(a, out)
+		s.print(a, out, r.Against != "")
 	}
 	return out.Flush()
 }
@@ -46,7 +46,7 @@ func (r *report) printFailures(a *app.App, out io.Writer, target string) (groups
 				fmt.Fprintf(out, "%s %s: %s\n", a.Paint(app.Red, "FAIL"), target, a.Safe(result.ID+": "+result.Asked))
 				last.Detail = ""
 			}
-			line := fmt.Sprintf("%s (line %d): expected %s, got %s", result.Persona, result.Line, result.Expected, result.Got)
+			line := fmt.Sprintf("%s (line %d): %s", result.Persona, result.Line, r.contrast(result))
 			fmt.Fprintf(out, "  %s\n", a.Safe(line))
 			if result.Detail != "" && result.Detail != last.Detail {
 				fmt.Fprintf(out, "    %s\n", a.Paint(app.Dim, result.Detail))
@@ -85,8 +85,11 @@ func (g *group) print(a *app.App, out io.Writer, target string) {
 		plural(g.cells, "check"), plural(len(g.rows), "row"), a.Safe(rows))
 }
 
-func (s summary) print(a *app.App, out io.Writer) {
+func (s summary) print(a *app.App, out io.Writer, compared bool) {
 	text := fmt.Sprintf("%d passed, %d failed", s.Passed, s.Failed)
+	if compared {
+		text = fmt.Sprintf("%d agreed, %d differed", s.Passed, s.Failed)
+	}
 	if s.NoAnswer > 0 {
 		text += fmt.Sprintf(", %d without an answer", s.NoAnswer)
 	}

@@ -50,6 +50,9 @@ type report struct {
 	Version int    `json:"version"`
 	OK      bool   `json:"ok"`
 	File    string `json:"file"`
+	// In a comparison, a result's Expected is what Provider said, and its Got what Against said.
+	Provider string `json:"provider,omitempty"`
+	Against  string `json:"against,omitempty"`
 	counts
 	Targets []summary `json:"targets"`
 	Results []result  `json:"results"`
@@ -80,6 +83,9 @@ type result struct {
 func newReport(a *app.App, file string, plans []*plan) *report {
 	r := &report{Version: 1, File: file, Results: make([]result, 0, len(plans)*len(plans[0].cells))}
 	for _, p := range plans {
+		if c, ok := p.target.(*comparison); ok {
+			r.Provider, r.Against = c.inUse.name(), c.other.name()
+		}
 		s := summary{Target: p.target.name()}
 		for _, x := range p.exchanges {
 			if x.err != nil {
@@ -113,7 +119,7 @@ func judge(t target, c cell) result {
 	if x == nil {
 		return r
 	}
-	r.Asked, r.Expected, r.Got, r.Detail, r.time = x.String(), t.expected(c.want), x.got, x.detail, x.time
+	r.Asked, r.Expected, r.Got, r.Detail, r.time = x.String(), cmp.Or(x.baseline, t.expected(c.want)), x.got, x.detail, x.time
 	switch {
 	case personas.Refused(x.err):
 		r.Outcome = failed
@@ -134,8 +140,12 @@ func (q question) String() string {
 	return q.resource + "#" + q.scope
 }
 
-// verdict puts "no answer" first: the run is incomplete, whatever else it found.
+// verdict puts "no answer" first: the run is incomplete, whatever else it found. Only the
+// question whether two engines differ is settled by one difference.
 func (r *report) verdict() error {
+	if r.Against != "" && r.Failed > 0 {
+		return app.Failed
+	}
 	if r.NoAnswer > 0 {
 		return app.NoAnswer
 	}
@@ -147,14 +157,21 @@ func (r *report) verdict() error {
 	return nil
 }
 
-// message says why a result did not pass.
-func (r result) message() string {
-	if r.Got == "" {
-		return r.Detail
+func (r *report) contrast(of result) string {
+	if r.Against != "" {
+		return fmt.Sprintf("%s says %s, %s says %s", r.Provider, of.Expected, r.Against, of.Got)
 	}
-	text := fmt.Sprintf("%s: expected %s, got %s", r.Asked, r.Expected, r.Got)
-	if r.Detail != "" {
-		text += " (" + r.Detail + ")"
+	return fmt.Sprintf("expected %s, got %s", of.Expected, of.Got)
+}
+
+// message says why a result did not pass.
+func (r *report) message(of result) string {
+	if of.Got == "" {
+		return of.Detail
+	}
+	text := of.Asked + ": " + r.contrast(of)
+	if of.Detail != "" {
+		text += " (" + of.Detail + ")"
 	}
 	return text
 }
@@ -170,7 +187,7 @@ func (r *report) suites() []junit.Suite {
 			if result.Target == s.Target {
 				suite.Cases = append(suite.Cases, junit.Case{
 					Class: suite.Name + "." + result.ID, Name: result.Persona,
-					Outcome: outcomes[result.Outcome], Message: safetext.Redact(result.message()), Time: result.time,
+					Outcome: outcomes[result.Outcome], Message: safetext.Redact(r.message(result)), Time: result.time,
 				})
 			}
 		}

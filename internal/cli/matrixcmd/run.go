@@ -23,7 +23,7 @@ const (
 
 type runOptions struct {
 	personas                           personas.Flags
-	baseURL, junit                     string
+	baseURL, junit, against            string
 	params, methods, only              []string
 	concurrency                        int
 	includePending, serviceOnly, audit bool
@@ -35,9 +35,12 @@ func newRun(a *app.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "run FILE",
 		Short: "Check every persona on every row",
-		Long: `Check every persona on every row against Keycloak, and with --base-url against the
+		Long: `Check every persona on every row against the engine, and with --base-url against the
 running service's status codes too. The service gets only GET and HEAD, unless --methods
 names more. Pending and skipped rows are counted, never passed.
+
+With --against, a second engine takes the place of the expectations: the run lists where
+the two differ, and fails on any difference.
 
 A personas file says how each persona logs in:
 
@@ -48,6 +51,7 @@ A personas file says how each persona logs in:
 
 Exit codes: 0 passed, 1 failed or nothing checked, 2 bad usage, setting or file, 3 no answer.`,
 		Example: `  rbacctl matrix run rbac-matrix.yaml --personas personas.yaml --junit matrix.xml
+  rbacctl matrix run rbac-matrix.yaml --personas personas.yaml --against openfga
   rbacctl matrix run rbac-matrix.yaml --persona alice=alice.token --persona bob=bob.token
   rbacctl matrix run rbac-matrix.yaml --personas personas.yaml --base-url http://localhost:3000 --param id=42`,
 		Args: oneFile,
@@ -62,8 +66,9 @@ Exit codes: 0 passed, 1 failed or nothing checked, 2 bad usage, setting or file,
 	app.JSONFlag(cmd, &opts.json)
 	app.OnceFlag(cmd, &opts.junit, "junit", "write a JUnit report to this `file`")
 	app.OnceFlag(cmd, &opts.baseURL, "base-url", "also call each route of the service at this `URL`")
+	app.OnceFlag(cmd, &opts.against, "against", "list where this `provider` decides otherwise than the one in use")
 	flags := cmd.Flags()
-	flags.BoolVar(&opts.serviceOnly, "service-only", false, "with --base-url, do not check the pairs against Keycloak")
+	flags.BoolVar(&opts.serviceOnly, "service-only", false, "with --base-url, do not check the pairs against the engine")
 	flags.StringSliceVar(&opts.methods, "methods", nil, "`methods` to send beside GET and HEAD, or all; the service will really carry them out")
 	flags.StringArrayVar(&opts.params, "param", nil, "the value of [NAME] and {NAME}, as `NAME=VALUE`, or ROW.NAME=VALUE for one row; may be repeated")
 	flags.StringSliceVar(&opts.only, "only", nil, "check only these `personas`, and count the others as skipped")
@@ -79,6 +84,10 @@ func (o *runOptions) validate(cmd *cobra.Command) error {
 		return app.UsageError(cmd, "--concurrency must be from 1 to %d", maxConcurrency)
 	case changed("base-url") && o.baseURL == "": // An unset shell variable must not drop half of the run.
 		return app.UsageError(cmd, "--base-url is empty")
+	case changed("against") && strings.TrimSpace(o.against) == "":
+		return app.UsageError(cmd, "--against is empty; name a provider: keycloak, opa, openfga, roles or realm")
+	case changed("against") && (o.baseURL != "" || o.audit):
+		return app.UsageError(cmd, "--against compares two engines alone, so it goes with neither --base-url nor --audit")
 	case o.baseURL == "" && (o.serviceOnly || changed("methods")):
 		return app.UsageError(cmd, "--service-only and --methods need --base-url")
 	}
@@ -146,7 +155,13 @@ func openTargets(a *app.App, opts *runOptions) (targets []target, err error) {
 	}
 	switch {
 	case opts.serviceOnly:
-	case opts.baseURL != "" && a.Getenv(settings.KeycloakURL) == "":
+	case opts.against != "":
+		c, err := openComparison(a, params, opts.against)
+		if err != nil {
+			return nil, err
+		}
+		targets = append(targets, c)
+	case opts.baseURL != "" && a.Getenv(settings.KeycloakURL) == "" && a.Provider() == app.Keycloak:
 		a.Log.Warn(settings.KeycloakURL + " is not set, so only the service is checked; --service-only says that this is meant")
 	default:
 		e, err := openEngine(a, params, opts.audit)

@@ -1,0 +1,28 @@
+package app
+
+import (
+	"cmp"
+
+	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/umaauthz"
+)
+
+// Keycloak is the default provider.
+const Keycloak = string(umaauthz.SourceKeycloak)
+
+// Provider names the engine in use.
+func (a *App) Provider() string {
+	return cmp.Or(settings.NewReader(a.Getenv).Word(settings.Provider), Keycloak)
+}
+
+// OutageAdvice is the next step when the engine in use is down.
+func (a *App) OutageAdvice() string {
+	server, address := "Keycloak", settings.KeycloakURL
+	switch a.Provider() {
+	case "opa":
+		server, address = "OPA", settings.OPAEndpoint
+	case "openfga":
+		server, address = "OpenFGA", settings.OpenFGAURL
+	}
+	return "check that " + server + " is up and that " + address + " reaches it, then try again"
+}

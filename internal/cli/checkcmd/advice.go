@@ -1,0 +1,57 @@
+package checkcmd
+
+import (
+	"cmp"
+	"strings"
+
+	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/pattern"
+	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/umaauthz"
+)
+
+func nextStep(a *app.App, req umaauthz.Request, d umaauthz.Decision) string {
+	switch {
+	case d.Allowed:
+		return ""
+	case d.Reason == umaauthz.ReasonNoCapability:
+		return afterDenial(a.Provider(), req, d)
+	case d.Reason == umaauthz.ReasonInvalidToken:
+		return afterBadCaller(a.Provider(), req)
+	case d.Reason == umaauthz.ReasonResourceUnknown:
+		return "correct the name; a pair looks like admin_ui#view or agent:my-agent#invoke"
+	case d.Outage:
+		return a.OutageAdvice()
+	}
+	return "correct what the detail names, then try again; 'rbacctl help settings' lists the settings"
+}
+
+func afterDenial(provider string, req umaauthz.Request, d umaauthz.Decision) string {
+	if req.APIKey != nil && !pattern.AnyMatches(req.APIKey.Scopes, req.Resource, req.Scope) {
+		return "use a key with a scope that covers the pair (--key-scopes); no policy can widen a key"
+	}
+	// A refusal by the tenant rule has no reason of its own, so only its detail tells.
+	if d.Source == umaauthz.SourceLocal && (strings.HasPrefix(d.Detail, "the object belongs to") || strings.Contains(d.Detail, "attribute "+umaauthz.AttributeTenant)) {
+		return "give the object's tenant with --attr " + umaauthz.AttributeTenant + "=NAME, as a caller of that tenant; no policy reaches across tenants"
+	}
+	const newToken = "; a new role needs a new token"
+	return "check the pair's spelling, then " + cmp.Or(map[string]string{
+		app.Keycloak: "which policy grants it (in Keycloak: Clients > Authorization > Evaluate)" + newToken,
+		"opa":        "the rule at " + settings.OPAEndpoint + " (OPA's decision log shows the input)" + newToken,
+		"openfga":    "the model and the tuples in OpenFGA; 'rbacctl who-can' lists who has it",
+		"roles":      "which role has it in " + settings.RolesFile + newToken,
+		"realm":      "which policy grants it, with 'rbacctl realm explain'" + newToken,
+	}[provider], "which policy grants it")
+}
+
+func afterBadCaller(provider string, req umaauthz.Request) string {
+	switch {
+	case req.Claims != nil && provider == app.Keycloak:
+		return "give a token in place of --claims-file, or choose another engine with " + settings.Provider
+	case req.Claims != nil:
+		return "correct what the detail names in the claims file"
+	case strings.Contains(req.Token, "\n"):
+		return "the token runs over several lines; give it alone and on one line, or Keycloak's reply with nothing around it"
+	}
+	return "get a fresh access token with 'rbacctl token', from the same KEYCLOAK_URL and realm"
+}

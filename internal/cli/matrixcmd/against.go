@@ -1,0 +1,92 @@
+package matrixcmd
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/matrix"
+	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/umaauthz"
+)
+
+// A comparison holds one engine to the answers of another, whatever the matrix expects.
+type comparison struct{ inUse, other *engine }
+
+func openComparison(a *app.App, params matrix.Params, against string) (*comparison, error) {
+	against = strings.ToLower(strings.TrimSpace(against))
+	if against == a.Provider() {
+		return nil, app.Usage.Errorf("--against names the engine in use, which always agrees with itself; name another, or change %s", settings.Provider)
+	}
+	inUse, err := openBare(a, a.Provider(), params)
+	if err != nil {
+		return nil, err
+	}
+	other, err := openBare(a, against, params)
+	if err != nil {
+		inUse.close(context.Background())
+		return nil, fmt.Errorf("--against: %w", err)
+	}
+	return &comparison{inUse, other}, nil
+}
+
+// openBare leaves out all that would answer in the engine's place, and so hide a difference.
+func openBare(a *app.App, provider string, params matrix.Params) (*engine, error) {
+	cfg, err := umaauthz.ConfigFromLookup(func(name string) string {
+		switch name {
+		case settings.Provider:
+			return provider
+		case settings.ShadowProvider:
+			return ""
+		}
+		return a.Getenv(name)
+	})
+	if err != nil {
+		return nil, err
+	}
+	cfg.Logger = a.Log
+	cfg.BootstrapAdminEmails, cfg.FallbackConfigPath, cfg.RequireTenant = nil, os.DevNull, false
+	return newEngine(a, provider, cfg, params, false)
+}
+
+func (c *comparison) name() string { return c.inUse.name() + "-vs-" + c.other.name() }
+
+func (c *comparison) close(ctx context.Context) {
+	c.inUse.close(ctx)
+	c.other.close(ctx)
+}
+
+func (c *comparison) question(row *matrix.Row, e matrix.Expectation) (question, string) {
+	if _, reason, _ := e.Decision(); beforePolicy(reason) {
+		return question{}, reason + " is expected, in which no policy has a say"
+	}
+	return c.inUse.pairOf(row, e.Persona)
+}
+
+func beforePolicy(reason string) bool {
+	return reason == string(umaauthz.ReasonInvalidToken) || reason == string(umaauthz.ReasonResourceUnknown)
+}
+
+func (*comparison) expected(matrix.Expectation) string { return "" }
+
+func (c *comparison) ask(ctx context.Context, token string, q question) answer {
+	first, second := c.inUse.ask(ctx, token, q), c.other.ask(ctx, token, q)
+	// An expired token is refused by both, which says nothing of their policies.
+	both := answer{baseline: first.got, got: second.got, silent: first.silent || second.silent || (beforePolicy(first.got) && beforePolicy(second.got))}
+	var details []string
+	tell := func(e *engine, said answer) {
+		if said.detail != "" && (said.silent || (!first.silent && !second.silent)) {
+			details = append(details, e.name()+": "+said.detail)
+		}
+	}
+	tell(c.inUse, first)
+	tell(c.other, second)
+	both.detail = strings.Join(details, "; ")
+	return both
+}
+
+func (*comparison) meets(_ matrix.Expectation, got answer) bool {
+	return !got.silent && got.got == got.baseline
+}
