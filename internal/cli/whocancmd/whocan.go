@@ -10,6 +10,7 @@ import (
 	"github.com/umaauthz/rbac/internal/cli/realmsource"
 	"github.com/umaauthz/rbac/internal/grants"
 	"github.com/umaauthz/rbac/internal/realmeval"
+	"github.com/umaauthz/rbac/umaauthz"
 )
 
 // New returns the command.
@@ -20,18 +21,24 @@ func New(a *app.App) *cobra.Command {
 		Short: "List the users who may do a thing, and the roles and groups that lead there",
 		Long: `List the users who may use a scope of a resource, and the roles and groups that lead there.
 Each role, group or combination is evaluated for a user who has nothing else.
+With --provider openfga and no --realm-file, OpenFGA lists the users.
 
-Exit codes: 0 listed, even if nobody can; 2 bad usage or file, or no such pair.`,
+Exit codes: 0 listed, even if nobody can; 2 bad usage or file, or no such pair; 3 no answer.`,
 		Example:           `  rbacctl who-can admin_ui#view --realm-file realm.json`,
 		ValidArgsFunction: cobra.NoFileCompletions,
 	}
-	source := realmsource.Flags(cmd)
+	source, fga := realmsource.Flags(cmd), openFGAFlags(cmd)
 	app.PairFlags(cmd)
 	app.JSONFlag(cmd, &asJSON)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		asked, err := realmsource.ReadPair(cmd, args)
 		if err != nil {
 			return err
+		}
+		if asks, err := asksOpenFGA(a, cmd); err != nil {
+			return err
+		} else if asks {
+			return fga.run(a, cmd, umaauthz.Pair(asked), asJSON)
 		}
 		pair, access, err := fromRealm(a, cmd, source, asked)
 		switch {
