@@ -3,11 +3,9 @@ package devserver
 import (
 	"context"
 	"errors"
-	"net/http"
 	"os/exec"
 	"path"
 	"path/filepath"
-	"slices"
 )
 
 // The policy engines are Go programs, so the go command builds them and checks their checksums.
@@ -34,7 +32,7 @@ func StartOPA(ctx context.Context, opts Options, args ...string) (*Server, error
 		return nil, err
 	}
 	return start(ctx, spec{
-		name: "OPA", scheme: "http", ready: answersAt("/health", http.StatusOK, http.StatusUnauthorized),
+		name: "OPA", scheme: "http", ready: accepts,
 		argv: func(port int) []string {
 			return append([]string{
 				opa, "run", "--server", "--addr=" + loopback(port), "--skip-version-check",
@@ -57,7 +55,7 @@ func StartOpenFGA(ctx context.Context, opts Options, flags ...string) (*Server, 
 		return nil, err
 	}
 	return start(ctx, spec{
-		name: "OpenFGA", scheme: "http", ready: answersAt("/healthz", http.StatusOK),
+		name: "OpenFGA", scheme: "http", ready: serves("/healthz"),
 		env: []string{"TMPDIR=" + opts.Dir}, // a killed server leaves its Unix socket behind
 		argv: func(port int) []string {
 			return append([]string{
@@ -83,21 +81,4 @@ func goProgram(ctx context.Context, pkg, version string) (string, error) {
 		return "", err
 	}
 	return filepath.Join(dir, program), nil
-}
-
-// answersAt takes a server for ready once a GET of the path has one of the statuses.
-func answersAt(urlPath string, statuses ...int) func(context.Context, string) bool {
-	return func(ctx context.Context, addr string) bool {
-		req, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+addr+urlPath, nil)
-		if err != nil {
-			return false
-		}
-		req.Close = true
-		resp, err := http.DefaultClient.Do(req)
-		if err != nil {
-			return false
-		}
-		defer resp.Body.Close()
-		return slices.Contains(statuses, resp.StatusCode)
-	}
 }

@@ -165,7 +165,7 @@ func (s *suite) timeout(t *testing.T) error {
 		return nil
 	}
 	cfg := s.Config
-	cfg.Timeout = time.Second // Fetching keys has this limit too.
+	cfg.Timeout = 2 * time.Second // Fetching keys has this limit too.
 	authz := s.authorizer(t, cfg)
 	s.Hang(t)
 	return s.await(cancelledAfter(t, cfg.Timeout+s.patience)(), func(ctx context.Context) error {

@@ -1,0 +1,189 @@
+// Package opa is the backend for Open Policy Agent's Data API. With two hooks it also fits other
+// engines that take a JSON request over HTTP.
+//
+// Importing it lets AUTHZ_PROVIDER and RBAC_SHADOW_PROVIDER be "opa".
+package opa
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/umaauthz/rbac/internal/httpx"
+	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/umaauthz"
+)
+
+const (
+	provider = "opa"
+	maxReply = 1 << 20
+)
+
+func init() {
+	umaauthz.RegisterProvider(provider, func(getenv func(string) string) (umaauthz.Backend, error) {
+		backend, err := New(Config{Endpoint: getenv(settings.OPAEndpoint), Token: getenv(settings.OPAToken), CAFile: getenv(settings.CAFile)})
+		if err != nil {
+			return nil, err
+		}
+		return backend, nil
+	})
+}
+
+// Config configures a Backend. Only Endpoint is required.
+type Config struct {
+	// Endpoint is the full URL of the decision, such as http://127.0.0.1:8181/v1/data/authz/decision.
+	Endpoint string
+	Token    string // the engine's own bearer token, never a caller's
+	CAFile   string // PEM certificates to trust beside the system's
+	// HTTPClient is copied, and the copy keeps no cookies and follows no redirects.
+	HTTPClient *http.Client
+
+	// Name is the Source of decisions, for another engine than OPA; default "opa".
+	Name string
+	// Body returns the whole request, to be sent as JSON; default {"input": Input(q)}.
+	Body func(q umaauthz.Query) (any, error)
+	// Read reads a reply of status 200 in place of OPA's "result". Its error denies.
+	Read func(reply []byte) (umaauthz.Answer, error)
+}
+
+// A Backend asks one decision of one engine. It is safe for concurrent use, if the hooks are.
+type Backend struct {
+	cfg    Config
+	path   string
+	server string // its name in messages
+	client *http.Client
+}
+
+// New checks the configuration. It does not contact the engine.
+func New(cfg Config) (*Backend, error) {
+	if cfg.Endpoint == "" {
+		return nil, fmt.Errorf("%s is not set; give the decision's URL, such as http://127.0.0.1:8181/v1/data/authz/decision", settings.OPAEndpoint)
+	}
+	address, err := httpx.ParseURL(cfg.Endpoint)
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf("%s %w", settings.OPAEndpoint, err)
+	case cfg.Read == nil && strings.Trim(address.Path, "/") == "":
+		return nil, fmt.Errorf("%s needs the decision's path too, such as /v1/data/authz/decision", settings.OPAEndpoint)
+	case strings.ContainsFunc(cfg.Token, func(r rune) bool { return r <= ' ' || r > '~' }):
+		return nil, fmt.Errorf(`%s must be the bare token, in ASCII: no "Bearer", spaces or line breaks`, settings.OPAToken)
+	case !validName(cfg.Name):
+		return nil, errors.New(`opa.Config.Name must be lower-case letters, digits and "_", and none of keycloak, cache and local`)
+	}
+	client, err := httpx.NewClient(cfg.HTTPClient, cfg.CAFile)
+	if err != nil {
+		return nil, err
+	}
+	return &Backend{cfg: cfg, path: address.EscapedPath(), server: cmp.Or(cfg.Name, "OPA"), client: client}, nil
+}
+
+func validName(name string) bool {
+	taken := []umaauthz.Source{umaauthz.SourceKeycloak, umaauthz.SourceCache, umaauthz.SourceLocal}
+	return regexp.MustCompile(`^([a-z][a-z0-9_]*)?$`).MatchString(name) && !slices.Contains(taken, umaauthz.Source(name))
+}
+
+// Input returns the default input document, which a Body hook may add to. The resource
+// "agent:a1" has the type "agent" and the name "a1"; one without a colon has the name "".
+// Attributes, if there are any, are its "context". The maps of q within it are read-only.
+func Input(q umaauthz.Query) map[string]any {
+	kind, name, _ := strings.Cut(q.Resource, ":")
+	input := map[string]any{
+		"claims":   q.Claims,
+		"resource": map[string]any{"type": kind, "name": name},
+		"action":   q.Scope,
+	}
+	if len(q.Attributes) > 0 {
+		input["context"] = q.Attributes
+	}
+	return input
+}
+
+// Describe implements [umaauthz.Describer].
+func (b *Backend) Describe() umaauthz.BackendInfo {
+	return umaauthz.BackendInfo{Name: cmp.Or(b.cfg.Name, provider)}
+}
+
+// Decide implements [umaauthz.Backend].
+func (b *Backend) Decide(ctx context.Context, q umaauthz.Query) (umaauthz.Answer, error) {
+	if _, name, colon := strings.Cut(q.Resource, ":"); colon && name == "" {
+		// A policy could not tell "agent:" from "agent", which may grant more.
+		return umaauthz.Answer{Detail: "the resource has no name after its colon"}, nil
+	}
+	body, err := b.body(q)
+	if err != nil {
+		return umaauthz.Answer{}, fmt.Errorf("the request to %s cannot be made: %w", b.server, err)
+	}
+	status, reply, err := b.send(ctx, http.MethodPost, body)
+	switch {
+	case err != nil:
+		return umaauthz.Answer{}, err
+	case status != http.StatusOK:
+		return umaauthz.Answer{}, b.statusError(status, reply)
+	}
+	read := b.cfg.Read
+	if read == nil {
+		read = readResult
+	}
+	answer, err := read(reply)
+	if err != nil {
+		return umaauthz.Answer{}, fmt.Errorf("%s gave no decision at %s: %w", b.server, b.path, err)
+	}
+	return answer, nil
+}
+
+func (b *Backend) body(q umaauthz.Query) ([]byte, error) {
+	if b.cfg.Body == nil {
+		return json.Marshal(map[string]any{"input": Input(q)})
+	}
+	body, err := b.cfg.Body(q)
+	if err != nil {
+		return nil, err
+	}
+	return json.Marshal(body)
+}
+
+// Probe implements [umaauthz.Prober]. Its HEAD takes the route of a check, through any proxy, but
+// evaluates no policy. Whatever the engine itself replies shows that it is up.
+func (b *Backend) Probe(ctx context.Context) error {
+	status, _, err := b.send(ctx, http.MethodHead, nil)
+	if status == http.StatusBadGateway || status == http.StatusServiceUnavailable || status == http.StatusGatewayTimeout {
+		return b.statusError(status, nil)
+	}
+	return err
+}
+
+// CloseIdleConnections is called by the Authorizer's Close.
+func (b *Backend) CloseIdleConnections() { b.client.CloseIdleConnections() }
+
+func (b *Backend) send(ctx context.Context, method string, body []byte) (status int, reply []byte, err error) {
+	request, err := http.NewRequestWithContext(ctx, method, b.cfg.Endpoint, bytes.NewReader(body))
+	if err != nil {
+		return 0, nil, err
+	}
+	request.Header.Set("Content-Type", "application/json")
+	if b.cfg.Token != "" {
+		request.Header.Set("Authorization", "Bearer "+b.cfg.Token)
+	}
+	response, err := b.client.Do(request) //nolint:bodyclose // ReadBody closes it.
+	if err == nil {
+		status = response.StatusCode
+		reply, err = httpx.ReadBody(response.Body, maxReply)
+		if status != http.StatusOK && status != http.StatusInternalServerError {
+			err = nil // The status says it all: a refusal that is cut short is still no outage.
+		}
+	}
+	switch {
+	case err == nil:
+		return status, reply, nil
+	case errors.Is(ctx.Err(), context.Canceled):
+		return 0, nil, ctx.Err() // net/http reports the context's cause, which may be anything.
+	}
+	return 0, nil, httpx.Explain(err, b.server, settings.OPAEndpoint)
+}

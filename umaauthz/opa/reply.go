@@ -1,0 +1,112 @@
+package opa
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+
+	"github.com/umaauthz/rbac/internal/httpx"
+	"github.com/umaauthz/rbac/internal/jsonfile"
+	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/umaauthz"
+)
+
+// No error here quotes a reply's text, in which a policy may have put claims.
+
+// readResult uses no struct, which would match "Allow" too and take the last of two equal keys.
+func readResult(reply []byte) (umaauthz.Answer, error) {
+	var fields map[string]any
+	if doc, err := jsonfile.Parse(reply); err == nil {
+		fields, _ = doc.Value.(map[string]any)
+	}
+	if fields == nil {
+		return umaauthz.Answer{}, fmt.Errorf("the reply is no JSON object, repeats a key or nests too deeply; check that %s is a /v1/data/ URL", settings.OPAEndpoint)
+	}
+	if warning, _ := fields["warning"].(map[string]any); warning["code"] == "api_usage_warning" {
+		return umaauthz.Answer{}, errors.New(`the policy ran without input; have the Body hook return {"input": ...}`)
+	}
+	result, defined := fields["result"]
+	if !defined {
+		return umaauthz.Answer{}, fmt.Errorf("the result is undefined; load the policy, give its rule a default, or correct %s", settings.OPAEndpoint)
+	}
+	switch result := result.(type) {
+	case bool:
+		return verdict(result, ""), nil
+	case map[string]any:
+		return readObject(result)
+	}
+	return umaauthz.Answer{}, errors.New(`the result must be a boolean, or an object with "allow" or "allowed"`)
+}
+
+func readObject(result map[string]any) (umaauthz.Answer, error) {
+	var said []bool
+	for _, key := range []string{"allow", "allowed"} {
+		value, present := result[key]
+		if allowed, isBool := value.(bool); isBool {
+			said = append(said, allowed)
+		} else if present {
+			return umaauthz.Answer{}, fmt.Errorf("the result's %q must be a boolean", key)
+		}
+	}
+	switch {
+	case len(said) == 0:
+		return umaauthz.Answer{}, errors.New(`the result has neither "allow" nor "allowed"; give the rule a default`)
+	case len(said) == 2 && said[0] != said[1]:
+		return verdict(false, `the policy's "allow" and "allowed" disagree`), nil
+	}
+	reason, _ := result["reason"].(string)
+	return verdict(said[0], reason), nil
+}
+
+func verdict(allowed bool, reason string) umaauthz.Answer {
+	if !allowed && reason == "" {
+		reason = "the policy does not allow it, and gives no reason"
+	}
+	return umaauthz.Answer{Allowed: allowed, Detail: reason}
+}
+
+func (b *Backend) statusError(status int, reply []byte) error {
+	if cause, own := ownFailure(reply); own && status == http.StatusInternalServerError {
+		return fmt.Errorf("%s is up, but could not evaluate %s: %s", b.server, b.path, cause)
+	}
+	advice := "check " + settings.OPAEndpoint
+	switch {
+	case status >= 500:
+		return httpx.Outage("%s answered with status %d", b.server, status)
+	case status == http.StatusUnauthorized, status == http.StatusForbidden:
+		advice = "check " + settings.OPAToken + " and the server's own access policy"
+	case status == http.StatusTooManyRequests:
+		advice = "it asks for fewer requests, so try again later"
+	case status == http.StatusBadRequest, status == http.StatusRequestEntityTooLarge:
+		advice = "the request may be over its size limit, or else " + advice
+	case status >= 300 && status < 400:
+		advice = "redirects are not followed, so " + advice
+	}
+	return fmt.Errorf("%s answered with status %d at %s; %s", b.server, status, b.path, advice)
+}
+
+// ownFailure recognises the 500 that OPA itself writes. That is no outage: input can provoke it, by
+// making two rules conflict, and a missing system.authz policy gives it for as long as that lasts.
+func ownFailure(reply []byte) (cause string, own bool) {
+	var failure struct {
+		Code   string
+		Errors []struct {
+			Code     string
+			Location struct {
+				File string
+				Row  int
+			}
+		}
+	}
+	_ = json.Unmarshal(reply, &failure) // A field of another type leaves the others readable.
+	if failure.Code != "internal_error" {
+		return "", false
+	}
+	if len(failure.Errors) == 0 || !strings.HasPrefix(failure.Errors[0].Code, "eval_") {
+		return "see its log, and check its system.authz policy if it has one", true
+	}
+	first := failure.Errors[0]
+	return fmt.Sprintf("%.40s at %.200s:%d; mend the policy", first.Code, first.Location.File, first.Location.Row), true
+}
