@@ -128,7 +128,7 @@ func (r *refusal) advice() string {
 		return "check " + settings.OpenFGAModelID + " and the store"
 	case r.noModel():
 		return "write a model, or check " + settings.OpenFGAStoreID + " or " + settings.OpenFGAStoreName
-	case r.code == "resource_exhausted", r.code == "throttled_timeout_error", r.code == "cancelled", //nolint:misspell // OpenFGA's spelling.
+	case r.code == "resource_exhausted", r.code == "throttled_timeout_error", r.code == "cancelled",
 		r.status == http.StatusTooManyRequests, r.status == http.StatusRequestTimeout, r.status == http.StatusRequestEntityTooLarge:
 		return "ask less, or try again later"
 	case r.status >= 500:
