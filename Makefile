@@ -51,6 +51,7 @@ ifeq ($(PKG),./...)
 	cd examples && go vet ./... && $(GOLANGCI_LINT) run ./...
 endif
 	cd parity/ts && npm run --silent lint
+	cd internal/grants/page && ../../../parity/ts/node_modules/.bin/biome check --error-on-warnings
 	cd parity/py && .venv/bin/ruff check && .venv/bin/ruff format --check && .venv/bin/mypy
 
 parity: helpers ## Compare Go, TypeScript and Python on a real Keycloak and MongoDB

@@ -49,7 +49,11 @@ function prose(text) {
 }
 
 function matching(list, filter) {
-  const words = filter.toLowerCase().split(",").map((word) => word.trim()).filter(Boolean);
+  const words = filter
+    .toLowerCase()
+    .split(",")
+    .map((word) => word.trim())
+    .filter(Boolean);
   const passes = (i) => words.length === 0 || words.some((word) => list[i].name.toLowerCase().includes(word));
   return [...list.keys()].filter(passes);
 }
@@ -146,7 +150,9 @@ function tree(places, user) {
 function explain() {
   const why = byId("why");
   if (!chosen) {
-    const legend = VERDICTS.map(({ style, mark, answer }) => badge(style === "deny" ? "ignored" : style, `${mark} ${answer}`));
+    const legend = VERDICTS.map(({ style, mark, answer }) =>
+      badge(style === "deny" ? "ignored" : style, `${mark} ${answer}`),
+    );
     const hint = "Click a cell to see why, or move through the grid with the arrow keys.";
     why.replaceChildren(element("p", "", hint), element("p", "", ...legend));
     return;
@@ -202,7 +208,9 @@ function onKey(event) {
 
 document.title = `Grants in realm ${data.realm}`;
 byId("title").textContent = document.title;
-byId("about").append(...prose(`Resource server \`${data.client}\`, with users' tokens from client \`${data.tokenClient}\`.`));
+byId("about").append(
+  ...prose(`Resource server \`${data.client}\`, with users' tokens from client \`${data.tokenClient}\`.`),
+);
 if (data.lacksUsers) byId("about").append(" The export holds no users but service accounts.");
 cells = await unpackCells();
 byId("filters").addEventListener("input", applyFilters);
