@@ -21,8 +21,30 @@ const (
 	EnvPassword     = "RBAC_PASSWORD"
 )
 
+// The variables of the admin who reads a realm. Those above are of the user being asked about.
+const (
+	adminPrefix          = "RBAC_ADMIN_"
+	EnvAdminToken        = adminPrefix + "TOKEN"
+	EnvAdminUser         = adminPrefix + "USER"
+	EnvAdminPassword     = adminPrefix + "PASSWORD"
+	EnvAdminClientID     = adminPrefix + "CLIENT_ID"
+	EnvAdminClientSecret = adminPrefix + "CLIENT_SECRET"
+	EnvAdminRealm        = adminPrefix + "REALM"
+	// FileSuffix turns the name of an admin's secret into that of the file that holds it.
+	FileSuffix = "_FILE"
+)
+
+func isCredential(name string) bool {
+	return name == EnvToken || name == EnvPassword || name == EnvClientSecret ||
+		strings.HasPrefix(name, EnvToken+"_") || strings.HasPrefix(name, adminPrefix)
+}
+
 func knownVariables() []string {
-	names := []string{EnvToken, EnvClientID, EnvClientSecret, EnvPassword}
+	names := []string{
+		EnvToken, EnvClientID, EnvClientSecret, EnvPassword,
+		EnvAdminUser, EnvAdminClientID, EnvAdminRealm, EnvAdminToken, EnvAdminPassword, EnvAdminClientSecret,
+		EnvAdminToken + FileSuffix, EnvAdminPassword + FileSuffix, EnvAdminClientSecret + FileSuffix,
+	}
 	for _, s := range settings.All {
 		names = append(names, s.Env)
 	}
@@ -58,8 +80,7 @@ func (a *App) Environ() []string {
 	slices.Sort(names)
 	env := make([]string, 0, len(names))
 	for _, name := range slices.Compact(names) {
-		credential := name == EnvToken || strings.HasPrefix(name, EnvToken+"_") || name == EnvPassword || name == EnvClientSecret
-		if value := a.Getenv(name); value != "" && !credential {
+		if value := a.Getenv(name); value != "" && !isCredential(name) {
 			env = append(env, name+"="+value)
 		}
 	}

@@ -63,9 +63,12 @@ func explain(a *app.App, cmd *cobra.Command, args []string, opts explainOptions)
 	if err != nil {
 		return err
 	}
-	model, err := opts.source.Load(a)
+	model, err := opts.source.LoadUser(a, opts.user)
 	if err != nil {
 		return err
+	}
+	if opts.user != "" && opts.source.File(a) == "" && model.LookupUser(opts.user) == nil {
+		return fmt.Errorf("realm `%s` has no user `%s`", model.File.Name, opts.user) // the others were not read, so none can be suggested
 	}
 	subject, notes, err := findSubject(model, opts.user, token)
 	if err != nil {

@@ -17,33 +17,20 @@ import (
 	"github.com/umaauthz/rbac/internal/settings"
 )
 
-// The admin's variables are apart from RBAC_TOKEN and its kin, which are of the user being asked about.
-//
-//nolint:gosec // Names of variables.
-const (
-	envAdminToken        = "RBAC_ADMIN_TOKEN"
-	envAdminUser         = "RBAC_ADMIN_USER"
-	envAdminPassword     = "RBAC_ADMIN_PASSWORD"
-	envAdminClientID     = "RBAC_ADMIN_CLIENT_ID"
-	envAdminClientSecret = "RBAC_ADMIN_CLIENT_SECRET"
-	envAdminRealm        = "RBAC_ADMIN_REALM"
-	fileSuffix           = "_FILE"
-)
-
 // flagOf turns RBAC_ADMIN_USER into admin-user.
 func flagOf(variable string) string {
 	return strings.ToLower(strings.ReplaceAll(strings.TrimPrefix(variable, "RBAC_"), "_", "-"))
 }
 
-// ServerFlags adds a flag for each of the admin's variables that is no secret.
-func ServerFlags(cmd *cobra.Command) {
+// serverFlags adds a flag for each of the admin's variables that is no secret.
+func serverFlags(cmd *cobra.Command) {
 	for variable, usage := range map[string]string{
-		envAdminToken + fileSuffix:        "read the running server with the admin token in this `file`",
-		envAdminUser:                      "read the running server as this `user`",
-		envAdminPassword + fileSuffix:     "the `file` with that user's password",
-		envAdminClientID:                  "read the running server as this `client`, or log the user in through it",
-		envAdminClientSecret + fileSuffix: "the `file` with that client's secret",
-		envAdminRealm:                     "the `realm` of that user or client, such as master",
+		app.EnvAdminToken + app.FileSuffix:        "read the running server with the admin token in this `file`",
+		app.EnvAdminUser:                          "read the running server as this `user`",
+		app.EnvAdminPassword + app.FileSuffix:     "the `file` with that user's password",
+		app.EnvAdminClientID:                      "read the running server as this `client`, or log the user in through it",
+		app.EnvAdminClientSecret + app.FileSuffix: "the `file` with that client's secret",
+		app.EnvAdminRealm:                         "the `realm` of that user or client, such as master",
 	} {
 		app.OnceFlag(cmd, new(string), flagOf(variable), usage+" ($"+variable+")")
 	}
@@ -61,20 +48,16 @@ func (s *Source) LoadUser(a *app.App, user string) (*realmeval.Model, error) {
 	return s.Compile(a, realm)
 }
 
-// readLive is for a command that was given no file.
-func (s *Source) readLive(ctx context.Context, a *app.App) (*realmfile.Realm, error) {
-	return s.readServer(ctx, a, "")
-}
-
+// readServer reads the running server: with a user's name, without the other people.
 func (s *Source) readServer(ctx context.Context, a *app.App, user string) (*realmfile.Realm, error) {
-	byLogin := s.option(a, envAdminUser) != "" || s.option(a, envAdminClientID) != ""
-	byToken := s.option(a, envAdminToken+fileSuffix) != "" || a.Getenv(envAdminToken) != ""
+	byLogin := s.option(a, app.EnvAdminUser) != "" || s.option(a, app.EnvAdminClientID) != ""
+	byToken := s.option(a, app.EnvAdminToken+app.FileSuffix) != "" || a.Getenv(app.EnvAdminToken) != ""
 	switch {
 	case byLogin && byToken:
 		return nil, app.UsageError(s.cmd, "give an admin token or an admin login, not both: look at the RBAC_ADMIN_ variables")
 	case !byLogin && !byToken:
 		return nil, app.UsageError(s.cmd, "no realm: give --realm-file or set %s; or, to read the running server, set %s, %s or %s for an admin with the roles %s",
-			EnvFile, envAdminUser, envAdminClientID, envAdminToken, realmadmin.Roles)
+			settings.RealmFile, app.EnvAdminUser, app.EnvAdminClientID, app.EnvAdminToken, realmadmin.Roles)
 	}
 	env := settings.NewReader(a.Getenv)
 	opts := realmadmin.Options{Client: s.client, User: user, Options: keycloak.Options{
@@ -101,7 +84,7 @@ func (s *Source) readServer(ctx context.Context, a *app.App, user string) (*real
 	return realm, nil
 }
 
-// option is the variable's flag, where the command has ServerFlags, or else the variable.
+// option is the variable's flag, or else the variable.
 func (s *Source) option(a *app.App, variable string) string {
 	if flag := s.cmd.Flags().Lookup(flagOf(variable)); flag != nil && flag.Changed {
 		return flag.Value.String()
@@ -110,7 +93,7 @@ func (s *Source) option(a *app.App, variable string) string {
 }
 
 func (s *Source) secret(ctx context.Context, a *app.App, variable, prompt string) (string, error) {
-	file := variable + fileSuffix
+	file := variable + app.FileSuffix
 	source := file
 	if s.cmd.Flags().Changed(flagOf(file)) {
 		source = "--" + flagOf(file)
@@ -121,7 +104,7 @@ func (s *Source) secret(ctx context.Context, a *app.App, variable, prompt string
 type tokenSource = func(context.Context) (string, error)
 
 func (s *Source) givenToken(ctx context.Context, a *app.App) (tokenSource, error) {
-	text, err := s.secret(ctx, a, envAdminToken, "")
+	text, err := s.secret(ctx, a, app.EnvAdminToken, "")
 	if err != nil {
 		return nil, err
 	}
@@ -134,20 +117,20 @@ func (s *Source) givenToken(ctx context.Context, a *app.App) (tokenSource, error
 
 // loginToken asks for the secrets once, and logs in anew for each token.
 func (s *Source) loginToken(ctx context.Context, a *app.App) (_ tokenSource, err error) {
-	who := login.Credentials{User: s.option(a, envAdminUser), ClientID: cmp.Or(s.option(a, envAdminClientID), "admin-cli")}
+	who := login.Credentials{User: s.option(a, app.EnvAdminUser), ClientID: cmp.Or(s.option(a, app.EnvAdminClientID), "admin-cli")}
 	secretPrompt := "the admin client's secret"
 	if who.User != "" {
 		secretPrompt = "" // a user may log in through a public client
-		if who.Password, err = s.secret(ctx, a, envAdminPassword, "the admin's password"); err != nil {
+		if who.Password, err = s.secret(ctx, a, app.EnvAdminPassword, "the admin's password"); err != nil {
 			return nil, err
 		}
 	}
-	if who.ClientSecret, err = s.secret(ctx, a, envAdminClientSecret, secretPrompt); err != nil {
+	if who.ClientSecret, err = s.secret(ctx, a, app.EnvAdminClientSecret, secretPrompt); err != nil {
 		return nil, err
 	}
 	client, err := login.New(func(name string) string {
 		if name == settings.Realm {
-			return cmp.Or(s.option(a, envAdminRealm), a.Getenv(name))
+			return cmp.Or(s.option(a, app.EnvAdminRealm), a.Getenv(name))
 		}
 		return a.Getenv(name)
 	})
@@ -159,7 +142,7 @@ func (s *Source) loginToken(ctx context.Context, a *app.App) (_ tokenSource, err
 		token, err := client.Login(ctx, who)
 		if err != nil {
 			return "", fmt.Errorf("as the admin (set by %s, %s and %s, which is master for the server's own admin): %w",
-				envAdminUser, envAdminClientID, envAdminRealm, err)
+				app.EnvAdminUser, app.EnvAdminClientID, app.EnvAdminRealm, err)
 		}
 		return token.AccessToken, nil
 	}, nil

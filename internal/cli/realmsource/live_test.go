@@ -33,8 +33,7 @@ func TestAdminCredentials(t *testing.T) {
 	}
 	build := func(a *app.App) *cobra.Command {
 		cmd := &cobra.Command{Use: "read"}
-		source := ModelFlags(cmd)
-		ServerFlags(cmd)
+		source := Flags(cmd)
 		cmd.RunE = func(*cobra.Command, []string) error {
 			_, err := source.LoadUser(a, "ann")
 			return err

@@ -10,10 +10,11 @@ import (
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/realmeval"
 	"github.com/umaauthz/rbac/internal/realmfile"
+	"github.com/umaauthz/rbac/internal/settings"
 )
 
 // EnvFile names the realm's file where --realm-file does not.
-const EnvFile = "RBAC_REALM_FILE"
+const EnvFile = settings.RealmFile
 
 // A Source holds the flags that choose a realm, and what of it to evaluate.
 type Source struct {
@@ -26,10 +27,11 @@ type Source struct {
 	now                           time.Time
 }
 
-// Flags adds --realm-file and all of ModelFlags.
+// Flags adds --realm-file, the admin's login, and all of ModelFlags.
 func Flags(cmd *cobra.Command) *Source {
 	s := ModelFlags(cmd)
-	app.OnceFlag(cmd, &s.file, "realm-file", "read the realm from this import or export `file`, or folder ($"+EnvFile+")")
+	serverFlags(cmd)
+	app.OnceFlag(cmd, &s.file, "realm-file", "read the realm from this import or export `file`, or folder ($"+settings.RealmFile+")")
 	return s
 }
 
@@ -44,7 +46,7 @@ func ModelFlags(cmd *cobra.Command) *Source {
 }
 
 // File returns the realm's path, or "" if the running server is meant.
-func (s *Source) File(a *app.App) string { return cmp.Or(s.file, a.Getenv(EnvFile)) }
+func (s *Source) File(a *app.App) string { return cmp.Or(s.file, a.Getenv(settings.RealmFile)) }
 
 // Load is Read and Compile.
 func (s *Source) Load(a *app.App) (*realmeval.Model, error) {
@@ -63,13 +65,13 @@ func (s *Source) Read(a *app.App) (*realmfile.Realm, error) {
 	if path := s.File(a); path != "" {
 		return s.ReadFile(a, path)
 	}
-	return s.readLive(s.cmd.Context(), a)
+	return s.readServer(s.cmd.Context(), a, "")
 }
 
 // ReadFile reads the realm at path. KEYCLOAK_REALM chooses among several, but a value that is
 // left in the environment for another purpose does not keep a file's only realm from loading.
 func (s *Source) ReadFile(a *app.App, path string) (*realmfile.Realm, error) {
-	name := a.Getenv("KEYCLOAK_REALM")
+	name := a.Getenv(settings.Realm)
 	realm, err := realmfile.Read(path, name)
 	if err != nil && name != "" && !s.cmd.Flags().Changed("realm") {
 		if only, again := realmfile.Read(path, ""); again == nil {
@@ -96,7 +98,7 @@ func (s *Source) Client(a *app.App, realm *realmfile.Realm) string {
 	if s.client != "" {
 		return s.client
 	}
-	configured := a.Getenv("KEYCLOAK_RESOURCE_SERVER_ID")
+	configured := a.Getenv(settings.ResourceServerID)
 	for _, id := range realmeval.ResourceServers(realm) {
 		if id == configured {
 			return id
