@@ -1,6 +1,7 @@
 package realmadmin
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -34,6 +35,7 @@ type api struct {
 	base, host string
 	http       *http.Client
 	received   atomic.Int64
+	pageSize   int // 0 for the usual one
 
 	newToken func(context.Context) (string, error)
 	mu       sync.Mutex
@@ -116,9 +118,10 @@ func list[T any](ctx context.Context, a *api, role, path string, id func(T) stri
 		separator = "&"
 	}
 	all, seen := []T{}, map[string]bool{}
-	for first := 0; ; first += pageSize - overlap {
+	size := cmp.Or(a.pageSize, pageSize)
+	for first := 0; ; first += size - min(overlap, size/4) {
 		var page []T
-		if err := a.get(ctx, role, fmt.Sprintf("%s%sfirst=%d&max=%d", path, separator, first, pageSize), &page); err != nil {
+		if err := a.get(ctx, role, fmt.Sprintf("%s%sfirst=%d&max=%d", path, separator, first, size), &page); err != nil {
 			return nil, err
 		}
 		before := len(all)
@@ -128,11 +131,11 @@ func list[T any](ctx context.Context, a *api, role, path string, id func(T) stri
 			}
 		}
 		added := len(all) - before
-		if first > 0 && (added == len(page) || added == 0 && len(page) >= pageSize) {
+		if first > 0 && (added == len(page) || added == 0 && len(page) >= size) {
 			path, _, _ = strings.Cut(path, "?")
 			return nil, fmt.Errorf("the pages of %s do not join up, so entries may be missing: try again when the realm is not being changed", path)
 		}
-		if len(page) < pageSize {
+		if len(page) < size {
 			return all, nil
 		}
 	}

@@ -98,16 +98,3 @@ func TestAdminPermissionsNeedTheRolesShown(t *testing.T) {
 		}
 	}
 }
-
-func TestDeletedEntriesLeavePolicies(t *testing.T) {
-	users, scopes := realmfile.Config{"users": `["u","gone"]`}, realmfile.Config{"clientScopes": `[{"id":"gone"},{"id":"s","required":true}]`}
-	policies := []realmfile.Policy{{Type: "user", Config: users}, {Type: "client-scope", Config: scopes}}
-	r := reader{realm: realmfile.Realm{
-		Users: []realmfile.User{{ID: "u"}}, ClientScopes: []realmfile.ClientScope{{ID: "s"}},
-		Clients: []realmfile.Client{{AuthorizationSettings: &realmfile.Settings{Policies: policies}}},
-	}}
-	r.dropDeleted()
-	if users["users"] != `["u"]` || scopes["clientScopes"] != `[{"id":"s","required":true}]` {
-		t.Error(users, scopes)
-	}
-}

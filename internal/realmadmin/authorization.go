@@ -95,35 +95,3 @@ func (r *reader) namedUsers() (all []string) {
 	slices.Sort(all)
 	return slices.Compact(all)
 }
-
-// dropDeleted takes deleted users and client scopes out of policies. A running Keycloak skips
-// them, whereas the evaluator would refuse them as an import does.
-func (r *reader) dropDeleted() {
-	exists := map[string]bool{}
-	for _, user := range r.realm.Users {
-		exists[user.ID] = true
-	}
-	for _, scope := range r.realm.ClientScopes {
-		exists[scope.ID] = true
-	}
-	for _, p := range r.policies(realmeval.TypeUser) {
-		keep(p.Config, "users", func(id string) bool { return exists[id] })
-	}
-	for _, p := range r.policies(realmeval.TypeClientScope) {
-		keep(p.Config, "clientScopes", func(entry map[string]any) bool {
-			id, _ := entry["id"].(string)
-			return exists[id]
-		})
-	}
-}
-
-// keep filters the JSON list that a policy's config holds as text.
-func keep[T any](config realmfile.Config, key string, wanted func(T) bool) {
-	var entries []T
-	if json.Unmarshal([]byte(config[key]), &entries) != nil {
-		return
-	}
-	if text, err := json.Marshal(slices.DeleteFunc(entries, func(entry T) bool { return !wanted(entry) })); err == nil {
-		config[key] = string(text)
-	}
-}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"maps"
 	"net/url"
-	"slices"
 
 	"github.com/umaauthz/rbac/internal/realmfile"
 )
@@ -78,18 +77,4 @@ func (r *reader) readScopeMappings(ctx context.Context) error {
 		}
 	}
 	return err
-}
-
-// forestallBuiltIns declares, for nobody, the built-in roles and scope that an admin has deleted.
-// The evaluator would otherwise do as an import does, and give those roles to every user.
-func (r *reader) forestallBuiltIns() {
-	const offline = "offline_access"
-	for _, name := range []string{offline, "uma_authorization"} {
-		if !slices.ContainsFunc(r.realm.Roles.Realm, func(role realmfile.Role) bool { return role.Name == name }) {
-			r.realm.Roles.Realm = append(r.realm.Roles.Realm, realmfile.Role{Name: name})
-		}
-	}
-	if !slices.ContainsFunc(r.realm.ClientScopes, func(scope realmfile.ClientScope) bool { return scope.Name == offline }) {
-		r.realm.ClientScopes = append(r.realm.ClientScopes, realmfile.ClientScope{Name: offline})
-	}
 }

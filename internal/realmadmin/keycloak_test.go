@@ -175,10 +175,30 @@ func TestRecordedRealm(t *testing.T) {
 			t.Errorf("ann may %v, want %v", allowed, want.Users["ann"].Allowed)
 		}
 	})
+	t.Run("what was deleted stays deleted", func(t *testing.T) {
+		before := read(t, viewer)
+		i := slices.IndexFunc(before.Policies, func(p *realmeval.Policy) bool { return len(p.Users) > 0 })
+		gone := before.Policies[i].Users[0]
+		for _, path := range []string{"/users/" + before.LookupUser(gone).ID, "/roles/offline_access", "/roles/uma_authorization"} {
+			server.Admin(t, http.MethodDelete, path, nil, nil)
+		}
+		model := read(t, viewer)
+		if held := model.Expand(model.DefaultRole); held[realmeval.Role{Name: "offline_access"}] || held[realmeval.Role{Name: "uma_authorization"}] {
+			t.Errorf("the default role includes %v", held.Sorted())
+		}
+		for name := range want.Users {
+			if name != gone {
+				want.compare(t, model, name)
+			}
+		}
+	})
 }
 
-// many is more than one of our pages, and than any default page of Keycloak.
-const many = 205
+const (
+	pageSize = 8
+	many     = 15 // three pages, and more than Keycloak's default page of subgroups
+	last     = "n014"
+)
 
 func largeRealm() object {
 	file, settings, parent := object{"realm": "large", "enabled": true}, object{}, object{"name": "all"}
@@ -192,7 +212,7 @@ func largeRealm() object {
 		add(settings, "resources", object{"name": name, "scopes": []object{{"name": name}}})
 		add(settings, "policies", object{"name": name, "type": "group", "config": object{"groups": `[{"path":"/all/` + name + `"}]`}})
 	}
-	add(settings, "policies", object{"name": "z", "type": "resource", "config": object{"resources": `["n204"]`, "applyPolicies": `["n204"]`}})
+	add(settings, "policies", object{"name": "z", "type": "resource", "config": object{"resources": `["` + last + `"]`, "applyPolicies": `["` + last + `"]`}})
 	file["roles"] = object{"realm": append(roles, object{"name": "a/b c%", "composite": true, "composites": object{"realm": names}})}
 	add(file, "groups", parent)
 	add(file, "clients", object{"clientId": "app", "serviceAccountsEnabled": true, "authorizationServicesEnabled": true, "authorizationSettings": settings})
@@ -206,14 +226,18 @@ func (f transport) RoundTrip(r *http.Request) (*http.Response, error) { return f
 
 func TestLargeRealmLosesNothing(t *testing.T) {
 	server := testenv.Keycloak(t).ImportRealm(t, largeRealm())
-	opts := as(t, server, "viewer")
+	opts := as(t, server, "viewer").WithPageSize(pageSize)
 	var byUser atomic.Int32
+	pagedByDefault := regexp.MustCompile(`/(users|members|groups|children|clients|roles|composites|resource|scope|policy)$`)
 	opts.HTTPClient = &http.Client{Transport: transport(func(r *http.Request) (*http.Response, error) {
 		if r.Method != http.MethodGet {
 			t.Errorf("%s %s", r.Method, r.URL)
 		}
 		if strings.HasSuffix(r.URL.Path, "/role-mappings") {
 			byUser.Add(1)
+		}
+		if pagedByDefault.MatchString(r.URL.Path) && !r.URL.Query().Has("max") {
+			t.Errorf("%s leaves the page size to Keycloak", r.URL)
 		}
 		return http.DefaultTransport.RoundTrip(r)
 	})}
@@ -224,7 +248,7 @@ func TestLargeRealmLosesNothing(t *testing.T) {
 	}
 	for i := range many {
 		user := must(model.User(fmt.Sprintf("n%03d", i)))
-		allowed := model.Evaluate(user).Verdict(realmeval.Pair{Resource: "n204", Scope: "n204"}) == realmeval.Allow
+		allowed := model.Evaluate(user).Verdict(realmeval.Pair{Resource: last, Scope: last}) == realmeval.Allow
 		if len(user.Groups) != 2 || len(user.Held) != many+1 || allowed != (i == many-1) {
 			t.Fatalf("%s has %d groups and %d roles, allowed: %v", user.Name, len(user.Groups), len(user.Held), allowed)
 		}
@@ -239,8 +263,8 @@ func TestLargeRealmLosesNothing(t *testing.T) {
 
 	// With admin permissions on, a viewer whose token shows the roles still sees everyone.
 	server.Admin(t, http.MethodPut, "", object{"adminPermissionsEnabled": true}, nil)
-	opts.User = "n204"
-	if !slices.ContainsFunc(read(t, opts).File.Users, func(u realmfile.User) bool { return u.Username == "n204" && len(u.Groups) == 2 }) {
+	opts.User = last
+	if !slices.ContainsFunc(read(t, opts).File.Users, func(u realmfile.User) bool { return u.Username == last && len(u.Groups) == 2 }) {
 		t.Error("with admin permissions, the user or a group is lost")
 	}
 }

@@ -29,6 +29,8 @@ type Options struct {
 	Client string
 	// User, if set, leaves out all people but this one and those whom a policy names.
 	User string
+
+	pageSize int // for tests
 }
 
 // A reader fills in a realm, one step after another.
@@ -62,7 +64,7 @@ func Read(ctx context.Context, opts Options) (*realmfile.Realm, error) {
 	}
 	client.Timeout = cmp.Or(opts.Timeout, client.Timeout, requestTimeout)
 	base := strings.TrimRight(opts.URL, "/") + "/admin/realms/" + url.PathEscape(opts.Realm)
-	r := &reader{opts: opts, api: &api{base: base, host: opts.Host, http: client, newToken: opts.Token}}
+	r := &reader{opts: opts, api: &api{base: base, host: opts.Host, http: client, newToken: opts.Token, pageSize: opts.pageSize}}
 	for _, step := range []func(context.Context) error{
 		r.checkRoles, r.readRealm, r.checkNotFiltered, r.readClients, r.readRoles, r.readScopeMappings,
 		r.readGroups, r.readAuthorization, r.readUsers, r.doubtHiddenAttributes,
@@ -71,8 +73,6 @@ func Read(ctx context.Context, opts Options) (*realmfile.Realm, error) {
 			return nil, fmt.Errorf("cannot read realm %q: %w", opts.Realm, err)
 		}
 	}
-	r.dropDeleted()
-	r.forestallBuiltIns()
 	return new(r.realm), nil
 }
 
@@ -90,7 +90,7 @@ func (r *reader) readRealm(ctx context.Context) error {
 	if head.DefaultRole == nil {
 		return fmt.Errorf("the answer is not a whole realm: check %s", settings.KeycloakURL)
 	}
-	r.realm = realmfile.Realm{Name: head.Realm, Enabled: head.Enabled, DefaultRole: head.DefaultRole, DefaultGroups: head.DefaultGroups}
+	r.realm = realmfile.Realm{Exported: true, Name: head.Realm, Enabled: head.Enabled, DefaultRole: head.DefaultRole, DefaultGroups: head.DefaultGroups}
 	r.finePermissions = head.AdminPermissionsEnabled
 	return nil
 }

@@ -32,6 +32,13 @@ func (d *Directory) addBuiltIns() {
 	d.addClientScopes()
 }
 
+// giveByDefault adds built-in roles to the default role, but not in an export: there, an admin has deleted them.
+func (d *Directory) giveByDefault(roles ...Role) {
+	if !d.file.Exported {
+		d.define(d.DefaultRole, roles...)
+	}
+}
+
 func (d *Directory) declares(realmRole string) bool {
 	return d.file.Roles != nil && slices.ContainsFunc(d.file.Roles.Realm, func(r realmfile.Role) bool { return r.Name == realmRole })
 }
@@ -53,7 +60,7 @@ func (d *Directory) addBuiltInClients() {
 		return true
 	}
 	if add("account", "view-profile", "view-groups", "view-applications", "manage-account manage-account-links", "manage-consent view-consent") {
-		d.define(d.DefaultRole, Role{"account", "view-profile"}, Role{"account", "manage-account"})
+		d.giveByDefault(Role{"account", "view-profile"}, Role{"account", "manage-account"})
 	}
 	add("realm-management", "view-users query-users query-groups", "view-clients query-clients", "view-organizations query-organizations",
 		`realm-admin create-client impersonation query-realms query-users query-groups query-clients query-organizations
@@ -85,7 +92,7 @@ func (d *Directory) addClientScopes() {
 	offline := Role{Name: offlineAccess}
 	if !d.declares(offlineAccess) || d.clientScopes[offlineAccess] == nil {
 		d.define(offline)
-		d.define(d.DefaultRole, offline)
+		d.giveByDefault(offline)
 	}
 	if d.clientScopes[offlineAccess] == nil {
 		d.clientScopes[offlineAccess] = &realmfile.ClientScope{Name: offlineAccess, Protocol: openIDConnect}
@@ -97,7 +104,7 @@ func (d *Directory) addClientScopes() {
 func (d *Directory) addLateRoles() {
 	if role := (Role{Name: "uma_authorization"}); !d.hasRole(role) {
 		d.define(role)
-		d.define(d.DefaultRole, role)
+		d.giveByDefault(role)
 	}
 }
 

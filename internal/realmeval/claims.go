@@ -82,6 +82,10 @@ func (s *Subject) write(mapper realmfile.Mapper, claim string, values claimValue
 		return
 	}
 	unsure := func(why string) { s.doubt(claim, fmt.Sprintf("mapper %s %s", quote(mapper.Name), why)) }
+	if found := placeholderIn(values.texts...); found != "" {
+		s.doubt(claim, unfilledText("the claim "+quote(claim), found))
+		return
+	}
 	value, ok := values.typed(mapper.Config[jsonType])
 	if !ok {
 		unsure("has a value that is not of its JSON type")

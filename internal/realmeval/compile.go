@@ -37,6 +37,7 @@ func Compile(file *realmfile.Realm, opts Options) (*Model, error) {
 	}
 	m.Problems = m.faults
 	c := compiler{Model: m, policies: map[string]*Policy{}, byName: map[string]*Resource{}, scopeIDs: map[string]string{}}
+	c.refuseUnfilledNames()
 	c.compile(cmp.Or(m.Server.AuthorizationSettings, &realmfile.Settings{}))
 	m.addLateRoles()
 	if m.Issuer, err = m.NewIssuer(cmp.Or(opts.TokenClient, m.Server.ClientID), opts.OptionalScopes...); err != nil {

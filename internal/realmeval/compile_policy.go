@@ -22,6 +22,9 @@ type entry struct {
 func (c *compiler) compilePolicy(p *Policy, def realmfile.Policy) {
 	p.Negative = c.oneOf(p, "logic", def.Logic, "POSITIVE", "NEGATIVE") == "NEGATIVE"
 	p.Strategy = c.oneOf(p, "decisionStrategy", def.DecisionStrategy, Unanimous, Affirmative, Consensus)
+	if c.hasUnfilledRule(p) {
+		return
+	}
 	c.link(p, def)
 	switch p.Type {
 	case TypeResource, TypeScope, TypeAggregate, TypeTime:
@@ -89,14 +92,7 @@ func (c *compiler) link(p *Policy, def realmfile.Policy) {
 func (c *compiler) compileRoles(p *Policy) {
 	p.FetchRoles = strings.EqualFold(p.Config["fetchRoles"], "true")
 	for _, e := range list[entry](c, p, "roles") {
-		role := Role{Name: e.ID}
-		// A server exports a realm role with a slash in its name just like a client role.
-		if client, name, ok := strings.Cut(e.ID, "/"); ok && (c.clients[client] != nil || !c.hasRole(role)) {
-			role = Role{client, name}
-		} else if byID, ok := c.rolesByID[e.ID]; ok {
-			role = byID
-		}
-		switch {
+		switch role := c.findRole(e.ID); {
 		case c.hasRole(role) || c.File.Lacks.Roles: // an export names only roles that exist
 			p.Roles = append(p.Roles, RoleRule{role, bool(e.Required)})
 		case role.Client != "" && c.clients[role.Client] == nil:
@@ -105,6 +101,27 @@ func (c *compiler) compileRoles(p *Policy) {
 			c.drops(p, "role", e.ID)
 		}
 	}
+}
+
+// findRole reads "name", "client/name" or an id. A server exports the slashes within a role's name
+// or a client's id just like the one between the two.
+func (c *compiler) findRole(text string) Role {
+	if role, ok := c.rolesByID[text]; ok {
+		return role
+	}
+	client, name, cut := strings.Cut(text, "/")
+	switch {
+	case cut && (c.hasRole(Role{client, name}) || c.clients[client] != nil && !c.File.Exported):
+		return Role{client, name}
+	case !cut || c.hasRole(Role{Name: text}):
+		return Role{Name: text}
+	}
+	for _, other := range c.File.Clients {
+		if rest, ok := strings.CutPrefix(text, other.ClientID+"/"); ok && c.File.Exported {
+			return Role{other.ClientID, rest}
+		}
+	}
+	return Role{client, name}
 }
 
 func (c *compiler) compileGroups(p *Policy) {
@@ -125,13 +142,20 @@ func (c *compiler) compileGroups(p *Policy) {
 			c.drops(p, "group", cmp.Or(e.ID, e.Path))
 			continue
 		}
-		for above := group; above != nil && e.ID == ""; above = above.Parent {
-			if strings.Contains(above.Name, "/") {
-				p.Doubt = describe(p) + " names a group with a slash in its name, which an import drops and a running server keeps"
+		if e.ID == "" && group.hasSlash() {
+			if !c.File.Exported {
+				c.fault(p, Problem{Kind: DroppedReference, Missing: e.Path, Text: fmt.Sprintf(
+					"%s names the group %s by a path with a slash inside a name, so an import drops it: name it by its id", describe(p), quote(e.Path))})
+				continue
 			}
+			p.Doubt = describe(p) + " names a group with a slash in its name, which an import drops and a running server keeps"
 		}
 		p.Groups = append(p.Groups, GroupRule{group, bool(e.ExtendChildren)})
 	}
+}
+
+func (g *Group) hasSlash() bool {
+	return g != nil && (strings.Contains(g.Name, "/") || g.Parent.hasSlash())
 }
 
 func (d *Directory) findUser(idOrName string) *realmfile.User {
@@ -148,6 +172,10 @@ func (c *compiler) compileUsers(p *Policy) {
 			p.Users, ids = append(p.Users, lowerName(user)), append(ids, c.UserID(user))
 		case c.File.Lacks.Users:
 			p.Users = append(p.Users, name)
+		case c.File.Exported: // deleted since, or kept in a store such as LDAP
+			p.absentUsers = append(p.absentUsers, name)
+			c.fault(p, Problem{Kind: DroppedReference, Missing: name, Text: fmt.Sprintf(
+				"%s names the user %s, who was deleted or is kept outside Keycloak", describe(p), quote(name))})
 		default:
 			c.lacks(p, "user", name)
 		}
@@ -174,7 +202,11 @@ func (c *compiler) compileClientScopes(p *Policy) {
 		name := e.ID
 		if c.clientScopes[name] == nil && !c.File.Lacks.Clients {
 			i := slices.IndexFunc(c.File.ClientScopes, func(scope realmfile.ClientScope) bool { return scope.ID == name })
-			if i < 0 {
+			switch {
+			case i < 0 && c.File.Exported:
+				c.drops(p, "client scope", name)
+				continue
+			case i < 0:
 				c.lacks(p, "client scope", name)
 				continue
 			}

@@ -66,6 +66,8 @@ func (e *Evaluation) whyIgnored(plan *Plan, c Collected) string {
 	switch {
 	case !c.Votes(""):
 		return "has no policies, so it abstains"
+	case !plan.Counts(c) && e.vote(c.Policy).throws != Deny:
+		return "is for other scopes, but Keycloak evaluates it all the same, and fails if it throws"
 	case !plan.Counts(c):
 		return "is for other scopes: " + quoteAll(c.Scopes)
 	case e.overruled(plan, c):

@@ -45,6 +45,9 @@ func (m *Model) NewIssuer(clientID string, optionalScopes ...string) (*Issuer, e
 		}
 	}
 	names = slices.Concat(names, optionalScopes)
+	if err := m.checkFilledIn(client, names); err != nil {
+		return nil, err
+	}
 	if m.madeAccount[clientID] {
 		names = append(names, serviceAccount) // an import adds this scope along with the account
 	}
@@ -87,8 +90,8 @@ func (i *Issuer) active(all []realmfile.Mapper) (mappers []realmfile.Mapper) {
 		setting, said := mapper.Config[key]
 		// Some mappers have no such setting, and an unknown one may be of that kind.
 		always := mapper.Type == HardcodedRoleMapper || mapper.Type == RoleNameMapper || !said && !obeysSetting(mapper.Type, i.Lightweight)
-		if cmp.Or(mapper.Protocol, openIDConnect) == openIDConnect && (setting == "true" || always) {
-			mappers = append(mappers, mapper)
+		if cmp.Or(mapper.Protocol, openIDConnect) == openIDConnect && (setting == "true" || always || placeholderIn(setting) != "") {
+			mappers = append(mappers, doubtIfUnfilled(mapper))
 		}
 	}
 	return mappers

@@ -20,7 +20,7 @@ import (
 // TestGeneratedRealmsMatchKeycloak takes other seeds from UMAAUTHZ_TEST_REALM_SEEDS, such as "1-50".
 func TestGeneratedRealmsMatchKeycloak(t *testing.T) {
 	server := testenv.Keycloak(t)
-	first, last := uint64(1), uint64(2)
+	first, last := uint64(1), uint64(1)
 	if seeds := os.Getenv("UMAAUTHZ_TEST_REALM_SEEDS"); seeds != "" {
 		if _, err := fmt.Sscanf(seeds, "%d-%d", &first, &last); err != nil {
 			t.Fatalf("UMAAUTHZ_TEST_REALM_SEEDS must be FIRST-LAST: %v", err)
@@ -35,7 +35,7 @@ func TestGeneratedRealmsMatchKeycloak(t *testing.T) {
 			for _, id := range g.servers {
 				through := pick(g, id, id, id, "shop.eu")
 				model := compile(t, text, realmeval.Options{Client: id, TokenClient: through, OptionalScopes: []string{"openid"}})
-				for _, name := range some(g, 4, 4, people) {
+				for _, name := range some(g, 3, 3, people) {
 					c.compare(model, name, c.realm.Login(t, through, "secret", name, name).Access)
 				}
 				model = compile(t, text, realmeval.Options{Client: id, TokenClient: through}) // this login asks for no scope

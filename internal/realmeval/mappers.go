@@ -78,6 +78,9 @@ func fixedClaim(kind string) string {
 func (m *Model) mint(s *Subject, issuer *Issuer) {
 	s.issuer, s.Claims = issuer, map[string]any{"typ": "Bearer", "azp": issuer.Client.ClientID}
 	s.doubts, s.unordered = map[string]string{}, map[string]bool{}
+	if found := placeholderIn(issuer.Client.ClientID); found != "" {
+		s.doubts["azp"] = unfilledText("the client's id", found)
+	}
 	var words []string
 	var mappers []realmfile.Mapper
 	for i := range issuer.Scopes {
@@ -170,6 +173,9 @@ func (m *Model) apply(s *Subject, mapper realmfile.Mapper, roles map[string][]st
 		s.mapSessionNote(mapper)
 	default:
 		why := fmt.Sprintf("mapper %s has the type %s, which only the server can run", quote(mapper.Name), quote(mapper.Type))
+		if mapper.Type == unfilledMapper {
+			why = config[unfilledMapper]
+		}
 		if claim := cmp.Or(config[claimName], fixedClaim(mapper.Type)); claim != "" {
 			s.doubt(claim, why)
 		} else {

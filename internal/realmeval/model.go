@@ -150,7 +150,9 @@ type Policy struct {
 
 	index   int
 	userIDs string // as Keycloak stores them, to be searched as text
-	regex   *javaRegex
+	// absentUsers are listed in an export that does not hold them.
+	absentUsers []string
+	regex       *javaRegex
 }
 
 // IsPermission reports whether p ties policies to resources or scopes.

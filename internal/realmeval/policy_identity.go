@@ -88,13 +88,16 @@ func (e *Evaluation) testGroups(p *Policy) vote {
 func (e *Evaluation) testUsers(p *Policy) vote {
 	m, s := e.model, e.subject
 	sub, _ := s.Claims["sub"].(string)
+	isSubject := func(name string) bool { return name == sub || strings.EqualFold(name, s.Name) }
 	switch {
-	case len(p.Users) == 0 || s.isServiceAccount():
+	case len(p.Users)+len(p.absentUsers) == 0 || s.isServiceAccount():
 		return sure(false)
+	case s.User == nil && len(p.absentUsers) > 0 && (s.Name == "" || slices.ContainsFunc(p.absentUsers, isSubject)):
+		return unsure(describe(p) + " lists a user whom the export does not hold")
 	case s.User != nil:
 		return sure(strings.Contains(p.userIDs, m.UserID(s.User))) // Keycloak searches the list as text
 	case m.File.Lacks.Users && s.Name != "":
-		return sure(slices.ContainsFunc(p.Users, func(name string) bool { return name == sub || strings.EqualFold(name, s.Name) }))
+		return sure(slices.ContainsFunc(p.Users, isSubject))
 	case !m.File.Lacks.Users && sub != "":
 		// Bearer would have found a listed user by name, or else by id.
 		if s.Name != "" || !slices.ContainsFunc(p.Users, func(name string) bool { return m.users[name].ID == "" }) {

@@ -101,7 +101,7 @@ func TestVerdictsAndCauses(t *testing.T) {
 		"unknown that cannot matter":  {guarded(script, beside("AFFIRMATIVE", needsRole("staff"), matches("tier", "gold"))...), allow, ""},
 		"mapper that may do anything": {guarded(mapper("custom", nil), beside("UNANIMOUS", needsRole("staff"), needsRole("staff"))...), unknown, "`custom`"},
 		"mapper for other tokens":     {guarded(mapper("custom", object{"access.token.claim": "false"}), matches("azp", "app")), allow, ""},
-		"slash in a group's name":     {guarded(nil, policy("p", "group", object{"groups": `[{"path":"/a/b"}]`})), unknown, "slash"},
+		"slash in a group's name":     {guarded(nil, policy("p", "group", object{"groups": `[{"path":"/a/b"}]`})), deny, "`guard`"},
 		"slash in a role's name":      {guarded(nil, policy("p", "role", object{"roles": `[{"id":"x/y","required":true},{"id":"staff"}]`})), deny, "`guard`"},
 		"claim made at login":         {guarded(nil, matches("iss", ".*")), unknown, "at login"},
 		"id left to the server":       {guarded(nil, matches("sub", ".*")), unknown, "user's id"},

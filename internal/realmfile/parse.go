@@ -97,7 +97,7 @@ func (d *document) asRealm() (*Realm, error) {
 	case realm.Clients == nil && realm.Users != nil && realm.Enabled == nil:
 		return nil, errors.New("holds only users: give the export's folder, or a realm file with clients")
 	}
-	realm.Lacks = Lacks{Users: exported, Roles: exported && realm.Roles == nil}
+	realm.Exported, realm.Lacks = exported, Lacks{Users: exported, Roles: exported && realm.Roles == nil}
 	for _, client := range realm.Clients {
 		// The other attributes can hold private keys and former secrets.
 		maps.DeleteFunc(client.Attributes, func(key, _ string) bool { return key != LightweightTokens })
@@ -153,6 +153,9 @@ func describe(text []byte, err error) error {
 		line, column := textfile.Position(text, max(int(syntax.Offset)-1, 0))
 		if strings.Contains(syntax.Error(), "exceeded max depth") {
 			return fmt.Errorf("line %d, column %d: nested more than 10,000 deep", line, column)
+		}
+		if bytes.HasPrefix(text[max(syntax.Offset-1, 0):], []byte("${")) {
+			return fmt.Errorf("line %d, column %d: a ${...} placeholder stands for a value: fill it in first, as envsubst does", line, column)
 		}
 		return fmt.Errorf("line %d, column %d: not valid JSON", line, column)
 	}

@@ -91,6 +91,7 @@ func TestErrors(t *testing.T) {
 		`[{"id": "a"}, {}]`:                   "not of realms",
 		`{"access_token": "hunter2"}`:         "has neither",
 		"{\n\"secret\": hunter2}":             "line 2, column 11",
+		`{"realm": "a", "enabled": ${ON}}`:    "placeholder",
 		shop[:200]:                            "ends in the middle",
 		shop + shop:                           "not valid JSON",
 		`{"realm": "a", "users": "hunter2"}`:  `"users" has a value of the wrong kind`,

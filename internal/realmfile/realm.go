@@ -34,8 +34,10 @@ type Realm struct {
 		CreateDefaultClientScopes Bool
 	} `json:"attributes"`
 
-	// Lacks is set by the loader, from the kind of file.
-	Lacks Lacks `json:"-"`
+	// Exported and Lacks are set by the loader, from the kind of file. An exported realm is what a
+	// server holds, so what an import would add to it or refuse in it does not apply.
+	Exported bool  `json:"-"`
+	Lacks    Lacks `json:"-"`
 }
 
 // Lacks says what the realm has and its file leaves out. The zero value lacks nothing.

@@ -1,0 +1,7 @@
+package realmadmin
+
+// WithPageSize lets a small realm fill several pages.
+func (o Options) WithPageSize(n int) Options {
+	o.pageSize = n
+	return o
+}
