@@ -72,6 +72,7 @@ type Config struct {
 	MongoURI        string
 	MongoDatabase   string // default "caipe"
 	AuditCollection string // default "authz_decisions"
+	SpoolMaxMB      int    // MiB of events that may wait under StateDir for MongoDB; default 256
 	AuditFile       string // JSON Lines
 	AuditStdout     bool   // print each event as "AUDIT {json}"
 	// AuditWriter takes the lines of AuditStdout in place of os.Stdout.
@@ -104,6 +105,7 @@ const (
 	maxTimeout      = 5 * time.Minute
 	maxCacheTTL     = 365 * 24 * time.Hour
 	maxCacheMaxSize = 100_000_000
+	maxSpoolMB      = 16_384
 )
 
 // validate reports every bad field at once, by the name of its variable.
@@ -129,6 +131,9 @@ func (c *Config) validate() error {
 	}
 	if c.CacheMaxSize < 0 || c.CacheMaxSize > maxCacheMaxSize {
 		fail(settings.CacheMaxSize, "must be from 0 to %d", maxCacheMaxSize)
+	}
+	if c.SpoolMaxMB < 0 || c.SpoolMaxMB > maxSpoolMB {
+		fail(settings.SpoolMaxMB, "must be from 1 to %d", maxSpoolMB)
 	}
 	if c.JWKSFile != "" && c.Issuer == "" {
 		fail(settings.JWKSFile, "needs %s, the iss claim of your tokens", settings.Issuer)

@@ -59,5 +59,9 @@ func ConfigFromLookup(getenv func(name string) string) (Config, error) {
 	if cfg.MaxInFlight, capSet = env.Count(settings.MaxInFlight); capSet && cfg.MaxInFlight == 0 {
 		env.Fail(settings.MaxInFlight, "must be above 0")
 	}
+	var spoolSet bool
+	if cfg.SpoolMaxMB, spoolSet = env.Count(settings.SpoolMaxMB); spoolSet && cfg.SpoolMaxMB == 0 {
+		env.Fail(settings.SpoolMaxMB, "must be above 0")
+	}
 	return cfg, errors.Join(cfg.validate(), env.Err())
 }

@@ -3,6 +3,7 @@ package umaauthz
 import (
 	"context"
 	"fmt"
+	"path/filepath"
 	"slices"
 
 	"github.com/umaauthz/rbac/internal/names"
@@ -71,7 +72,13 @@ func newTrail(cfg *Config) (*audit.Queue, error) {
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", settings.MongoURI, err)
 		}
-		sinks = append(sinks, sink)
+		if cfg.StateDir == "" {
+			sinks = append(sinks, sink)
+		} else {
+			sinks = append(sinks, audit.WithSpool(sink, audit.SpoolOptions{
+				Dir: filepath.Join(cfg.StateDir, "spool"), Destination: sink.Destination(), MaxBytes: int64(cfg.SpoolMaxMB) << 20,
+			}))
+		}
 	}
 	if cfg.AuditFile != "" {
 		sink, err := audit.NewFileSink(cfg.AuditFile)

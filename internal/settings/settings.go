@@ -25,6 +25,7 @@ const (
 	MongoDB          = "MONGODB_DB"
 	MongoDatabase    = "MONGODB_DATABASE"
 	AuditCollection  = "AUDIT_COLLECTION"
+	SpoolMaxMB       = "RBAC_SPOOL_MAX_MB"
 	AuditFile        = "AUDIT_FILE"
 	AuditStdout      = "AUDIT_STDOUT_ENABLED"
 	MaxInFlight      = "RBAC_MAX_IN_FLIGHT"
@@ -81,6 +82,7 @@ var All = []Setting{
 	{Env: MongoDB, Flag: "mongodb-db", Help: "its database (default caipe)"},
 	{Env: MongoDatabase, Flag: "mongodb-database", Help: "its database, where MONGODB_DB is unset"},
 	{Env: AuditCollection, Flag: "audit-collection", Help: "its collection (default authz_decisions)"},
+	{Env: SpoolMaxMB, Flag: "spool-max-mb", Help: "MiB of events that may wait in the state folder for MongoDB (default 256)"},
 	{Env: AuditFile, Flag: "audit-file", Help: "a JSON Lines file that keeps the audit trail"},
 	{Env: AuditStdout, Flag: "audit-stdout-enabled", Bool: true, Help: "print each audit event as a line that starts with AUDIT"},
 	{Env: Issuers, Flag: "issuers", Help: "comma-separated issuers of further realms whose tokens are taken"},

@@ -11,11 +11,15 @@ import (
 const (
 	closeLimit = 30 * time.Second       // for a context without a deadline
 	abortGrace = 100 * time.Millisecond // for sinks to notice that their context has ended
+	saveGrace  = 2 * time.Second        // for the disk to take what is left
 )
 
 // Close writes what is queued, closes the sinks and ends the queue's goroutines. It gives up
 // when ctx ends, or after 30 seconds if ctx has no deadline; its error then says how many
 // events were lost. Later calls wait for the first and return its result.
+//
+// What a sink with a spool has not taken goes to disk and is not lost. That may take Close up to
+// 2 seconds past the end of ctx.
 //
 // Only a sink that ignores its context can keep a goroutine past Close.
 func (q *Queue) Close(ctx context.Context) error {
@@ -39,11 +43,35 @@ func (q *Queue) flush(ctx context.Context) error {
 	case <-ctx.Done():
 	}
 	q.abort()
+	q.awaitSpools()
 	select {
 	case <-q.done:
 	case <-time.After(abortGrace):
 	}
 	return q.writeOff(ctx.Err())
+}
+
+func (q *Queue) awaitSpools() {
+	late := time.After(saveGrace)
+	for _, l := range q.lanes {
+		if l.spool == nil {
+			continue
+		}
+		select {
+		case <-l.spool.saved:
+		case <-late:
+			return
+		}
+	}
+}
+
+func (q *Queue) isClosing() bool {
+	select {
+	case <-q.closing:
+		return true
+	default:
+		return false
+	}
 }
 
 // writeOff counts what is still queued as dropped, and reports all that went wrong in closing.

@@ -100,10 +100,15 @@ func count[T any](items []T) uint64 { return uint64(len(items)) }
 
 const warnEvery = 10 * time.Second
 
-// throttle spaces out one goroutine's warnings of one kind.
-type throttle struct{ last time.Time }
+// throttle spaces out warnings of one kind.
+type throttle struct {
+	mu   sync.Mutex
+	last time.Time
+}
 
 func (t *throttle) allow() bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
 	if time.Since(t.last) < warnEvery {
 		return false
 	}

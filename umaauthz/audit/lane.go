@@ -25,6 +25,7 @@ type lane struct {
 	queue *Queue
 	sink  Sink
 	wake  chan struct{} // closed after the last push
+	spool *spooler      // nil without WithSpool
 
 	failWarn, refuseWarn throttle
 
@@ -34,6 +35,15 @@ type lane struct {
 
 	mu      sync.Mutex // apart from queue.mu, so that copying a batch never holds up Add
 	pending backlog
+	due     []time.Time // for each pending batch, when it goes to the spool
+}
+
+func newLane(q *Queue, sink Sink) *lane {
+	l := &lane{queue: q, sink: sink, wake: make(chan struct{}, 1)}
+	if spooled, ok := sink.(spooledSink); ok {
+		l.sink, l.spool = spooled.Sink, newSpooler(l, spooled.opts)
+	}
+	return l
 }
 
 func (l *lane) push(events []Event) {
@@ -41,16 +51,29 @@ func (l *lane) push(events []Event) {
 	for i := range events {
 		l.pending.push(&events[i])
 	}
+	for len(l.due) < len(l.pending.batches) {
+		l.due = append(l.due, time.Now().Add(patience))
+	}
 	l.mu.Unlock()
 	signal(l.wake)
+	if l.spool != nil {
+		signal(l.spool.grown)
+	}
 }
 
 func (l *lane) run(ctx context.Context) {
+	var replay *replayer
+	if l.spool != nil {
+		replay = startReplayer(ctx, l.spool)
+	}
 	for range l.wake {
 		for l.deliverNext(ctx) {
 		}
 	}
 	l.pending = backlog{}
+	if l.spool != nil {
+		l.spool.finish(replay)
+	}
 	if closer, ok := l.sink.(interface{ Close(context.Context) error }); ok {
 		err := guard(func() error { return closer.Close(ctx) })
 		l.queue.mu.Lock()
@@ -59,15 +82,17 @@ func (l *lane) run(ctx context.Context) {
 	}
 }
 
-// deliverNext reports whether there was a batch, and time to deliver it.
+// deliverNext reports whether there was a batch.
 func (l *lane) deliverNext(ctx context.Context) bool {
-	l.mu.Lock()
-	batch := l.pending.pop()
-	l.mu.Unlock()
-	if batch == nil || ctx.Err() != nil {
+	batch, due := l.pop()
+	switch {
+	case batch == nil:
 		return false
+	case l.spool != nil:
+		l.spool.deliver(ctx, batch, due)
+	default:
+		l.deliver(ctx, batch, nil)
 	}
-	l.deliver(ctx, batch)
 	clear(batch)
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -75,17 +100,23 @@ func (l *lane) deliverNext(ctx context.Context) bool {
 	return true
 }
 
+func (l *lane) pop() (batch []Event, due time.Time) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if batch = l.pending.pop(); batch != nil {
+		due = l.due[0]
+		l.due = slices.Delete(l.due, 0, 1)
+	}
+	return batch, due
+}
+
 // deliver writes a batch until the sink has taken or refused each event, or ctx ends.
-func (l *lane) deliver(ctx context.Context, batch []Event) {
+// After each failure it offers the batch to save, if there is one.
+func (l *lane) deliver(ctx context.Context, batch []Event, save func([]Event) bool) {
 	panics := 0
 	for pause := firstPause; ctx.Err() == nil; pause = min(2*pause, maxPause) {
-		err := guard(func() error { return l.sink.Write(ctx, batch) })
+		err := l.write(ctx, batch)
 		if err == nil {
-			l.record(Stats{Queued: len(batch), Written: count(batch)})
-			return
-		}
-		if refusal, ok := errors.AsType[*RefusedError](err); ok {
-			l.recordRefusal(batch, refusal)
 			return
 		}
 		l.warn(&l.failWarn, "audit write failed", batch, err)
@@ -95,40 +126,66 @@ func (l *lane) deliver(ctx context.Context, batch []Event) {
 				return
 			}
 		}
-		if ctx.Err() == nil || l.lastError() == "" { // an earlier error says more than "canceled"
+		if ctx.Err() == nil || l.stats().LastError == "" { // an earlier error says more than "canceled"
 			l.record(Stats{LastError: describe(err)})
+		}
+		if save != nil && save(batch) {
+			return
 		}
 		l.rest(ctx, pause)
 	}
 }
 
-func (l *lane) recordRefusal(batch []Event, refusal *RefusedError) {
-	refused := slices.DeleteFunc(slices.Clone(batch), func(e Event) bool { return !slices.Contains(refusal.IDs, e.ID) })
-	if len(refused) == 0 {
-		refused = batch // the sink did not say which, so none is known to be stored
+// write makes one try. It returns an error if the batch needs another.
+func (l *lane) write(ctx context.Context, batch []Event) error {
+	err := guard(func() error { return l.sink.Write(ctx, batch) })
+	if refusal, ok := errors.AsType[*RefusedError](err); ok {
+		refused := refusal.among(batch)
+		l.warn(&l.refuseWarn, "audit write refused", refused, refusal)
+		l.record(Stats{Queued: len(batch), Written: count(batch) - count(refused), Refused: count(refused), LastError: describe(refusal)})
+		return nil
 	}
-	l.warn(&l.refuseWarn, "audit write refused", refused, refusal)
-	l.record(Stats{Queued: len(batch), Written: count(batch) - count(refused), Refused: count(refused), LastError: describe(refusal)})
+	if err == nil {
+		l.record(Stats{Queued: len(batch), Written: count(batch)})
+	}
+	return err
 }
 
-// record adds the outcome of a write to the tally. Its Queued is how many events leave the lane.
+// record adds the outcome of a write to the tally, and replaces the last error.
 func (l *lane) record(outcome Stats) {
 	l.queue.mu.Lock()
 	defer l.queue.mu.Unlock()
-	if l.queue.writtenOff {
-		return
+	if !l.queue.writtenOff {
+		l.tally.add(outcome)
+		l.tally.LastError = outcome.LastError
 	}
-	l.tally.Queued -= outcome.Queued
-	l.tally.Written += outcome.Written
-	l.tally.Dropped += outcome.Dropped
-	l.tally.Refused += outcome.Refused
-	l.tally.LastError = outcome.LastError
 }
 
-func (l *lane) lastError() string {
+// count is record for what says nothing of the sink's health.
+func (l *lane) count(outcome Stats) {
 	l.queue.mu.Lock()
 	defer l.queue.mu.Unlock()
-	return l.tally.LastError
+	if !l.queue.writtenOff {
+		l.tally.add(outcome)
+	}
+}
+
+// add takes an outcome whose Queued is how many events leave the lane.
+func (s *Stats) add(outcome Stats) {
+	s.Queued -= outcome.Queued
+	s.Written += outcome.Written
+	s.Dropped += outcome.Dropped
+	s.Refused += outcome.Refused
+	s.Spooled += outcome.Spooled
+	s.Replayed += outcome.Replayed
+	s.Damaged += outcome.Damaged
+	s.SpoolErrors += outcome.SpoolErrors
+}
+
+func (l *lane) stats() Stats {
+	l.queue.mu.Lock()
+	defer l.queue.mu.Unlock()
+	return l.tally
 }
 
 // rest waits between tries: for a random part of the pause, so that a fleet does not retry

@@ -32,6 +32,13 @@ type Stats struct {
 	Dropped   uint64 `json:"dropped"`             // lost to a full or closed queue, or to a sink that kept panicking
 	Refused   uint64 `json:"refused"`             // refused for good by a sink
 	LastError string `json:"lastError,omitempty"` // why a sink's latest write failed; empty again once one succeeds
+
+	// These stay zero without [WithSpool].
+	Spooled     uint64 `json:"spooled,omitempty"`     // put on disk by this queue
+	Replayed    uint64 `json:"replayed,omitempty"`    // taken from disk, whoever put them there; each is also in Written or Refused
+	Damaged     uint64 `json:"damaged,omitempty"`     // torn or corrupt records that were skipped
+	SpoolErrors uint64 `json:"spoolErrors,omitempty"` // failed writes to disk, and files that had to be left in place
+	SpoolBytes  int64  `json:"spoolBytes,omitempty"`  // how much of the size limit is in use
 }
 
 // Queue carries events to sinks in the background. It is safe for concurrent use.
@@ -44,6 +51,7 @@ type Queue struct {
 	log      *slog.Logger
 	lanes    []*lane
 	dropWarn throttle
+	started  time.Time
 
 	wake    chan struct{}      // the inbox is no longer empty
 	hurry   chan struct{}      // the inbox has reached hurryAt
@@ -77,11 +85,12 @@ func NewQueue(opts Options, sinks ...Sink) *Queue {
 		closing:  make(chan struct{}),
 		done:     make(chan struct{}),
 		abort:    abort,
+		started:  time.Now(),
 		serial:   binary.BigEndian.Uint64(seed[:]),
 	}
 	q.hurryAt = min(batchSize, (q.capacity+1)/2)
 	for _, sink := range sinks {
-		q.lanes = append(q.lanes, &lane{queue: q, sink: sink, wake: make(chan struct{}, 1)})
+		q.lanes = append(q.lanes, newLane(q, sink))
 	}
 	go q.run(ctx)
 	return q
@@ -152,6 +161,13 @@ func (q *Queue) Stats() Stats {
 		s.Queued = max(s.Queued, l.tally.Queued)
 		s.Dropped = max(s.Dropped, l.tally.Dropped)
 		s.Refused = max(s.Refused, l.tally.Refused)
+		s.Spooled = max(s.Spooled, l.tally.Spooled)
+		s.Replayed = max(s.Replayed, l.tally.Replayed)
+		s.Damaged = max(s.Damaged, l.tally.Damaged)
+		s.SpoolErrors = max(s.SpoolErrors, l.tally.SpoolErrors)
+		if l.spool != nil {
+			s.SpoolBytes = max(s.SpoolBytes, l.spool.files.Bytes())
+		}
 		s.LastError = cmp.Or(s.LastError, l.tally.LastError)
 	}
 	s.Queued += q.waiting

@@ -3,6 +3,7 @@ package audit
 import (
 	"context"
 	"fmt"
+	"slices"
 )
 
 // Sink is a destination for events. If it also has a method Close(context.Context) error,
@@ -27,3 +28,12 @@ func (e *RefusedError) Error() string {
 }
 
 func (e *RefusedError) Unwrap() error { return e.Err }
+
+// among picks the refused events from their batch.
+func (e *RefusedError) among(batch []Event) []Event {
+	refused := slices.DeleteFunc(slices.Clone(batch), func(event Event) bool { return !slices.Contains(e.IDs, event.ID) })
+	if len(refused) == 0 {
+		return batch // the sink did not say which, so none is known to be stored
+	}
+	return refused
+}

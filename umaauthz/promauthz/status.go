@@ -33,6 +33,7 @@ func (m *Metrics) WatchReloads(file string, failures func() uint64) {
 type statusCollector struct {
 	outage, queued, written, dropped, refused, keys, keyAge, reloads *prometheus.Desc
 	breaker, shadow                                                  *prometheus.Desc
+	spooled, replayed, damaged, spoolErrors, spoolBytes              *prometheus.Desc
 
 	authorizer atomic.Pointer[umaauthz.Authorizer]
 	backend    atomic.Pointer[string]
@@ -57,11 +58,20 @@ func newStatusCollector() *statusCollector {
 		keyAge:  desc("rbac_signing_keys_age_seconds", "Time since Keycloak last gave the signing keys."),
 		reloads: desc("rbac_reload_failures_total", "Times that a watched file could not be loaded.", "file"),
 		files:   map[string]func() uint64{},
+
+		spooled:     desc("rbac_audit_spooled_total", "Audit events that this process put on disk."),
+		replayed:    desc("rbac_audit_replayed_total", "Audit events that this process took from disk to their destination."),
+		damaged:     desc("rbac_audit_spool_damaged_total", "Torn or corrupt spool records that were skipped."),
+		spoolErrors: desc("rbac_audit_spool_errors_total", "Failed writes to the spool, and spool files that had to be left in place."),
+		spoolBytes:  desc("rbac_audit_spool_bytes", "How much of the spool's size limit is in use."),
 	}
 }
 
 func (c *statusCollector) Describe(out chan<- *prometheus.Desc) {
 	for _, desc := range []*prometheus.Desc{c.outage, c.breaker, c.shadow, c.queued, c.written, c.dropped, c.refused, c.keys, c.keyAge, c.reloads} {
+		out <- desc
+	}
+	for _, desc := range []*prometheus.Desc{c.spooled, c.replayed, c.damaged, c.spoolErrors, c.spoolBytes} {
 		out <- desc
 	}
 }
@@ -98,6 +108,11 @@ func (c *statusCollector) collectStatus(out chan<- prometheus.Metric, status uma
 	counter(c.written, status.Audit.Written)
 	counter(c.dropped, status.Audit.Dropped)
 	counter(c.refused, status.Audit.Refused)
+	counter(c.spooled, status.Audit.Spooled)
+	counter(c.replayed, status.Audit.Replayed)
+	counter(c.damaged, status.Audit.Damaged)
+	counter(c.spoolErrors, status.Audit.SpoolErrors)
+	gauge(c.spoolBytes, float64(status.Audit.SpoolBytes))
 	if status.Keys.Needed {
 		gauge(c.keys, float64(status.Keys.Count))
 	}

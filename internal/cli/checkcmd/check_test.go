@@ -117,13 +117,18 @@ func TestEventIsWrittenBeforeExit(t *testing.T) {
 	}
 }
 
-func TestLostEventIsOnlyAWarning(t *testing.T) {
+func TestDeadMongoDBIsOneShortWarning(t *testing.T) {
 	cmd, _ := asAlice(t)
 	silent, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer func() { _ = silent.Close() }()
-	cmd.Run(t, "admin_ui#view", "--mongodb-uri", "mongodb://app:hunter2@"+silent.Addr().String()).
+	uri := "mongodb://app:hunter2@" + silent.Addr().String()
+	got := cmd.Run(t, "admin_ui#view", "--mongodb-uri", uri).Want(t, app.OK, "ALLOWED").Stderr
+	if want := "rbacctl: warning: audit events spooled for a later run (events: 1; error: write to MongoDB: no answer in time)\n"; got != want {
+		t.Errorf("stderr is %q, want %q", got, want)
+	}
+	cmd.Run(t, "admin_ui#view", "--mongodb-uri", uri, "--state-dir", os.DevNull).
 		Want(t, app.OK, "ALLOWED", "warning: the audit trail is incomplete").WantNo(t, "hunter2")
 }

@@ -1,11 +1,13 @@
 package mongoaudit
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"strings"
 
 	"go.mongodb.org/mongo-driver/v2/mongo"
+	"go.mongodb.org/mongo-driver/v2/x/mongo/driver/topology"
 
 	"github.com/umaauthz/rbac/umaauthz/audit"
 )
@@ -50,6 +52,21 @@ func sortOut(batch []audit.Event, err error) ([]audit.ID, error) {
 		}
 	}
 	return refused, cause
+}
+
+// brief says why no server answered, in place of the driver's description of the whole cluster.
+func brief(err error) error {
+	if selection, ok := errors.AsType[topology.ServerSelectionError](err); ok {
+		for _, server := range selection.Desc.Servers {
+			if server.LastError != nil {
+				return &hiddenError{text: server.LastError.Error(), cause: err}
+			}
+		}
+	}
+	if errors.Is(err, context.Canceled) {
+		return &hiddenError{text: "no answer in time", cause: err}
+	}
+	return err
 }
 
 // alreadyStored tells a repeated _id from a clash in a unique index of the operator's.

@@ -71,7 +71,7 @@ func (s *Sink) Write(ctx context.Context, batch []audit.Event) error {
 	_, err = collection.InsertMany(ctx, encode(batch), options.InsertMany().SetOrdered(false))
 	refused, err := sortOut(batch, err)
 	if err != nil && len(refused) == 0 {
-		return s.secrets.hide(fmt.Errorf("write to MongoDB: %w", err))
+		return s.secrets.hide(fmt.Errorf("write to MongoDB: %w", brief(err)))
 	}
 	s.startIndexes(ctx)
 	if len(refused) > 0 {

@@ -1,0 +1,220 @@
+package audit
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/umaauthz/rbac/internal/spool"
+)
+
+const (
+	lookEvery = 2 * time.Second        // for what other processes have spooled
+	lastTry   = 600 * time.Millisecond // how long Close waits for one write of a replay
+	courtesy  = 200 * time.Millisecond // how long Close goes on replaying for other processes
+)
+
+// replayer sends spooled events to a lane's sink, on a goroutine of its own.
+type replayer struct {
+	*spooler
+	stop      context.CancelFunc
+	progress  chan struct{} // a write has succeeded
+	finishing chan struct{} // closed when the lane has ended
+	done      chan struct{}
+
+	damageWarn, versionWarn, fileWarn throttle
+}
+
+// parcel is a segment with its events.
+type parcel struct {
+	spool.Segment
+	events []Event
+}
+
+func startReplayer(ctx context.Context, s *spooler) *replayer {
+	ctx, stop := context.WithCancel(ctx)
+	r := &replayer{spooler: s, stop: stop, progress: make(chan struct{}, 1), finishing: make(chan struct{}), done: make(chan struct{})}
+	go r.run(ctx)
+	return r
+}
+
+func (r *replayer) run(ctx context.Context) {
+	defer close(r.done)
+	for pause, last := firstPause, false; ctx.Err() == nil; {
+		wait, stored := lookEvery, r.stored
+		if r.replayAll(ctx) {
+			pause = firstPause
+		} else {
+			wait, stored = firstPause/2+rand.N(pause), nil //nolint:gosec // Jitter needs no secrecy.
+			pause = min(2*pause, maxPause)
+		}
+		if last {
+			return
+		}
+		select {
+		case <-time.After(wait):
+		case <-stored:
+		case <-r.finishing:
+			last = true
+		}
+	}
+}
+
+// finish replays while the sink keeps taking this process's events. The backlog of others
+// gets only a moment, so that it does not slow a short-lived program.
+func (r *replayer) finish() {
+	close(r.finishing)
+	for start, going := time.Now(), true; going; {
+		select {
+		case <-r.progress:
+			going = r.owes() || time.Since(start) < courtesy
+		case <-time.After(lastTry):
+			going = false
+		case <-r.done:
+			going = false
+		}
+	}
+	r.stop()
+	<-r.done
+}
+
+// owes reports whether this process has spooled more than it has replayed.
+func (r *replayer) owes() bool {
+	tally := r.lane.stats()
+	return tally.Spooled > tally.Replayed
+}
+
+// replayAll reports whether the sink took all there was. Open segments come last, so that an
+// outage does not cut them into crumbs.
+func (r *replayer) replayAll(ctx context.Context) bool {
+	if !r.replaySealed(ctx) {
+		return false
+	}
+	found, err := r.files.SealIdle()
+	r.report(err)
+	if found && !r.replaySealed(ctx) {
+		return false
+	}
+	r.diverting.Store(false) // also when another process did the work
+	return true
+}
+
+func (r *replayer) replaySealed(ctx context.Context) bool {
+	var parcels []parcel
+	events := 0
+	for segment, err := range r.files.Sealed() {
+		if ctx.Err() != nil {
+			return false
+		}
+		if err != nil {
+			r.report(err)
+			continue
+		}
+		p := unpack(segment)
+		parcels = append(parcels, p)
+		if events += len(p.events); events >= batchSize/2 {
+			if !r.replay(ctx, parcels) {
+				return false
+			}
+			parcels, events = nil, 0
+		}
+	}
+	return r.replay(ctx, parcels)
+}
+
+func unpack(segment spool.Segment) parcel {
+	p := parcel{Segment: segment}
+	for _, record := range segment.Records {
+		var e storedEvent
+		if json.Unmarshal(record, &e) != nil || e.ID == (ID{}) {
+			p.Damaged++
+			continue
+		}
+		p.events = append(p.events, Event(e))
+	}
+	return p
+}
+
+// replay writes the parcels' events, and removes their files only when none needs another try.
+func (r *replayer) replay(ctx context.Context, parcels []parcel) bool {
+	var events []Event
+	for _, p := range parcels {
+		events = append(events, p.events...)
+	}
+	refused := map[ID]bool{}
+	for batch := range slices.Chunk(events, batchSize) {
+		if !r.write(ctx, batch, refused) {
+			return false
+		}
+	}
+	for _, p := range parcels {
+		r.settle(p, refused)
+	}
+	if len(events) > 0 {
+		r.diverting.Store(false)
+		signal(r.progress)
+	}
+	return true
+}
+
+// write reports whether the sink took or refused each event, and adds to the refused.
+func (r *replayer) write(ctx context.Context, batch []Event, refused map[ID]bool) bool {
+	l := r.lane
+	err := guard(func() error { return l.sink.Write(ctx, batch) })
+	if refusal, ok := errors.AsType[*RefusedError](err); ok {
+		events := refusal.among(batch)
+		for i := range events {
+			refused[events[i].ID] = true
+		}
+		l.warn(&l.refuseWarn, "audit write refused", events, refusal)
+		l.record(Stats{LastError: describe(refusal)})
+		return true
+	}
+	if err == nil {
+		l.record(Stats{})
+	} else if ctx.Err() == nil {
+		l.record(Stats{LastError: describe(err)})
+		// A short-lived program says it once, as it closes.
+		if time.Since(l.queue.started) > patience && !l.queue.isClosing() {
+			l.warn(&l.failWarn, "audit write failed", batch, err)
+		}
+	}
+	return err == nil
+}
+
+// settle removes a delivered file. Only the process that does so counts its events.
+func (r *replayer) settle(p parcel, refused map[ID]bool) {
+	first, err := r.files.Remove(p.Segment)
+	r.report(err)
+	if !first {
+		return
+	}
+	outcome := Stats{Replayed: count(p.events), Damaged: uint64(p.Damaged)} //nolint:gosec // A count.
+	for i := range p.events {
+		if refused[p.events[i].ID] {
+			outcome.Refused++
+		}
+	}
+	outcome.Written = outcome.Replayed - outcome.Refused
+	r.lane.count(outcome)
+	if p.Damaged > 0 && r.damageWarn.allow() {
+		r.lane.queue.log.Warn("audit spool damaged: torn or corrupt records were skipped", "file", p.Path, "records", p.Damaged)
+	}
+}
+
+func (r *replayer) report(err error) {
+	if err == nil {
+		return
+	}
+	r.lane.count(Stats{SpoolErrors: 1})
+	warnings := &r.fileWarn
+	if errors.Is(err, spool.ErrVersion) {
+		warnings = &r.versionWarn
+	}
+	if warnings.allow() {
+		r.lane.queue.log.Warn("audit spool file left in place", "error", describe(err))
+	}
+}
