@@ -165,6 +165,8 @@ func TestReplies(t *testing.T) {
 		{200, `{"result":[true]}`, "error", "boolean"},
 		{200, `{"result":null}`, "error", "boolean"},
 		{200, `{"result":false,"result":true}`, "error", "repeats"},
+		{200, `{"result":{"allow":false,"\u0061llow":true}}`, "error", "repeats"},
+		{200, `{"result":true,"a":` + strings.Repeat("[", 10_000) + strings.Repeat("]", 10_000) + `}`, "error", "nests"},
 		{200, `{"result":true} {}`, "error", "JSON"},
 		{200, `true`, "error", "/v1/data/"},
 		{200, ``, "error", "JSON"},

@@ -7,8 +7,9 @@ import (
 	"net/http"
 	"strings"
 
+	strictjson "github.com/go-jose/go-jose/v4/json"
+
 	"github.com/umaauthz/rbac/internal/httpx"
-	"github.com/umaauthz/rbac/internal/jsonfile"
 	"github.com/umaauthz/rbac/internal/settings"
 	"github.com/umaauthz/rbac/umaauthz"
 )
@@ -18,10 +19,8 @@ import (
 // readResult uses no struct, which would match "Allow" too and take the last of two equal keys.
 func readResult(reply []byte) (umaauthz.Answer, error) {
 	var fields map[string]any
-	if doc, err := jsonfile.Parse(reply); err == nil {
-		fields, _ = doc.Value.(map[string]any)
-	}
-	if fields == nil {
+	// The strict reader refuses a repeated key, but has no limit on nesting, which Valid has.
+	if !json.Valid(reply) || strictjson.Unmarshal(reply, &fields) != nil || fields == nil {
 		return umaauthz.Answer{}, fmt.Errorf("the reply is no JSON object, repeats a key or nests too deeply; check that %s is a /v1/data/ URL", settings.OPAEndpoint)
 	}
 	if warning, _ := fields["warning"].(map[string]any); warning["code"] == "api_usage_warning" {
