@@ -14,7 +14,7 @@ func Report(b *testing.B, n int, floor, work func(n int)) {
 	b.Helper()
 	var ratios, floors, works []float64
 	for b.Loop() {
-		floorTime, workTime := timed(floor, n), timed(work, n)
+		floorTime, workTime := Time(floor, n), Time(work, n)
 		floors, works, ratios = append(floors, floorTime), append(works, workTime), append(ratios, workTime/floorTime)
 	}
 	b.ReportMetric(Median(works), "ns/op")
@@ -22,7 +22,8 @@ func Report(b *testing.B, n int, floor, work func(n int)) {
 	b.ReportMetric(Median(ratios), "x-floor")
 }
 
-func timed(run func(int), n int) (nanosecondsEach float64) {
+// Time runs n operations.
+func Time(run func(int), n int) (nanosecondsEach float64) {
 	start := time.Now()
 	run(n)
 	return float64(time.Since(start)) / float64(n)
