@@ -59,11 +59,12 @@ func (a answer) refusesClient() bool {
 func visitRealm(ctx context.Context, s *setup) *realm {
 	r := &realm{}
 	var keys, login answer
-	if s.KeycloakURL == "" && !s.bad[settings.KeycloakURL] {
+	switch {
+	case s.KeycloakURL == "" && !s.bad[settings.KeycloakURL]:
 		r.url = checkURL.skip("%s is not set", settings.KeycloakURL)
-	} else if s.client == nil {
+	case s.client == nil:
 		r.url = checkURL.skip("%s must be corrected first", s.firstBad(settings.KeycloakURL, settings.Realm, settings.KeycloakHost, settings.CAFile))
-	} else {
+	default:
 		together(
 			func() { r.discovery = answerOf(s.client.Get(ctx, keycloak.DiscoveryPath)) },
 			func() { keys = answerOf(s.client.Get(ctx, keycloak.KeysPath)) },

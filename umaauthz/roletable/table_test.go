@@ -163,7 +163,7 @@ func TestDeepDiamondsStayLinear(t *testing.T) {
 }
 
 func TestRandomTablesAgreeWithAPlainWalk(t *testing.T) {
-	random := rand.New(rand.NewPCG(1, 2)) //nolint:gosec // Seeded on purpose.
+	random := rand.New(rand.NewPCG(1, 2))
 	patterns := []string{"a:x", "a:y", "a:*", "b:x", "a:1#x", "a:*#y", "a:1:*#x", "*:z", "b:*#*", "c:x", "c:y"}
 	for range 100 {
 		const size = 12

@@ -34,13 +34,13 @@ func afterDenial(provider string, req umaauthz.Request, d umaauthz.Decision) str
 	if d.Source == umaauthz.SourceLocal && (strings.HasPrefix(d.Detail, "the object belongs to") || strings.Contains(d.Detail, "attribute "+umaauthz.AttributeTenant)) {
 		return "give the object's tenant with --attr " + umaauthz.AttributeTenant + "=NAME, as a caller of that tenant; no policy reaches across tenants"
 	}
-	const newToken = "; a new role needs a new token"
+	const logInAgain = "; a new role needs a new token"
 	return "check the pair's spelling, then " + cmp.Or(map[string]string{
-		app.Keycloak: "which policy grants it (in Keycloak: Clients > Authorization > Evaluate)" + newToken,
-		"opa":        "the rule at " + settings.OPAEndpoint + " (OPA's decision log shows the input)" + newToken,
+		app.Keycloak: "which policy grants it (in Keycloak: Clients > Authorization > Evaluate)" + logInAgain,
+		"opa":        "the rule at " + settings.OPAEndpoint + " (OPA's decision log shows the input)" + logInAgain,
 		"openfga":    "the model and the tuples in OpenFGA; 'rbacctl who-can' lists who has it",
-		"roles":      "which role has it in " + settings.RolesFile + newToken,
-		"realm":      "which policy grants it, with 'rbacctl realm explain'" + newToken,
+		"roles":      "which role has it in " + settings.RolesFile + logInAgain,
+		"realm":      "which policy grants it, with 'rbacctl realm explain'" + logInAgain,
 	}[provider], "which policy grants it")
 }
 

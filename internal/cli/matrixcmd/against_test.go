@@ -2,9 +2,11 @@ package matrixcmd
 
 import (
 	"os"
+	"path/filepath"
 	"testing"
 
 	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/testenv"
 	_ "github.com/umaauthz/rbac/umaauthz/roletable"
 )
 
@@ -36,4 +38,16 @@ func TestNoAnswerIsNoAgreement(t *testing.T) {
 	cmd.Run(t, "run", path, "--against", "roles", "--resource-server-id", "wrong").Want(t, app.NoAnswer, "0 agreed", "NO ANSWER")
 	cmd.Env = append(cmd.Env, "RBAC_TOKEN_ANN=junk")
 	cmd.Run(t, "run", path, "--against", "roles").Want(t, app.NoAnswer, "0 agreed")
+}
+
+func TestLintFollowsTheEnginesSettings(t *testing.T) {
+	_, cmd := standIn(t)
+	path := file(t, row("a", "GET /a", "Agent:default/my-agent#tool.execute", annOnly))
+	const refused = "Agent:default/my-agent"
+	plain := cmd.Run(t, "lint", path)
+	if wide := cmd.Run(t, "lint", path, "--provider", "roles").Want(t, app.OK).WantNo(t, refused); wide.Stdout == plain.Stdout {
+		t.Errorf("the name rules are the same with another engine: %s", wide.Stdout)
+	}
+	cmd.Env = append(cmd.Env, "RBAC_REALM_FILE="+filepath.Join(testenv.Root(), "testdata", "realm.json"))
+	cmd.Run(t, "lint", path, "--provider", "roles").Want(t, app.Failed, "1 missing pair")
 }

@@ -40,13 +40,16 @@ Exit codes: 0 no errors, 1 errors, 2 bad usage, or a file that cannot be read at
 		Example: `  rbacctl matrix lint rbac-matrix.yaml --realm-file realm.json`,
 		Args:    oneFile,
 		RunE: func(cmd *cobra.Command, args []string) error {
+			if !cmd.Flags().Changed("realm-file") {
+				opts.realmFile = settings.NewReader(a.Getenv).Text(settings.RealmFile)
+			}
 			if opts.realmFile == "" && (cmd.Flags().Changed("realm-file") || opts.client != "") {
 				return app.UsageError(cmd, "give the realm's file after --realm-file")
 			}
 			return lint(a, args[0], opts)
 		},
 	}
-	app.OnceFlag(cmd, &opts.realmFile, "realm-file", "look for each pair in this realm export `file`")
+	app.OnceFlag(cmd, &opts.realmFile, "realm-file", "look for each pair in this realm export `file` ($"+settings.RealmFile+")")
 	app.OnceFlag(cmd, &opts.client, "client", "the resource server's `id`, if the realm has several")
 	app.JSONFlag(cmd, &opts.json)
 	return cmd
@@ -85,7 +88,12 @@ func lint(a *app.App, path string, opts lintOptions) error {
 
 func nameRules(a *app.App) (names.Rules, error) {
 	switch umaauthz.NameRules(settings.NewReader(a.Getenv).Word(settings.NameRules)) {
-	case "", umaauthz.NameRulesContract:
+	case "":
+		if a.Provider() != app.Keycloak {
+			return names.Keycloak, nil
+		}
+		return names.Contract, nil
+	case umaauthz.NameRulesContract:
 		return names.Contract, nil
 	case umaauthz.NameRulesKeycloak:
 		return names.Keycloak, nil

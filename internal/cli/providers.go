@@ -1,0 +1,9 @@
+package cli
+
+// rbacctl links every engine, so that AUTHZ_PROVIDER may name any.
+import (
+	_ "github.com/umaauthz/rbac/umaauthz/opa"       // opa
+	_ "github.com/umaauthz/rbac/umaauthz/openfga"   // openfga
+	_ "github.com/umaauthz/rbac/umaauthz/realm"     // realm
+	_ "github.com/umaauthz/rbac/umaauthz/roletable" // roles
+)
