@@ -118,6 +118,10 @@ func TestRecordedRealm(t *testing.T) {
 	recorded(t, "01.realm.json", &file)
 	recorded(t, "01.decisions.json", &want)
 	least := []string{"view-realm", "view-users", "view-clients"}
+	users, _ := file["users"].([]any)
+	for _, user := range users {
+		delete(user.(object), "credentials") // none of them logs in, and hashing takes most of an import
+	}
 	addNotSales(file)
 	addAdmin(file, "viewer", least...)
 	for i, role := range least {

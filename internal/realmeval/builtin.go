@@ -24,7 +24,11 @@ func (d *Directory) addBuiltIns() {
 		d.DefaultRole.Name += "-1" // the file's role of that name is an ordinary one
 	}
 	d.define(d.DefaultRole)
-	for _, role := range roleList(d.file.DefaultRoles, nil) {
+	byClient := map[string][]string{}
+	for _, client := range d.file.Clients {
+		byClient[client.ClientID] = client.DefaultRoles
+	}
+	for _, role := range roleList(d.file.DefaultRoles, byClient) {
 		d.define(role)
 		d.define(d.DefaultRole, role)
 	}

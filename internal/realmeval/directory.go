@@ -221,7 +221,12 @@ func (d *Directory) addUser(user *realmfile.User) {
 }
 
 // DirectRoles lists the roles given to the user itself.
-func DirectRoles(user *realmfile.User) []Role { return roleList(user.RealmRoles, user.ClientRoles) }
+func DirectRoles(user *realmfile.User) []Role {
+	if user.ClientRoles == nil {
+		return roleList(user.RealmRoles, user.ApplicationRoles)
+	}
+	return roleList(user.RealmRoles, user.ClientRoles)
+}
 
 // Expand returns the roles with all that they include.
 func (d *Directory) Expand(roles ...Role) RoleSet {

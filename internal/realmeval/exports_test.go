@@ -113,3 +113,18 @@ func TestScriptOnAnotherScope(t *testing.T) {
 		"tied to the scope":    {realm(object{}), allow, ""},
 	})
 }
+
+func TestOldKeysThatAnImportStillTakes(t *testing.T) {
+	realm := func(annHas, clientHas string, more ...string) string {
+		return edited(guarded(nil, roles(`[{"id":"web/use"}]`)),
+			append(more, `"realmRoles":["staff"]`, annHas, `"clients":[`, `"clients":[{"clientId":"web"`+clientHas+`},`)...)
+	}
+	const narrow = `"app","fullScopeAllowed":false`
+	wantCauses(t, map[string]verdictCase{
+		"a client's defaultRoles": {realm(`"realmRoles":["default-roles-small"]`, `,"defaultRoles":["use"]`), allow, ""},
+		"applicationRoles":        {realm(`"applicationRoles":{"web":["use"]}`, ""), allow, ""},
+		"no scope mapping":        {realm(`"clientRoles":{"web":["use"]}`, "", `"app"`, narrow), deny, ""},
+		"applicationScopeMappings": {realm(`"clientRoles":{"web":["use"]}`, "", `"app"`, narrow,
+			`"small"`, `"small","applicationScopeMappings":{"web":[{"client":"app","roles":["use"]}]}`), allow, ""},
+	})
+}

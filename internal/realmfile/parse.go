@@ -40,6 +40,9 @@ func Parse(raw []byte, name string) (*Realm, error) {
 type document struct {
 	Realm
 	Settings
+	// The name that ClientScopeMappings had in Keycloak 1, which an import still takes.
+	ApplicationScopeMappings map[string][]ScopeMapping `json:"applicationScopeMappings"`
+
 	AuthServerURL   string    `json:"auth-server-url"`
 	Flows           []ignored `json:"authenticationFlows"`
 	ClientsSettings *ignored  `json:"authorizationSettings"`
@@ -98,6 +101,9 @@ func (d *document) asRealm() (*Realm, error) {
 		return nil, errors.New("holds only users: give the export's folder, or a realm file with clients")
 	}
 	realm.Exported, realm.Lacks = exported, Lacks{Users: exported, Roles: exported && realm.Roles == nil}
+	if realm.ClientScopeMappings == nil {
+		realm.ClientScopeMappings = d.ApplicationScopeMappings
+	}
 	for _, client := range realm.Clients {
 		// The other attributes can hold private keys and former secrets.
 		maps.DeleteFunc(client.Attributes, func(key, _ string) bool { return key != LightweightTokens })

@@ -89,6 +89,8 @@ type User struct {
 	RealmRoles    []string            `json:"realmRoles"`
 	ClientRoles   map[string][]string `json:"clientRoles"`
 	Groups        []string            `json:"groups"` // paths
+	// ApplicationRoles is the name that ClientRoles had in Keycloak 1, which an import still takes.
+	ApplicationRoles map[string][]string `json:"applicationRoles"`
 	// ServiceAccountClientID names the client whose service account this is.
 	ServiceAccountClientID string `json:"serviceAccountClientId"`
 }
@@ -106,6 +108,8 @@ type Client struct {
 	ServiceAccountsEnabled       Bool   `json:"serviceAccountsEnabled"`
 	AuthorizationServicesEnabled Bool   `json:"authorizationServicesEnabled"`
 	FullScopeAllowed             *Bool  `json:"fullScopeAllowed"`
+	// DefaultRoles (of old files) are the client's roles that join the realm's default role.
+	DefaultRoles []string `json:"defaultRoles"`
 	// With both lists nil, the client gets the realm's.
 	DefaultClientScopes   []string  `json:"defaultClientScopes"`
 	OptionalClientScopes  []string  `json:"optionalClientScopes"`

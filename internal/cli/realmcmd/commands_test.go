@@ -93,6 +93,8 @@ func TestGrantsOutputs(t *testing.T) {
 		t.Errorf("CSV = %q, %v", rows, err)
 	}
 	run(t, "grants", "--html", "-").Want(t, app.OK, "default-src 'none'").WantNo(t, "<img")
+	second := strings.Replace(read(t, shop), `"clients": [`, `"clients": [{"clientId": "b", "authorizationServicesEnabled": true},`, 1)
+	run(t, "grants", "--realm-file", write(t, second)).Want(t, app.Usage, "give --client, one of `b`")
 	run(t, "grants", "--json", "--csv").Want(t, app.Usage, "only one")
 	file := write(t, read(t, shop))
 	run(t, "grants", "--realm-file", file, "--html", file).Want(t, app.Usage, "overwrite")

@@ -87,8 +87,12 @@ func (s *Source) Compile(a *app.App, realm *realmfile.Realm) (*realmeval.Model, 
 	if err := s.stopClock(); err != nil {
 		return nil, err
 	}
+	client := s.Client(a, realm)
+	if servers := realmeval.ResourceServers(realm); client == "" && len(servers) > 1 {
+		return nil, app.UsageError(s.cmd, "the realm has several resource servers: give --client, one of %s", list(servers))
+	}
 	return realmeval.Compile(realm, realmeval.Options{
-		Client: s.Client(a, realm), TokenClient: s.tokenClient, OptionalScopes: s.tokenScopes,
+		Client: client, TokenClient: s.tokenClient, OptionalScopes: s.tokenScopes,
 		Now: func() time.Time { return s.now }, Lenient: s.Lenient,
 	})
 }
