@@ -14,6 +14,7 @@ import (
 const (
 	lookEvery = 2 * time.Second        // for what other processes have spooled
 	lastTry   = 600 * time.Millisecond // how long Close waits for one write of a replay
+	slowTry   = 5 * time.Second        // the same, for its own events and a sink that has taken a replay
 	courtesy  = 200 * time.Millisecond // how long Close goes on replaying for other processes
 )
 
@@ -67,14 +68,18 @@ func (r *replayer) run(ctx context.Context) {
 // gets only a moment, so that it does not slow a short-lived program.
 func (r *replayer) finish() {
 	close(r.finishing)
-	for start, going := time.Now(), true; going; {
+	for start, wait := time.Now(), lastTry; wait > 0; {
 		select {
 		case <-r.progress:
-			going = r.owes() || time.Since(start) < courtesy
-		case <-time.After(lastTry):
-			going = false
+			if r.owes() {
+				wait = slowTry
+			} else if wait = lastTry; time.Since(start) >= courtesy {
+				wait = 0
+			}
+		case <-time.After(wait):
+			wait = 0
 		case <-r.done:
-			going = false
+			wait = 0
 		}
 	}
 	r.stop()

@@ -172,6 +172,16 @@ func TestBacklogOfOthersHardlyDelaysClose(t *testing.T) {
 	})
 }
 
+func TestCloseReplaysItsOwnEventsToASlowSink(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		q, _ := spooling(t.TempDir(), newDatabase(slow(1500*time.Millisecond)))
+		add(q, 5000)
+		time.Sleep(5 * time.Second)
+		mustClose(t, q)
+		wantStats(t, q, Stats{Written: 5000, Spooled: 5000, Replayed: 5000})
+	})
+}
+
 func TestRefusedEventBlocksNoReplay(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		dir := t.TempDir()
