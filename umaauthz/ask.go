@@ -57,6 +57,9 @@ func (a *Authorizer) ask(ctx context.Context, c *check) Decision {
 		asked := time.Now()
 		defer func() { c.backendTime = time.Since(asked) }()
 	}
+	if c.realm.engine.breaker.Shut() {
+		return a.unanswered(c.realm.engine.down)
+	}
 	q := a.questionOf(c)
 	if c.realm.engine.info.InProcess {
 		return a.askOnce(ctx, &q)

@@ -19,6 +19,7 @@ type check struct {
 
 	realm      *realm
 	sure       *identity  // once the caller is beyond doubt
+	tried      bool       // to verify the token
 	attributes claims.Set // a copy, since a backend may go on reading after this caller gave up
 
 	cache       CacheResult
@@ -127,6 +128,9 @@ func (a *Authorizer) override(ctx context.Context, c *check, d *Decision) {
 	if d.Allowed || d.Reason == ReasonInvalidToken || ctx.Err() != nil || a.life.over() {
 		return
 	}
+	if d.Outage && c.sure == nil {
+		a.verifyNow(c) // The trail needs it anyway, and this way the token is parsed once.
+	}
 	if len(c.realm.admins.emails) > 0 {
 		*d = a.bootstrap(ctx, c, *d)
 	}
@@ -135,7 +139,7 @@ func (a *Authorizer) override(ctx context.Context, c *check, d *Decision) {
 	}
 	if !d.Allowed && d.Outage && a.verifyInOutage.Load() {
 		if _, err := a.trusted(ctx, c); err != nil {
-			c.sure = nil // Decision.Caller stays unknown, so no route fails open.
+			c.sure, c.tried = nil, true // Decision.Caller stays unknown, so no route fails open.
 		}
 	}
 }

@@ -18,6 +18,7 @@ type engine struct {
 	info    BackendInfo
 	slots   chan struct{}           // one for each request in flight
 	breaker *breaker.Breaker        // nil for a backend that is no Prober
+	down    error                   // what a check gets while the breaker is open
 	failure atomic.Pointer[failure] // of the latest request; nil if that was answered
 }
 
@@ -33,6 +34,7 @@ func newEngine(backend Backend, cfg *Config, life *lifetime) *engine {
 	}
 	e := &engine{backend: backend, info: describe(backend), slots: make(chan struct{}, cfg.MaxInFlight)}
 	if prober, ok := backend.(Prober); ok && !e.info.InProcess {
+		e.down = httpx.Outage("the %s backend is down, and is not asked until a probe finds it up", e.info.Name)
 		e.breaker = breaker.New(breaker.Options{
 			Timeout: cfg.Timeout, Start: life.start, Logger: cfg.Logger.With("backend", e.info.Name),
 			Down: func(ctx context.Context) bool {
@@ -87,7 +89,7 @@ func (e *engine) call(ctx context.Context, token string, request func() error) (
 func (e *engine) callRemote(ctx context.Context, request func() error) error {
 	done, allowed := e.breaker.Allow()
 	if !allowed {
-		return httpx.Outage("the %s backend is down, and is not asked until a probe finds it up", e.info.Name)
+		return e.down
 	}
 	defer done()
 	queued := false

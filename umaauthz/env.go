@@ -44,6 +44,9 @@ func ConfigFromLookup(getenv func(name string) string) (Config, error) {
 		AuditFile:                      env.Text(settings.AuditFile),
 		AuditStdout:                    env.Bool(settings.AuditStdout),
 	}
+	if name := env.Word(settings.ShadowProvider); name != "" && name == env.Word(settings.Provider) && !cfg.ShadowKeycloak {
+		env.Fail(settings.ShadowProvider, "must name another engine than "+settings.Provider+" does")
+	}
 	for _, issuer := range env.List(settings.Issuers) {
 		cfg.OtherRealms = append(cfg.OtherRealms, OtherRealm{Issuer: issuer})
 	}

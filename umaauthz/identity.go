@@ -55,7 +55,15 @@ func (a *Authorizer) trusted(ctx context.Context, c *check) (*identity, error) {
 	return a.verify(ctx, c)
 }
 
+// verifyNow sets c.sure if the keys at hand verify the token.
+func (a *Authorizer) verifyNow(c *check) {
+	noWait, cancel := context.WithCancel(context.Background())
+	cancel()
+	_, _ = a.verify(noWait, c)
+}
+
 func (a *Authorizer) verify(wait context.Context, c *check) (*identity, error) {
+	c.tried = true
 	keys := c.realm.keys.Version()
 	sure, err := c.realm.verify(wait, c.Token)
 	if err == nil && c.realm.trustTokens {
@@ -89,11 +97,9 @@ func (a *Authorizer) knownCaller(c *check, d *Decision) Caller {
 	if a.realms.main.trustTokens && d.Reason == ReasonInvalidToken {
 		return Caller{}
 	}
-	if c.sure == nil && c.Claims == nil && c.Token != "" && len(c.Token) <= maxTokenBytes && checkTokenBytes(c.Token) == nil {
-		noWait, cancel := context.WithCancel(context.Background())
-		cancel()
+	if c.sure == nil && !c.tried && c.Claims == nil && c.Token != "" && len(c.Token) <= maxTokenBytes && checkTokenBytes(c.Token) == nil {
 		c.key.Caller, c.realm = hashToken(c.Token), a.realms.of(c.Token)
-		_, _ = a.verify(noWait, c)
+		a.verifyNow(c)
 	}
 	if c.sure == nil {
 		return Caller{}

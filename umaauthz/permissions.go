@@ -58,8 +58,11 @@ func (a *Authorizer) list(ctx context.Context, c *check) (Listing, error) {
 	}
 	var refusal Decision
 	if !a.admit(ctx, c, &refusal) {
-		if refusal.Reason == ReasonInvalidToken {
+		switch refusal.Reason {
+		case ReasonInvalidToken:
 			return Listing{}, fmt.Errorf("%w: %s", ErrInvalidToken, refusal.Detail)
+		case ReasonNoCapability: // In another tenant the caller may do nothing.
+			return Listing{}, nil
 		}
 		return Listing{}, errors.New(refusal.Detail)
 	}

@@ -44,8 +44,8 @@ func TestAnotherTenantsObjectIsDeniedWhateverElseWouldAllow(t *testing.T) {
 	for _, d := range s.CheckAll(t.Context(), req, pairsOf("admin_ui#view", "rag#query")) {
 		expect(t, d, narrowed)
 	}
-	if _, err := s.Permissions(t.Context(), req); err == nil || !strings.Contains(err.Error(), "acme") {
-		t.Errorf("got %v", err)
+	if listing, err := s.Permissions(t.Context(), req); err != nil || len(listing.Pairs) > 0 {
+		t.Errorf("got %v, %v", listing, err)
 	}
 }
 
@@ -146,6 +146,11 @@ func init() {
 func TestAProviderThatCannotBeBuiltNeverMeansKeycloak(t *testing.T) {
 	if cfg, err := configFrom(env{"AUTHZ_PROVIDER": "Fake", "FAKE_URL": "x", "RBAC_SHADOW_PROVIDER": "keycloak"}); err != nil || cfg.Backend == nil || !cfg.ShadowKeycloak {
 		t.Errorf("got %+v, %v", cfg, err)
+	}
+	for _, same := range []string{"fake", "keycloak"} {
+		if _, err := configFrom(env{"AUTHZ_PROVIDER": same, "RBAC_SHADOW_PROVIDER": same, "FAKE_URL": "x"}); err == nil {
+			t.Errorf("%s may shadow itself", same)
+		}
 	}
 	for name, want := range map[string]string{"fake": "FAKE_URL", "opa": `import _ "github.com/umaauthz/rbac/umaauthz/opa"`, "none": "one of: keycloak, fake"} {
 		cfg, err := configFrom(env{"AUTHZ_PROVIDER": name, "RBAC_TRUST_TOKENS": "true"})

@@ -45,6 +45,9 @@ func New(opts Options) *Breaker { return &Breaker{opts: opts} }
 // Open reports whether the server is held to be down.
 func (b *Breaker) Open() bool { return b != nil && b.state.Load() != closed }
 
+// Shut reports whether Allow would refuse every request.
+func (b *Breaker) Shut() bool { return b != nil && b.state.Load() == hanging }
+
 // Allow reports whether to send a request. If so, call done after it.
 func (b *Breaker) Allow() (done func(), allowed bool) {
 	if !b.Open() {

@@ -5,10 +5,10 @@ import (
 	"encoding/binary"
 	"hash/maphash"
 	"math/bits"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
+	"unique"
 
 	"github.com/hashicorp/golang-lru/v2/expirable"
 )
@@ -90,8 +90,8 @@ func (c *Cache[V]) Put(key Key, value V, epoch Epoch, expires, notAfter time.Tim
 	if c.Off() {
 		return
 	}
-	// The names may be slices of a large request.
-	key.Resource, key.Scope = strings.Clone(key.Resource), strings.Clone(key.Scope)
+	// The names may be slices of a large request. Shared copies also spare a hit two trips to memory.
+	key.Resource, key.Scope = unique.Make(key.Resource).Value(), unique.Make(key.Scope).Value()
 	id, shard := c.slot(&key)
 
 	c.writing.Lock()

@@ -82,7 +82,7 @@ func (*library) Stderr() []string { return nil }
 func environment(inherited []string, scenario map[string]string) []string {
 	ours := func(name string) bool {
 		prefix, _, _ := strings.Cut(strings.ToUpper(name), "_")
-		return slices.Contains([]string{"KEYCLOAK", "RBAC", "AUDIT", "MONGODB", "BOOTSTRAP"}, prefix)
+		return slices.Contains([]string{"KEYCLOAK", "RBAC", "AUDIT", "MONGODB", "BOOTSTRAP", "AUTHZ"}, prefix)
 	}
 	var env []string
 	direct := []string{"127.0.0.1"} // The user's HTTP_PROXY must not get the tokens meant for our loopback proxy.

@@ -5,11 +5,13 @@ package trust
 import (
 	"cmp"
 	"context"
+	"crypto"
 	"errors"
 	"fmt"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
+	"github.com/golang-jwt/jwt/v5"
 
 	"github.com/umaauthz/rbac/internal/claims"
 	"github.com/umaauthz/rbac/internal/settings"
@@ -21,11 +23,12 @@ var ErrNoKeys = errors.New("the realm's signing keys are not at hand to verify t
 
 var errUnknownKey = errors.New("the token is not signed by a key that the realm publishes")
 
-// Only public-key algorithms: with HMAC, a published key would be a shared secret.
-var algorithms = []jose.SignatureAlgorithm{
-	jose.RS256, jose.RS384, jose.RS512, jose.PS256, jose.PS384, jose.PS512,
-	jose.ES256, jose.ES384, jose.ES512, jose.EdDSA,
-}
+// Only public-key algorithms: with HMAC, a published key would be a shared secret. The claims are
+// ours to check, in keyFor.
+var parser = jwt.NewParser(jwt.WithStrictDecoding(), jwt.WithJSONNumber(), jwt.WithoutClaimsValidation(),
+	jwt.WithValidMethods([]string{"RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "EdDSA"}))
+
+var errSignature = errors.New("the token's signature is wrong")
 
 // Verify returns a trusted token's claims. If the token's key is missing it waits for a fetch,
 // while ctx lasts.
@@ -57,15 +60,22 @@ func (k *Keyring) Verify(ctx context.Context, token string) (claims.Set, error) 
 
 // VerifyNow is Verify with the keys at hand.
 func (k *Keyring) VerifyNow(token string) (claims.Set, error) {
-	signed, err := jose.ParseSignedCompact(token, algorithms)
+	refusal := errors.New("the token is not a JWT signed with a public-key algorithm")
+	payload := jwt.MapClaims{}
+	_, err := parser.ParseWithClaims(token, payload, func(unverified *jwt.Token) (any, error) {
+		key, err := k.keyFor(unverified.Header, claims.Set(payload))
+		refusal = cmp.Or(err, errSignature)
+		return key, err
+	})
 	if err != nil {
-		return nil, errors.New("the token is not a JWT signed with a public-key algorithm")
+		return nil, refusal
 	}
-	// What the token says against itself needs no key, and must not be blamed on a lack of keys.
-	payload, err := claims.Parse(signed.UnsafePayloadWithoutVerification())
-	if err != nil {
-		return nil, err
-	}
+	return claims.Set(payload), nil
+}
+
+// keyFor returns the key that must have signed a token, if the token says nothing against itself.
+// That comes first, so that it is not blamed on a lack of keys.
+func (k *Keyring) keyFor(header, payload claims.Set) (crypto.PublicKey, error) {
 	now := time.Now()
 	if _, dated := payload.Time("exp"); !dated || payload["typ"] == nil {
 		return nil, errors.New("the token lacks the exp or typ claim of an access token")
@@ -73,19 +83,17 @@ func (k *Keyring) VerifyNow(token string) (claims.Set, error) {
 	if err := CheckUse(payload, now); err != nil {
 		return nil, err
 	}
-	header := signed.Signatures[0].Protected
-	key, issuer, err := k.find(header.KeyID, now)
-	if issuer != "" && payload.String("iss") != issuer {
+	key, issuer, err := k.find(header.String("kid"), now)
+	switch {
+	case issuer != "" && payload.String("iss") != issuer:
 		return nil, fmt.Errorf("the token's issuer is %.200q and ours is %q; check %s and %s",
 			payload.String("iss"), issuer, settings.KeycloakHost, settings.Issuer)
-	}
-	if err != nil {
+	case err != nil:
 		return nil, err
+	case header["crit"] != nil, key.Algorithm != "" && key.Algorithm != header.String("alg"):
+		return nil, errSignature
 	}
-	if _, err := signed.Verify(key.Key); err != nil || (key.Algorithm != "" && key.Algorithm != header.Algorithm) {
-		return nil, errors.New("the token's signature is wrong")
-	}
-	return payload, nil
+	return key.Key, nil
 }
 
 // CheckUse refuses claims that say they are out of date, or are not those of a bearer access token.

@@ -15,6 +15,19 @@ func (a *App) Provider() string {
 	return cmp.Or(settings.NewReader(a.Getenv).Word(settings.Provider), Keycloak)
 }
 
+// GetenvFor is Getenv with this provider as the only engine.
+func (a *App) GetenvFor(provider string) func(string) string {
+	return func(name string) string {
+		switch name {
+		case settings.Provider:
+			return provider
+		case settings.ShadowProvider:
+			return ""
+		}
+		return a.Getenv(name)
+	}
+}
+
 // OutageAdvice is the next step when the engine in use is down.
 func (a *App) OutageAdvice() string {
 	server, address := "Keycloak", settings.KeycloakURL

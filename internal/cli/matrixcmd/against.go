@@ -34,15 +34,7 @@ func openComparison(a *app.App, params matrix.Params, against string) (*comparis
 
 // openBare leaves out all that would answer in the engine's place, and so hide a difference.
 func openBare(a *app.App, provider string, params matrix.Params) (*engine, error) {
-	cfg, err := umaauthz.ConfigFromLookup(func(name string) string {
-		switch name {
-		case settings.Provider:
-			return provider
-		case settings.ShadowProvider:
-			return ""
-		}
-		return a.Getenv(name)
-	})
+	cfg, err := umaauthz.ConfigFromLookup(a.GetenvFor(provider))
 	if err != nil {
 		return nil, err
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/umaauthz/rbac/internal/parity/wire"
 	"github.com/umaauthz/rbac/internal/settings"
 	"github.com/umaauthz/rbac/parity/cases"
+	"github.com/umaauthz/rbac/umaauthz"
 )
 
 // A target is a Keycloak, and what to ask it.
@@ -60,7 +61,8 @@ func openStandIn(opts *options) (*target, error) {
 }
 
 func openKeycloak(ctx context.Context, a *app.App, opts *options) (*target, error) {
-	cfg, err := a.Config()
+	// The contract is about Keycloak, whatever engine the user's services are on.
+	cfg, err := umaauthz.ConfigFromLookup(a.GetenvFor(app.Keycloak))
 	if err != nil {
 		return nil, err
 	}
