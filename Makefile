@@ -39,9 +39,10 @@ endif
 
 # Tests run Keycloak without Java's optimising compiler, to start sooner. A
 # benchmark must not: a slow server would flatter every ratio.
-bench: engines ## Run the benchmarks, one package at a time, on real servers
-	UMAAUTHZ_JAVA_OPTS="-XX:TieredStopAtLevel=4 $$UMAAUTHZ_JAVA_OPTS" \
-		$(SERVERS) run -- go test -p=1 -run '^$$' -bench '$(BENCH)' -timeout=30m $(TESTFLAGS) $(PKG)
+BENCH_PKG = $(if $(filter ./...,$(PKG)),$(sort $(dir $(shell grep -rl --include='*_test.go' '^func Benchmark' ./internal ./umaauthz))),$(PKG))
+bench: helpers engines ## Run the benchmarks on real servers, and print each target beside its floor
+	UMAAUTHZ_JAVA_OPTS="-XX:TieredStopAtLevel=4 $$UMAAUTHZ_JAVA_OPTS" go run ./internal/cmd/benchtable \
+		$(SERVERS) run -- go test -v -p=1 -vet=off -run '^$$' -bench '$(BENCH)' -benchtime=2s -timeout=30m $(TESTFLAGS) $(BENCH_PKG)
 
 lint: helpers ## Run go vet, golangci-lint, Biome, tsc, ruff and mypy
 	go vet $(PKG)

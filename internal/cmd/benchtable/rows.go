@@ -1,0 +1,59 @@
+package main
+
+func times(limit float64) figure { return figure{"x-floor", "times", atMost, limit} }
+
+func shown(unit, words string) figure { return figure{unit: unit, words: words} }
+
+func of(work, floor, benchmark string, figures ...figure) row {
+	return row{work, floor, benchmark, figures}
+}
+
+// rows are the targets. A benchmark goes by the last part of its package's path, and its name.
+func rows() []row {
+	const (
+		hash, post = "one SHA-256 of the token", "the same POST, kept alive"
+		rsa, raw   = "one RSA signature check", "a raw request and one signature check"
+	)
+	noAllocation, peer := figure{"allocs/check", "allocations", atMost, 0}, shown("x-floor", "times")
+	scaling := []figure{shown("gain", "times one core"), shown("floor-gain", "for the hash"), {"of-floor", "of the floor", atLeast, 0.85}}
+	return []row{
+		of("Cached check, audit off, one token", hash, "bench.Cached/OneToken", times(1.3), noAllocation),
+		of("Cached check, audit off, cycling through 10,000", hash, "bench.Cached/Cycling", times(1.5), noAllocation),
+		of("Cached check, audit on, the caller's path", hash, "bench.Cached/AuditOn", times(1.8), figure{"dropped", "dropped", atMost, 0}),
+		of("Cached checks on all cores, cycling", "how SHA-256 scales", "bench.Cached/AllCores", scaling...),
+		of("Cached checks on all cores, all with one token", "how SHA-256 scales", "bench.Cached/AllCoresOneToken",
+			scaling[0], scaling[1], shown("of-floor", "of the floor")),
+		of("Uncached check, real Keycloak", post, "bench.Keycloak/Uncached", times(1.05)),
+		of("1,000 identical checks at once, cold", "", "bench.Keycloak/Cold", figure{"requests", "request(s)", atMost, 1}),
+		of("Audit into real MongoDB, sustained, none dropped", "raw `InsertMany` of 1,000", "mongoaudit.Sustained",
+			shown("events/s", "events a second"), figure{"of-InsertMany", "of its rate", atLeast, 0.7}),
+		of("Fallback while Keycloak hangs, a token seen before", rsa, "bench.Fallback/SeenToken", times(3)),
+		of("Fallback while Keycloak hangs, a new token", rsa, "bench.Fallback/NewToken", times(3)),
+		of("`rbacctl serve`, cached (1.25 times is 0.8 of the rate)", "a bare net/http handler", "servecmd.ServeCached", times(1.25)),
+		of("`rbacctl check`, whole process", "curl sending the same POST", "bench.Keycloak/Command", times(1.6)),
+		of("Memory, cache filled", "", "bench.Memory/Filled", figure{"B/entry", "bytes an entry", atMost, 550}),
+		of("Memory, after 10 million distinct tokens", "", "bench.Memory/After10Million", figure{"B/entry", "bytes an entry", atMost, 1100}),
+
+		of("Peer: plain gocloak, which has no cache", post, "bench.Keycloak/Gocloak", peer),
+		of("Peer: TypeScript reference helper, cached, cycling", hash+" in Go", "bench.Helper/TypeScript", peer),
+		of("Peer: Python reference helper, cached, cycling", hash+" in Go", "bench.Helper/Python", peer),
+
+		of("HTTP middleware, 1,000 routes", "a cached check", "httpauthz.Protect",
+			figure{"added-ns", "ns more", atMost, 2000}, figure{"added-allocs", "allocations more", atMost, 5}),
+		of("A cold batch of 38 pairs", "38 single checks", "integration.ColdBatch", times(0.25)),
+		of("`matrix run`, 1,000 rows, 6 personas, 40 distinct pairs", "its requests sent raw", "matrixcmd.Run/40-pairs", times(1.2)),
+		of("The same, 200 distinct pairs", "its requests sent raw", "matrixcmd.Run/200-pairs", times(1.2)),
+		of("The same, 1,000 distinct pairs", "its requests sent raw", "matrixcmd.Run/1000-pairs", times(1.2)),
+		of("`realm grants`, 10,000 users, 500 pairs", "asking Keycloak for each pair", "realmcmd.GrantsAgainstKeycloak",
+			figure{"x-faster-by-pair", "times as fast", atLeast, 100}),
+		of("The same, growth and memory", "1,000 users", "realmcmd.GrantsGrowth/json",
+			shown("s/10000-users", "s"), shown("x-1000-users", "times"), figure{"peak-MB", "MB", atMost, 500}),
+		of("Uncached check, OPA, a token seen before", raw, "opa.UncachedCheck/token_seen_before", times(1.1)),
+		of("Uncached check, OPA, a new token", raw, "opa.UncachedCheck/new_token", times(1.1)),
+		of("Uncached check, OpenFGA, a token seen before", raw, "openfga.UncachedCheck/known_token", times(1.1)),
+		of("Uncached check, OpenFGA, a new token", raw, "openfga.UncachedCheck/new_tokens", times(1.1)),
+		of("Role table, cached", hash, "roletable.Check/cached", figure{"ns-beyond-hash", "ns more", atMost, 200}),
+		of("Role table, denied", hash, "roletable.Check/denied", figure{"ns-beyond-hash", "ns more", atMost, 200}),
+		of("Role table, allowed with the cache off", hash, "roletable.Check/uncached", figure{"ns-beyond-hash", "ns more", atMost, 200}),
+	}
+}
