@@ -57,6 +57,7 @@ func run(a *app.App, cmd *cobra.Command, args []string, opts options) error {
 		return err
 	}
 	req.Route, req.RequestID = opts.route, opts.requestID
+	cfg.CacheMaxSize = len(pairs) // A large cache is sharded, and its shards take time to make.
 	authorizer, err := umaauthz.New(cfg)
 	if err != nil {
 		return err
