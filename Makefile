@@ -4,7 +4,7 @@ PYTHON        ?= python3
 PKG           ?= ./...
 BENCH         ?= .
 
-.PHONY: help demo build up down test bench lint parity helpers
+.PHONY: help demo build up down test chaos bench lint parity helpers
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-7s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -36,6 +36,9 @@ test-modules:
 ifeq ($(PKG),./...)
 	go -C examples test -race -count=1 -timeout=15m $(TESTFLAGS) ./...
 endif
+
+chaos: ## Break real servers and the service under load, and judge every answer
+	$(SERVERS) run -- go test -count=1 -v -timeout=8m -run '^TestChaos$$' ./internal/chaos -full
 
 # Tests run Keycloak without Java's optimising compiler, to start sooner. A
 # benchmark must not: a slow server would flatter every ratio.
