@@ -7,7 +7,6 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/umaauthz/rbac/internal/envfile"
 	"github.com/umaauthz/rbac/internal/httpx"
@@ -17,8 +16,6 @@ import (
 	"github.com/umaauthz/rbac/umaauthz"
 	"github.com/umaauthz/rbac/umaauthz/audit/mongoaudit"
 )
-
-const defaultTimeout = 5 * time.Second
 
 // A setup is the settings as the library reads them, and what could be built from the good ones.
 type setup struct {
@@ -38,7 +35,7 @@ func readSetup(in Input) *setup {
 	s.refuse(err)
 	s.Realm = cmp.Or(s.Realm, keycloak.DefaultRealm)
 	if s.Timeout == 0 || s.bad[settings.Timeout] {
-		s.Timeout = defaultTimeout
+		s.Timeout = settings.DefaultTimeout
 	}
 	s.openKeycloak()
 	s.openKeyFile()

@@ -1,6 +1,14 @@
 // Package settings lists every setting once, for the library, the command line and the docs.
 package settings
 
+import "time"
+
+// Defaults that more than one package needs.
+const (
+	DefaultTimeout = 5 * time.Second
+	DefaultMongoDB = "caipe"
+)
+
 // The names of the environment variables.
 const (
 	KeycloakURL      = "KEYCLOAK_URL"

@@ -46,7 +46,7 @@ func ReadFrom(r io.Reader, limit int64) ([]byte, error) {
 // Other encodings are refused, because a guess could change a name in silence.
 func Decode(raw []byte) ([]byte, error) {
 	text := raw
-	if order := utf16Order(raw); order != nil {
+	if order := UTF16Order(raw); order != nil {
 		var err error
 		if text, err = fromUTF16(raw, order); err != nil {
 			return nil, err
@@ -82,9 +82,9 @@ func Size(n int64) string {
 	return fmt.Sprintf("%d bytes", n)
 }
 
-// utf16Order is nil for anything but UTF-16. Without a mark, the zero half of the
+// UTF16Order is nil for anything but UTF-16. Without a mark, the zero half of the
 // first character gives it away: every format we read starts with ASCII.
-func utf16Order(raw []byte) binary.ByteOrder {
+func UTF16Order(raw []byte) binary.ByteOrder {
 	switch {
 	case len(raw) < 2:
 		return nil

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -67,14 +68,14 @@ func wrongKind(line []byte) error {
 	return nil
 }
 
-// asUTF8 decodes UTF-16, which shows in its mark or in the zero half of the first character.
+// asUTF8 decodes UTF-16, and passes anything else through.
 func asUTF8(r io.Reader) io.Reader {
 	buffered := bufio.NewReader(r)
-	switch head, _ := buffered.Peek(2); { // A failed read fails again for the caller.
-	case len(head) < 2:
-	case head[0] == 0xff && head[1] == 0xfe, head[0] != 0 && head[1] == 0:
+	head, _ := buffered.Peek(2) // A failed read fails again for the caller.
+	switch textfile.UTF16Order(head) {
+	case binary.LittleEndian:
 		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewDecoder().Reader(buffered)
-	case head[0] == 0xfe && head[1] == 0xff, head[0] == 0 && head[1] != 0:
+	case binary.BigEndian:
 		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewDecoder().Reader(buffered)
 	}
 	return buffered

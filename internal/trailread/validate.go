@@ -4,25 +4,14 @@ import (
 	"errors"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/santhosh-tekuri/jsonschema/v5"
 
+	"github.com/umaauthz/rbac/internal/eventschema"
 	"github.com/umaauthz/rbac/internal/safetext"
-	"github.com/umaauthz/rbac/schemas"
 	"github.com/umaauthz/rbac/umaauthz/audit"
 )
-
-var eventSchema = sync.OnceValue(func() *jsonschema.Schema {
-	const url = "urn:umaauthz:audit-event:1"
-	compiler := jsonschema.NewCompiler()
-	compiler.AssertFormat = true
-	if err := compiler.AddResource(url, strings.NewReader(string(schemas.AuditEvent()))); err != nil {
-		panic(err) // the schema is embedded, and every test compiles it
-	}
-	return compiler.MustCompile(url)
-})
 
 // A Validator holds documents against the schema. The zero Validator is ready for use.
 type Validator struct {
@@ -43,7 +32,7 @@ func (v *Validator) Problems(d Document) []string {
 		fields[name] = value
 	}
 	if !v.fits(fields) {
-		if err := eventSchema().Validate(fields); err != nil {
+		if err := eventschema.Compiled().Validate(fields); err != nil {
 			return causes(err)
 		}
 	}
@@ -56,7 +45,7 @@ func (v *Validator) Problems(d Document) []string {
 
 // fits goes field by field, as the schema allows, because most values repeat.
 func (v *Validator) fits(fields map[string]any) bool {
-	for _, name := range eventSchema().Required {
+	for _, name := range eventschema.Compiled().Required {
 		if _, present := fields[name]; !present {
 			return false
 		}
@@ -75,7 +64,7 @@ func (v *Validator) fieldFits(name string, value any) bool {
 	if isText && v.sound[[2]string{name, text}] {
 		return true
 	}
-	if rule := eventSchema().Properties[name]; rule == nil || rule.Validate(value) != nil {
+	if rule := eventschema.Compiled().Properties[name]; rule == nil || rule.Validate(value) != nil {
 		return false
 	}
 	if v.sound == nil || len(v.sound) >= mostRemembered {

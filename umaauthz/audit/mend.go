@@ -2,13 +2,12 @@ package audit
 
 import (
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/santhosh-tekuri/jsonschema/v5"
 
+	"github.com/umaauthz/rbac/internal/eventschema"
 	"github.com/umaauthz/rbac/internal/safetext"
-	"github.com/umaauthz/rbac/schemas"
 )
 
 const (
@@ -32,16 +31,6 @@ func (e *Event) clip() {
 	}
 }
 
-var eventSchema = sync.OnceValue(func() *jsonschema.Schema {
-	const url = "urn:umaauthz:audit-event:1"
-	compiler := jsonschema.NewCompiler()
-	compiler.AssertFormat = true
-	if err := compiler.AddResource(url, strings.NewReader(string(schemas.AuditEvent()))); err != nil {
-		panic(err) // the schema is embedded, and every test compiles it
-	}
-	return compiler.MustCompile(url)
-})
-
 // mender makes clipped events fit the schema. No rule of the schema relates two fields, and
 // values repeat, so it validates each distinct value once instead of each document.
 type mender struct {
@@ -52,7 +41,7 @@ type mender struct {
 }
 
 func newMender() *mender {
-	rules := eventSchema().Properties
+	rules := eventschema.Compiled().Properties
 	text := func(name, standIn string) field {
 		return field{schema: rules[name], repair: repairText, standIn: standIn, memo: map[string]string{}}
 	}

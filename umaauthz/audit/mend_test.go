@@ -15,6 +15,7 @@ import (
 
 	"github.com/santhosh-tekuri/jsonschema/v5"
 
+	"github.com/umaauthz/rbac/internal/eventschema"
 	"github.com/umaauthz/rbac/internal/safetext"
 	"github.com/umaauthz/rbac/internal/testenv"
 	"github.com/umaauthz/rbac/schemas"
@@ -73,10 +74,10 @@ func checkMend(t testing.TB, m *mender, given Event) {
 	e := given
 	e.clip()
 	m.mend(&e)
-	if err := validate(t, eventSchema(), e); err != nil || !cleanText(e) || e.Allowed != given.Allowed {
+	if err := validate(t, eventschema.Compiled(), e); err != nil || !cleanText(e) || e.Allowed != given.Allowed {
 		t.Fatalf("%#v became %#v: %v", given, e, err)
 	}
-	sound := validate(t, eventSchema(), given) == nil && cleanText(given) && len(given.Resource) <= maxName && len(given.Scope) <= maxName
+	sound := validate(t, eventschema.Compiled(), given) == nil && cleanText(given) && len(given.Resource) <= maxName && len(given.Scope) <= maxName
 	if sound != (e == given) {
 		t.Fatalf("sound is %v, but %#v became %#v", sound, given, e)
 	}

@@ -23,8 +23,7 @@ import (
 )
 
 const (
-	defaultCheckTimeout = 5 * time.Second // the library's
-	flushTimeout        = 10 * time.Second
+	flushTimeout = 10 * time.Second
 )
 
 type options struct {
@@ -107,7 +106,7 @@ func (o *options) serve(ctx context.Context, a *app.App) error {
 	}
 	defer flush(ctx, g)
 	announce(g, listeners)
-	return g.Serve(ctx, listeners, cmp.Or(cfg.Timeout, defaultCheckTimeout))
+	return g.Serve(ctx, listeners, cmp.Or(cfg.Timeout, settings.DefaultTimeout))
 }
 
 // serviceConfig undoes the defaults that suit a short command.

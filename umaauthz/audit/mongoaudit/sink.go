@@ -14,6 +14,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
+	"github.com/umaauthz/rbac/internal/settings"
 	"github.com/umaauthz/rbac/umaauthz/audit"
 )
 
@@ -47,7 +48,7 @@ type Sink struct {
 // New checks the configuration. It does not touch the network: the first Write connects.
 func New(config Config) (*Sink, error) {
 	config.URI = strings.TrimSpace(config.URI)
-	config.Database = cmp.Or(config.Database, "caipe")
+	config.Database = cmp.Or(config.Database, settings.DefaultMongoDB)
 	config.Collection = cmp.Or(config.Collection, "authz_decisions")
 	config.Logger = cmp.Or(config.Logger, slog.Default())
 	if err := errors.Join(checkURI(config.URI), checkNames(config.Database, config.Collection)); err != nil {
