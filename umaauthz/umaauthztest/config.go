@@ -2,9 +2,11 @@ package umaauthztest
 
 import (
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
+	"github.com/umaauthz/rbac/internal/settings"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
@@ -31,17 +33,13 @@ func (s *Server) Setenv(t testing.TB) {
 			t.Setenv(name, "")
 		}
 	}
-	t.Setenv("KEYCLOAK_URL", s.URL)
-	t.Setenv("KEYCLOAK_REALM", s.Realm)
-	t.Setenv("KEYCLOAK_RESOURCE_SERVER_ID", s.ResourceServerID)
-	t.Setenv("RBAC_FALLBACK_CONFIG_PATH", os.DevNull)
+	t.Setenv(settings.KeycloakURL, s.URL)
+	t.Setenv(settings.Realm, s.Realm)
+	t.Setenv(settings.ResourceServerID, s.ResourceServerID)
+	t.Setenv(settings.FallbackPath, os.DevNull)
 }
 
 func isSetting(name string) bool {
-	switch name {
-	case "BOOTSTRAP_ADMIN_EMAILS", "MONGODB_URI", "MONGODB_DB", "MONGODB_DATABASE",
-		"AUDIT_COLLECTION", "AUDIT_FILE", "AUDIT_STDOUT_ENABLED":
-		return true
-	}
-	return strings.HasPrefix(name, "RBAC_")
+	return strings.HasPrefix(name, "RBAC_") ||
+		slices.ContainsFunc(settings.All, func(s settings.Setting) bool { return s.Env == name })
 }

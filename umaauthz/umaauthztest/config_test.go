@@ -11,6 +11,7 @@ import (
 func TestSetenvReplacesTheDevelopersSettings(t *testing.T) {
 	t.Setenv("MONGODB_URI", "mongodb://db.invalid")
 	t.Setenv("RBAC_CACHE_TTL_SECONDS", "soon")
+	t.Setenv("AUTHZ_PROVIDER", "opa")
 	t.Setenv("KEYCLOAK_REALM", "production")
 	kc := serverForBob(t)
 	kc.Setenv(t)
