@@ -106,17 +106,8 @@ func service(t *testing.T, layers ...env) *umaauthz.Authorizer {
 func serviceWithKeys(t *testing.T, layers ...env) *umaauthz.Authorizer {
 	t.Helper()
 	a := service(t, layers...)
-	eventually(t, "Keycloak's keys arrive", func() bool { return a.Status().Keys.Origin == "keycloak" })
+	testenv.Eventually(t, "Keycloak's keys arrive", func() bool { return a.Status().Keys.Origin == "keycloak" })
 	return a
-}
-
-func eventually(t *testing.T, what string, holds func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(time.Minute); !holds(); time.Sleep(20 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("waited in vain until %s", what)
-		}
-	}
 }
 
 func viewAdminUI(t *testing.T, a *umaauthz.Authorizer, token string) umaauthz.Decision {

@@ -137,7 +137,7 @@ func TestKeyRotation(t *testing.T) {
 	// An ordinary allow is enough to bring the new key, ahead of an outage.
 	alice, before := realm.Token(t, testenv.Alice), a.Status().Keys.Fetched
 	expect(t, viewAdminUI(t, a, alice), granted)
-	eventually(t, "the keys are fetched again", func() bool { return a.Status().Keys.Fetched.After(before) })
+	testenv.Eventually(t, "the keys are fetched again", func() bool { return a.Status().Keys.Fetched.After(before) })
 
 	network.Set(t, testenv.Refuse)
 	expect(t, viewAdminUI(t, a, alice), byFallback)

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/umaauthz/rbac/internal/settings"
 	"github.com/umaauthz/rbac/internal/testenv"
 )
 
@@ -81,7 +82,7 @@ func (s Store) Write(t testing.TB, tuples ...string) {
 
 // Env returns the settings that point the library or rbacctl at the store.
 func (s Store) Env() map[string]string {
-	return map[string]string{"AUTHZ_PROVIDER": "openfga", "OPENFGA_HTTP": s.URL, "OPENFGA_STORE_ID": s.ID, "OPENFGA_API_TOKEN": s.Token}
+	return map[string]string{settings.Provider: "openfga", settings.OpenFGAURL: s.URL, settings.OpenFGAStoreID: s.ID, settings.OpenFGAToken: s.Token}
 }
 
 // Call sends a request that must succeed, and returns its JSON.

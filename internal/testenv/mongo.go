@@ -14,6 +14,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
 	"github.com/umaauthz/rbac/internal/devserver"
+	"github.com/umaauthz/rbac/internal/settings"
 )
 
 // MongoDB is a database on a real MongoDB that belongs to one test.
@@ -36,7 +37,7 @@ func Mongo(t testing.TB) *MongoDB {
 
 // Env returns the settings that send audit events to the database.
 func (m *MongoDB) Env() map[string]string {
-	return map[string]string{"MONGODB_URI": m.URI, "MONGODB_DB": m.Database}
+	return map[string]string{settings.MongoURI: m.URI, settings.MongoDB: m.Database}
 }
 
 // Connect returns the database through a client that closes when the test ends.

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/umaauthz/rbac/internal/devserver"
+	"github.com/umaauthz/rbac/internal/settings"
 )
 
 // Realm is a realm on a real Keycloak that belongs to one test.
@@ -64,9 +65,9 @@ func (r *Realm) Issuer() string { return r.URL + "/realms/" + r.Name }
 // Env returns the settings that point the library or rbacctl at the realm.
 func (r *Realm) Env() map[string]string {
 	return map[string]string{
-		"KEYCLOAK_URL":                r.URL,
-		"KEYCLOAK_REALM":              r.Name,
-		"KEYCLOAK_RESOURCE_SERVER_ID": r.ResourceServerID,
+		settings.KeycloakURL:      r.URL,
+		settings.Realm:            r.Name,
+		settings.ResourceServerID: r.ResourceServerID,
 	}
 }
 

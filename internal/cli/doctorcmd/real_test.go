@@ -5,7 +5,6 @@ import (
 	"net/url"
 	"strings"
 	"testing"
-	"time"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 
@@ -115,10 +114,10 @@ func TestOnMongoDB(t *testing.T) {
 	if err := sink.Write(t.Context(), []audit.Event{{}}); err != nil {
 		t.Fatal(err)
 	}
-	eventually(t, func() bool { return len(sink.Probe(t.Context()).MissingIndexes) == 0 })
+	testenv.Eventually(t, "the indexes are built", func() bool { return len(sink.Probe(t.Context()).MissingIndexes) == 0 })
 	examine(t, env).has("pass", "mongodb.indexes")
 	trail := db.Collection("authz_decisions")
-	eventually(t, func() bool { return trail.Indexes().DropOne(t.Context(), "allowed_1_ts_-1") == nil })
+	testenv.Eventually(t, "the indexes are built", func() bool { return trail.Indexes().DropOne(t.Context(), "allowed_1_ts_-1") == nil })
 	if err := db.CreateView(t.Context(), "view", trail.Name(), bson.A{}); err != nil {
 		t.Fatal(err)
 	}
@@ -131,14 +130,4 @@ func TestOnMongoDB(t *testing.T) {
 	proxy := testenv.NewProxy(t, server.URI)
 	proxy.Set(t, testenv.Refuse)
 	examine(t, env, "MONGODB_URI="+proxy.URL, "RBAC_TIMEOUT_SECONDS=1").has("fail", "mongodb: connection refused").has("skip", "mongodb.insert", "mongodb.indexes")
-}
-
-// eventually waits for the indexes, which are built in the background.
-func eventually(t *testing.T, done func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(time.Minute); !done(); time.Sleep(20 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatal("the indexes were not built")
-		}
-	}
 }

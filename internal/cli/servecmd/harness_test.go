@@ -31,15 +31,6 @@ func must(t testing.TB, err error) {
 	}
 }
 
-func eventually(t testing.TB, what string, done func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(time.Minute); !done(); time.Sleep(10 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatal("waited in vain for " + what)
-		}
-	}
-}
-
 func deployPath(name string) string { return filepath.Join(testenv.Root(), "deploy", name) }
 
 // deployed returns a file of deploy/ with each old text, which must be there, replaced by a new one.
@@ -81,7 +72,7 @@ type server struct {
 
 func (s *server) awaitAddresses(t testing.TB) {
 	t.Helper()
-	eventually(t, "the server", func() bool {
+	testenv.Eventually(t, "the server", func() bool {
 		if strings.Contains(s.log.String(), "rbacctl:") {
 			t.Fatal(s.log.String())
 		}

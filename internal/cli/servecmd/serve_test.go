@@ -120,14 +120,14 @@ func TestReload(t *testing.T) {
 	s := start(t, f.env, "--routes", path)
 	for i, broken := range []string{"", "version: 1\nroutes: []\n", "version: 1\nroutes:\n  - {path: /"} {
 		save(broken)
-		eventually(t, "a warning", func() bool { return strings.Count(s.log.String(), "the old ones stay") == i+1 })
+		testenv.Eventually(t, "a warning", func() bool { return strings.Count(s.log.String(), "the old ones stay") == i+1 })
 		s.nginx(t, "GET /public/x").want(t, 200)
 	}
 	send(t, s.main, "GET /status").want(t, 200, `"failedReloads":3,"lastError":"`+path)
 	send(t, s.main, "GET /metrics").want(t, 200, `rbac_reload_failures_total{file="routes"} 3`)
 
 	save("version: 1\nroutes:\n  - {path: /new, resource: rag, scope: query, fail_open: true}\n")
-	eventually(t, "the keys of a fail-open route", func() bool {
+	testenv.Eventually(t, "the keys of a fail-open route", func() bool {
 		return strings.Contains(send(t, s.main, "GET /status").body, `"origin":"keycloak"`)
 	})
 	send(t, s.main, "GET /status").want(t, 200, `"routes":{"count":1,"failedReloads":3}`)
@@ -146,11 +146,11 @@ func TestSIGTERMDrainsAndFlushes(t *testing.T) {
 	cmd.Stdout, cmd.Stderr = &s.stdout, &s.log
 	must(t, cmd.Start())
 	s.awaitAddresses(t)
-	eventually(t, "the keys", func() bool { return strings.Contains(send(t, s.main, "GET /status").body, `"origin":"keycloak"`) })
+	testenv.Eventually(t, "the keys", func() bool { return strings.Contains(send(t, s.main, "GET /status").body, `"origin":"keycloak"`) })
 
 	f.Hang()
 	conn := write(t, s.main, "POST /v1/check", ragQuery, f.bob, "X-Request-Id: under-way")
-	eventually(t, "the check", func() bool { return len(f.Requests()) > 0 })
+	testenv.Eventually(t, "the check", func() bool { return len(f.Requests()) > 0 })
 	must(t, cmd.Process.Signal(syscall.SIGTERM))
 	read(t, conn, "the check under way").want(t, 503, "DENY_PDP_UNAVAILABLE")
 	must(t, cmd.Wait())
