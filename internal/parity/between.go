@@ -5,9 +5,9 @@ import (
 	"slices"
 )
 
-// A Pair is two runners, held against each other. It decides nothing: wherever they differ, one
+// A RunnerPair is two runners, held against each other. It decides nothing: wherever they differ, one
 // of them differs from Go.
-type Pair struct {
+type RunnerPair struct {
 	Runners     [2]string      `json:"runners"`
 	Differences []Disagreement `json:"differences"`
 }
@@ -27,12 +27,12 @@ type answered struct {
 }
 
 // Between compares the answers of every two runners that did not fail.
-func (r *Report) Between() []Pair {
+func (r *Report) Between() []RunnerPair {
 	runners := slices.DeleteFunc(slices.Clone(r.Helpers[1:]), func(h *Helper) bool { return h.Failure != nil })
-	pairs := []Pair{}
+	pairs := []RunnerPair{}
 	for i, a := range runners {
 		for _, b := range runners[i+1:] {
-			pairs = append(pairs, Pair{[2]string{a.Name, b.Name}, r.disagreements(a, b)})
+			pairs = append(pairs, RunnerPair{[2]string{a.Name, b.Name}, r.disagreements(a, b)})
 		}
 	}
 	return pairs

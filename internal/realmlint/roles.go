@@ -33,7 +33,7 @@ func (l *linter) checkRoles() {
 			fmt.Sprintf("%s, so these roles count for nobody: %s", cause, list(roles)), fix)
 	}
 	if len(l.lost) > 0 {
-		l.skip("tokens of other clients than %s: if users log in through another, name it with --token-client", quote(l.Issuer.Client.ClientID))
+		l.skip("tokens of other clients than %s: if users log in through another, name it with --token-client-id", quote(l.Issuer.Client.ClientID))
 	}
 }
 

@@ -22,7 +22,7 @@ import (
 
 func init() {
 	umaauthz.RegisterProvider("openfga", func(getenv func(string) string) (umaauthz.Backend, error) {
-		backend, err := New(ConfigFromEnv(getenv))
+		backend, err := New(ConfigFromLookup(getenv))
 		if err != nil {
 			return nil, err
 		}
@@ -58,8 +58,8 @@ type Config struct {
 	ListDeadline   time.Duration
 }
 
-// ConfigFromEnv reads the OPENFGA_ variables and RBAC_CA_FILE through a function such as os.Getenv.
-func ConfigFromEnv(getenv func(name string) string) Config {
+// ConfigFromLookup reads the OPENFGA_ variables and RBAC_CA_FILE through a function such as os.Getenv.
+func ConfigFromLookup(getenv func(name string) string) Config {
 	text := func(name string) string { return strings.TrimSpace(getenv(name)) }
 	return Config{
 		URL:       text(settings.OpenFGAURL),

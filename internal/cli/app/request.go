@@ -32,7 +32,7 @@ func RequestFlags(cmd *cobra.Command) {
 // Request is who asks, and all else that bears on a decision but the pair. Every command that
 // asks for a caller builds its request here, so that they agree.
 func (a *App) Request(cmd *cobra.Command) (req umaauthz.Request, err error) {
-	if req.Attributes, err = readAttributes(cmd); err != nil {
+	if req.Attributes, err = ReadAttributes(cmd); err != nil {
 		return req, err
 	}
 	if req.APIKey, err = readAPIKey(cmd); err != nil {
@@ -46,7 +46,8 @@ func (a *App) Request(cmd *cobra.Command) (req umaauthz.Request, err error) {
 	return req, err
 }
 
-func readAttributes(cmd *cobra.Command) (map[string]any, error) {
+// ReadAttributes reads the command's --attr flags.
+func ReadAttributes(cmd *cobra.Command) (map[string]any, error) {
 	// GetStringArray goes through CSV, which drops an empty argument and rewrites line ends.
 	given := cmd.Flags().Lookup(flagAttr).Value.(pflag.SliceValue).GetSlice()
 	attributes := make(map[string]any, len(given))

@@ -94,21 +94,14 @@ func (s *search) print(ctx context.Context, query audit.Query) error {
 	case found == wanted:
 		s.note("These are the newest %d of more in %s%s; --limit 0 prints all.", s.limit, s.source.name, period(query))
 	case !s.asJSON && !s.asCSV:
-		s.note("%s in %s%s.", count(found, "event"), s.source.name, period(query))
+		s.note("%s in %s%s.", app.Plural(found, "event"), s.source.name, period(query))
 	}
 	if unreadable > 0 {
-		s.note("%s could not be read; 'rbacctl audit validate' names each.", count(unreadable, s.source.unit()))
+		s.note("%s could not be read; 'rbacctl audit validate' names each.", app.Plural(unreadable, s.source.unit()))
 	}
 	return nil
 }
 
 func (s *search) note(format string, args ...any) {
 	_, _ = fmt.Fprintln(s.app.Stderr, s.app.Safe(fmt.Sprintf(format, args...)))
-}
-
-func count(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return fmt.Sprint(n, " ", noun)
 }

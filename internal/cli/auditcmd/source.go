@@ -45,7 +45,7 @@ func (s *source) choose(a *app.App, cmd *cobra.Command) error {
 	s.app, s.stdin = a, cmd.InOrStdin()
 	s.mongo = mongoaudit.Config{
 		URI:        env.Text(settings.MongoURI),
-		Database:   cmp.Or(env.Text(settings.MongoDB), env.Text(settings.MongoDatabase), "caipe"),
+		Database:   cmp.Or(env.Text(settings.MongoDB), env.Text(settings.MongoDatabase), settings.DefaultMongoDB),
 		Collection: cmp.Or(env.Text(settings.AuditCollection), "authz_decisions"),
 	}
 	if s.mongo.URI == "" || cmd.Flags().Changed("audit-file") {
@@ -141,7 +141,7 @@ func (s *source) each(events trailread.Events, use func(audit.Event) error) (unr
 		}
 	}
 	if s.path != "" && s.read == 0 && unreadable > 0 {
-		return unreadable, fmt.Errorf("%s is no audit trail: no JSON object in its %s", s.name, count(unreadable, "line"))
+		return unreadable, fmt.Errorf("%s is no audit trail: no JSON object in its %s", s.name, app.Plural(unreadable, "line"))
 	}
 	return unreadable, nil
 }

@@ -104,12 +104,12 @@ func (s *summary) eachOverride(use func(audit.Event) error) error {
 
 func (s *summary) printText(query audit.Query) error {
 	t, out := s.totals, newColumns(s.app.Stdout)
-	_, _ = fmt.Fprintf(out, "%s in %s%s: %d allowed, %d denied\n", count(t.Events, "event"), s.app.Safe(s.source.name), period(query), t.Allowed, t.Denied)
+	_, _ = fmt.Fprintf(out, "%s in %s%s: %d allowed, %d denied\n", app.Plural(t.Events, "event"), s.app.Safe(s.source.name), period(query), t.Allowed, t.Denied)
 	if t.Events > 0 {
 		_, _ = fmt.Fprintf(out, "The first is of %s UTC, the last of %s UTC.\n", clock(t.First), clock(t.Last))
 	}
 	if t.Unreadable > 0 {
-		_, _ = fmt.Fprintf(out, "%s could not be read; 'rbacctl audit validate' names each.\n", count(t.Unreadable, s.source.unit()))
+		_, _ = fmt.Fprintf(out, "%s could not be read; 'rbacctl audit validate' names each.\n", app.Plural(t.Unreadable, s.source.unit()))
 	}
 	s.printGroups(out, "Reasons", t.Reasons, func(k key) []string { return []string{k.Reason} })
 	s.printGroups(out, "Top denials", t.Denials, func(k key) []string { return []string{pair(k.Resource, k.Scope), k.Reason} })

@@ -94,6 +94,6 @@ func (v *validation) printTotals(out io.Writer) {
 		}
 		_, _ = fmt.Fprintf(out, `],"checked":%d,"invalid":%d,"passed":%t}`+"\n", v.checked, v.invalid, v.checked > 0 && v.invalid == 0)
 	} else if v.checked > 0 {
-		_, _ = fmt.Fprintf(out, "Checked %s in %s: %d invalid.\n", count(v.checked, v.source.unit()), v.app.Safe(v.source.name), v.invalid)
+		_, _ = fmt.Fprintf(out, "Checked %s in %s: %d invalid.\n", app.Plural(v.checked, v.source.unit()), v.app.Safe(v.source.name), v.invalid)
 	}
 }

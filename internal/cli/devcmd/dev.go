@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/cli/realmsource"
+	"github.com/umaauthz/rbac/internal/settings"
 	"github.com/umaauthz/rbac/internal/standin"
 	"github.com/umaauthz/rbac/internal/standin/filerealm"
 )
@@ -40,7 +40,7 @@ Exit codes: 0 stopped by a signal; 2 bad usage, file or address.`,
 		Args: app.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if !cmd.Flags().Changed("realm-file") {
-				o.file = a.Getenv(realmsource.EnvFile)
+				o.file = a.Getenv(settings.RealmFile)
 			}
 			if o.file == "" {
 				return app.UsageError(cmd, "give the realm with --realm-file")
@@ -52,7 +52,7 @@ Exit codes: 0 stopped by a signal; 2 bad usage, file or address.`,
 			return o.run(cmd, a, addr)
 		},
 	}
-	app.OnceFlag(cmd, &o.file, "realm-file", "the realm's import `file`, or an export's file or folder ($"+realmsource.EnvFile+")")
+	app.OnceFlag(cmd, &o.file, "realm-file", "the realm's import `file`, or an export's file or folder ($"+settings.RealmFile+")")
 	app.OnceFlag(cmd, &o.client, "client", "the `id` of the resource server to print, where the realm has several")
 	app.OnceFlag(cmd, &o.passwordFile, "default-password-file", "a `file` with the password of users, and the secret of clients, that have none; - is standard input")
 	cmd.Flags().StringVar(&o.listen, "listen", "127.0.0.1:8080", "the loopback `address` to listen on; port 0 takes a free one")
@@ -124,7 +124,7 @@ func (o *options) announce(a *app.App, realm *filerealm.Realm, server *standin.S
 	if lackPassword > 0 {
 		fmt.Fprintf(a.Stderr, "Users without a password: %d. --default-password-file gives them one.\n", lackPassword)
 	}
-	env := [][2]string{{"KEYCLOAK_URL", server.URL()}, {"KEYCLOAK_REALM", realm.Name()}, {"KEYCLOAK_RESOURCE_SERVER_ID", realm.ResourceServer()}}
+	env := [][2]string{{settings.KeycloakURL, server.URL()}, {settings.Realm, realm.Name()}, {settings.ResourceServerID, realm.ResourceServer()}}
 	client, public := realm.LoginClient()
 	if client == "" {
 		fmt.Fprintln(a.Stderr, `No client takes passwords: set "directAccessGrantsEnabled": true on one.`)

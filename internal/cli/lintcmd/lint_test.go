@@ -25,7 +25,7 @@ func TestLint(t *testing.T) {
 	lint.Run(t, "--realm-file", ours).Want(t, app.OK, "errors: 0", "audit_log#delete").WantNo(t, "not checked", "-dev")
 	lint.Run(t, "--realm-file", ours, "--fallback-config-path", write("{")).Want(t, app.Usage, "file.json")
 	lint.Run(t, "--realm-file", ours, "--fallback-config-path", "absent.json").Want(t, app.Usage, "absent.json")
-	lint.Run(t, "--realm-file", ours, "--token-client", "admin-cli").Want(t, app.Failed, "role-not-in-token")
+	lint.Run(t, "--realm-file", ours, "--token-client-id", "admin-cli").Want(t, app.Failed, "role-not-in-token")
 
 	hostile := write(`{"policyEnforcementMode":"ENFORCING","resources":[{"name":"a\u001b[2J"}],"policies":[]}`)
 	lint.Run(t, "--realm-file", hostile).Want(t, app.Failed, "name-refused", "not checked").WantNo(t, "\x1b")

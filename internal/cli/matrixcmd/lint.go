@@ -114,9 +114,9 @@ func (r lintReport) print(a *app.App, withRealm bool) error {
 	}
 	pairs := "pairs not checked (no --realm-file)"
 	if withRealm {
-		pairs = plural(count[matrix.KindMissingPair], "missing pair")
+		pairs = app.Plural(count[matrix.KindMissingPair], "missing pair")
 	}
-	fmt.Fprintf(out, "%s: %s, %s, %s\n", plural(r.Rows, "row"),
-		plural(count[matrix.KindSchema], "schema break"), plural(count[matrix.KindDuplicateID], "duplicate id"), pairs)
+	fmt.Fprintf(out, "%s: %s, %s, %s\n", app.Plural(r.Rows, "row"),
+		app.Plural(count[matrix.KindSchema], "schema break"), app.Plural(count[matrix.KindDuplicateID], "duplicate id"), pairs)
 	return out.Flush()
 }

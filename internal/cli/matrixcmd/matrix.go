@@ -2,8 +2,6 @@
 package matrixcmd
 
 import (
-	"strconv"
-
 	"github.com/spf13/cobra"
 
 	"github.com/umaauthz/rbac/internal/cli/app"
@@ -37,11 +35,4 @@ func oneFile(cmd *cobra.Command, args []string) error {
 		return app.UsageError(cmd, "give one matrix file")
 	}
 	return nil
-}
-
-func plural(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return strconv.Itoa(n) + " " + noun
 }

@@ -82,7 +82,7 @@ func (g *group) print(a *app.App, out io.Writer, target string) {
 		rows += fmt.Sprintf(" and %d more", more)
 	}
 	fmt.Fprintf(out, "%s %s: %s\n  %s in %s: %s\n", a.Paint(color, label), target, a.Safe(g.cause),
-		plural(g.cells, "check"), plural(len(g.rows), "row"), a.Safe(rows))
+		app.Plural(g.cells, "check"), app.Plural(len(g.rows), "row"), a.Safe(rows))
 }
 
 func (s summary) print(a *app.App, out io.Writer, compared bool) {
@@ -93,7 +93,7 @@ func (s summary) print(a *app.App, out io.Writer, compared bool) {
 	if s.NoAnswer > 0 {
 		text += fmt.Sprintf(", %d without an answer", s.NoAnswer)
 	}
-	text += fmt.Sprintf(", %d skipped, %d pending (%s)", s.Skipped, s.Pending, plural(s.Requests, "request"))
+	text += fmt.Sprintf(", %d skipped, %d pending (%s)", s.Skipped, s.Pending, app.Plural(s.Requests, "request"))
 	if s.checkedNothing() {
 		text += "; nothing was checked, so the run fails"
 	}

@@ -10,13 +10,13 @@ import (
 )
 
 type jsonReport struct {
-	Version int            `json:"version"`
-	Passed  bool           `json:"passed"`
-	StandIn bool           `json:"standIn"`
-	Cases   int            `json:"cases"`
-	Helpers []jsonHelper   `json:"helpers"`
-	Between []parity.Pair  `json:"between"`
-	Stale   []parity.Stale `json:"stale"`
+	Version int                 `json:"version"`
+	Passed  bool                `json:"passed"`
+	StandIn bool                `json:"standIn"`
+	Cases   int                 `json:"cases"`
+	Helpers []jsonHelper        `json:"helpers"`
+	Between []parity.RunnerPair `json:"between"`
+	Stale   []parity.Stale      `json:"stale"`
 }
 
 type jsonHelper struct {

@@ -24,7 +24,7 @@ func printForPeople(a *app.App, opts *options, target *target, report *parity.Re
 	if target.standIn {
 		where = "the stand-in Keycloak"
 	}
-	fmt.Fprintf(&out, "%s on %s. Go is held to what the cases expect, each runner to Go.\n\n", count(report.Cases, "case"), where)
+	fmt.Fprintf(&out, "%s on %s. Go is held to what the cases expect, each runner to Go.\n\n", app.Plural(report.Cases, "case"), where)
 	printTable(&out, report)
 	for _, h := range report.Helpers {
 		printHelper(&out, a, report, h)
@@ -68,7 +68,7 @@ func cell(h *parity.Helper, invariant parity.Invariant) string {
 	case fresh > 0:
 		return fmt.Sprintf("%d of %d DIFFER", fresh, compared)
 	case invariant == parity.Audit && len(h.Constants()) > 0:
-		return count(len(h.Constants()), "field") + " always DIFFERENT"
+		return app.Plural(len(h.Constants()), "field") + " always DIFFERENT"
 	case known > 0:
 		return fmt.Sprintf("%d same, %d known", compared-known, known)
 	case compared == 0 && h.Name == parity.Go:
@@ -102,7 +102,7 @@ func printHelper(out io.Writer, a *app.App, report *parity.Report, h *parity.Hel
 		}
 	}
 	if shown > shownGroups {
-		lines = append(lines, fmt.Sprintf("and %s; --json lists them all", count(shown-shownGroups, "more kind")))
+		lines = append(lines, fmt.Sprintf("and %s; --json lists them all", app.Plural(shown-shownGroups, "more kind")))
 	}
 	if shown > 0 {
 		for _, line := range h.Stderr {
@@ -120,7 +120,7 @@ func printHelper(out io.Writer, a *app.App, report *parity.Report, h *parity.Hel
 	}
 }
 
-func printPair(out io.Writer, a *app.App, pair parity.Pair, cases int) {
+func printPair(out io.Writer, a *app.App, pair parity.RunnerPair, cases int) {
 	differing := 0
 	for _, d := range pair.Differences {
 		differing += len(d.Cases)
@@ -130,12 +130,12 @@ func printPair(out io.Writer, a *app.App, pair parity.Pair, cases int) {
 		fmt.Fprintf(out, "\n%s and %s answer alike\n", first, second)
 		return
 	}
-	fmt.Fprintf(out, "\n%s and %s answer differently in %d of %s\n", first, second, differing, count(cases, "case"))
+	fmt.Fprintf(out, "\n%s and %s answer differently in %d of %s\n", first, second, differing, app.Plural(cases, "case"))
 	for _, d := range pair.Differences[:min(len(pair.Differences), shownGroups)] {
 		fmt.Fprintf(out, "  %s: %s %s; %s %s\n    in %s\n", d.Field, first, short(a, d.Got[0]), second, short(a, d.Got[1]), listCases(a, d.Cases))
 	}
 	if more := len(pair.Differences) - shownGroups; more > 0 {
-		fmt.Fprintf(out, "  and %s; --json lists them all\n", count(more, "more kind"))
+		fmt.Fprintf(out, "  and %s; --json lists them all\n", app.Plural(more, "more kind"))
 	}
 }
 
@@ -188,14 +188,14 @@ func conclusion(a *app.App, report *parity.Report) string {
 		if h.Failure != nil {
 			findings = append(findings, h.Name+" failed, and was asked no more")
 		} else if len(differing) > 0 {
-			findings = append(findings, fmt.Sprintf("%s differs in %d of %s", h.Name, len(differing), count(report.Cases, "case")))
+			findings = append(findings, fmt.Sprintf("%s differs in %d of %s", h.Name, len(differing), app.Plural(report.Cases, "case")))
 		}
 		if fields := h.Constants(); len(fields) > 0 {
 			findings = append(findings, fmt.Sprintf("every audit event of %s differs in %s", h.Name, short(a, strings.Join(fields, ", "))))
 		}
 	}
 	if len(report.Stale) > 0 {
-		findings = append(findings, count(len(report.Stale), "stale known difference"))
+		findings = append(findings, app.Plural(len(report.Stale), "stale known difference"))
 	}
 	switch {
 	case len(findings) > 0:
@@ -205,14 +205,7 @@ func conclusion(a *app.App, report *parity.Report) string {
 	case len(report.Helpers) == 1:
 		return a.Paint(app.Green, "PASS") + ": Go answers as the cases expect; add a --runner to compare another helper"
 	case known > 0:
-		return a.Paint(app.Green, "PASS") + ": nothing differs but for " + count(known, "known difference")
+		return a.Paint(app.Green, "PASS") + ": nothing differs but for " + app.Plural(known, "known difference")
 	}
 	return a.Paint(app.Green, "PASS") + ": nothing differs"
-}
-
-func count(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return fmt.Sprint(n, " ", noun)
 }

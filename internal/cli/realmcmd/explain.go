@@ -113,8 +113,8 @@ func readClaims(a *app.App, cmd *cobra.Command, user string) (claims.Set, error)
 		return nil, app.UsageError(cmd, "say for whom: --user NAME, or a token in --token-file or %s", app.EnvToken)
 	case err != nil:
 		return nil, err
-	case given("token-client") || given("token-scope"):
-		return nil, app.UsageError(cmd, "--token-client and --token-scope go with --user: a token names its own")
+	case given("token-client-id") || given("token-scope"):
+		return nil, app.UsageError(cmd, "--token-client-id and --token-scope go with --user: a token names its own")
 	}
 	set, err := claims.Unverified(token)
 	if err != nil {

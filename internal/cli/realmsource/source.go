@@ -13,9 +13,6 @@ import (
 	"github.com/umaauthz/rbac/internal/settings"
 )
 
-// EnvFile names the realm's file where --realm-file does not.
-const EnvFile = settings.RealmFile
-
 // A Source holds the flags that choose a realm, and what of it to evaluate.
 type Source struct {
 	// Lenient lets a realm with fatal problems load, for a command that lists them.
@@ -39,7 +36,7 @@ func Flags(cmd *cobra.Command) *Source {
 func ModelFlags(cmd *cobra.Command) *Source {
 	s := &Source{cmd: cmd}
 	app.OnceFlag(cmd, &s.client, "client", "the resource server's client `id`, where the realm has several")
-	app.OnceFlag(cmd, &s.tokenClient, "token-client", "the client `id` that users log in through (default: the resource server)")
+	app.OnceFlag(cmd, &s.tokenClient, "token-client-id", "the client `id` that users log in through (default: the resource server)")
 	cmd.Flags().StringSliceVar(&s.tokenScopes, "token-scope", nil, "an optional client `scope` that the login asks for")
 	app.OnceFlag(cmd, &s.at, "at", "the `time` for time policies, in the server's zone: 2030-01-31T09:00:00+01:00 (default: now, UTC)")
 	return s

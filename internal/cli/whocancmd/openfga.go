@@ -6,8 +6,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -17,16 +15,13 @@ import (
 	"github.com/umaauthz/rbac/umaauthz/openfga"
 )
 
-const defaultTimeout = 5 * time.Second
-
 type openFGAOptions struct {
-	attributes []string
 	maxResults int
 }
 
 func openFGAFlags(cmd *cobra.Command) *openFGAOptions {
 	o := &openFGAOptions{}
-	cmd.Flags().StringArrayVar(&o.attributes, "attr", nil, "openfga: a parameter of the model's conditions, as `NAME=TEXT`; may be repeated")
+	cmd.Flags().StringArray("attr", nil, "openfga: a parameter of the model's conditions, as `NAME=TEXT`; may be repeated")
 	cmd.Flags().IntVar(&o.maxResults, "max-results", 0, "openfga: the `number` of users at which the server cuts a list (default 1000)")
 	return o
 }
@@ -52,7 +47,7 @@ func (o *openFGAOptions) run(a *app.App, cmd *cobra.Command, pair umaauthz.Pair,
 	if err != nil {
 		return err
 	}
-	env, cfg := settings.NewReader(a.Getenv), openfga.ConfigFromEnv(a.Getenv)
+	env, cfg := settings.NewReader(a.Getenv), openfga.ConfigFromLookup(a.Getenv)
 	timeout, _ := env.Seconds(settings.Timeout)
 	cfg.ListMaxResults = o.maxResults
 	backend, err := openfga.New(cfg)
@@ -60,7 +55,7 @@ func (o *openFGAOptions) run(a *app.App, cmd *cobra.Command, pair umaauthz.Pair,
 		return err
 	}
 	defer backend.CloseIdleConnections()
-	ctx, cancel := context.WithTimeout(cmd.Context(), cmp.Or(timeout, defaultTimeout))
+	ctx, cancel := context.WithTimeout(cmd.Context(), cmp.Or(timeout, settings.DefaultTimeout))
 	defer cancel()
 	users, err := backend.WhoCan(ctx, pair, attributes)
 	switch {
@@ -85,15 +80,7 @@ func (o *openFGAOptions) check(cmd *cobra.Command, pair umaauthz.Pair) (attribut
 	if o.maxResults < 0 {
 		return nil, app.UsageError(cmd, "--max-results must not be negative")
 	}
-	attributes = map[string]any{}
-	for _, text := range o.attributes {
-		name, value, found := strings.Cut(text, "=")
-		if name = strings.TrimSpace(name); !found || name == "" || attributes[name] != nil {
-			return nil, app.UsageError(cmd, "--attr takes NAME=TEXT, and each name once")
-		}
-		attributes[name] = value
-	}
-	return attributes, nil
+	return app.ReadAttributes(cmd)
 }
 
 func printUsers(a *app.App, pair umaauthz.Pair, users openfga.Users) error {
