@@ -44,7 +44,7 @@ func newRoot(a *app.App) *cobra.Command {
 	root := &cobra.Command{
 		Use:   "rbacctl",
 		Short: "Ask Keycloak what a token may do",
-		Long: `Ask Keycloak what a token may do, by the same path as the umaauthz library.
+		Long: `Ask Keycloak, or another engine, what a token may do, by the same path as the umaauthz library.
 
 Exit codes: 0 allowed or passed, 1 denied or failed, 2 bad usage, setting or file, 3 no answer.`,
 		Example: `  export KEYCLOAK_URL=https://sso.example.com KEYCLOAK_REALM=acme KEYCLOAK_RESOURCE_SERVER_ID=api
@@ -52,20 +52,19 @@ Exit codes: 0 allowed or passed, 1 denied or failed, 2 bad usage, setting or fil
   rbacctl check admin_ui#view`,
 		Version: version(),
 	}
-	root.AddCommand(
-		checkcmd.New(a),
-		permissionscmd.New(a),
-		matrixcmd.New(a),
-		tokencmd.New(a),
-		doctorcmd.New(a),
-		realmcmd.New(a),
-		whocancmd.New(a),
-		paritycmd.New(a),
-		servecmd.New(a),
-		devcmd.New(a),
-		auditcmd.New(a),
-	)
+	addGroup(root, "Available Commands:\n\nAsk and enforce", checkcmd.New(a), permissionscmd.New(a), tokencmd.New(a), servecmd.New(a))
+	addGroup(root, "Find out why", realmcmd.New(a), whocancmd.New(a), auditcmd.New(a), doctorcmd.New(a))
+	addGroup(root, "Develop and test", devcmd.New(a), matrixcmd.New(a), paritycmd.New(a))
 	return root
+}
+
+// addGroup adds commands that the help lists under one title.
+func addGroup(root *cobra.Command, title string, commands ...*cobra.Command) {
+	root.AddGroup(&cobra.Group{ID: title, Title: title + ":"})
+	for _, cmd := range commands {
+		cmd.GroupID = title
+	}
+	root.AddCommand(commands...)
 }
 
 // version is the module's version, which the go command derives from the tag or the commit.

@@ -1,7 +1,6 @@
 package checkcmd
 
 import (
-	"cmp"
 	"strings"
 
 	"github.com/umaauthz/rbac/internal/cli/app"
@@ -23,7 +22,7 @@ func nextStep(a *app.App, req umaauthz.Request, d umaauthz.Decision) string {
 	case d.Outage:
 		return a.OutageAdvice()
 	}
-	return "correct what the detail names, then try again; 'rbacctl help settings' lists the settings"
+	return "correct what the detail names, then try again; 'rbacctl doctor' checks the whole set-up"
 }
 
 func afterDenial(provider string, req umaauthz.Request, d umaauthz.Decision) string {
@@ -34,14 +33,22 @@ func afterDenial(provider string, req umaauthz.Request, d umaauthz.Decision) str
 	if d.Source == umaauthz.SourceLocal && (strings.HasPrefix(d.Detail, "the object belongs to") || strings.Contains(d.Detail, "attribute "+umaauthz.AttributeTenant)) {
 		return "give the object's tenant with --attr " + umaauthz.AttributeTenant + "=NAME, as a caller of that tenant; no policy reaches across tenants"
 	}
+	return "check the pair's spelling, then " + whereToLook(provider)
+}
+
+func whereToLook(provider string) string {
 	const logInAgain = "; a new role needs a new token"
-	return "check the pair's spelling, then " + cmp.Or(map[string]string{
-		app.Keycloak: "which policy grants it (in Keycloak: Clients > Authorization > Evaluate)" + logInAgain,
-		"opa":        "the rule at " + settings.OPAEndpoint + " (OPA's decision log shows the input)" + logInAgain,
-		"openfga":    "the model and the tuples in OpenFGA; 'rbacctl who-can' lists who has it",
-		"roles":      "which role has it in " + settings.RolesFile + logInAgain,
-		"realm":      "which policy grants it, with 'rbacctl realm explain'" + logInAgain,
-	}[provider], "which policy grants it")
+	switch provider {
+	case app.Keycloak, "realm":
+		return "which policy grants it, with 'rbacctl realm explain'" + logInAgain
+	case "opa":
+		return "the rule at " + settings.OPAEndpoint + " (OPA's decision log shows the input)" + logInAgain
+	case "openfga":
+		return "the model and the tuples in OpenFGA; 'rbacctl who-can' lists who has it"
+	case "roles":
+		return "which role has it in " + settings.RolesFile + logInAgain
+	}
+	return "which policy grants it"
 }
 
 func afterBadCaller(provider string, req umaauthz.Request) string {

@@ -40,8 +40,8 @@ func TestAllow(t *testing.T) {
 
 func TestRefusalsSayWhatToDo(t *testing.T) {
 	cmd, server := asAlice(t)
-	cmd.Run(t, "admin_ui#admin").Want(t, app.Failed, "DENIED admin_ui#admin", "DENY_NO_CAPABILITY", "which policy")
-	cmd.Run(t, "admin_ui#view", "--realm=nope").Want(t, app.NoAnswer, "KEYCLOAK_REALM", "next:")
+	cmd.Run(t, "admin_ui#admin").Want(t, app.Failed, "DENIED admin_ui#admin", "DENY_NO_CAPABILITY", "which policy", "rbacctl realm explain")
+	cmd.Run(t, "admin_ui#view", "--realm=nope").Want(t, app.NoAnswer, "KEYCLOAK_REALM", "next:", "rbacctl doctor")
 	cmd.Run(t, "admin_ui#view", "--token=wrapped\ntoken").Want(t, app.Failed, "runs over several lines")
 
 	token := server.Token(umaauthztest.User{Name: "eve", Email: "eve\x1b[2J\n@example.com"})
