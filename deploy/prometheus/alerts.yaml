@@ -1,0 +1,65 @@
+# Alert rules for "rbacctl serve" and for services that use promauthz. See docs/operations.md.
+groups:
+  - name: umaauthz
+    rules:
+      - alert: RbacBackendDown
+        expr: rbac_pdp_breaker_open == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot reach its backend, and denies all but fallback rules and bootstrap admins."
+      - alert: RbacChecksUnanswered
+        expr: >
+          sum by (job, service) (rate(rbac_pdp_decisions_total{reason="DENY_PDP_UNAVAILABLE"}[5m]))
+          / sum by (job, service) (rate(rbac_pdp_decisions_total[5m])) > 0.05
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Over 5% of the checks of {{ $labels.service }} get no answer. Run rbacctl doctor."
+      - alert: RbacBackendSlow
+        expr: histogram_quantile(0.99, sum by (job, source, le) (rate(rbac_pdp_request_seconds_bucket[5m]))) > 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "One request in a hundred to {{ $labels.source }} takes over a second."
+      # A series is born with its first count, which increase() does not see.
+      - alert: RbacOverrideUsed
+        expr: >
+          sum by (job, service, reason) (
+            increase(rbac_pdp_decisions_total{reason=~"OK_ROLE_FALLBACK|OK_BOOTSTRAP_ADMIN"}[10m]) > 0
+            or (rbac_pdp_decisions_total{reason=~"OK_ROLE_FALLBACK|OK_BOOTSTRAP_ADMIN"} unless rbac_pdp_decisions_total offset 10m)
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.service }} allowed what its backend did not: {{ $labels.reason }}."
+      - alert: RbacSigningKeysMissingOrOld
+        expr: rbac_signing_keys == 0 or rbac_signing_keys_age_seconds > 3600
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot fetch the realm's keys, without which no fallback rule allows."
+      - alert: RbacFileNotLoaded
+        expr: increase(rbac_reload_failures_total[15m]) > 0 or (rbac_reload_failures_total > 0 unless rbac_reload_failures_total offset 15m)
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} could not load its {{ $labels.file }} file. The log names the place."
+      - alert: RbacAuditDelayed
+        expr: rbac_audit_spool_bytes > 0 or rbac_audit_queue_depth > 10000
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The audit events of {{ $labels.instance }} are waiting for their destination."
+      - alert: RbacAuditSpoolFailing
+        # Four fifths of the default RBAC_SPOOL_MAX_MB.
+        expr: rbac_audit_spool_bytes > 0.8 * 256 * 1024 * 1024 or increase(rbac_audit_spool_errors_total[10m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "The spool of {{ $labels.instance }} is nearly full, or cannot be used."
+      - alert: RbacAuditEventsLost
+        expr: >
+          increase(rbac_audit_dropped_total[10m]) > 0 or increase(rbac_audit_refused_total[10m]) > 0
+          or increase(rbac_audit_spool_damaged_total[10m]) > 0
+          or (rbac_audit_spool_damaged_total > 0 unless rbac_audit_spool_damaged_total offset 10m)
+        labels: {severity: critical}
+        annotations:
+          summary: "Decisions of {{ $labels.instance }} are missing from the audit trail."
