@@ -21,6 +21,8 @@ func (a *Authorizer) bootstrap(ctx context.Context, c *check, d Decision) Decisi
 		return gaveUp(ctx)
 	case err != nil:
 		return d.withNote("the token names a bootstrap admin, but " + err.Error())
+	case !admins.admit(sure.claims) && c.realm.name != "":
+		return d.withNote("the token names a bootstrap admin, but not by a verified email; verify the address")
 	case !admins.admit(sure.claims):
 		return d.withNote("the token names a bootstrap admin, but not by a verified email; verify the address, or set " +
 			settings.UnverifiedEmail + "=true")

@@ -93,8 +93,8 @@ func (a *Authorizer) screen(c *check, d *Decision) (goOn bool) {
 func (a *Authorizer) admit(ctx context.Context, c *check, d *Decision) (goOn bool) {
 	var err error
 	if c.encoded != nil {
-		if c.attributes, err = claims.Parse(c.encoded); err != nil {
-			return d.refuse(ReasonResourceUnknown, "the attributes cannot be read back from JSON")
+		if c.attributes, err = readBack("attributes", c.encoded); err != nil {
+			return d.refuse(ReasonResourceUnknown, err.Error())
 		}
 	}
 	tenant, err := objectTenant(c.attributes, a.requireTenant)

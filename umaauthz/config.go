@@ -47,7 +47,8 @@ type Config struct {
 
 	// BootstrapAdminEmails are allowed everything, on a trusted token with a verified address.
 	BootstrapAdminEmails []string
-	// UnsafeBootstrapUnverifiedEmail also matches addresses and user names that people chose themselves.
+	// UnsafeBootstrapUnverifiedEmail also matches addresses and user names that people chose
+	// themselves, in the main realm.
 	UnsafeBootstrapUnverifiedEmail bool
 	// FallbackConfigPath holds the rules for an outage; default /etc/keycloak/realm-config-extras.json.
 	FallbackConfigPath string

@@ -59,6 +59,9 @@ func (e *engine) decideAll(ctx context.Context, batcher Batcher, q Query, pairs 
 		if results, err = batcher.DecideAll(ctx, q, pairs); err == nil && len(results) != len(pairs) {
 			return fmt.Errorf("the %s backend gave %d results for %d pairs", e.info.Name, len(results), len(pairs))
 		}
+		for _, result := range results {
+			touch(result.Err)
+		}
 		return err
 	})
 	if err == nil && !slices.ContainsFunc(results, func(r Result) bool { return r.Err == nil }) {
@@ -130,11 +133,19 @@ func (e *engine) guard(request func() error) (err error) {
 		}
 	}()
 	err = request()
+	touch(err)
 	// A remote backend's context has only our own deadline.
 	if err != nil && !e.info.InProcess && errors.Is(err, context.DeadlineExceeded) && !errors.Is(err, ErrOutage) {
 		return httpx.Outage("the %s backend did not answer in time (%s)", e.info.Name, settings.Timeout)
 	}
 	return err
+}
+
+// touch has an error that cannot be read, such as a nil pointer, panic while guard still recovers.
+func touch(err error) {
+	if err != nil {
+		_, _ = err.Error(), errors.Is(err, ErrOutage)
+	}
 }
 
 func (e *engine) note(err error, token string) {

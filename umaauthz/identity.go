@@ -2,6 +2,7 @@ package umaauthz
 
 import (
 	"context"
+	"strings"
 	"time"
 
 	"github.com/umaauthz/rbac/internal/cache"
@@ -18,11 +19,18 @@ type identity struct {
 }
 
 func (r *realm) identity(of claims.Set) *identity {
-	caller := Caller{Known: true, Subject: of.String("sub"), Email: of.Email(), Issuer: of.String("iss")}
-	if r.name != "" && caller.Subject != "" {
-		caller.Subject = r.name + "|" + caller.Subject
-	}
+	caller := Caller{Known: true, Subject: r.subject(of.String("sub")), Email: of.Email(), Issuer: of.String("iss")}
 	return &identity{realm: r, claims: of, caller: caller}
+}
+
+// subject gives a name that no other realm can mint. The main realm, whose own name is empty,
+// needs its prefix only where the sub could be read as having one.
+func (r *realm) subject(sub string) string {
+	prefix, _, divided := strings.Cut(sub, "|")
+	if sub != "" && (r.name != "" || (divided && r.prefixes[prefix])) {
+		return r.name + "|" + sub
+	}
+	return sub
 }
 
 const (
@@ -66,9 +74,6 @@ func (a *Authorizer) verify(wait context.Context, c *check) (*identity, error) {
 	c.tried = true
 	keys := c.realm.keys.Version()
 	sure, err := c.realm.verify(wait, c.Token)
-	if err == nil && c.realm.trustTokens {
-		_, err = a.realms.ofVouched(sure)
-	}
 	if err != nil {
 		return nil, err
 	}

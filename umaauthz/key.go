@@ -1,11 +1,13 @@
 package umaauthz
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"unicode/utf8"
 	"unsafe"
 
 	"github.com/umaauthz/rbac/internal/claims"
@@ -56,9 +58,9 @@ func (a *Authorizer) identifyByClaims(c *check) error {
 		return err
 	}
 	// A copy, because the backend may still be reading it after this caller gave up.
-	given, err := claims.Parse(encoded)
+	given, err := readBack("claims", encoded)
 	if err != nil {
-		return errors.New("the claims cannot be read back from JSON")
+		return err
 	}
 	if err := trust.CheckUse(given, c.start); err != nil {
 		return err
@@ -98,6 +100,20 @@ func encode(what string, values map[string]any) (encoded []byte, err error) {
 		return nil, fmt.Errorf("the %s take %d bytes as JSON, and the limit is %d", what, len(encoded), maxJSONBytes)
 	}
 	return encoded, nil
+}
+
+// readBack refuses text that was not UTF-8. encoding/json writes one escape for every ill-formed
+// byte, and for nothing else, so two tenants or subjects would become one.
+func readBack(what string, encoded []byte) (claims.Set, error) {
+	mended := []byte(`\ufffd`)
+	if !utf8.Valid(encoded) || (bytes.Contains(encoded, mended) && bytes.Contains(bytes.ReplaceAll(encoded, []byte(`\\`), nil), mended)) {
+		return nil, fmt.Errorf("the %s hold text that is not UTF-8; convert it, or give binary ids in hex", what)
+	}
+	values, err := claims.Parse(encoded)
+	if err != nil {
+		return nil, fmt.Errorf("the %s cannot be read back from JSON", what)
+	}
+	return values, nil
 }
 
 // place finds the realm of a token that is sound.

@@ -34,6 +34,9 @@ func (a *Authorizer) Permissions(ctx context.Context, req Request) (Listing, err
 		return Listing{}, errors.New(closedDetail)
 	}
 	defer a.life.leave()
+	if ctx == nil {
+		ctx = context.Background()
+	}
 	listing, err := a.list(ctx, &check{Request: req, start: time.Now()})
 	if err != nil {
 		return Listing{}, redacted{safeDetail(err.Error(), req.Token), err}

@@ -1,6 +1,7 @@
 package umaauthz
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -17,8 +18,10 @@ import (
 // admin can mint any claim, so none of this is shared between realms.
 type realm struct {
 	name   string           // of an OtherRealm; empty for the main one
-	issuer string           // empty if only Keycloak knows it
+	issuer string           // what tokens and claims on the caller's word are held to; empty for any
 	client *keycloak.Client // nil when there is no Keycloak to ask
+
+	prefixes map[string]bool // the names of all realms, in a main realm that has others
 
 	keys        *trust.Keyring
 	trustTokens bool
@@ -50,6 +53,9 @@ func newRealm(name string, cfg *Config) (*realm, error) {
 			return nil, err
 		}
 		keys.Fetch, keys.Realm = r.client.Keys, r.client.RealmURL()
+		if name != "" {
+			keys.Realm += "#" + cfg.Issuer // The Host header can lead one URL to several servers.
+		}
 	}
 	r.keys, err = trust.NewKeyring(keys)
 	return r, err
@@ -76,7 +82,7 @@ func (r *realm) verify(ctx context.Context, token string) (sure claims.Set, err 
 	if r.trustTokens {
 		// The caller answers for the signature. A token can still have expired since.
 		if sure, err = claims.Unverified(token); err == nil {
-			err = trust.CheckUse(sure, time.Now())
+			err = cmp.Or(trust.CheckUse(sure, time.Now()), r.checkIssuer(sure))
 		}
 	} else {
 		sure, err = r.keys.Verify(ctx, token)
@@ -88,6 +94,13 @@ func (r *realm) verify(ctx context.Context, token string) (sure claims.Set, err 
 		return nil, fmt.Errorf("the token's aud lacks %q (%s); give its client an audience mapper", r.audience, settings.Audience)
 	}
 	return sure, nil
+}
+
+func (r *realm) checkIssuer(vouched claims.Set) error {
+	if issuer := vouched.String("iss"); r.issuer != "" && issuer != r.issuer {
+		return fmt.Errorf("the issuer %.200q is neither %s nor in %s", issuer, settings.Issuer, settings.Issuers)
+	}
+	return nil
 }
 
 func (r *realm) close(ctx context.Context) {

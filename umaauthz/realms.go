@@ -78,6 +78,7 @@ func (c *Config) otherRealms() (map[string]*Config, error) {
 		cfg := *c
 		cfg.Issuer, cfg.Realm, cfg.JWKSFile, cfg.TenantClaim = other.Issuer, realm, other.JWKSFile, ""
 		cfg.BootstrapAdminEmails, cfg.CrossTenantRoles = other.BootstrapAdminEmails, other.CrossTenantRoles
+		cfg.UnsafeBootstrapUnverifiedEmail = false
 		cfg.FallbackConfigPath = cmp.Or(other.FallbackConfigPath, os.DevNull)
 		if other.KeycloakURL != "" {
 			cfg.KeycloakURL, cfg.KeycloakHost = other.KeycloakURL, address.Host
@@ -93,8 +94,6 @@ func (c *Config) otherRealms() (map[string]*Config, error) {
 type realms struct {
 	main     *realm
 	byIssuer map[string]*realm // the others
-	// only is the main realm's issuer, where tokens or claims on the caller's word are held to it.
-	only string
 }
 
 // newRealms builds the realms, and returns the function that starts them.
@@ -103,10 +102,7 @@ func newRealms(cfg *Config, life *lifetime) (all realms, start func(), err error
 	if err != nil {
 		return all, nil, err
 	}
-	all = realms{byIssuer: map[string]*realm{}, only: cfg.Issuer}
-	if len(configs) > 0 {
-		all.only = cmp.Or(cfg.mainIssuer(), "none")
-	}
+	all = realms{byIssuer: map[string]*realm{}}
 	configs[""] = cfg
 	engine, shadow := newEngine(cfg.Backend, cfg, life), newEngine(cfg.Shadow, cfg, life)
 	built := map[*realm]*Config{}
@@ -129,6 +125,10 @@ func newRealms(cfg *Config, life *lifetime) (all realms, start func(), err error
 			all.byIssuer[r.issuer] = r
 		}
 	}
+	if len(all.byIssuer) > 0 {
+		all.main.issuer, all.main.prefixes = cmp.Or(cfg.mainIssuer(), "none"), map[string]bool{}
+		all.each(func(r *realm) { all.main.prefixes[r.name] = true })
+	}
 	return all, func() {
 		for r, own := range built {
 			r.start(own, life)
@@ -148,14 +148,11 @@ func (all *realms) of(token string) *realm {
 
 // ofVouched returns the realm of claims that no signature check stands behind.
 func (all *realms) ofVouched(vouched claims.Set) (*realm, error) {
-	issuer := vouched.String("iss")
-	if r := all.byIssuer[issuer]; r != nil {
-		return r, nil
+	if issuer := vouched["iss"]; issuer == nil || issuer == "" {
+		return all.main, nil // The service's own callers, such as those with API keys.
 	}
-	if issuer != "" && all.only != "" && issuer != all.only {
-		return nil, fmt.Errorf("the issuer %.200q is neither %s nor in %s", issuer, settings.Issuer, settings.Issuers)
-	}
-	return all.main, nil
+	r := cmp.Or(all.byIssuer[vouched.String("iss")], all.main)
+	return r, r.checkIssuer(vouched)
 }
 
 func (all *realms) each(do func(*realm)) {
