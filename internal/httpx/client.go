@@ -11,6 +11,7 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"strings"
 	"time"
 
 	"github.com/umaauthz/rbac/internal/settings"
@@ -107,7 +108,7 @@ func ParseURL(raw string) (*url.URL, error) {
 		return nil, errors.New("must be a URL that starts with http:// or https://")
 	case address.User != nil:
 		return nil, errors.New("must not hold a user name or password")
-	case address.RawQuery != "", address.ForceQuery, address.Fragment != "":
+	case strings.ContainsAny(raw, "?#"):
 		return nil, errors.New("must not hold a query or a fragment")
 	}
 	return address, nil
