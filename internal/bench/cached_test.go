@@ -18,7 +18,7 @@ func hashing(tokens []string, next int) func(int) {
 	return func(n int) {
 		at := next
 		for range n {
-			sum := sha256.Sum256(unsafe.Slice(unsafe.StringData(tokens[at]), len(tokens[at]))) //nolint:gosec // Read only.
+			sum := sha256.Sum256(unsafe.Slice(unsafe.StringData(tokens[at]), len(tokens[at])))
 			runtime.KeepAlive(sum[0])
 			if at++; at == len(tokens) {
 				at = 0
