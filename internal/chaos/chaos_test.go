@@ -53,7 +53,9 @@ func TestChaos(t *testing.T) {
 		r.everyServiceFault()
 	}
 	r.load.pause()
-	r.awaitEmptySpool()
+	r.await("the last events to be stored", func() bool {
+		return r.metric("rbac_audit_queue_depth") == 0 && len(r.service.spoolFiles(t)) == 0
+	})
 	r.service.terminate(t)
 
 	asked := r.load.since(time.Time{})

@@ -83,8 +83,8 @@ func (r *run) outage(f fault, restarts ...func()) {
 		summary += fmt.Sprintf("; first OK %.2f s later", back.Sub(mended).Seconds())
 	}
 	if f.mongo {
-		r.awaitEmptySpool()
-		summary += fmt.Sprintf("; spool empty %.1f s later", time.Since(mended).Seconds())
+		r.awaitReplay()
+		summary += fmt.Sprintf("; spool replayed %.1f s later", time.Since(mended).Seconds())
 	}
 	r.Log(summary)
 }
@@ -104,8 +104,12 @@ func (r *run) awaitSigns(f fault, spooled float64) {
 	}
 }
 
-func (r *run) awaitEmptySpool() {
-	r.await("an empty spool", func() bool { return len(r.service.spoolFiles(r.T)) == 0 })
+// awaitReplay ignores later files: under load, a MongoDB that is merely slow keeps causing some.
+func (r *run) awaitReplay() {
+	waiting := r.service.spoolFiles(r.T)
+	r.await("the spool to be replayed", func() bool {
+		return !slices.ContainsFunc(r.service.spoolFiles(r.T), func(file string) bool { return slices.Contains(waiting, file) })
+	})
 }
 
 // garbage from Keycloak's address is no outage, so it must open neither the breaker nor the fallback.

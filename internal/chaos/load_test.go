@@ -90,7 +90,8 @@ func (l *load) next() request {
 	if l.sent++; l.sent%2 == 0 {
 		from = l.newest
 	}
-	pairs := []string{"admin_ui#view", "admin_ui#view", "rag#query", "skill#view", "audit_log#delete"}
+	// Keycloak grants admin_ui#delete to nobody, so a fallback without an outage shows.
+	pairs := []string{"admin_ui#view", "admin_ui#delete", "rag#query", "skill#view", "audit_log#delete"}
 	resource, scope, _ := strings.Cut(pairs[l.random.IntN(len(pairs))], "#")
 	return request{id: fmt.Sprint("chaos-", l.sent), resource: resource, scope: scope, token: from[l.random.IntN(len(from))]}
 }

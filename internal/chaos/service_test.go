@@ -13,6 +13,7 @@ import (
 	"regexp"
 	"runtime"
 	"strconv"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -126,6 +127,9 @@ func (s *service) logText(t *testing.T) string {
 func (s *service) spoolFiles(t *testing.T) []string {
 	files, err := filepath.Glob(filepath.Join(s.stateDir, "spool", "*", "*"))
 	must(t, err)
+	for i, file := range files {
+		files[i] = strings.TrimSuffix(file, filepath.Ext(file)) // Sealing changes the extension.
+	}
 	return files
 }
 
