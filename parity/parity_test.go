@@ -14,7 +14,7 @@ import (
 )
 
 type report struct {
-	Passed  bool
+	Passed  bool `json:"ok"`
 	Cases   int
 	Helpers []struct {
 		*parity.Helper

@@ -2,6 +2,7 @@ package umaauthz
 
 import (
 	"context"
+	"strings"
 
 	"github.com/umaauthz/rbac/internal/httpx"
 )
@@ -86,6 +87,7 @@ type Describer interface {
 // BackendInfo describes a Backend.
 type BackendInfo struct {
 	// Name is the Source of a remote engine's decisions: lower-case letters, digits and "_".
+	// Any other name, and "cache", is taken as "custom".
 	Name string
 	// InProcess says that Decide never waits. It is then called directly, and the Source is local.
 	InProcess bool
@@ -98,7 +100,10 @@ func describe(backend Backend) BackendInfo {
 	if describer, ok := backend.(Describer); ok {
 		info = describer.Describe()
 	}
-	setDefault(&info.Name, "custom")
+	// The name becomes a Source, which the trail must take, and which must not pass for one of ours.
+	if info.Name == "" || strings.Trim(info.Name, "abcdefghijklmnopqrstuvwxyz0123456789_") != "" || Source(info.Name) == SourceCache {
+		info.Name = "custom"
+	}
 	return info
 }
 

@@ -104,3 +104,18 @@ func TestAnAPIKeyNarrowsEveryKindOfAllow(t *testing.T) {
 	server.Down()
 	try(admin, "admin_ui", "view", fellBack)
 }
+
+type namedBackend struct {
+	backendFunc
+	name string
+}
+
+func (b namedBackend) Describe() umaauthz.BackendInfo {
+	return umaauthz.BackendInfo{Name: b.name, VerifiesTokens: true}
+}
+
+func TestABackendsNameCannotPassForTheCache(t *testing.T) {
+	for name, want := range map[string]string{"cedar_2": "OK cedar_2", "cache": "OK custom", "my engine": "OK custom", "": "OK custom"} {
+		start(t, umaauthz.Config{Backend: namedBackend{allowAll, name}}).expect("token", "rag#query", want)
+	}
+}

@@ -98,7 +98,6 @@ const (
 )
 
 const (
-	defaultTimeout      = 5 * time.Second
 	defaultMaxInFlight  = 256
 	defaultCacheTTL     = time.Minute
 	defaultCacheMaxSize = 10_000
@@ -167,7 +166,7 @@ func (c *Config) nameRules() names.Rules {
 
 func (c *Config) setDefaults() {
 	setDefault(&c.Realm, keycloak.DefaultRealm)
-	setDefault(&c.Timeout, defaultTimeout)
+	setDefault(&c.Timeout, settings.DefaultTimeout)
 	setDefault(&c.MaxInFlight, defaultMaxInFlight)
 	setDefault(&c.CacheTTL, defaultCacheTTL)
 	setDefault(&c.CacheMaxSize, defaultCacheMaxSize)

@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	maxTokenBytes = 64 << 10
+	maxTokenBytes = claims.MaxTokenBytes
 	maxJSONBytes  = 64 << 10 // of a request's claims, and of its attributes
 )
 

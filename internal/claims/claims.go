@@ -15,6 +15,9 @@ import (
 // Numbers are json.Number, so that large ones reach an engine unchanged.
 type Set map[string]any
 
+// MaxTokenBytes is the size limit of a token, which is about that of Keycloak's request headers.
+const MaxTokenBytes = 64 << 10
+
 var errNotJWT = errors.New("the token is not a JWT")
 
 // Unverified returns what a token says of itself.

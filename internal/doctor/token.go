@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	maxTokenBytes = 64 << 10
+	maxTokenBytes = claims.MaxTokenBytes
 	getToken      = "get a new access token, for instance with 'rbacctl token'"
 	fewerClaims   = "put fewer roles and groups in the token: narrow its client's scope, or remove mappers"
 )

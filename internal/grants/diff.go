@@ -13,13 +13,13 @@ type Diff struct {
 	Changed bool `json:"changed"`
 	// Inconclusive is set where no change was found, but the files differ and users could not be compared.
 	Inconclusive bool     `json:"inconclusive"`
-	UsersAdded   []string `json:"users_added"`
-	UsersRemoved []string `json:"users_removed"`
-	PairsAdded   []string `json:"pairs_added"`
-	PairsRemoved []string `json:"pairs_removed"`
+	UsersAdded   []string `json:"usersAdded"`
+	UsersRemoved []string `json:"usersRemoved"`
+	PairsAdded   []string `json:"pairsAdded"`
+	PairsRemoved []string `json:"pairsRemoved"`
 	Changes               // by user
 	// StillUnknown counts the users' cells that cannot be told on either side.
-	StillUnknown int `json:"still_unknown"`
+	StillUnknown int `json:"stillUnknown"`
 	// Holders is by role and group, and is set where a file holds no users.
 	Holders *Changes `json:"holders,omitempty"`
 }

@@ -16,7 +16,7 @@ type outcome string
 const (
 	passed   outcome = "passed"
 	failed   outcome = "failed"
-	noAnswer outcome = "no_answer"
+	noAnswer outcome = "noAnswer"
 	skipped  outcome = "skipped"
 	pending  outcome = "pending"
 )
@@ -25,7 +25,7 @@ const (
 type counts struct {
 	Passed   int `json:"passed"`
 	Failed   int `json:"failed"`
-	NoAnswer int `json:"no_answer"`
+	NoAnswer int `json:"noAnswer"`
 	Skipped  int `json:"skipped"`
 	Pending  int `json:"pending"`
 }

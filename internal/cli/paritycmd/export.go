@@ -11,7 +11,7 @@ import (
 
 type jsonReport struct {
 	Version int                 `json:"version"`
-	Passed  bool                `json:"passed"`
+	Passed  bool                `json:"ok"`
 	StandIn bool                `json:"standIn"`
 	Cases   int                 `json:"cases"`
 	Helpers []jsonHelper        `json:"helpers"`

@@ -91,7 +91,7 @@ func TestEachInvariantCanFail(t *testing.T) {
 	for fault := range want {
 		args = append(args, withFault(fault))
 	}
-	got := findings(t, command().Run(t, args...).Want(t, app.Failed, `"passed":false`).WantNo(t, "eyJ", "very-secret-value"))
+	got := findings(t, command().Run(t, args...).Want(t, app.Failed, `"ok":false`).WantNo(t, "eyJ", "very-secret-value"))
 	for fault, kinds := range want {
 		if !slices.Equal(got[fault], kinds) {
 			t.Errorf("%s: found %q, want %q", fault, got[fault], kinds)
