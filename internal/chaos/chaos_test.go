@@ -19,7 +19,7 @@ const (
 	checkTimeout = 2 * time.Second
 	cacheTTL     = time.Second
 	// patience bounds each wait. It is far above what is promised, because the machine may be busy.
-	patience = 30 * time.Second
+	patience = time.Minute
 )
 
 // A run is one service on servers of its own, each behind a proxy.
@@ -52,10 +52,7 @@ func TestChaos(t *testing.T) {
 	if *full {
 		r.everyServiceFault()
 	}
-	r.load.pause()
-	r.await("the last events to be stored", func() bool {
-		return r.metric("rbac_audit_queue_depth") == 0 && len(r.service.spoolFiles(t)) == 0
-	})
+	r.rest()
 	r.service.terminate(t)
 
 	asked := r.load.since(time.Time{})

@@ -157,9 +157,13 @@ func (r *run) usage() usage {
 	}
 }
 
-// rest stops the load and ends the kept-alive connections, whose number depends on past bursts.
+// rest stops the load, lets the trail catch up and the spool empty, and ends the kept-alive
+// connections, whose number depends on past bursts.
 func (r *run) rest() {
 	r.load.pause()
+	r.await("the last events to be stored", func() bool {
+		return r.metric("rbac_audit_queue_depth") == 0 && len(r.service.spoolFiles(r.T)) == 0
+	})
 	r.blip(testenv.Pass)
 }
 
