@@ -186,3 +186,22 @@ func TestATokenThatExpiresDuringTheWaitGainsNothing(t *testing.T) {
 		}
 	})
 }
+
+// deafToProbes answers checks, and lets its probes hang.
+type deafToProbes struct{ *moodyBackend }
+
+func (deafToProbes) Probe(ctx context.Context) error {
+	<-ctx.Done()
+	return ctx.Err()
+}
+
+func TestAnswersOutweighAFailedProbe(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := startGuarded(t, deafToProbes{&moodyBackend{}}, 0)
+		for range 20 {
+			s.expect("junk", "admin_ui#view", unavailable)
+			time.Sleep(700 * time.Millisecond)
+			s.expect(adminToken, "admin_ui#view", "OK fake")
+		}
+	})
+}

@@ -37,6 +37,7 @@ type Breaker struct {
 	state    atomic.Int32
 	watching atomic.Bool
 	trying   atomic.Bool
+	answers  atomic.Uint64
 }
 
 // New returns a closed Breaker.
@@ -61,6 +62,10 @@ func (b *Breaker) Allow() (done func(), allowed bool) {
 
 // Answered says that the server answered a request, which proves it up.
 func (b *Breaker) Answered() {
+	if b == nil {
+		return
+	}
+	b.answers.Add(1)
 	if b.Open() && b.state.Swap(closed) != closed {
 		b.opts.Logger.Info("the backend is up again")
 	}
@@ -76,7 +81,9 @@ func (b *Breaker) Suspect() {
 // watch probes once, and if that fails goes on until the breaker closes.
 func (b *Breaker) watch(ctx context.Context) {
 	defer b.watching.Store(false)
-	if state := b.probe(ctx); state != closed && ctx.Err() == nil {
+	// An answer that came while the probe was under way is better news than its failure.
+	answers := b.answers.Load()
+	if state := b.probe(ctx); state != closed && ctx.Err() == nil && b.answers.Load() == answers {
 		b.state.Store(state)
 		b.opts.Logger.Warn("the backend is down, so checks are answered without it until it is up")
 	}

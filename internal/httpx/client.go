@@ -43,7 +43,7 @@ func NewClient(base *http.Client, caFile string) (*http.Client, error) {
 		}
 		client.Transport = transport
 	}
-	client.Transport = retryStale{client.Transport}
+	client.Transport = newRetryStale(client.Transport)
 	return &client, nil
 }
 
