@@ -27,28 +27,37 @@ type check struct {
 }
 
 // Require asks whether the token may use a scope of a resource.
-func (a *Authorizer) Require(ctx context.Context, token, resource, scope string) Decision {
-	return a.Check(ctx, Request{Token: token, Resource: resource, Scope: scope})
+func (a *Authorizer) Require(ctx context.Context, token, resource, scope string) (d Decision) {
+	var c check
+	c.Token, c.Resource, c.Scope = token, resource, scope
+	a.decide(ctx, &c, &d)
+	return d
 }
 
 // Check is Require for a whole Request. Every call makes exactly one audit event.
 func (a *Authorizer) Check(ctx context.Context, req Request) (d Decision) {
+	a.decide(ctx, &check{Request: req}, &d)
+	return d
+}
+
+// decide is the contract's path. It works through pointers, because on a hit copies show.
+func (a *Authorizer) decide(ctx context.Context, c *check, d *Decision) {
 	if !a.made() {
-		return notMade
+		*d = notMade
+		return
 	}
 	if ctx == nil {
 		ctx = context.Background()
 	}
-	c := check{Request: req, start: time.Now()}
-	if a.screen(&c, &d) && a.life.enter() {
+	c.start = time.Now()
+	if a.screen(c, d) && a.life.enter() {
 		defer a.life.leave() // Close waits for this check's event.
-		if a.admit(ctx, &c, &d) {
-			d = a.ask(ctx, &c)
-			a.override(ctx, &c, &d)
+		if a.admit(ctx, c, d) {
+			*d = a.ask(ctx, c)
+			a.override(ctx, c, d)
 		}
 	}
-	a.record(ctx, &c, &d)
-	return d
+	a.record(ctx, c, d)
 }
 
 const closedDetail = "the Authorizer is closed"
