@@ -39,11 +39,10 @@ type Options struct {
 
 // A Keyring holds one realm's signing keys. It stays idle until Start.
 type Keyring struct {
-	opts    Options
-	sets    atomic.Pointer[[]*keySet]
-	version atomic.Uint64
-	demand  *rate.Limiter
-	wake    chan struct{}
+	opts   Options
+	sets   atomic.Pointer[[]*keySet]
+	demand *rate.Limiter
+	wake   chan struct{}
 
 	mu        sync.Mutex
 	started   bool
@@ -152,12 +151,12 @@ func (k *Keyring) fetch(ctx context.Context) (err error) {
 		return err
 	}
 	// Keycloak's own keys replace all others, so that a withdrawn key stops working.
-	now := time.Now()
-	k.sets.Store(&[]*keySet{{issuer: issuer, keys: keys, origin: originKeycloak, fetched: now}})
+	now, version := time.Now(), k.Version()
 	if published := issuer + string(jwks); published != k.published {
 		k.published = published
-		k.version.Add(1)
+		version++
 	}
+	k.sets.Store(&[]*keySet{{issuer: issuer, keys: keys, origin: originKeycloak, fetched: now, version: version}})
 	if k.opts.StateDir != "" {
 		err := saveKeys(k.opts.StateDir, savedKeys{Realm: k.opts.Realm, Issuer: issuer, Fetched: now.UTC(), JWKS: jwks})
 		if err != nil && !k.saveFails {
@@ -236,4 +235,9 @@ func (k *Keyring) PublishedIssuer() string {
 }
 
 // Version changes when the keys do. Read it before verifying, to know how long the result holds.
-func (k *Keyring) Version() uint64 { return k.version.Load() }
+func (k *Keyring) Version() uint64 {
+	if sets := *k.sets.Load(); len(sets) > 0 {
+		return sets[0].version
+	}
+	return 0
+}

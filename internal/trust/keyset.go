@@ -29,6 +29,7 @@ type keySet struct {
 	keys    []jose.JSONWebKey
 	origin  string
 	fetched time.Time // zero for the operator's file, which does not age
+	version uint64    // kept with the keys, so that both change in one step
 }
 
 func (s *keySet) usable(now time.Time) bool {
