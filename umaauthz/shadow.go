@@ -15,6 +15,9 @@ const (
 	shadowBacklog = 1024
 	shadowWorkers = 4
 	shadowDrain   = time.Second // how long Close waits for the comparisons that are queued
+
+	shadowLogBurst      = 100
+	shadowLogsPerSecond = 10
 )
 
 // A shadow puts each question that the backend answered to a second engine, off the caller's path.
@@ -38,7 +41,7 @@ type comparison struct {
 
 func newShadow(cfg *Config) *shadow {
 	s := &shadow{
-		timeout: cfg.Timeout, logger: cfg.Logger, logRate: rate.NewLimiter(10, 100),
+		timeout: cfg.Timeout, logger: cfg.Logger, logRate: rate.NewLimiter(shadowLogsPerSecond, shadowLogBurst),
 		jobs: make(chan comparison, shadowBacklog), closing: make(chan struct{}),
 	}
 	life, once := newLifetime(), new(sync.Once)

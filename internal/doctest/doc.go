@@ -4,6 +4,9 @@
 //
 //	go test ./internal/doctest -run 'TestPagesRun/outages.md'
 //
+// The numbers in the table of limits in docs/security.md must equal the constants
+// that limits_test.go names for each row.
+//
 // # Blocks
 //
 // A fenced "sh" block is run, and a "go" block is compiled. Any other block fails

@@ -110,8 +110,9 @@ func run(a *app.App, cmd *cobra.Command, opts *options) error {
 	return deliver(a, opts, target, report)
 }
 
+const maxRunners = 16
+
 func parseRunners(flags []string) (runners []parity.Runner, err error) {
-	const maxRunners = 16
 	if len(flags) > maxRunners {
 		return nil, fmt.Errorf("there can be %d runners at most", maxRunners)
 	}
