@@ -16,8 +16,9 @@
 // A page's blocks run in order, in a scratch folder that holds a copy of testdata/
 // and a .env like that of "make up", for a realm and a database of the page's
 // own. rbacctl is on PATH and in bin/. Shell blocks run under bash -euo pipefail.
-// Exported variables and the working directory carry over to the next block, and
-// what was started with & lives until the page ends.
+// Exported variables, functions and the working directory carry over to the next
+// block, and what was started with & lives until the page ends. The tutorial
+// starts with no realm and no .env, so TestTutorial runs it instead.
 //
 // A Go block is a whole file, or a fragment: declarations, then statements, which
 // may return an error. A fragment need not import the standard library or our own
@@ -50,6 +51,7 @@
 //	file PATH        Save the block under this name in the scratch folder.
 //	output           The block's lines are, in this order, among those that the
 //	                 latest block printed. "..." stands for any text in a line.
+//	diagram          This "text" block is a drawing, with nothing to test.
 //	excerpt PATH     Not run: it is a part of this tested file of the repository,
 //	                 but for indentation.
 //	covered-by NAME  Not run: NAME, such as "TestInstall" or "make demo", covers

@@ -36,11 +36,14 @@ func TestHarnessFindsFaults(t *testing.T) {
 	}
 	for name, c := range map[string]struct{ text, want string }{
 		"state carries over": {"~~~sh\nexport A=1; mkdir d; cd d\n~~~\n@prints ^1 .*/d$\n~~~sh\necho $A $PWD\n~~~", ""},
+		"a function stays":   {"~~~sh\nf() { echo 1; }\n~~~\n@prints ^1$\n~~~sh\nf\n~~~", ""},
 		"file and output":    {"@file a/b\n~~~json\n[1, 2]\n~~~\n~~~sh\ncat a/b\n~~~\n@output\n~~~\n[1...]\n~~~", ""},
 		"background job":     {"~~~sh\nsleep 600 &\nexport JOB=$!\n~~~\n~~~sh\nkill -0 $JOB\n~~~", ""},
 		"free port":          {"@port 8080\n@before A=8080\n~~~sh\ntest $A = 8080; test $A != $((8000+80))\n~~~", ""},
 		"stated exit":        {"@exit 1\n~~~sh\ntrue\necho |\n  false\n~~~", ""},
 		"excerpt":            {"@excerpt go.mod\n~~~\nmodule " + module + "\n~~~", ""},
+		"diagram":            {"@diagram\n~~~text\na -> b\n~~~", ""},
+		"data as a diagram":  {"@diagram\n~~~json\n{}\n~~~", "nothing tests"},
 		"unmarked":           {"~~~json\n{}\n~~~", "nothing tests"},
 		"in a list":          {"- a\n\n  ~~~sh\n  false\n  ~~~", "sample.md:3: exit code 1"},
 		"indented":           {"    rbacctl", "fence it"},

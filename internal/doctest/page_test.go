@@ -115,7 +115,7 @@ func (p *page) line(n ast.Node) int {
 
 var (
 	directiveForm = regexp.MustCompile(`^<!-- doctest: ([a-z-]+)(?: (.+))? -->$`)
-	bare          = []string{"run", "output"}
+	bare          = []string{"run", "output", "diagram"}
 	withArgument  = []string{"run", "exit", "prints", "before", "after", "given", "port", "file", "excerpt", "covered-by"}
 	notInAnchor   = regexp.MustCompile(`[^\pL\pN_ -]`)
 )

@@ -25,7 +25,7 @@ const blockTimeout = 5 * time.Minute
 type shell struct {
 	t       *testing.T
 	dir     string // the scratch folder
-	state   string // a script that restores the variables and the working directory
+	state   string // a script that restores the variables, the functions and the working directory
 	program string // from build
 	token   string // for Go blocks, unless the page exports its own
 	printed string // by the latest block
@@ -130,7 +130,7 @@ func (s *shell) run(script, wantExit string) error {
 		at := lastCommand.FindStringIndex(script)[0]
 		script = script[:at] + ": > " + quote(reached) + "\n" + script[at:]
 	}
-	save := `{ export -p; printf 'cd %q\n' "$PWD"; } > ` + quote(s.state)
+	save := `{ export -p; declare -f; printf 'cd %q\n' "$PWD"; } > ` + quote(s.state)
 	script = fmt.Sprintf(". %s\ntrap %s EXIT\nset -euo pipefail\n%s", quote(s.state), quote(save), script)
 
 	// A file and not a pipe, which a background job would hold open.

@@ -28,7 +28,7 @@ func TestEveryBlockIsTested(t *testing.T) {
 
 func TestLinks(t *testing.T) {
 	pages := manual(t)
-	for _, p := range pages {
+	for _, p := range append(pages, readPage(t, "SECURITY.md")) {
 		for _, link := range p.links {
 			if err := checkLink(p, link, pages); err != nil {
 				t.Errorf("%s: the link %s: %v", p.path, link, err)
@@ -44,7 +44,8 @@ func TestLinks(t *testing.T) {
 
 // checkMarks refuses a block that nothing tests, and a directive that would have no effect.
 func checkMarks(b block, known map[string]bool) error {
-	if !b.runs() && !b.compiles() && !b.testedElsewhere() && !b.has("file") && !b.has("output") {
+	drawing := b.has("diagram") && b.lang == "text"
+	if !b.runs() && !b.compiles() && !b.testedElsewhere() && !b.has("file") && !b.has("output") && !drawing {
 		return fmt.Errorf("nothing tests this %q block; see go doc ./internal/doctest", b.lang)
 	}
 	for _, directive := range []string{"run", "exit", "prints", "before", "after"} {

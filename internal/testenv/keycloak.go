@@ -55,11 +55,7 @@ func PrivateKeycloak(t testing.TB) *KeycloakProcess {
 func (k *KeycloakServer) Admin(t testing.TB, method, path string, body, out any) {
 	t.Helper()
 	if !k.private {
-		// An admin's rights are worked out over all realms, which can fail
-		// while another test is making or deleting one.
-		unlock, err := devserver.Lock(context.Background(), fmt.Sprintf("admin-%.1x", sha256.Sum256([]byte(k.URL))))
-		must(t, err)
-		defer unlock()
+		defer k.LockAdmin(t)()
 	}
 	ctx, cancel := callContext()
 	defer cancel()
@@ -68,6 +64,15 @@ func (k *KeycloakServer) Admin(t testing.TB, method, path string, body, out any)
 	if out != nil {
 		must(t, json.Unmarshal(reply, out))
 	}
+}
+
+// LockAdmin makes every call of Admin wait until unlock is called. Keycloak works out an admin's
+// rights over all realms, which can fail while another test is making or deleting one.
+func (k *KeycloakServer) LockAdmin(t testing.TB) (unlock func()) {
+	t.Helper()
+	unlock, err := devserver.Lock(context.Background(), fmt.Sprintf("admin-%.1x", sha256.Sum256([]byte(k.URL))))
+	must(t, err)
+	return unlock
 }
 
 // AdminToken returns an access token of the master realm's admin.
