@@ -1,10 +1,11 @@
 SERVERS       := go run ./internal/cmd/servers
 GOLANGCI_LINT ?= golangci-lint
+APIDIFF       := go run golang.org/x/exp/cmd/apidiff@v0.0.0-20261121134650-e1094eeca1b5
 PYTHON        ?= python3
 PKG           ?= ./...
 BENCH         ?= .
 
-.PHONY: help demo build up down test chaos bench lint parity helpers
+.PHONY: help demo build up down test chaos bench lint api parity helpers
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-7s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -47,7 +48,7 @@ bench: helpers engines ## Run the benchmarks on real servers, and print each tar
 	UMAAUTHZ_JAVA_OPTS="-XX:TieredStopAtLevel=4 $$UMAAUTHZ_JAVA_OPTS" go run ./internal/cmd/benchtable \
 		$(SERVERS) run -- go test -v -p=1 -vet=off -run '^$$' -bench '$(BENCH)' -benchtime=2s -timeout=30m $(TESTFLAGS) $(BENCH_PKG)
 
-lint: helpers ## Run go vet, golangci-lint, Biome, tsc, ruff and mypy
+lint: helpers api ## Run apidiff, go vet, golangci-lint, Biome, tsc, ruff and mypy
 	go vet $(PKG)
 	@command -v $(GOLANGCI_LINT) >/dev/null || { echo "golangci-lint is missing: install version 2.12 or later (Homebrew and conda-forge have it)" >&2; exit 1; }
 	$(GOLANGCI_LINT) run $(PKG)
@@ -57,6 +58,13 @@ endif
 	cd parity/ts && npm run --silent lint
 	cd internal/grants/page && ../../../parity/ts/node_modules/.bin/biome check --error-on-warnings
 	cd parity/py && .venv/bin/ruff check && .venv/bin/ruff format --check && .venv/bin/mypy
+
+# apidiff exits with 0 whatever it finds, so any finding that it prints counts as a failure.
+api: ## Fail if the exported Go API would break a program written against a release
+	@for baseline in testdata/released/*/api.zip; do \
+		broken=$$($(APIDIFF) -m -incompatible $$baseline github.com/umaauthz/rbac) || exit 1; \
+		[ -z "$$broken" ] || { printf 'The API is incompatible with %s:\n%s\n' $$baseline "$$broken" >&2; exit 1; }; \
+	done
 
 parity: helpers ## Compare Go, TypeScript and Python on a real Keycloak and MongoDB
 	$(SERVERS) run -- go test -count=1 -v -run '^TestParity' ./parity

@@ -39,7 +39,8 @@ func isCredential(name string) bool {
 		strings.HasPrefix(name, EnvToken+"_") || strings.HasPrefix(name, adminPrefix)
 }
 
-func knownVariables() []string {
+// Variables are the names of all that rbacctl reads from the environment.
+func Variables() []string {
 	names := []string{
 		EnvToken, EnvClientID, EnvClientSecret, EnvPassword,
 		EnvAdminUser, EnvAdminClientID, EnvAdminRealm, EnvAdminToken, EnvAdminPassword, EnvAdminClientSecret,
@@ -76,7 +77,7 @@ func (a *App) Getenv(name string) string {
 // Environ is the environment for a child process: all that Getenv knows, less the
 // credentials that were meant for rbacctl itself.
 func (a *App) Environ() []string {
-	names := slices.Concat(knownVariables(), slices.Collect(maps.Keys(a.processEnv)), slices.Collect(maps.Keys(a.fileEnv)))
+	names := slices.Concat(Variables(), slices.Collect(maps.Keys(a.processEnv)), slices.Collect(maps.Keys(a.fileEnv)))
 	slices.Sort(names)
 	env := make([]string, 0, len(names))
 	for _, name := range slices.Compact(names) {
@@ -95,7 +96,7 @@ func (a *App) loadEnvFile() error {
 	if err != nil {
 		return fmt.Errorf("--env-file: %w", err)
 	}
-	known := knownVariables()
+	known := Variables()
 	for _, entry := range entries {
 		a.fileEnv[entry.Name] = entry.Value
 	}
