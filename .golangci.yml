@@ -31,7 +31,7 @@ linters:
       - path: _test\.go$
         linters: [gosec, unparam]
       # Development tools run programs and open files that the developer names.
-      - path: (^|/)internal/(devserver|testenv|cmd/servers)/
+      - path: (^|/)internal/dev/(devserver|testenv|cmd/servers)/
         linters: [gosec]
         text: "G(101|204|304|404|702|703|704):"
 

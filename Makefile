@@ -1,4 +1,4 @@
-SERVERS       := go run ./internal/cmd/servers
+SERVERS       := go run ./internal/dev/cmd/servers
 GOLANGCI_LINT ?= golangci-lint
 APIDIFF       := go run golang.org/x/exp/cmd/apidiff@v0.0.0-20261121134650-e1094eeca1b5
 PYTHON        ?= python3
@@ -11,7 +11,7 @@ help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-7s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 demo: ## Tour the library on a stand-in Keycloak; needs only Go
-	@go run ./internal/cmd/demo
+	@go run ./internal/dev/cmd/demo
 
 build: ## Build bin/rbacctl
 	go build -o bin/rbacctl ./cmd/rbacctl
@@ -39,13 +39,13 @@ ifeq ($(PKG),./...)
 endif
 
 chaos: ## Break real servers and the service under load, and judge every answer
-	$(SERVERS) run -- go test -count=1 -v -timeout=8m -run '^TestChaos$$' ./internal/chaos -full
+	$(SERVERS) run -- go test -count=1 -v -timeout=8m -run '^TestChaos$$' ./internal/dev/chaos -full
 
 # Tests run Keycloak without Java's optimising compiler, to start sooner. A
 # benchmark must not: a slow server would flatter every ratio.
 BENCH_PKG = $(if $(filter ./...,$(PKG)),$(sort $(dir $(shell grep -rl --include='*_test.go' '^func Benchmark' ./internal ./umaauthz))),$(PKG))
 bench: helpers engines ## Run the benchmarks on real servers, and print each target beside its floor
-	UMAAUTHZ_JAVA_OPTS="-XX:TieredStopAtLevel=4 $$UMAAUTHZ_JAVA_OPTS" go run ./internal/cmd/benchtable \
+	UMAAUTHZ_JAVA_OPTS="-XX:TieredStopAtLevel=4 $$UMAAUTHZ_JAVA_OPTS" go run ./internal/dev/cmd/benchtable \
 		$(SERVERS) run -- go test -v -p=1 -vet=off -run '^$$' -bench '$(BENCH)' -benchtime=2s -timeout=30m $(TESTFLAGS) $(BENCH_PKG)
 
 lint: helpers api ## Run apidiff, go vet, golangci-lint, Biome, tsc, ruff and mypy
@@ -56,7 +56,7 @@ ifeq ($(PKG),./...)
 	cd examples && go vet ./... && $(GOLANGCI_LINT) run ./...
 endif
 	cd parity/ts && npm run --silent lint
-	cd internal/grants/page && ../../../parity/ts/node_modules/.bin/biome check --error-on-warnings
+	cd internal/realm/grants/page && ../../../../parity/ts/node_modules/.bin/biome check --error-on-warnings
 	cd parity/py && .venv/bin/ruff check && .venv/bin/ruff format --check && .venv/bin/mypy
 
 # apidiff exits with 0 whatever it finds, so any finding that it prints counts as a failure.

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/umaauthz/rbac/internal/parity/runner"
+	"github.com/umaauthz/rbac/internal/cli/parity/runner"
 )
 
 func TestAdapterWrapsAnUnrulyHelper(t *testing.T) {

@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/umaauthz/rbac/internal/parity/runner"
-	"github.com/umaauthz/rbac/internal/testenv"
+	"github.com/umaauthz/rbac/internal/cli/parity/runner"
+	"github.com/umaauthz/rbac/internal/dev/testenv"
 )
 
 const patience = time.Minute

@@ -8,9 +8,9 @@ import (
 
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/clitest"
+	"github.com/umaauthz/rbac/internal/cli/parity"
 	"github.com/umaauthz/rbac/internal/cli/paritycmd"
-	"github.com/umaauthz/rbac/internal/parity"
-	"github.com/umaauthz/rbac/internal/testenv"
+	"github.com/umaauthz/rbac/internal/dev/testenv"
 )
 
 type report struct {

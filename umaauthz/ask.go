@@ -6,8 +6,8 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/umaauthz/rbac/internal/cache"
-	"github.com/umaauthz/rbac/internal/claims"
+	"github.com/umaauthz/rbac/internal/check/cache"
+	"github.com/umaauthz/rbac/internal/keycloak/claims"
 )
 
 // An allow is what the cache keeps of an OK decision.

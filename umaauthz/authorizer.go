@@ -7,9 +7,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/umaauthz/rbac/internal/cache"
-	"github.com/umaauthz/rbac/internal/flight"
-	"github.com/umaauthz/rbac/internal/names"
+	"github.com/umaauthz/rbac/internal/check/cache"
+	"github.com/umaauthz/rbac/internal/check/flight"
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/umaauthz/audit"
 )
 

@@ -4,7 +4,7 @@ import (
 	"context"
 	"strings"
 
-	"github.com/umaauthz/rbac/internal/httpx"
+	"github.com/umaauthz/rbac/internal/base/httpx"
 )
 
 // ErrOutage says that a backend is down: no connection, a reset, a time-out or a server error.

@@ -5,8 +5,8 @@ import (
 	"context"
 	"strings"
 
-	"github.com/umaauthz/rbac/internal/claims"
-	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/internal/base/settings"
+	"github.com/umaauthz/rbac/internal/keycloak/claims"
 )
 
 // bootstrap allows a listed person what the backend did not.

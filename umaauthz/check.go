@@ -5,9 +5,9 @@ import (
 	"errors"
 	"time"
 
-	"github.com/umaauthz/rbac/internal/cache"
-	"github.com/umaauthz/rbac/internal/claims"
-	"github.com/umaauthz/rbac/internal/trust"
+	"github.com/umaauthz/rbac/internal/check/cache"
+	"github.com/umaauthz/rbac/internal/keycloak/claims"
+	"github.com/umaauthz/rbac/internal/keycloak/trust"
 )
 
 // A check is one request on its way to a decision.

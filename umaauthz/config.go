@@ -10,9 +10,9 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/umaauthz/rbac/internal/base/settings"
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/keycloak"
-	"github.com/umaauthz/rbac/internal/names"
-	"github.com/umaauthz/rbac/internal/settings"
 	"github.com/umaauthz/rbac/umaauthz/audit"
 )
 

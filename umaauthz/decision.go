@@ -3,7 +3,7 @@ package umaauthz
 import (
 	"fmt"
 
-	"github.com/umaauthz/rbac/internal/safetext"
+	"github.com/umaauthz/rbac/internal/base/safetext"
 )
 
 // A Decision answers a check. The zero Decision denies.

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"os"
 
-	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/internal/base/settings"
 )
 
 // ConfigFromEnv reads the variables of docs/settings.md. Its error names every bad one.

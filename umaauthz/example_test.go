@@ -7,7 +7,7 @@ import (
 	"log"
 	"os"
 
-	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/standin"
 	"github.com/umaauthz/rbac/umaauthz"
 )

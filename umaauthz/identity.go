@@ -5,9 +5,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/umaauthz/rbac/internal/cache"
-	"github.com/umaauthz/rbac/internal/claims"
-	"github.com/umaauthz/rbac/internal/trust"
+	"github.com/umaauthz/rbac/internal/check/cache"
+	"github.com/umaauthz/rbac/internal/keycloak/claims"
+	"github.com/umaauthz/rbac/internal/keycloak/trust"
 )
 
 // An identity is a caller's claims, with the realm in which they hold. It never changes.

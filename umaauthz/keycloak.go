@@ -6,10 +6,10 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/umaauthz/rbac/internal/claims"
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/keycloak"
-	"github.com/umaauthz/rbac/internal/settings"
-	"github.com/umaauthz/rbac/internal/trust"
+	"github.com/umaauthz/rbac/internal/keycloak/claims"
+	"github.com/umaauthz/rbac/internal/keycloak/trust"
 )
 
 // keycloakBackend is the default Backend: Keycloak's authorization services.

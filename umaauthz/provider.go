@@ -8,7 +8,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/internal/base/settings"
 )
 
 // A Provider builds a Backend from the settings. It must not wait for the network.

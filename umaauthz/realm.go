@@ -7,11 +7,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/umaauthz/rbac/internal/claims"
-	"github.com/umaauthz/rbac/internal/fallback"
+	"github.com/umaauthz/rbac/internal/base/settings"
+	"github.com/umaauthz/rbac/internal/check/fallback"
 	"github.com/umaauthz/rbac/internal/keycloak"
-	"github.com/umaauthz/rbac/internal/settings"
-	"github.com/umaauthz/rbac/internal/trust"
+	"github.com/umaauthz/rbac/internal/keycloak/claims"
+	"github.com/umaauthz/rbac/internal/keycloak/trust"
 )
 
 // A realm is one issuer of tokens, with everything that takes those tokens at their word. A realm's

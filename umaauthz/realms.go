@@ -8,9 +8,9 @@ import (
 	"os"
 	"strings"
 
-	"github.com/umaauthz/rbac/internal/claims"
-	"github.com/umaauthz/rbac/internal/httpx"
-	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/internal/base/httpx"
+	"github.com/umaauthz/rbac/internal/base/settings"
+	"github.com/umaauthz/rbac/internal/keycloak/claims"
 )
 
 // An OtherRealm is an issuer of tokens beside the main one, usually a tenant's. Its admin can mint

@@ -6,9 +6,9 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/umaauthz/rbac/internal/names"
-	"github.com/umaauthz/rbac/internal/safetext"
-	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/internal/base/safetext"
+	"github.com/umaauthz/rbac/internal/base/settings"
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/umaauthz/audit"
 	"github.com/umaauthz/rbac/umaauthz/audit/mongoaudit"
 )

@@ -1,6 +1,6 @@
 package umaauthz
 
-import "github.com/umaauthz/rbac/internal/pattern"
+import "github.com/umaauthz/rbac/internal/check/pattern"
 
 // A Request is a check with more to say than Require's three strings.
 type Request struct {

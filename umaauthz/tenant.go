@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/umaauthz/rbac/internal/claims"
-	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/internal/base/settings"
+	"github.com/umaauthz/rbac/internal/keycloak/claims"
 )
 
 // AttributeTenant is the attribute that names an object's tenant. A request that has it is denied to

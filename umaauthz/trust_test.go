@@ -11,7 +11,7 @@ import (
 
 	"github.com/go-jose/go-jose/v4"
 
-	"github.com/umaauthz/rbac/internal/claims"
+	"github.com/umaauthz/rbac/internal/keycloak/claims"
 )
 
 func TestAnUntrustedTokenGainsNothingInAnOutage(t *testing.T) {

@@ -3,7 +3,7 @@ package umaauthz
 import (
 	"context"
 
-	"github.com/umaauthz/rbac/internal/safetext"
+	"github.com/umaauthz/rbac/internal/base/safetext"
 )
 
 // A Waiver is why a guard served a request that its decision refused.

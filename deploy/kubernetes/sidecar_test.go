@@ -13,12 +13,12 @@ import (
 
 	"go.yaml.in/yaml/v4"
 
+	"github.com/umaauthz/rbac/internal/base/settings"
+	"github.com/umaauthz/rbac/internal/check/fallback"
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/servecmd"
-	"github.com/umaauthz/rbac/internal/fallback"
-	"github.com/umaauthz/rbac/internal/gateway"
-	"github.com/umaauthz/rbac/internal/names"
-	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/internal/guard/gateway"
 )
 
 type probe struct{ Exec struct{ Command []string } }

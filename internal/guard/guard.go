@@ -7,9 +7,9 @@ import (
 	"context"
 	"log/slog"
 
-	"github.com/umaauthz/rbac/internal/names"
-	"github.com/umaauthz/rbac/internal/routes"
-	"github.com/umaauthz/rbac/internal/safetext"
+	"github.com/umaauthz/rbac/internal/base/safetext"
+	"github.com/umaauthz/rbac/internal/check/names"
+	"github.com/umaauthz/rbac/internal/guard/routes"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 

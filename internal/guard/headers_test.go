@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/umaauthz/rbac/internal/guard"
-	"github.com/umaauthz/rbac/internal/routes"
+	"github.com/umaauthz/rbac/internal/guard/routes"
 )
 
 func TestBearer(t *testing.T) {

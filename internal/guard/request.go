@@ -6,7 +6,7 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/umaauthz/rbac/internal/routes"
+	"github.com/umaauthz/rbac/internal/guard/routes"
 )
 
 // An HTTPRequest is what a guard reads of a request, be it at hand or described by a proxy.

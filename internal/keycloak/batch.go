@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/internal/base/settings"
 )
 
 // A Pair is a resource and one of its scopes.

@@ -10,9 +10,9 @@ import (
 
 	strictjson "github.com/go-jose/go-jose/v4/json"
 
-	"github.com/umaauthz/rbac/internal/httpx"
-	"github.com/umaauthz/rbac/internal/safetext"
-	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/internal/base/httpx"
+	"github.com/umaauthz/rbac/internal/base/safetext"
+	"github.com/umaauthz/rbac/internal/base/settings"
 )
 
 // A Verdict is a row of the contract's answer table in which Keycloak did decide.

@@ -6,10 +6,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/umaauthz/rbac/internal/httpx"
+	"github.com/umaauthz/rbac/internal/base/httpx"
 )
 
-// The answers that Keycloak really gives are replayed in internal/integration. These are the
+// The answers that Keycloak really gives are replayed in internal/dev/integration. These are the
 // ones that a proxy or a wrong address gives.
 func TestAnswersThatAreNotKeycloaks(t *testing.T) {
 	const setUp, outage = Verdict(-1), Verdict(-2)

@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/umaauthz/rbac/internal/safetext"
+	"github.com/umaauthz/rbac/internal/base/safetext"
 )
 
 const (

@@ -15,9 +15,9 @@ import (
 
 	"github.com/santhosh-tekuri/jsonschema/v5"
 
-	"github.com/umaauthz/rbac/internal/eventschema"
-	"github.com/umaauthz/rbac/internal/safetext"
-	"github.com/umaauthz/rbac/internal/testenv"
+	"github.com/umaauthz/rbac/internal/base/safetext"
+	"github.com/umaauthz/rbac/internal/dev/testenv"
+	"github.com/umaauthz/rbac/internal/trail/eventschema"
 	"github.com/umaauthz/rbac/schemas"
 )
 

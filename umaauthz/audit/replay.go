@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/umaauthz/rbac/internal/spool"
+	"github.com/umaauthz/rbac/internal/trail/spool"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/umaauthz/rbac/internal/spool"
+	"github.com/umaauthz/rbac/internal/trail/spool"
 )
 
 const (

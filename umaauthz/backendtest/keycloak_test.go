@@ -3,7 +3,7 @@ package backendtest_test
 import (
 	"testing"
 
-	"github.com/umaauthz/rbac/internal/testenv"
+	"github.com/umaauthz/rbac/internal/dev/testenv"
 	"github.com/umaauthz/rbac/umaauthz"
 	"github.com/umaauthz/rbac/umaauthz/backendtest"
 	"github.com/umaauthz/rbac/umaauthz/umaauthztest"

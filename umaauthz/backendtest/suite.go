@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/umaauthz/rbac/internal/claims"
+	"github.com/umaauthz/rbac/internal/keycloak/claims"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 

@@ -8,7 +8,7 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/umaauthz/rbac/internal/guard"
-	"github.com/umaauthz/rbac/internal/routes"
+	"github.com/umaauthz/rbac/internal/guard/routes"
 )
 
 // Interceptors hold a server's calls to a table. A server needs both: see [Interceptors.ServerOptions].

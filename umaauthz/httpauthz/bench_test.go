@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/umaauthz/rbac/internal/ratio"
+	"github.com/umaauthz/rbac/internal/dev/ratio"
 	"github.com/umaauthz/rbac/umaauthz"
 	"github.com/umaauthz/rbac/umaauthz/httpauthz"
 	"github.com/umaauthz/rbac/umaauthz/umaauthztest"

@@ -5,7 +5,7 @@ import (
 	"sync/atomic"
 
 	"github.com/umaauthz/rbac/internal/guard"
-	"github.com/umaauthz/rbac/internal/routes"
+	"github.com/umaauthz/rbac/internal/guard/routes"
 )
 
 // A Handler is a service behind a route table.

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/umaauthz/rbac/internal/guard"
-	"github.com/umaauthz/rbac/internal/routes"
+	"github.com/umaauthz/rbac/internal/guard/routes"
 )
 
 // Require is [Guard.Require] with the process-wide Authorizer and no options.

@@ -1,6 +1,6 @@
 package httpauthz
 
-import "github.com/umaauthz/rbac/internal/routes"
+import "github.com/umaauthz/rbac/internal/guard/routes"
 
 // A Route is a row of a route table.
 type Route struct {

@@ -9,8 +9,8 @@ import (
 
 	"github.com/go-jose/go-jose/v4"
 
-	"github.com/umaauthz/rbac/internal/ratio"
-	"github.com/umaauthz/rbac/internal/testenv"
+	"github.com/umaauthz/rbac/internal/dev/ratio"
+	"github.com/umaauthz/rbac/internal/dev/testenv"
 	"github.com/umaauthz/rbac/umaauthz/opa"
 	"github.com/umaauthz/rbac/umaauthz/umaauthztest"
 )

@@ -16,8 +16,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/umaauthz/rbac/internal/httpx"
-	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/internal/base/httpx"
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 

@@ -14,7 +14,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/umaauthz/rbac/internal/testenv"
+	"github.com/umaauthz/rbac/internal/dev/testenv"
 	"github.com/umaauthz/rbac/umaauthz"
 	"github.com/umaauthz/rbac/umaauthz/backendtest"
 	"github.com/umaauthz/rbac/umaauthz/opa"

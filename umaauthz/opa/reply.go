@@ -9,8 +9,8 @@ import (
 
 	strictjson "github.com/go-jose/go-jose/v4/json"
 
-	"github.com/umaauthz/rbac/internal/httpx"
-	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/internal/base/httpx"
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 

@@ -10,8 +10,8 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/umaauthz/rbac/internal/httpx"
-	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/internal/base/httpx"
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 

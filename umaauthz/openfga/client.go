@@ -11,9 +11,9 @@ import (
 	"fmt"
 	"net/http"
 
-	"github.com/umaauthz/rbac/internal/httpx"
-	"github.com/umaauthz/rbac/internal/safetext"
-	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/internal/base/httpx"
+	"github.com/umaauthz/rbac/internal/base/safetext"
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 

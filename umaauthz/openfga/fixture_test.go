@@ -11,8 +11,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/umaauthz/rbac/internal/openfgatest"
-	"github.com/umaauthz/rbac/internal/testenv"
+	"github.com/umaauthz/rbac/internal/dev/openfgatest"
+	"github.com/umaauthz/rbac/internal/dev/testenv"
 	"github.com/umaauthz/rbac/umaauthz"
 	"github.com/umaauthz/rbac/umaauthz/umaauthztest"
 )

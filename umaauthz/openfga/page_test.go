@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/umaauthz/rbac/internal/testenv"
+	"github.com/umaauthz/rbac/internal/dev/testenv"
 )
 
 // TestOpenFGAPage runs the shell blocks of docs/openfga.md, which need an OpenFGA beside Keycloak.

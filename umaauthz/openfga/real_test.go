@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/umaauthz/rbac/internal/openfgatest"
-	"github.com/umaauthz/rbac/internal/testenv"
+	"github.com/umaauthz/rbac/internal/dev/openfgatest"
+	"github.com/umaauthz/rbac/internal/dev/testenv"
 	"github.com/umaauthz/rbac/umaauthz"
 	"github.com/umaauthz/rbac/umaauthz/backendtest"
 	"github.com/umaauthz/rbac/umaauthz/umaauthztest"

@@ -7,7 +7,7 @@ import (
 	"net/url"
 	"time"
 
-	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/internal/base/settings"
 )
 
 const (

@@ -18,7 +18,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil"
 	"github.com/prometheus/common/expfmt"
 
-	"github.com/umaauthz/rbac/internal/ratio"
+	"github.com/umaauthz/rbac/internal/dev/ratio"
 	"github.com/umaauthz/rbac/umaauthz"
 	"github.com/umaauthz/rbac/umaauthz/promauthz"
 	"github.com/umaauthz/rbac/umaauthz/umaauthztest"

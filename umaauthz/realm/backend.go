@@ -5,7 +5,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/umaauthz/rbac/internal/realmeval"
+	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 

@@ -10,8 +10,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/umaauthz/rbac/internal/realmeval"
-	"github.com/umaauthz/rbac/internal/realmfile"
+	"github.com/umaauthz/rbac/internal/realm/eval"
+	"github.com/umaauthz/rbac/internal/realm/export"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 

@@ -5,7 +5,7 @@ import (
 	"net/http"
 
 	"github.com/umaauthz/rbac/internal/keycloak"
-	"github.com/umaauthz/rbac/internal/realmadmin"
+	"github.com/umaauthz/rbac/internal/realm/admin"
 )
 
 // A Server is a running Keycloak, and the way in to its admin API.

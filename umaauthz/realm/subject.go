@@ -1,7 +1,7 @@
 package realm
 
 import (
-	"github.com/umaauthz/rbac/internal/realmeval"
+	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 

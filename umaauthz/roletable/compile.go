@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/umaauthz/rbac/internal/pattern"
-	"github.com/umaauthz/rbac/internal/yamlfile"
+	"github.com/umaauthz/rbac/internal/base/yamlfile"
+	"github.com/umaauthz/rbac/internal/check/pattern"
 )
 
 const defaultClaim = "realm_access.roles"

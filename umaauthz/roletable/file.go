@@ -3,9 +3,9 @@ package roletable
 import (
 	"strings"
 
-	"github.com/umaauthz/rbac/internal/names"
-	"github.com/umaauthz/rbac/internal/pattern"
-	"github.com/umaauthz/rbac/internal/yamlfile"
+	"github.com/umaauthz/rbac/internal/base/yamlfile"
+	"github.com/umaauthz/rbac/internal/check/names"
+	"github.com/umaauthz/rbac/internal/check/pattern"
 )
 
 // maxEntries counts permissions and parents, each time that a YAML alias repeats them.

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/umaauthz/rbac/internal/safetext"
-	"github.com/umaauthz/rbac/internal/yamlfile"
+	"github.com/umaauthz/rbac/internal/base/safetext"
+	"github.com/umaauthz/rbac/internal/base/yamlfile"
 )
 
 // maxSpans bounds the work on a table in which thousands of roles inherit crosswise.

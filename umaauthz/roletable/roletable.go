@@ -7,9 +7,9 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/umaauthz/rbac/internal/settings"
-	"github.com/umaauthz/rbac/internal/textfile"
-	"github.com/umaauthz/rbac/internal/yamlfile"
+	"github.com/umaauthz/rbac/internal/base/settings"
+	"github.com/umaauthz/rbac/internal/base/textfile"
+	"github.com/umaauthz/rbac/internal/base/yamlfile"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 

@@ -3,8 +3,8 @@ package roletable
 import (
 	"context"
 
-	"github.com/umaauthz/rbac/internal/claims"
-	"github.com/umaauthz/rbac/internal/pattern"
+	"github.com/umaauthz/rbac/internal/check/pattern"
+	"github.com/umaauthz/rbac/internal/keycloak/claims"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 

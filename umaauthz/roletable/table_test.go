@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/umaauthz/rbac/internal/pattern"
+	"github.com/umaauthz/rbac/internal/check/pattern"
 	"github.com/umaauthz/rbac/umaauthz"
 	"github.com/umaauthz/rbac/umaauthz/backendtest"
 )

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/umaauthz/rbac/internal/testenv"
+	"github.com/umaauthz/rbac/internal/dev/testenv"
 	"github.com/umaauthz/rbac/umaauthz/umaauthztest"
 )
 

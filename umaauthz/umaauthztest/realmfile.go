@@ -6,7 +6,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/umaauthz/rbac/internal/safetext"
+	"github.com/umaauthz/rbac/internal/base/safetext"
 	"github.com/umaauthz/rbac/internal/standin/filerealm"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/umaauthz/rbac/internal/textfile"
+	"github.com/umaauthz/rbac/internal/base/textfile"
 )
 
 const maxSecretFile = 64 << 10

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/umaauthz/rbac/internal/safetext"
+	"github.com/umaauthz/rbac/internal/base/safetext"
 )
 
 // JSONFlag adds --json.

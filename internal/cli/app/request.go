@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/umaauthz/rbac/internal/jsonfile"
-	"github.com/umaauthz/rbac/internal/pattern"
+	"github.com/umaauthz/rbac/internal/base/jsonfile"
+	"github.com/umaauthz/rbac/internal/check/pattern"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 

@@ -13,7 +13,7 @@ import (
 
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/clitest"
-	"github.com/umaauthz/rbac/internal/testenv"
+	"github.com/umaauthz/rbac/internal/dev/testenv"
 )
 
 func samplePath() string { return filepath.Join(testenv.Root(), "testdata", "trail.jsonl") }

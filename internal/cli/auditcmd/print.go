@@ -10,8 +10,8 @@ import (
 	"strings"
 	"text/tabwriter"
 
+	"github.com/umaauthz/rbac/internal/base/safetext"
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/safetext"
 	"github.com/umaauthz/rbac/umaauthz/audit"
 )
 

@@ -11,9 +11,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/settings"
-	"github.com/umaauthz/rbac/internal/trailread"
+	"github.com/umaauthz/rbac/internal/trail/trailread"
 	"github.com/umaauthz/rbac/umaauthz/audit"
 	"github.com/umaauthz/rbac/umaauthz/audit/mongoaudit"
 )

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/trailread"
+	"github.com/umaauthz/rbac/internal/trail/trailread"
 )
 
 type validation struct {

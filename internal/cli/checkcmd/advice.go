@@ -3,9 +3,9 @@ package checkcmd
 import (
 	"strings"
 
+	"github.com/umaauthz/rbac/internal/base/settings"
+	"github.com/umaauthz/rbac/internal/check/pattern"
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/pattern"
-	"github.com/umaauthz/rbac/internal/settings"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 

@@ -6,9 +6,9 @@ import (
 	"io"
 	"strings"
 
-	"github.com/umaauthz/rbac/internal/claims"
+	"github.com/umaauthz/rbac/internal/base/safetext"
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/safetext"
+	"github.com/umaauthz/rbac/internal/keycloak/claims"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 

@@ -12,8 +12,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/settings"
 	"github.com/umaauthz/rbac/internal/standin"
 	"github.com/umaauthz/rbac/internal/standin/filerealm"
 )

@@ -12,7 +12,7 @@ import (
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/clitest"
 	"github.com/umaauthz/rbac/internal/cli/doctorcmd"
-	"github.com/umaauthz/rbac/internal/testenv"
+	"github.com/umaauthz/rbac/internal/dev/testenv"
 	"github.com/umaauthz/rbac/umaauthz/umaauthztest"
 )
 

@@ -7,8 +7,8 @@ import (
 
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/clitest"
-	"github.com/umaauthz/rbac/internal/openfgatest"
-	"github.com/umaauthz/rbac/internal/testenv"
+	"github.com/umaauthz/rbac/internal/dev/openfgatest"
+	"github.com/umaauthz/rbac/internal/dev/testenv"
 	_ "github.com/umaauthz/rbac/umaauthz/opa"
 	_ "github.com/umaauthz/rbac/umaauthz/openfga"
 	_ "github.com/umaauthz/rbac/umaauthz/roletable"

@@ -11,13 +11,13 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/umaauthz/rbac/internal/base/settings"
+	"github.com/umaauthz/rbac/internal/base/textfile"
+	"github.com/umaauthz/rbac/internal/check/fallback"
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/realmsource"
-	"github.com/umaauthz/rbac/internal/fallback"
-	"github.com/umaauthz/rbac/internal/names"
-	"github.com/umaauthz/rbac/internal/realmlint"
-	"github.com/umaauthz/rbac/internal/settings"
-	"github.com/umaauthz/rbac/internal/textfile"
+	"github.com/umaauthz/rbac/internal/realm/lint"
 )
 
 // New returns the command.

@@ -8,8 +8,8 @@ import (
 
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/clitest"
-	"github.com/umaauthz/rbac/internal/realmlint"
-	"github.com/umaauthz/rbac/internal/testenv"
+	"github.com/umaauthz/rbac/internal/dev/testenv"
+	"github.com/umaauthz/rbac/internal/realm/lint"
 )
 
 func TestLint(t *testing.T) {

@@ -10,11 +10,11 @@ import (
 	"net/url"
 	"time"
 
+	"github.com/umaauthz/rbac/internal/base/httpx"
+	"github.com/umaauthz/rbac/internal/base/safetext"
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/httpx"
 	"github.com/umaauthz/rbac/internal/keycloak"
-	"github.com/umaauthz/rbac/internal/safetext"
-	"github.com/umaauthz/rbac/internal/settings"
 )
 
 // defaultTimeout is longer than a check's, because hashing a password is slow on purpose.

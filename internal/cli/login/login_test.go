@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/umaauthz/rbac/internal/cli/login"
-	"github.com/umaauthz/rbac/internal/testenv"
+	"github.com/umaauthz/rbac/internal/dev/testenv"
 )
 
 func attempt(t *testing.T, url, realm string, c login.Credentials) (login.Token, error) {

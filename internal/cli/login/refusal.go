@@ -6,9 +6,9 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/umaauthz/rbac/internal/base/safetext"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/keycloak"
-	"github.com/umaauthz/rbac/internal/safetext"
 )
 
 // An oauthError is the body of a refusal. Its status and code vary between Keycloak's

@@ -6,9 +6,9 @@ import (
 	"os"
 	"strings"
 
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/matrix"
-	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/internal/guard/matrix"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 

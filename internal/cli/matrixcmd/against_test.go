@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/testenv"
+	"github.com/umaauthz/rbac/internal/dev/testenv"
 	_ "github.com/umaauthz/rbac/umaauthz/roletable"
 )
 

@@ -6,7 +6,7 @@ import (
 	"fmt"
 
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/matrix"
+	"github.com/umaauthz/rbac/internal/guard/matrix"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 

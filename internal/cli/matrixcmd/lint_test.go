@@ -7,8 +7,8 @@ import (
 
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/clitest"
-	"github.com/umaauthz/rbac/internal/matrix"
-	"github.com/umaauthz/rbac/internal/testenv"
+	"github.com/umaauthz/rbac/internal/dev/testenv"
+	"github.com/umaauthz/rbac/internal/guard/matrix"
 )
 
 func TestLint(t *testing.T) {

@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/cli/personas"
 	"github.com/umaauthz/rbac/internal/cli/progress"
-	"github.com/umaauthz/rbac/internal/matrix"
-	"github.com/umaauthz/rbac/internal/personas"
+	"github.com/umaauthz/rbac/internal/guard/matrix"
 )
 
 // A target is what a matrix is checked against.

@@ -12,9 +12,9 @@ import (
 
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/clitest"
-	"github.com/umaauthz/rbac/internal/personas"
-	"github.com/umaauthz/rbac/internal/ratio"
-	"github.com/umaauthz/rbac/internal/testenv"
+	"github.com/umaauthz/rbac/internal/cli/personas"
+	"github.com/umaauthz/rbac/internal/dev/ratio"
+	"github.com/umaauthz/rbac/internal/dev/testenv"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 

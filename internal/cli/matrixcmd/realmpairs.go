@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/umaauthz/rbac/internal/matrix"
-	"github.com/umaauthz/rbac/internal/realmeval"
-	"github.com/umaauthz/rbac/internal/realmfile"
+	"github.com/umaauthz/rbac/internal/guard/matrix"
+	"github.com/umaauthz/rbac/internal/realm/eval"
+	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
 // readRealmPairs takes the client of that id, else the only resource server, else the usual one.

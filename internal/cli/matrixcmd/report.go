@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/umaauthz/rbac/internal/base/safetext"
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/junit"
-	"github.com/umaauthz/rbac/internal/personas"
-	"github.com/umaauthz/rbac/internal/safetext"
+	"github.com/umaauthz/rbac/internal/cli/junit"
+	"github.com/umaauthz/rbac/internal/cli/personas"
 )
 
 type outcome string

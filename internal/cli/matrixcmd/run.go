@@ -9,11 +9,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/junit"
-	"github.com/umaauthz/rbac/internal/matrix"
-	"github.com/umaauthz/rbac/internal/personas"
-	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/internal/cli/junit"
+	"github.com/umaauthz/rbac/internal/cli/personas"
+	"github.com/umaauthz/rbac/internal/guard/matrix"
 )
 
 const (

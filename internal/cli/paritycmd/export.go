@@ -5,8 +5,8 @@ import (
 	"strings"
 
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/junit"
-	"github.com/umaauthz/rbac/internal/parity"
+	"github.com/umaauthz/rbac/internal/cli/junit"
+	"github.com/umaauthz/rbac/internal/cli/parity"
 )
 
 type jsonReport struct {

@@ -14,7 +14,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/umaauthz/rbac/internal/parity/scratchdb"
+	"github.com/umaauthz/rbac/internal/cli/parity/scratchdb"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 

@@ -13,12 +13,12 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/junit"
-	"github.com/umaauthz/rbac/internal/parity"
-	"github.com/umaauthz/rbac/internal/parity/scratchdb"
-	"github.com/umaauthz/rbac/internal/personas"
-	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/internal/cli/junit"
+	"github.com/umaauthz/rbac/internal/cli/parity"
+	"github.com/umaauthz/rbac/internal/cli/parity/scratchdb"
+	"github.com/umaauthz/rbac/internal/cli/personas"
 )
 
 type options struct {

@@ -12,8 +12,8 @@ import (
 
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/clitest"
+	"github.com/umaauthz/rbac/internal/cli/parity"
 	"github.com/umaauthz/rbac/internal/cli/paritycmd"
-	"github.com/umaauthz/rbac/internal/parity"
 )
 
 func command(env ...string) clitest.Command {

@@ -12,8 +12,8 @@ import (
 	"go.mongodb.org/mongo-driver/v2/bson"
 
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/parity/scratchdb"
-	"github.com/umaauthz/rbac/internal/testenv"
+	"github.com/umaauthz/rbac/internal/cli/parity/scratchdb"
+	"github.com/umaauthz/rbac/internal/dev/testenv"
 )
 
 func variables(env map[string]string) (list []string) {

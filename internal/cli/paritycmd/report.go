@@ -6,9 +6,9 @@ import (
 	"strings"
 	"text/tabwriter"
 
+	"github.com/umaauthz/rbac/internal/base/safetext"
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/parity"
-	"github.com/umaauthz/rbac/internal/safetext"
+	"github.com/umaauthz/rbac/internal/cli/parity"
 )
 
 // The report for people stays short; --json has every case.

@@ -8,13 +8,13 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/umaauthz/rbac/internal/base/httpx"
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/httpx"
+	"github.com/umaauthz/rbac/internal/cli/parity"
+	"github.com/umaauthz/rbac/internal/cli/parity/wire"
+	"github.com/umaauthz/rbac/internal/guard/matrix"
 	"github.com/umaauthz/rbac/internal/keycloak"
-	"github.com/umaauthz/rbac/internal/matrix"
-	"github.com/umaauthz/rbac/internal/parity"
-	"github.com/umaauthz/rbac/internal/parity/wire"
-	"github.com/umaauthz/rbac/internal/settings"
 	"github.com/umaauthz/rbac/parity/cases"
 	"github.com/umaauthz/rbac/umaauthz"
 )

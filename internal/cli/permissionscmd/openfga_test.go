@@ -5,8 +5,8 @@ import (
 	"testing"
 
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/openfgatest"
-	"github.com/umaauthz/rbac/internal/testenv"
+	"github.com/umaauthz/rbac/internal/dev/openfgatest"
+	"github.com/umaauthz/rbac/internal/dev/testenv"
 	_ "github.com/umaauthz/rbac/umaauthz/openfga"
 	"github.com/umaauthz/rbac/umaauthz/umaauthztest"
 )

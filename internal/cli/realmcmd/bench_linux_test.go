@@ -16,8 +16,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/umaauthz/rbac/internal/ratio"
-	"github.com/umaauthz/rbac/internal/testenv"
+	"github.com/umaauthz/rbac/internal/dev/ratio"
+	"github.com/umaauthz/rbac/internal/dev/testenv"
 )
 
 const bigPairs = 500

@@ -14,11 +14,11 @@ import (
 
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/clitest"
-	"github.com/umaauthz/rbac/internal/testenv"
+	"github.com/umaauthz/rbac/internal/dev/testenv"
 )
 
 const (
-	shop     = "../../grants/testdata/realm.json"
+	shop     = "../../realm/grants/testdata/realm.json"
 	recorded = "../../../testdata/keycloak/"
 )
 

@@ -9,11 +9,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/umaauthz/rbac/internal/claims"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/realmsource"
-	"github.com/umaauthz/rbac/internal/grants"
-	"github.com/umaauthz/rbac/internal/realmeval"
+	"github.com/umaauthz/rbac/internal/keycloak/claims"
+	"github.com/umaauthz/rbac/internal/realm/eval"
+	"github.com/umaauthz/rbac/internal/realm/grants"
 )
 
 type explainOptions struct {

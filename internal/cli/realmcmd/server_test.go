@@ -9,7 +9,7 @@ import (
 
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/clitest"
-	"github.com/umaauthz/rbac/internal/testenv"
+	"github.com/umaauthz/rbac/internal/dev/testenv"
 )
 
 func TestExplainReadsOneUserOfTheServer(t *testing.T) {

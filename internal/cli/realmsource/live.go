@@ -8,13 +8,13 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/login"
 	"github.com/umaauthz/rbac/internal/keycloak"
-	"github.com/umaauthz/rbac/internal/realmadmin"
-	"github.com/umaauthz/rbac/internal/realmeval"
-	"github.com/umaauthz/rbac/internal/realmfile"
-	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/internal/realm/admin"
+	"github.com/umaauthz/rbac/internal/realm/eval"
+	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
 // flagOf turns RBAC_ADMIN_USER into admin-user.

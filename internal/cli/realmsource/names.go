@@ -6,10 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/umaauthz/rbac/internal/base/safetext"
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/envfile"
-	"github.com/umaauthz/rbac/internal/realmeval"
-	"github.com/umaauthz/rbac/internal/safetext"
+	"github.com/umaauthz/rbac/internal/cli/envfile"
+	"github.com/umaauthz/rbac/internal/realm/eval"
 )
 
 // ReadPair is app.ReadPair, but also takes the bare name of a resource.

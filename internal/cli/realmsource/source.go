@@ -7,10 +7,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/realmeval"
-	"github.com/umaauthz/rbac/internal/realmfile"
-	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/internal/realm/eval"
+	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
 // A Source holds the flags that choose a realm, and what of it to evaluate.

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/umaauthz/rbac/internal/ratio"
+	"github.com/umaauthz/rbac/internal/dev/ratio"
 )
 
 // BenchmarkServeCached sends the same request over loopback to a bare handler and to a cached

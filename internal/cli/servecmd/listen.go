@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/umaauthz/rbac/internal/gateway"
+	"github.com/umaauthz/rbac/internal/guard/gateway"
 )
 
 const (

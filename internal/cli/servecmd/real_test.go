@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/umaauthz/rbac/internal/testenv"
+	"github.com/umaauthz/rbac/internal/dev/testenv"
 )
 
 // pathTricks look public or weak, and some server reads each as a route that only alice may use.

@@ -14,10 +14,10 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"github.com/spf13/cobra"
 
+	"github.com/umaauthz/rbac/internal/base/settings"
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/gateway"
-	"github.com/umaauthz/rbac/internal/names"
-	"github.com/umaauthz/rbac/internal/settings"
+	"github.com/umaauthz/rbac/internal/guard/gateway"
 	"github.com/umaauthz/rbac/umaauthz"
 	"github.com/umaauthz/rbac/umaauthz/promauthz"
 )

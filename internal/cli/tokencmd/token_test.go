@@ -5,10 +5,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/umaauthz/rbac/internal/claims"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/clitest"
 	"github.com/umaauthz/rbac/internal/cli/tokencmd"
+	"github.com/umaauthz/rbac/internal/keycloak/claims"
 	"github.com/umaauthz/rbac/umaauthz/umaauthztest"
 )
 

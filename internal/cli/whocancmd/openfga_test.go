@@ -6,8 +6,8 @@ import (
 
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/clitest"
-	"github.com/umaauthz/rbac/internal/openfgatest"
-	"github.com/umaauthz/rbac/internal/testenv"
+	"github.com/umaauthz/rbac/internal/dev/openfgatest"
+	"github.com/umaauthz/rbac/internal/dev/testenv"
 )
 
 func TestWhoCanOnOpenFGA(t *testing.T) {
@@ -35,8 +35,8 @@ func TestWhoCanOnOpenFGA(t *testing.T) {
 	run("toy:jira#can_use").Want(t, app.Usage, `lacks the type "toy"`)
 	run("tool").Want(t, app.Usage, "needs a scope")
 	run("tool#can_use", "--openfga-store-name=nowhere").Want(t, app.NoAnswer, "no store named")
-	run("books#read", "--realm-file=../../grants/testdata/realm.json").Want(t, app.OK, "Roles and groups")
-	run("books#read", "--realm-file=../../grants/testdata/realm.json", "--attr=a=b").Want(t, app.Usage, "not for a realm")
+	run("books#read", "--realm-file=../../realm/grants/testdata/realm.json").Want(t, app.OK, "Roles and groups")
+	run("books#read", "--realm-file=../../realm/grants/testdata/realm.json", "--attr=a=b").Want(t, app.Usage, "not for a realm")
 	proxy.Set(t, testenv.Refuse)
 	run("tool#can_use").Want(t, app.NoAnswer, "check that OpenFGA is up")
 }

@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/grants"
-	"github.com/umaauthz/rbac/internal/realmeval"
+	"github.com/umaauthz/rbac/internal/realm/eval"
+	"github.com/umaauthz/rbac/internal/realm/grants"
 )
 
 type report struct {

@@ -9,7 +9,7 @@ import (
 
 func TestWhoCan(t *testing.T) {
 	run := func(args ...string) clitest.Result {
-		return clitest.Command{New: New, Env: []string{"RBAC_REALM_FILE=../../grants/testdata/realm.json"}}.Run(t, args...).WantNo(t, "SECRET", "\x1b")
+		return clitest.Command{New: New, Env: []string{"RBAC_REALM_FILE=../../realm/grants/testdata/realm.json"}}.Run(t, args...).WantNo(t, "SECRET", "\x1b")
 	}
 	run("books#read").Want(t, app.OK, "(4):", "group `/office`, unless the user also has realm role `banned`").WantNo(t, "  cy\n", "  off\n")
 	run("books#sign", "--json").Want(t, app.OK, `"users":["ann","cy"],"unknown":{},"roles":["boss"],"groups":[]`, `{"roles":["clerk","signer"]`)

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/umaauthz/rbac/internal/realmeval"
+	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/standin"
 )
 

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/umaauthz/rbac/internal/realmeval"
-	"github.com/umaauthz/rbac/internal/realmfile"
+	"github.com/umaauthz/rbac/internal/realm/eval"
+	"github.com/umaauthz/rbac/internal/realm/export"
 	"github.com/umaauthz/rbac/internal/standin"
 )
 

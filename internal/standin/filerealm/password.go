@@ -13,7 +13,7 @@ import (
 	"golang.org/x/crypto/argon2"
 	"golang.org/x/crypto/pbkdf2"
 
-	"github.com/umaauthz/rbac/internal/realmfile"
+	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
 // The limits on a hash's cost. Keycloak's defaults are at most 1,300,000 rounds, and 7 MiB in 5 passes.

@@ -20,9 +20,9 @@ import (
 	"golang.org/x/crypto/argon2"
 	"golang.org/x/crypto/pbkdf2"
 
-	"github.com/umaauthz/rbac/internal/realmfile"
+	"github.com/umaauthz/rbac/internal/dev/testenv"
+	"github.com/umaauthz/rbac/internal/realm/export"
 	"github.com/umaauthz/rbac/internal/standin"
-	"github.com/umaauthz/rbac/internal/testenv"
 )
 
 func must(t *testing.T, err error) {

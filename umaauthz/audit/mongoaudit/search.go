@@ -10,7 +10,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
-	"github.com/umaauthz/rbac/internal/trailread"
+	"github.com/umaauthz/rbac/internal/trail/trailread"
 	"github.com/umaauthz/rbac/umaauthz/audit"
 )
 

@@ -1,0 +1,57 @@
+// Package watch follows a small file as it changes.
+package watch
+
+import (
+	"bytes"
+	"context"
+	"os"
+	"time"
+
+	"github.com/umaauthz/rbac/internal/base/textfile"
+)
+
+const interval = time.Second
+
+// A File is read again by its path and compared by its content. That notices an edit, a rename
+// and a Kubernetes ConfigMap's swapped link alike, on any file system.
+type File struct {
+	Path  string
+	Limit int64
+	// Changed gets the file's text, or why it could not be read.
+	Changed func(text []byte, err error)
+
+	loaded  bool
+	text    []byte
+	failure string
+}
+
+// Load reads the file once, and calls Changed if it differs from the last reading.
+func (f *File) Load() {
+	text, err := textfile.Read(f.Path, f.Limit)
+	failure := ""
+	if err != nil {
+		failure = err.Error()
+	}
+	if f.loaded && failure == f.failure && bytes.Equal(text, f.text) {
+		return
+	}
+	f.loaded, f.text, f.failure = true, text, failure
+	f.Changed(text, err)
+}
+
+// Follow calls Load every second until ctx ends.
+func (f *File) Follow(ctx context.Context) {
+	ticker := time.NewTicker(interval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+			// A pipe, as from a shell's <(...), gives its text only once.
+			if info, err := os.Stat(f.Path); err != nil || info.Mode()&os.ModeNamedPipe == 0 {
+				f.Load()
+			}
+		}
+	}
+}

@@ -1,0 +1,129 @@
+package doctor
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"os"
+	"strings"
+
+	"github.com/umaauthz/rbac/internal/base/httpx"
+	"github.com/umaauthz/rbac/internal/base/settings"
+	"github.com/umaauthz/rbac/umaauthz"
+)
+
+// madeUpName is a caller, a resource and a scope that no policy knows.
+const madeUpName = "rbacctl_doctor"
+
+// engineURL names the variable with the address of the provider that a variable names, if it has one.
+func (s *setup) engineURL(variable string) string {
+	return map[string]string{"opa": settings.OPAEndpoint, "openfga": settings.OpenFGAURL}[s.env.Word(variable)]
+}
+
+// examineEngines checks the engines that are not Keycloak.
+func examineEngines(ctx context.Context, s *setup) []Finding {
+	var engine, shadow []Finding
+	together(
+		func() { engine = judgeEngine(ctx, s, checkEngine, settings.Provider, s.Backend) },
+		func() { shadow = judgeEngine(ctx, s, checkShadow, settings.ShadowProvider, s.Shadow) },
+	)
+	return append(engine, shadow...)
+}
+
+func judgeEngine(ctx context.Context, s *setup, c check, variable string, backend umaauthz.Backend) []Finding {
+	if backend == nil {
+		return nil
+	}
+	if pool, ok := backend.(interface{ CloseIdleConnections() }); ok {
+		defer pool.CloseIdleConnections()
+	}
+	name := s.env.Word(variable)
+	if _, built := backend.(umaauthz.Describer); !built {
+		return []Finding{c.skip("the %s check failed", checkSettings)}
+	}
+	prober, remote := backend.(umaauthz.Prober)
+	if !remote {
+		return []Finding{c.pass("%s has loaded its file, and decides in process", name)}
+	}
+	ctx, cancel := context.WithTimeout(ctx, s.Timeout)
+	defer cancel()
+	var answer umaauthz.Answer
+	err := prober.Probe(ctx)
+	if !errors.Is(err, httpx.ErrOutage) { // A probe finds the server. Only a question finds the policy, or the store.
+		answer, err = backend.Decide(ctx, umaauthz.Query{
+			Claims: map[string]any{"sub": madeUpName}, Subject: madeUpName, Resource: madeUpName + ":" + madeUpName, Scope: madeUpName,
+		})
+	}
+	switch {
+	case err == nil && answer.Allowed:
+		return []Finding{c.warn("%s allows a made-up caller a made-up pair", name).fix("make its policy deny by default")}
+	case err == nil:
+		return []Finding{c.pass("%s answers, and denies a made-up pair", name)}
+	case errors.Is(err, httpx.ErrOutage), errors.Is(err, context.DeadlineExceeded):
+		return []Finding{c.fail("%s", strings.TrimPrefix(err.Error(), httpx.ErrOutage.Error()+": ")).
+			fix("start %s or read its log; else check the scheme, host and port in %s", name, s.engineURL(variable))}
+	default:
+		return []Finding{c.failWith(err, "check the settings of "+name+"; 'rbacctl help settings' lists them")}
+	}
+}
+
+// examineIssuer is examineKeycloak where another engine decides, and Keycloak only issues the tokens.
+func examineIssuer(ctx context.Context, s *setup, r *realm, t token) []Finding {
+	clock := r.judgeClock(t, opinion{})
+	issuer := t.judgeIssuer(s, r)
+	expiry := t.judgeExpiry(clock)
+	signature := t.judgeSignature(ctx, s, r, issuer, expiry)
+	accepted := t.judgeTrust(ctx, s, signature)
+	return []Finding{r.url, r.found, r.issuer, r.keys, clock, t.kind, issuer, expiry, signature, accepted, t.judgeEngineRoles(s, issuer, signature)}
+}
+
+// judgeTrust lets the library itself say whether it would pass the token's claims on, audience and all.
+func (t token) judgeTrust(ctx context.Context, s *setup, signature Finding) Finding {
+	if t.kind.Status == Warn {
+		return checkAccepted.fail("only Keycloak itself takes a token that is bound to its sender").fix("turn off certificate-bound tokens on its client")
+	}
+	if skipped, ok := checkAccepted.after(signature); ok {
+		return skipped
+	}
+	authorizer, err := umaauthz.New(umaauthz.Config{
+		Backend: denyAll{}, FallbackConfigPath: os.DevNull, Logger: slog.New(slog.DiscardHandler), Timeout: s.Timeout,
+		KeycloakURL: s.KeycloakURL, Realm: s.Realm, KeycloakHost: s.KeycloakHost, CAFile: s.CAFile,
+		Issuer: s.Issuer, Audience: s.Audience, JWKSFile: s.JWKSFile,
+	})
+	if err != nil {
+		return checkAccepted.skip("the %s check failed", checkSettings)
+	}
+	defer func() { _ = authorizer.Close(ctx) }() // It has no events to lose.
+	if d := authorizer.Require(ctx, t.raw, madeUpName, madeUpName); d.Reason != umaauthz.ReasonNoCapability {
+		return checkAccepted.failWith(errors.New(d.Detail), "check "+settings.Audience+" and "+settings.Issuer)
+	}
+	return checkAccepted.pass("the token is trusted, so %s is asked about its claims", s.env.Word(settings.Provider))
+}
+
+type denyAll struct{}
+
+func (denyAll) Decide(context.Context, umaauthz.Query) (umaauthz.Answer, error) {
+	return umaauthz.Answer{}, nil
+}
+
+// judgeEngineRoles looks for roles only where the engine is known to need them.
+func (t token) judgeEngineRoles(s *setup, issuer, signature Finding) Finding {
+	provider, claim := s.env.Word(settings.Provider), s.env.Text(settings.RolesClaim)
+	switch {
+	case provider == "roles" && claim != "":
+		if skipped, ok := checkRoles.after(t.kind); ok {
+			return skipped
+		}
+		if roles := t.claims.Strings(claim); len(roles) > 0 {
+			return checkRoles.pass("%s holds %.800s", claim, list(roles))
+		}
+		return checkRoles.warn("the token has no role in %s, so the role table denies it everything", claim).
+			fix("give the user a role, add a mapper for that claim to the token's client, or correct %s", settings.RolesClaim)
+	case provider == "roles", provider == "realm", len(texts(t.claims.Lookup("realm_access", "roles"))) > 0:
+		return t.judgeRoles(issuer, signature, opinion{})
+	}
+	if skipped, ok := checkRoles.after(t.kind); ok {
+		return skipped
+	}
+	return checkRoles.skip("the token has no realm_access.roles, which %s may not need", provider)
+}

@@ -1,0 +1,74 @@
+// Command servers starts and stops the real servers for development and tests.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"os/signal"
+	"syscall"
+
+	"github.com/umaauthz/rbac/internal/dev/devserver"
+)
+
+const usage = `usage:
+  servers up              start Keycloak and MongoDB in the background, and write .env
+  servers down            end what "up" started, and delete its data
+  servers install         build OPA and OpenFGA, which tests start for themselves
+  servers run -- CMD...   run CMD with servers of its own`
+
+// service is a server that "up" and "run" start.
+type service struct {
+	name     string
+	testVar  string // gives tests its URL
+	portVar  string // overrides upPort
+	upPort   int
+	start    func(context.Context, devserver.Options) (*devserver.Server, error)
+	populate func(ctx context.Context, root, url string) error // for "up"; may be nil
+}
+
+func keycloak() service {
+	return service{
+		name: "Keycloak", testVar: devserver.EnvKeycloakURL, portVar: "UMAAUTHZ_KEYCLOAK_PORT", upPort: 8180,
+		start: devserver.StartKeycloak, populate: importRealm,
+	}
+}
+
+func mongo() service {
+	return service{
+		name: "MongoDB", testVar: devserver.EnvMongoURI, portVar: "UMAAUTHZ_MONGODB_PORT", upPort: 27117,
+		start: func(ctx context.Context, opts devserver.Options) (*devserver.Server, error) {
+			return devserver.StartMongo(ctx, opts)
+		},
+	}
+}
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	err := dispatch(ctx, os.Args[1:])
+	stop()
+	// A bare ExitError comes from the command of "run", which has had its say.
+	if exit, ok := err.(*exec.ExitError); ok { //nolint:errorlint // a wrapped one is a tool's failure
+		os.Exit(max(1, exit.ExitCode()))
+	}
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "servers:", err)
+		os.Exit(2)
+	}
+}
+
+func dispatch(ctx context.Context, args []string) error {
+	switch {
+	case len(args) == 1 && args[0] == "up":
+		return inCheckout(ctx, checkout.up)
+	case len(args) == 1 && args[0] == "down":
+		return inCheckout(ctx, checkout.down)
+	case len(args) == 1 && args[0] == "install":
+		return devserver.InstallEngines(ctx)
+	case len(args) > 2 && args[0] == "run" && args[1] == "--":
+		return run(ctx, []service{keycloak(), mongo()}, args[2:], os.Stderr)
+	}
+	return errors.New(usage)
+}

@@ -1,0 +1,41 @@
+package testenv
+
+import (
+	"context"
+	"errors"
+	"os"
+	"testing"
+
+	"github.com/umaauthz/rbac/internal/dev/devserver"
+)
+
+// Process is a server that belongs to one test, which may Stop, Kill, Freeze,
+// Thaw and Restart it. It ends with the test.
+type Process struct {
+	*devserver.Server
+}
+
+// Restart starts the server again on the same port and data, stopping it first
+// if it runs, and returns when it is ready.
+func (p *Process) Restart(t testing.TB) {
+	t.Helper()
+	must(t, p.Server.Restart(t.Context()))
+}
+
+// Start runs a server, such as devserver.StartKeycloak, for this test alone.
+//
+// A bare "go test" that was pointed at no server skips instead, so that it
+// stays quick and downloads nothing.
+func Start(t testing.TB, start func(context.Context, devserver.Options) (*devserver.Server, error)) *Process {
+	t.Helper()
+	if os.Getenv(devserver.EnvRunDir)+os.Getenv(devserver.EnvKeycloakURL)+os.Getenv(devserver.EnvMongoURI) == "" {
+		t.Skip(`this test starts a real server: run "make test"`)
+	}
+	server, err := start(t.Context(), devserver.Options{Dir: t.TempDir()})
+	if missing, ok := errors.AsType[*devserver.MissingError](err); ok {
+		Missing(t, missing.What, missing.HowToGet)
+	}
+	must(t, err)
+	t.Cleanup(server.Kill)
+	return &Process{server}
+}

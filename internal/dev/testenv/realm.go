@@ -1,0 +1,138 @@
+package testenv
+
+import (
+	"encoding/json"
+	"net/url"
+	"testing"
+
+	"github.com/umaauthz/rbac/internal/base/settings"
+	"github.com/umaauthz/rbac/internal/dev/devserver"
+)
+
+// Realm is a realm on a real Keycloak that belongs to one test.
+type Realm struct {
+	URL              string // the server's, as in KEYCLOAK_URL
+	Name             string
+	ResourceServerID string // its first client with authorization services
+
+	server    *KeycloakServer
+	passwords map[string]string // by user name
+	secrets   map[string]string // by client id
+}
+
+// Tokens are what a login gives. A service account has no refresh token.
+type Tokens struct {
+	Access  string `json:"access_token"`
+	Refresh string `json:"refresh_token"`
+	ID      string `json:"id_token"`
+
+	client, secret string
+}
+
+// readAccounts notes how the users and clients of an import file log in.
+func (r *Realm) readAccounts(t testing.TB, realm []byte) {
+	t.Helper()
+	var file struct {
+		Users []struct {
+			Username    string
+			Credentials []struct{ Type, Value string }
+		}
+		Clients []struct {
+			ClientID, Secret             string
+			AuthorizationServicesEnabled bool
+		}
+	}
+	must(t, json.Unmarshal(realm, &file))
+	r.passwords, r.secrets = map[string]string{}, map[string]string{}
+	for _, user := range file.Users {
+		for _, credential := range user.Credentials {
+			if credential.Type == "password" {
+				r.passwords[user.Username] = credential.Value
+			}
+		}
+	}
+	for _, client := range file.Clients {
+		r.secrets[client.ClientID] = client.Secret
+		if client.AuthorizationServicesEnabled && r.ResourceServerID == "" {
+			r.ResourceServerID = client.ClientID
+		}
+	}
+}
+
+// Issuer returns the "iss" of the realm's tokens.
+func (r *Realm) Issuer() string { return r.URL + "/realms/" + r.Name }
+
+// Env returns the settings that point the library or rbacctl at the realm.
+func (r *Realm) Env() map[string]string {
+	return map[string]string{
+		settings.KeycloakURL:      r.URL,
+		settings.Realm:            r.Name,
+		settings.ResourceServerID: r.ResourceServerID,
+	}
+}
+
+// Via returns the same realm as reached at another URL, such as a Proxy's.
+// Keycloak accepts a token only at the URL that issued it.
+func (r *Realm) Via(baseURL string) *Realm {
+	via := *r
+	via.URL = baseURL
+	return &via
+}
+
+// Admin is KeycloakServer.Admin for a path within the realm, such as "/users".
+func (r *Realm) Admin(t testing.TB, method, path string, body, out any) {
+	t.Helper()
+	r.server.Admin(t, method, "/admin/realms/"+r.Name+path, body, out)
+}
+
+// Token returns the access token of a new Session.
+func (r *Realm) Token(t testing.TB, persona string) string {
+	t.Helper()
+	return r.Session(t, persona).Access
+}
+
+// Session logs in a user of the imported file through the resource server's
+// client, or one of its clients as a service account.
+func (r *Realm) Session(t testing.TB, persona string) Tokens {
+	t.Helper()
+	if password, ok := r.passwords[persona]; ok {
+		return r.Login(t, r.ResourceServerID, r.secrets[r.ResourceServerID], persona, password)
+	}
+	secret, ok := r.secrets[persona]
+	if !ok {
+		t.Fatalf("the realm has neither a user with a password nor a client named %q", persona)
+	}
+	return r.Login(t, persona, secret, "", "")
+}
+
+// Login uses the password grant, or client credentials if user is empty. A
+// public client's secret is empty.
+func (r *Realm) Login(t testing.TB, client, secret, user, password string) Tokens {
+	t.Helper()
+	form := url.Values{"grant_type": {"client_credentials"}}
+	if user != "" {
+		form = url.Values{"grant_type": {"password"}, "username": {user}, "password": {password}, "scope": {"openid"}}
+	}
+	tokens := Tokens{client: client, secret: secret}
+	must(t, json.Unmarshal(r.post(t, "token", client, secret, form), &tokens))
+	return tokens
+}
+
+// Logout ends the session of a user's login.
+func (r *Realm) Logout(t testing.TB, tokens Tokens) {
+	t.Helper()
+	r.post(t, "logout", tokens.client, tokens.secret, url.Values{"refresh_token": {tokens.Refresh}})
+}
+
+func (r *Realm) post(t testing.TB, endpoint, client, secret string, form url.Values) []byte {
+	t.Helper()
+	form.Set("client_id", client)
+	if secret != "" {
+		form.Set("client_secret", secret)
+	}
+	ctx, cancel := callContext()
+	defer cancel()
+	reply, err := devserver.PostForm(ctx, r.Issuer()+"/protocol/openid-connect/"+endpoint, form)
+	must(t, err)
+	return reply
+}

@@ -1,0 +1,156 @@
+package matrix
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/umaauthz/rbac/internal/base/yamlfile"
+)
+
+// A decoder goes on after a mistake, so that Lint can list them all.
+type decoder struct {
+	matrix   Matrix
+	problems []Problem
+	rowID    string
+	idLines  map[string]int
+	personas map[string]bool
+}
+
+func decode(root *yamlfile.Node) (*Matrix, []Problem) {
+	d := decoder{idLines: map[string]int{}, personas: map[string]bool{}}
+	if !d.ok(root.NeedVersion(1)) {
+		return &d.matrix, d.problems
+	}
+	d.ok(root.Only("version", "routes"))
+	if routes, err := root.Need("routes"); d.ok(err) {
+		rows, err := routes.Items()
+		d.ok(err)
+		for _, row := range rows {
+			d.row(row)
+		}
+	}
+	return &d.matrix, d.problems
+}
+
+// ok records an error of package yamlfile.
+func (d *decoder) ok(err error) bool {
+	if err == nil {
+		return true
+	}
+	at := &yamlfile.Error{Message: err.Error()}
+	errors.As(err, &at)
+	d.fail(at.Line, "%s", at.Message)
+	return false
+}
+
+func (d *decoder) fail(line int, format string, args ...any) {
+	d.problems = append(d.problems, Problem{Line: line, Row: d.rowID, Kind: KindSchema, Message: fmt.Sprintf(format, args...)})
+}
+
+func (d *decoder) row(node *yamlfile.Node) {
+	d.rowID = ""
+	if _, err := node.Fields(); !d.ok(err) {
+		return
+	}
+	d.rowID = d.required(node, "id")
+	d.noteID(node)
+	d.ok(node.Only("id", "surface", "method", "path", "resource", "scope", "expectations", "notes", "migration_status"))
+	row := Row{
+		ID: d.rowID, Surface: d.optional(node, "surface"),
+		Method: d.method(node), Path: d.required(node, "path"),
+		Resource: d.required(node, "resource"), Scope: d.required(node, "scope"),
+		Pending:      d.oneOf(node, "migration_status", "migrated", "pending") == "pending",
+		Expectations: d.expectations(node),
+		Line:         node.Line, node: node,
+	}
+	d.matrix.Rows = append(d.matrix.Rows, row)
+}
+
+func (d *decoder) noteID(node *yamlfile.Node) {
+	first, taken := d.idLines[d.rowID]
+	if !taken {
+		d.idLines[d.rowID] = node.Line
+	} else if d.rowID != "" {
+		message := fmt.Sprintf("the row at line %d has this id too; rename one", first)
+		d.problems = append(d.problems, Problem{Line: node.Line, Row: d.rowID, Kind: KindDuplicateID, Message: message})
+	}
+}
+
+func (d *decoder) method(node *yamlfile.Node) string {
+	method := strings.ToUpper(d.required(node, "method"))
+	if method == "RPC" {
+		return MethodRPC
+	}
+	if strings.Trim(method, "ABCDEFGHIJKLMNOPQRSTUVWXYZ-") != "" {
+		d.fail(node.Get("method").Line, `"method" must be one HTTP method, or rpc`)
+	}
+	return method
+}
+
+func (d *decoder) expectations(row *yamlfile.Node) []Expectation {
+	node, err := row.Need("expectations")
+	if !d.ok(err) {
+		return nil
+	}
+	fields, err := node.Fields()
+	if d.ok(err) && len(fields) == 0 {
+		d.fail(node.Line, `"expectations" names no persona`)
+	}
+	expectations := make([]Expectation, 0, len(fields))
+	for _, field := range fields {
+		if !d.personas[field.Name] {
+			d.personas[field.Name] = true
+			d.matrix.Personas = append(d.matrix.Personas, field.Name)
+		}
+		expectations = append(expectations, d.expectation(field))
+	}
+	return expectations
+}
+
+func (d *decoder) expectation(field yamlfile.Field) Expectation {
+	e, node := Expectation{Persona: field.Name, Line: field.Line}, field.Value
+	if node.Kind != yamlfile.Map {
+		d.fail(field.Line, "%.60q must be a map such as {status: 200}", field.Name)
+		return e
+	}
+	d.ok(node.Only("status", "reason", "skip_reason"))
+	if status, err := node.Need("status"); d.ok(err) {
+		if e.Status, err = status.Int(); d.ok(err) && (e.Status < 100 || e.Status > 599) {
+			d.fail(status.Line, `"status" must be from 100 to 599`)
+		}
+	}
+	e.Reason = d.oneOf(node, "reason", "OK", "OK_ROLE_FALLBACK", "OK_BOOTSTRAP_ADMIN",
+		"DENY_NO_CAPABILITY", "DENY_PDP_UNAVAILABLE", "DENY_INVALID_TOKEN", "DENY_RESOURCE_UNKNOWN")
+	e.SkipReason = d.optional(node, "skip_reason")
+	return e
+}
+
+func (d *decoder) required(parent *yamlfile.Node, name string) string {
+	if _, err := parent.Need(name); !d.ok(err) {
+		return ""
+	}
+	return d.optional(parent, name)
+}
+
+// optional lets a field be absent, but not empty.
+func (d *decoder) optional(parent *yamlfile.Node, name string) string {
+	node := parent.Get(name)
+	if node == nil {
+		return ""
+	}
+	text, err := node.Text()
+	if d.ok(err) && text == "" {
+		d.fail(node.Line, "%q is empty", name)
+	}
+	return text
+}
+
+func (d *decoder) oneOf(parent *yamlfile.Node, name string, values ...string) string {
+	text := d.optional(parent, name)
+	if text != "" && !slices.Contains(values, text) {
+		d.fail(parent.Get(name).Line, "%q must be one of %s", name, strings.Join(values, ", "))
+	}
+	return text
+}

@@ -1,0 +1,178 @@
+package matrix
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/umaauthz/rbac/internal/base/yamlfile"
+	"github.com/umaauthz/rbac/internal/check/names"
+)
+
+// A Kind sorts problems.
+type Kind string
+
+// The kinds of problem.
+const (
+	KindSchema      Kind = "schema"
+	KindDuplicateID Kind = "duplicate_id"
+	KindMissingPair Kind = "missing_pair"
+)
+
+// A Problem is a finding of Lint.
+type Problem struct {
+	Line    int    `json:"line"`
+	Row     string `json:"id"` // empty outside a row
+	Kind    Kind   `json:"kind"`
+	Message string `json:"message"`
+	Warning bool   `json:"warning"`
+}
+
+// Text is the message after the row's id.
+func (p Problem) Text() string {
+	if p.Row == "" {
+		return p.Message
+	}
+	return fmt.Sprintf("%.200s: %s", p.Row, p.Message)
+}
+
+// Pairs are the scopes of each resource of a realm.
+type Pairs map[string][]string
+
+type linter struct {
+	rules    names.Rules
+	usual    []string        // the personas that half of the rows name, or more
+	rare     map[string]bool // the others: a misspelling is the fault of its own row
+	surfaces map[string]bool // those that need no warning, or have had it
+	problems []Problem
+}
+
+// Lint returns the rows that it could read, and every problem by line. realm may be nil.
+func Lint(root *yamlfile.Node, rules names.Rules, realm Pairs) (*Matrix, []Problem) {
+	m, problems := decode(root)
+	l := linter{rules: rules, problems: problems, surfaces: map[string]bool{
+		"": true, "ui_bff": true, "supervisor": true, "mcp": true, "dynamic_agents": true, "rag": true, "slack_bot": true,
+	}}
+	if len(m.Rows) == 0 && len(problems) == 0 {
+		l.problems = []Problem{{Line: root.Get("routes").Line, Kind: KindSchema, Message: `"routes" is empty, so there is nothing to check`}}
+	}
+	l.sortPersonas(m)
+	for i := range m.Rows {
+		row := &m.Rows[i]
+		l.fields(row)
+		l.pair(row)
+		l.expectations(row)
+		if realm != nil && row.Resource != "" && row.Scope != "" {
+			l.inRealm(row, realm)
+		}
+	}
+	slices.SortStableFunc(l.problems, func(a, b Problem) int { return cmp.Compare(a.Line, b.Line) })
+	return m, l.problems
+}
+
+func (l *linter) sortPersonas(m *Matrix) {
+	rows := map[string]int{}
+	for _, row := range m.Rows {
+		for _, e := range row.Expectations {
+			rows[e.Persona]++
+		}
+	}
+	l.rare = map[string]bool{}
+	for _, persona := range m.Personas {
+		if l.rare[persona] = 2*rows[persona] < len(m.Rows); !l.rare[persona] {
+			l.usual = append(l.usual, persona)
+		}
+	}
+}
+
+func (l *linter) add(row *Row, line int, format string, args ...any) *Problem {
+	l.problems = append(l.problems, Problem{Line: line, Row: row.ID, Kind: KindSchema, Message: fmt.Sprintf(format, args...)})
+	return &l.problems[len(l.problems)-1]
+}
+
+func (r *Row) lineOf(field string) int { return r.node.Get(field).Line }
+
+func (l *linter) fields(row *Row) {
+	if strings.Trim(row.ID, "abcdefghijklmnopqrstuvwxyz0123456789-") != "" {
+		l.add(row, row.lineOf("id"), `"id" may hold only a-z, 0-9 and "-"`)
+	}
+	if row.node.Get("surface") == nil {
+		l.add(row, row.Line, `"surface" is missing`)
+	}
+	if !l.surfaces[row.Surface] {
+		l.surfaces[row.Surface] = true
+		l.add(row, row.lineOf("surface"), "CAIPE's schema has no surface %.60q; rbacctl takes any", row.Surface).Warning = true
+	}
+	if notes := row.node.Get("notes"); notes != nil && notes.Kind != yamlfile.Scalar {
+		l.add(row, notes.Line, `"notes" must be text`)
+	}
+	if row.Method != MethodRPC && row.Method != "" && row.Path != "" && row.Path[0] != '/' {
+		l.add(row, row.lineOf("path"), `the path of an HTTP route should start with "/"`).Warning = true
+	}
+}
+
+func (l *linter) pair(row *Row) {
+	given := map[string]bool{}
+	ReplacePath(row.Path, func(at Placeholder) string { given[at.Name] = true; return "" })
+	resource := ReplaceResource(row.Resource, func(at Placeholder) string {
+		if !given[at.Name] {
+			l.add(row, row.lineOf("resource"), "the resource uses {%.60s}, which the path does not have", at.Name)
+		}
+		return "x"
+	})
+	if err := l.rules.CheckResource(resource); err != nil && row.Resource != "" {
+		l.add(row, row.lineOf("resource"), "%.80q: %v", row.Resource, err)
+	}
+	if err := l.rules.CheckScope(row.Scope); err != nil && row.Scope != "" {
+		l.add(row, row.lineOf("scope"), "%.80q: %v", row.Scope, err)
+	}
+}
+
+func (l *linter) expectations(row *Row) {
+	named := make(map[string]bool, len(row.Expectations))
+	for _, e := range row.Expectations {
+		if l.rare[e.Persona] {
+			l.add(row, e.Line, "most rows do not name %.60q; mend the name, or add it to them", e.Persona)
+		} else {
+			named[e.Persona] = true
+		}
+		if e.Status >= 400 && e.Reason == "" {
+			l.add(row, e.Line, `%.60q needs a "reason", as its status is 400 or above`, e.Persona)
+		}
+	}
+	if absent := len(l.usual) - len(named); absent > 0 && len(row.Expectations) > 0 {
+		first := l.usual[slices.IndexFunc(l.usual, func(persona string) bool { return !named[persona] })]
+		problem := l.add(row, row.Line, "no expectation for %.60q, whom other rows name", first)
+		if absent > 1 {
+			problem.Message += fmt.Sprintf(", nor for %d more", absent-1)
+		}
+	}
+}
+
+func (l *linter) inRealm(row *Row, realm Pairs) {
+	found, hasScope := realm.find(row.Resource, row.Scope)
+	switch {
+	case !found:
+		l.add(row, row.lineOf("resource"), "the realm lacks %.255s#%.255s: it has no such resource", row.Resource, row.Scope).Kind = KindMissingPair
+	case !hasScope:
+		l.add(row, row.lineOf("scope"), "the realm lacks %.255s#%.255s: the resource has no such scope", row.Resource, row.Scope).Kind = KindMissingPair
+	}
+}
+
+// find takes a resource with placeholders to mean any that starts and ends like it.
+func (p Pairs) find(resource, scope string) (found, hasScope bool) {
+	parts := strings.Split(ReplaceResource(resource, func(Placeholder) string { return "\x00" }), "\x00")
+	if len(parts) == 1 {
+		scopes, found := p[resource]
+		return found, slices.Contains(scopes, scope)
+	}
+	for name, scopes := range p {
+		if strings.HasPrefix(name, parts[0]) && strings.HasSuffix(name, parts[len(parts)-1]) {
+			if found = true; slices.Contains(scopes, scope) {
+				return true, true
+			}
+		}
+	}
+	return found, false
+}

@@ -1,0 +1,104 @@
+// Package matrix reads an access matrix: who may call which route, in the format of CAIPE's
+// rbac-matrix.yaml, with any persona names. It imports nothing of the library or the command line.
+package matrix
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/umaauthz/rbac/internal/base/yamlfile"
+)
+
+// MaxFileSize holds some 25,000 rows of six personas.
+const MaxFileSize = 16 << 20
+
+// MethodRPC is the method of a row that is no HTTP route.
+const MethodRPC = "rpc"
+
+// A Matrix is a loaded file.
+type Matrix struct {
+	Rows     []Row
+	Personas []string // in the order in which they first appear
+}
+
+// A Row is a route, the pair that guards it, and what each persona gets.
+type Row struct {
+	ID, Surface     string
+	Method          string // in capitals, or MethodRPC
+	Path            string // may hold placeholders; see ReplacePath
+	Resource, Scope string // not judged by any name rules; the resource may hold {name}
+	Pending         bool
+	Expectations    []Expectation
+	Line            int
+
+	node *yamlfile.Node
+}
+
+// An Expectation is what one persona gets on one row.
+type Expectation struct {
+	Persona    string
+	Status     int
+	Reason     string // may be empty
+	SkipReason string // if set, it is not checked
+	Line       int
+}
+
+// Decision says what a permission check must answer. The reason decides where there is one, so a
+// 404 with OK is an allow that found nothing. An empty reason is any allow. ok is false for a
+// status such as 404 without a reason, which says nothing of the check.
+func (e Expectation) Decision() (allowed bool, reason string, ok bool) {
+	switch {
+	case e.Reason != "":
+		return strings.HasPrefix(e.Reason, "OK"), e.Reason, true
+	case e.Status < 400:
+		return true, "", true
+	case e.Status == 401:
+		return false, "DENY_INVALID_TOKEN", true
+	case e.Status == 403:
+		return false, "DENY_NO_CAPABILITY", true
+	case e.Status == 503:
+		return false, "DENY_PDP_UNAVAILABLE", true
+	}
+	return false, "", false
+}
+
+// Load reads a matrix. It refuses what leaves a row's meaning in doubt, and leaves the rest of
+// the schema to Lint.
+func Load(path string) (*Matrix, error) {
+	root, err := yamlfile.Read(path, MaxFileSize)
+	if err != nil {
+		return nil, err
+	}
+	m, err := FromNode(root)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return m, nil
+}
+
+// FromNode is Load for a file that is parsed already.
+func FromNode(root *yamlfile.Node) (*Matrix, error) {
+	m, problems := decode(root)
+	switch len(problems) {
+	case 0:
+		return m, nil
+	case 1:
+		return nil, yamlfile.Errorf(problems[0].Line, "%s", problems[0].Text())
+	}
+	return nil, yamlfile.Errorf(problems[0].Line, "%s (and %d more; 'rbacctl matrix lint' lists them)", problems[0].Text(), len(problems)-1)
+}
+
+// Is reports whether a parsed file is meant as a matrix: one of its routes has expectations.
+func Is(root *yamlfile.Node) bool {
+	routes := root.Get("routes")
+	if routes == nil {
+		return false
+	}
+	rows, _ := routes.Items()
+	for _, row := range rows {
+		if row.Get("expectations") != nil {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,137 @@
+package routes
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"strings"
+
+	"github.com/umaauthz/rbac/internal/base/textfile"
+	"github.com/umaauthz/rbac/internal/base/yamlfile"
+	"github.com/umaauthz/rbac/internal/guard/matrix"
+)
+
+// Load reads a routes file or an access matrix. Its errors name the file and the line.
+func Load(path string) (*Table, error) {
+	root, err := yamlfile.Read(path, matrix.MaxFileSize)
+	if err != nil {
+		return nil, err
+	}
+	t, err := fromNode(root)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return t, nil
+}
+
+// Parse is Load for a file's bytes.
+func Parse(data []byte) (*Table, error) {
+	text, err := textfile.ReadFrom(bytes.NewReader(data), matrix.MaxFileSize)
+	if err != nil {
+		return nil, err
+	}
+	root, err := yamlfile.Parse(text)
+	if err != nil {
+		return nil, err
+	}
+	return fromNode(root)
+}
+
+func fromNode(root *yamlfile.Node) (*Table, error) {
+	read := plainRows
+	if matrix.Is(root) {
+		read = matrixRows
+	}
+	rows, err := read(root)
+	if err != nil {
+		return nil, err
+	}
+	return New(rows)
+}
+
+func matrixRows(root *yamlfile.Node) ([]Row, error) {
+	m, err := matrix.FromNode(root)
+	if err != nil {
+		return nil, err
+	}
+	rows := make([]Row, len(m.Rows))
+	for i, row := range m.Rows {
+		path, _, _ := strings.Cut(row.Path, "?") // The query is for the test's request.
+		rows[i] = Row{Method: row.Method, Path: path, Resource: row.Resource, Scope: row.Scope, Line: row.Line}
+	}
+	return rows, nil
+}
+
+func plainRows(root *yamlfile.Node) ([]Row, error) {
+	if err := cmp.Or(root.NeedVersion(1), root.Only("version", "routes")); err != nil {
+		return nil, err
+	}
+	list, err := root.Need("routes")
+	if err != nil {
+		return nil, err
+	}
+	items, err := list.Items()
+	if err != nil {
+		return nil, err
+	}
+	rows := make([]Row, len(items))
+	for i, item := range items {
+		if rows[i], err = plainRow(item); err != nil {
+			return nil, err
+		}
+	}
+	return rows, nil
+}
+
+func plainRow(node *yamlfile.Node) (Row, error) {
+	row := Row{Line: node.Line}
+	if err := node.Only("method", "path", "resource", "scope", "scopes", "public", "fail_open"); err != nil {
+		return row, err
+	}
+	if scope := node.Get("scope"); scope != nil && scope.Kind == yamlfile.Map {
+		return row, yamlfile.Errorf(scope.Line, `write "scopes" to give a scope for each method`)
+	}
+	_, noPath := node.Need("path")
+	err := cmp.Or(noPath,
+		readText(node, "method", &row.Method), readText(node, "path", &row.Path),
+		readText(node, "resource", &row.Resource), readText(node, "scope", &row.Scope),
+		readBool(node, "public", &row.Public), readBool(node, "fail_open", &row.FailOpen),
+		readScopes(node.Get("scopes"), &row))
+	return row, err
+}
+
+// readText refuses an empty value, or `method: ""` would widen a row to every method.
+func readText(parent *yamlfile.Node, name string, into *string) (err error) {
+	node := parent.Get(name)
+	if node == nil {
+		return nil
+	}
+	if *into, err = node.Text(); err == nil && *into == "" {
+		return yamlfile.Errorf(node.Line, "%q is empty", name)
+	}
+	return err
+}
+
+func readBool(parent *yamlfile.Node, name string, into *bool) (err error) {
+	if node := parent.Get(name); node != nil {
+		*into, err = node.Bool()
+	}
+	return err
+}
+
+func readScopes(node *yamlfile.Node, row *Row) error {
+	if node == nil {
+		return nil
+	}
+	fields, err := node.Fields()
+	if err != nil {
+		return err
+	}
+	row.Scopes = make(map[string]string, len(fields))
+	for _, field := range fields {
+		if row.Scopes[field.Name], err = field.Value.Text(); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,56 @@
+package routes
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/umaauthz/rbac/internal/guard/matrix"
+)
+
+// A Template is a resource that may hold placeholders, such as "dynamic_agent:{id}".
+type Template struct {
+	parts []string // text at even positions, names at odd ones
+}
+
+// ParseTemplate refuses braces that are no placeholder.
+func ParseTemplate(resource string) (Template, error) {
+	const mark = "\x00"
+	marked := matrix.ReplaceResource(resource, func(at matrix.Placeholder) string { return mark + at.Name + mark })
+	if strings.Contains(resource, mark) || strings.ContainsAny(marked, "{}[]") {
+		return Template{}, errors.New("the resource is ill-formed; write a placeholder as {name}")
+	}
+	return Template{strings.Split(marked, mark)}, nil
+}
+
+// Fill puts in the values. It refuses one that would change the kind of resource, or that may
+// still be encoded. All else is for the name rules to judge.
+func (t Template) Fill(value func(name string) string) (resource string, err error) {
+	resource = t.expand(func(name string) string {
+		v := value(name)
+		if v == "" {
+			err = fmt.Errorf("the path has no value for {%s}", name)
+		} else if strings.ContainsAny(v, ":%") {
+			err = fmt.Errorf(`the path's value for {%s} holds ":" or "%%"`, name)
+		}
+		return v
+	})
+	if err != nil {
+		return "", err
+	}
+	return resource, nil
+}
+
+func (t Template) expand(value func(name string) string) string {
+	if len(t.parts) == 1 {
+		return t.parts[0]
+	}
+	text := make([]byte, 0, 128)
+	for i, part := range t.parts {
+		if i%2 == 1 {
+			part = value(part)
+		}
+		text = append(text, part...)
+	}
+	return string(text)
+}

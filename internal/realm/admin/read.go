@@ -1,0 +1,96 @@
+// Package realmadmin reads a realm from a running Keycloak, through the admin API and with view
+// roles alone. The result is what realmfile reads from an export.
+package realmadmin
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/umaauthz/rbac/internal/base/httpx"
+	"github.com/umaauthz/rbac/internal/base/settings"
+	"github.com/umaauthz/rbac/internal/keycloak"
+	"github.com/umaauthz/rbac/internal/realm/export"
+)
+
+const requestTimeout = time.Minute
+
+// Options say where the realm is, and how much of it to read.
+type Options struct {
+	keycloak.Options
+	// Token gives an admin's access token. It is called at the start, and whenever Keycloak
+	// refuses the last one, never twice at once.
+	Token func(context.Context) (string, error)
+	// Client, if set, is the only resource server whose authorization settings are read.
+	Client string
+	// User, if set, leaves out all people but this one and those whom a policy names.
+	User string
+
+	pageSize int // for tests
+}
+
+// A reader fills in a realm, one step after another.
+type reader struct {
+	*api
+	opts  Options
+	realm realmfile.Realm
+
+	finePermissions bool
+	federated       bool
+	clientIDs       map[string]string // by the client's internal id
+	roles           []role
+	groups          []group
+}
+
+// Read returns the whole realm or an error, never the part that the admin happens to see.
+func Read(ctx context.Context, opts Options) (*realmfile.Realm, error) {
+	opts.Realm = cmp.Or(opts.Realm, keycloak.DefaultRealm)
+	if err := opts.Validate(); err != nil {
+		return nil, err
+	}
+	if opts.Token == nil {
+		return nil, errors.New("no admin token: set Token")
+	}
+	client, err := httpx.NewClient(opts.HTTPClient, opts.CAFile)
+	if err != nil {
+		return nil, err
+	}
+	if opts.HTTPClient == nil {
+		defer client.CloseIdleConnections()
+	}
+	client.Timeout = cmp.Or(opts.Timeout, client.Timeout, requestTimeout)
+	base := strings.TrimRight(opts.URL, "/") + "/admin/realms/" + url.PathEscape(opts.Realm)
+	r := &reader{opts: opts, api: &api{base: base, host: opts.Host, http: client, newToken: opts.Token, pageSize: opts.pageSize}}
+	for _, step := range []func(context.Context) error{
+		r.checkRoles, r.readRealm, r.checkNotFiltered, r.readClients, r.readRoles, r.readScopeMappings,
+		r.readGroups, r.readAuthorization, r.readUsers, r.doubtHiddenAttributes,
+	} {
+		if err := step(ctx); err != nil {
+			return nil, fmt.Errorf("cannot read realm %q: %w", opts.Realm, err)
+		}
+	}
+	return new(r.realm), nil
+}
+
+func (r *reader) readRealm(ctx context.Context) error {
+	var head struct {
+		Realm                   string
+		Enabled                 *realmfile.Bool
+		DefaultRole             *realmfile.Role
+		DefaultGroups           []string
+		AdminPermissionsEnabled bool
+	}
+	if err := r.get(ctx, viewRealm, "", &head); err != nil {
+		return err
+	}
+	if head.DefaultRole == nil {
+		return fmt.Errorf("the answer is not a whole realm: check %s", settings.KeycloakURL)
+	}
+	r.realm = realmfile.Realm{Exported: true, Name: head.Realm, Enabled: head.Enabled, DefaultRole: head.DefaultRole, DefaultGroups: head.DefaultGroups}
+	r.finePermissions = head.AdminPermissionsEnabled
+	return nil
+}

@@ -1,0 +1,89 @@
+package realmadmin
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/umaauthz/rbac/internal/base/settings"
+	"github.com/umaauthz/rbac/internal/keycloak/claims"
+)
+
+const (
+	viewRealm   = "view-realm"
+	viewUsers   = "view-users"
+	viewClients = "view-clients"
+	// Keycloak 26 takes view-clients for this one.
+	viewAuthorization = "view-authorization"
+)
+
+// Roles names the least roles that a read needs, for a sentence.
+const Roles = viewRealm + ", " + viewUsers + " and " + viewClients
+
+// A RoleError says which roles the admin lacks.
+type RoleError struct{ Missing []string }
+
+func (e *RoleError) Error() string {
+	return fmt.Sprintf("the admin lacks %s: assign that from the client realm-management (for an admin in master, from the client REALM-realm), "+
+		"and log in through a client whose scope allows it", strings.Join(e.Missing, ", "))
+}
+
+// checkRoles asks what only the holder of a whole view role may ask. The lists themselves prove
+// nothing: with a mere query role, Keycloak answers 200 and leaves out what may not be seen.
+func (r *reader) checkRoles(ctx context.Context) error {
+	var providers []struct{}
+	var missing []string
+	for _, probe := range []struct {
+		role, path string
+		out        any
+	}{
+		{viewRealm, "/components?type=org.keycloak.storage.UserStorageProvider", &providers},
+		// For a user who does not exist, this takes the right to view all users.
+		{viewUsers, "/attack-detection/brute-force/users/00000000-0000-0000-0000-000000000000", &struct{}{}},
+		{viewClients, "/default-default-client-scopes", &[]struct{}{}},
+	} {
+		err := r.get(ctx, probe.role, probe.path, probe.out)
+		if _, lacks := errors.AsType[*RoleError](err); lacks {
+			missing = append(missing, probe.role)
+		} else if errors.Is(err, errNotFound) {
+			return fmt.Errorf("no such realm, or no admin API (HTTP 404): check %s, and that %s serves /admin", settings.Realm, settings.KeycloakURL)
+		} else if err != nil {
+			return err
+		}
+	}
+	if missing != nil {
+		return &RoleError{Missing: missing}
+	}
+	r.federated = len(providers) > 0
+	return nil
+}
+
+// checkNotFiltered covers fine-grained admin permissions, which can grant "all users" and yet hide
+// some. They bind neither the holder of a view role nor an admin of another realm.
+func (r *reader) checkNotFiltered(ctx context.Context) error {
+	if !r.finePermissions {
+		return nil
+	}
+	token, err := r.bearer(ctx, "")
+	if err != nil {
+		return err
+	}
+	payload, _ := claims.Unverified(token) // Keycloak has just accepted it; if unreadable, it shows no role
+	if issuer, _ := payload["iss"].(string); strings.HasSuffix(issuer, "/realms/master") && r.realm.Name != "master" {
+		return nil
+	}
+	manager := "realm-management"
+	if r.realm.Name == "master" {
+		manager = "master-realm"
+	}
+	access, _ := payload["resource_access"].(map[string]any)
+	client, _ := access[manager].(map[string]any)
+	held, _ := client["roles"].([]any)
+	if slices.Contains(held, any(viewUsers)) && slices.Contains(held, any(viewClients)) {
+		return nil
+	}
+	return fmt.Errorf("its admin permissions can hide users and clients, and the token does not show %s and %s, which see all: "+
+		"log in through a client whose tokens list roles (those of admin-cli do not), or as an admin of master", viewUsers, viewClients)
+}

@@ -1,0 +1,252 @@
+package realmeval
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/umaauthz/rbac/internal/realm/export"
+)
+
+// MaxNesting is how deep aggregate policies may nest.
+const MaxNesting = 2000
+
+// ResourceServers lists the ids of the clients that Options.Client can name.
+// Those that guard Keycloak's own admin console are left out.
+func ResourceServers(file *realmfile.Realm) []string {
+	var ids []string
+	for _, client := range file.Clients {
+		if client.AuthorizationServicesEnabled && client.ClientID != "admin-permissions" && client.ClientID != "realm-management" {
+			ids = append(ids, client.ClientID)
+		}
+	}
+	return ids
+}
+
+// Compile resolves one resource server of a realm. It keeps file, which must not change afterwards.
+func Compile(file *realmfile.Realm, opts Options) (*Model, error) {
+	m := &Model{Directory: newDirectory(file), File: file, now: opts.Now}
+	if m.now == nil {
+		m.now = func() time.Time { return time.Now().UTC() }
+	}
+	var err error
+	if m.Server, err = m.chooseServer(opts.Client); err != nil {
+		return nil, err
+	}
+	m.Problems = m.faults
+	c := compiler{Model: m, policies: map[string]*Policy{}, byName: map[string]*Resource{}, scopeIDs: map[string]string{}}
+	c.refuseUnfilledNames()
+	c.compile(cmp.Or(m.Server.AuthorizationSettings, &realmfile.Settings{}))
+	m.addLateRoles()
+	if m.Issuer, err = m.NewIssuer(cmp.Or(opts.TokenClient, m.Server.ClientID), opts.OptionalScopes...); err != nil {
+		return nil, err
+	}
+	if err := m.Err(); err != nil && !opts.Lenient {
+		return nil, err
+	}
+	return m, nil
+}
+
+func (m *Model) chooseServer(id string) (*realmfile.Client, error) {
+	ids := ResourceServers(m.File)
+	switch {
+	case m.File.Lacks.Clients: // the settings are of whichever client the caller says
+		server := m.File.Clients[0]
+		server.ClientID = cmp.Or(id, server.ClientID)
+		return &server, nil
+	case len(ids) == 0:
+		return nil, errors.New(`no client of the realm is a resource server: set "authorizationServicesEnabled": true on one`)
+	case id == "" && len(ids) == 1:
+		return m.clients[ids[0]], nil
+	case id == "":
+		return nil, fmt.Errorf("the realm has several resource servers: choose the client, one of %s", quoteAll(ids))
+	case !slices.Contains(ids, id):
+		return nil, fmt.Errorf("the realm has no resource server %s: choose the client, one of %s", quote(id), quoteAll(ids))
+	}
+	return m.clients[id], nil
+}
+
+type compiler struct {
+	*Model
+	// Each of these is by name and by id.
+	policies map[string]*Policy
+	byName   map[string]*Resource
+	scopeIDs map[string]string
+}
+
+func (c *compiler) compile(settings *realmfile.Settings) {
+	c.Mode = c.oneOf(nil, "policyEnforcementMode", settings.PolicyEnforcementMode, Enforcing, Permissive, Disabled)
+	c.Strategy = c.oneOf(nil, "decisionStrategy", settings.DecisionStrategy, Unanimous, Affirmative)
+	c.scopes, c.resources = map[string]bool{}, map[string][]*Resource{}
+	for _, scope := range settings.Scopes {
+		c.addScope(scope)
+	}
+	for _, resource := range settings.Resources {
+		c.addResource(resource)
+	}
+	defs := c.declarePolicies(settings.Policies)
+	for i, p := range c.Policies {
+		c.compilePolicy(p, defs[i])
+	}
+	c.breakCycles()
+	c.makePlans()
+}
+
+// oneOf checks a value of a policy or, with p nil, of the server. The first choice is the default.
+func (c *compiler) oneOf(p *Policy, key, value string, choices ...string) string {
+	if slices.Contains(choices, value) {
+		return value
+	}
+	if value != "" {
+		c.fault(p, Problem{Kind: BadValue, Text: fmt.Sprintf("%s has the %s %s: use one of %s", describe(p), key, quote(value), quoteAll(choices))})
+	}
+	return choices[0]
+}
+
+func describe(p *Policy) string {
+	switch {
+	case p == nil:
+		return "the resource server"
+	case p.IsPermission():
+		return "permission " + quote(p.Name)
+	}
+	return "policy " + quote(p.Name)
+}
+
+func (c *compiler) fault(p *Policy, problem Problem) {
+	if p != nil {
+		problem.Policy = p.Name
+		if problem.Fatal() {
+			p.Doubt = cmp.Or(p.Doubt, problem.Text)
+		}
+	}
+	c.Problems = append(c.Problems, problem)
+}
+
+func (c *compiler) lacks(p *Policy, what, name string) {
+	c.fault(p, Problem{Kind: MissingReference, Missing: name, Text: missingText(describe(p), what, name)})
+}
+
+func (c *compiler) drops(p *Policy, what, name string) {
+	c.fault(p, Problem{Kind: DroppedReference, Missing: name, Text: fmt.Sprintf(
+		"%s names the %s %s, which does not exist, so Keycloak drops it from the policy", describe(p), what, quote(name))})
+}
+
+func (c *compiler) addScope(ref realmfile.Ref) string {
+	name := cmp.Or(ref.Name, c.scopeIDs[ref.ID])
+	if name == "" {
+		c.fault(nil, Problem{Kind: BadValue, Text: "an authorization scope has no name: give it one"})
+		return ""
+	}
+	if !c.scopes[name] {
+		c.scopes[name] = true
+		c.Scopes = append(c.Scopes, name)
+	}
+	c.scopeIDs[name] = name
+	if ref.ID != "" {
+		c.scopeIDs[ref.ID] = name
+	}
+	return name
+}
+
+func (c *compiler) addResource(def realmfile.Resource) {
+	r := &Resource{Name: def.Name, Type: def.Type, OwnerManaged: bool(def.OwnerManagedAccess), Owner: c.ownerOf(def.Owner)}
+	if r.Name == "" {
+		c.fault(nil, Problem{Kind: BadValue, Text: "a resource has no name: give it one"})
+		return
+	}
+	seen := map[string]bool{"": true}
+	for _, ref := range def.Scopes {
+		if name := c.addScope(ref); !seen[name] {
+			seen[name] = true
+			r.Scopes = append(r.Scopes, name)
+		}
+	}
+	if earlier := c.resource(r.Name, r.Owner); earlier != nil {
+		*earlier = *r // an import updates the one that it has already made
+		return
+	}
+	c.Resources = append(c.Resources, r)
+	c.resources[r.Name] = append(c.resources[r.Name], r)
+	if r.Owner == "" || c.byName[r.Name] == nil {
+		c.byName[r.Name] = r
+	}
+	if def.ID != "" {
+		c.byName[def.ID] = r
+	}
+}
+
+func (c *compiler) ownerOf(ref realmfile.Ref) string {
+	owner := cmp.Or(ref.Name, ref.ID)
+	if owner == c.Server.ClientID || owner == c.Server.ID {
+		return ""
+	}
+	if user := c.findUser(owner); user != nil {
+		return lowerName(user)
+	}
+	return owner
+}
+
+func (m *Model) resource(name, owner string) *Resource {
+	for _, r := range m.resources[name] {
+		if r.Owner == owner {
+			return r
+		}
+	}
+	return nil
+}
+
+// declarePolicies makes the policies known by name, since one may apply a later one.
+// It returns their definitions, in the order of c.Policies.
+func (c *compiler) declarePolicies(all []realmfile.Policy) (defs []realmfile.Policy) {
+	for _, def := range all {
+		p := c.policies[def.Name]
+		if p != nil {
+			c.fault(p, Problem{Kind: BadValue, Text: describe(p) + " stands twice, and Keycloak would blend the two: rename one"})
+			continue
+		}
+		p = &Policy{Name: def.Name, Type: def.Type, Config: def.Config, index: len(defs)}
+		c.Policies, defs = append(c.Policies, p), append(defs, def)
+		c.policies[def.Name] = p
+		if def.ID != "" {
+			c.policies[def.ID] = p
+		}
+	}
+	return defs
+}
+
+// breakCycles reports and cuts cycles and too deep nesting, so that every walk ends.
+func (c *compiler) breakCycles() {
+	const onPath = -1
+	depth := make([]int, len(c.Policies)) // 0 until visited
+	var path []string
+	var visit func(p *Policy)
+	visit = func(p *Policy) {
+		depth[p.index], path = onPath, append(path, p.Name)
+		deepest := 0
+		p.Policies = slices.DeleteFunc(p.Policies, func(part *Policy) bool {
+			if depth[part.index] == 0 && len(path) <= MaxNesting {
+				visit(part)
+			}
+			switch below := depth[part.index]; {
+			case below == onPath:
+				c.fault(p, Problem{Kind: Cycle, Text: fmt.Sprintf("policies form a cycle, through %s and back to %s: remove one link",
+					quoteAll(path[slices.Index(path, part.Name):]), quote(part.Name))})
+			case below == 0 || below > MaxNesting:
+				c.fault(p, Problem{Kind: BadValue, Text: fmt.Sprintf("%s nests deeper than the limit of %d policies", describe(p), MaxNesting)})
+			default:
+				deepest = max(deepest, below)
+				return false
+			}
+			return true
+		})
+		depth[p.index], path = deepest+1, path[:len(path)-1]
+	}
+	for _, p := range c.Policies {
+		if depth[p.index] == 0 {
+			visit(p)
+		}
+	}
+}

@@ -1,0 +1,112 @@
+package realmeval
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/umaauthz/rbac/internal/realm/export"
+)
+
+// Keycloak fills in ${NAME} from its environment when it imports a file at start. Where the doubt
+// can be kept to a policy or a claim, those are Unknown. A name, which could turn out to be any
+// other, is an error.
+
+var placeholder = regexp.MustCompile(`\$\{[A-Za-z_][\w.-]*[:}]`)
+
+// placeholderIn returns the first placeholder, without its default, which may be a secret.
+func placeholderIn(texts ...string) string {
+	for _, text := range texts {
+		if !strings.Contains(text, "${") {
+			continue
+		}
+		for _, found := range placeholder.FindAllString(text, -1) {
+			if found != "${client_id}" { // the role mappers' own
+				return found[:len(found)-1] + "}"
+			}
+		}
+	}
+	return ""
+}
+
+func unfilledText(who, found string) string {
+	return fmt.Sprintf("%s holds the placeholder %s, which only the server can fill in: fill it in first, as envsubst does", who, quote(found))
+}
+
+func placeholderInConfig(config realmfile.Config) string {
+	return placeholderIn(slices.Sorted(maps.Values(config))...)
+}
+
+func (c *compiler) refuseUnfilled(p *Policy, who string, texts ...string) {
+	if found := placeholderIn(texts...); found != "" {
+		c.fault(p, Problem{Kind: BadValue, Text: unfilledText(who, found)})
+	}
+}
+
+func (c *compiler) refuseUnfilledNames() {
+	var roles []string
+	for role := range c.Roles {
+		if role != c.DefaultRole { // it is named after the realm
+			roles = append(roles, role.Name)
+		}
+	}
+	slices.Sort(roles)
+	c.refuseUnfilled(nil, "a role's name", roles...)
+	for _, group := range c.Groups {
+		c.refuseUnfilled(nil, "a group's name", group.Name)
+	}
+	settings := cmp.Or(c.Server.AuthorizationSettings, &realmfile.Settings{})
+	for _, r := range settings.Resources {
+		c.refuseUnfilled(nil, "a resource's name or type", r.Name, r.Type)
+		for _, scope := range r.Scopes {
+			c.refuseUnfilled(nil, "a scope of resource "+quote(r.Name), scope.Name)
+		}
+	}
+}
+
+// hasUnfilledRule puts a policy in doubt. A permission is not spared: what it covers must be known.
+func (c *compiler) hasUnfilledRule(p *Policy) bool {
+	if p.IsPermission() {
+		c.refuseUnfilled(p, describe(p), p.Config[resourceTypeKey])
+		return false
+	}
+	found := placeholderInConfig(p.Config)
+	if found == "" || p.Type == "js" { // there it is a template
+		return false
+	}
+	p.Doubt = unfilledText(describe(p), found)
+	return true
+}
+
+// checkFilledIn looks at what chooses a client's mappers.
+func (m *Model) checkFilledIn(client *realmfile.Client, scopes []string) error {
+	texts := append([]string{client.Attributes[realmfile.LightweightTokens]}, scopes...)
+	for _, name := range scopes {
+		if scope := m.clientScopes[name]; scope != nil {
+			texts = append(texts, scope.Protocol, scope.Attributes[includeInScope])
+		}
+	}
+	if found := placeholderIn(texts...); found != "" {
+		return errors.New(unfilledText("a client scope or an attribute of client "+quote(client.ClientID), found))
+	}
+	return nil
+}
+
+// unfilledMapper is the type of a mapper that cannot be run, and the key of the cause in its config.
+const unfilledMapper = "unfilled"
+
+func doubtIfUnfilled(mapper realmfile.Mapper) realmfile.Mapper {
+	found := cmp.Or(placeholderInConfig(mapper.Config), placeholderIn(mapper.Type))
+	if found == "" {
+		return mapper
+	}
+	config := realmfile.Config{unfilledMapper: unfilledText("mapper "+quote(mapper.Name), found)}
+	if claim := cmp.Or(mapper.Config[claimName], fixedClaim(mapper.Type)); !strings.Contains(claim, "${") {
+		config[claimName] = claim
+	}
+	return realmfile.Mapper{Name: mapper.Name, Type: unfilledMapper, Config: config}
+}

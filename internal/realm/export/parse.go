@@ -1,0 +1,186 @@
+package realmfile
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/umaauthz/rbac/internal/base/textfile"
+)
+
+// MaxBytes is the size limit of a file, and of a folder's files together.
+// An export takes about 1 KB for each user.
+const MaxBytes = 512 << 20
+
+const wanted = "give a realm import file, a kc.sh export, the console's partial export or a client's authorization settings"
+
+// Parse is Read for the content of a file.
+func Parse(raw []byte, name string) (*Realm, error) {
+	if len(raw) > MaxBytes {
+		return nil, fmt.Errorf("is larger than the limit of %s", textfile.Size(MaxBytes))
+	}
+	text, err := textfile.Decode(raw)
+	if err != nil {
+		return nil, err
+	}
+	realm, err := parse(text, name)
+	if err != nil {
+		return nil, err
+	}
+	realm.noteLackOfUsers()
+	return realm, nil
+}
+
+// A document is any object that we may be given, with the keys that tell the kinds apart.
+type document struct {
+	Realm
+	Settings
+	// The name that ClientScopeMappings had in Keycloak 1, which an import still takes.
+	ApplicationScopeMappings map[string][]ScopeMapping `json:"applicationScopeMappings"`
+
+	AuthServerURL   string    `json:"auth-server-url"`
+	Flows           []ignored `json:"authenticationFlows"`
+	ClientsSettings *ignored  `json:"authorizationSettings"`
+}
+
+type ignored struct{}
+
+func parse(text []byte, name string) (*Realm, error) {
+	docs, err := decodeAll[document](text)
+	if err != nil {
+		return nil, err
+	}
+	names := make([]string, len(docs))
+	for i := range docs {
+		names[i] = docs[i].Name
+	}
+	if len(docs) == 1 && names[0] == "" {
+		return docs[0].asSettings()
+	}
+	if len(docs) == 0 || slices.Contains(names, "") {
+		return nil, errors.New("is a list, but not of realms: " + wanted)
+	}
+	i, err := choose(names, name)
+	if err != nil {
+		return nil, err
+	}
+	return docs[i].asRealm()
+}
+
+// choose picks a realm by name. Without a name it takes the only one, master aside.
+func choose(names []string, name string) (int, error) {
+	if name != "" {
+		if i := slices.Index(names, name); i >= 0 {
+			return i, nil
+		}
+		return 0, fmt.Errorf("has no realm %q, only %q", name, names)
+	}
+	if len(names) == 1 {
+		return 0, nil
+	}
+	if master := slices.Index(names, "master"); master >= 0 && len(names) == 2 {
+		return 1 - master, nil
+	}
+	return 0, fmt.Errorf("holds the realms %q: name the one to read", names)
+}
+
+func (d *document) asRealm() (*Realm, error) {
+	realm := d.Realm
+	exported := realm.KeycloakVersion != "" && d.Flows != nil
+	switch {
+	case d.AuthServerURL != "":
+		return nil, errors.New("is an adapter's keycloak.json, not a realm: " + wanted)
+	case realm.Clients == nil && exported:
+		return nil, errors.New(`is a partial export without clients: export again with "Include clients" on`)
+	case realm.Clients == nil && realm.Users != nil && realm.Enabled == nil:
+		return nil, errors.New("holds only users: give the export's folder, or a realm file with clients")
+	}
+	realm.Exported, realm.Lacks = exported, Lacks{Users: exported, Roles: exported && realm.Roles == nil}
+	if realm.ClientScopeMappings == nil {
+		realm.ClientScopeMappings = d.ApplicationScopeMappings
+	}
+	for _, client := range realm.Clients {
+		// The other attributes can hold private keys and former secrets.
+		maps.DeleteFunc(client.Attributes, func(key, _ string) bool { return key != LightweightTokens })
+	}
+	return &realm, nil
+}
+
+// noteLackOfUsers tells a whole export from a partial one, which has service accounts only.
+func (r *Realm) noteLackOfUsers() {
+	isPerson := func(u User) bool { return u.ServiceAccountClientID == "" }
+	r.Lacks.Users = r.Lacks.Users && !slices.ContainsFunc(r.Users, isPerson)
+}
+
+func (d *document) asSettings() (*Realm, error) {
+	if d.ClientsSettings != nil {
+		return nil, errors.New("is one client, not a realm: use Export on the client's Authorization tab, or export the realm")
+	}
+	if d.PolicyEnforcementMode == "" && (d.Resources == nil || d.Policies == nil) {
+		return nil, errors.New(`has neither "realm" nor "policyEnforcementMode": ` + wanted)
+	}
+	return &Realm{
+		Clients: []Client{{ClientID: d.ClientID, AuthorizationServicesEnabled: true, AuthorizationSettings: &d.Settings}},
+		Lacks:   Lacks{Users: true, Roles: true, Clients: true},
+	}, nil
+}
+
+// decodeAll reads one object or a list of them.
+func decodeAll[T any](text []byte) ([]T, error) {
+	start := bytes.TrimSpace(text)
+	switch {
+	case len(start) == 0:
+		return nil, errors.New("is empty: " + wanted)
+	case start[0] == '[':
+		var list []T
+		err := json.Unmarshal(text, &list)
+		return list, describe(text, err)
+	case start[0] == '{':
+		list := make([]T, 1)
+		return list, describe(text, json.Unmarshal(text, &list[0]))
+	}
+	return nil, errors.New("is not a JSON object: " + wanted)
+}
+
+// describe rewords a decoding error, whose own text can quote a secret.
+func describe(text []byte, err error) error {
+	if err == nil {
+		return nil
+	}
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		if strings.HasPrefix(syntax.Error(), "unexpected end") {
+			return errors.New("ends in the middle of its JSON: export or copy it again")
+		}
+		line, column := textfile.Position(text, max(int(syntax.Offset)-1, 0))
+		if strings.Contains(syntax.Error(), "exceeded max depth") {
+			return fmt.Errorf("line %d, column %d: nested more than 10,000 deep", line, column)
+		}
+		if bytes.HasPrefix(text[max(syntax.Offset-1, 0):], []byte("${")) {
+			return fmt.Errorf("line %d, column %d: a ${...} placeholder stands for a value: fill it in first, as envsubst does", line, column)
+		}
+		return fmt.Errorf("line %d, column %d: not valid JSON", line, column)
+	}
+	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && mismatch.Field != "" {
+		field := strings.TrimPrefix(strings.TrimPrefix(mismatch.Field, "Realm."), "Settings.")
+		return fmt.Errorf("%q has a value of the wrong kind, where Keycloak expects %s", field, kindOf(mismatch.Type))
+	}
+	return errors.New("is JSON, but not a realm: " + wanted)
+}
+
+func kindOf(t reflect.Type) string {
+	switch t.Kind() {
+	case reflect.Bool:
+		return "true or false"
+	case reflect.String:
+		return "text"
+	case reflect.Slice:
+		return "a list"
+	default:
+		return "an object"
+	}
+}

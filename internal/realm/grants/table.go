@@ -1,0 +1,113 @@
+// Package grants works out who holds what in a realm, and writes it as text, JSON, CSV or a page.
+package grants
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"runtime"
+	"slices"
+	"sync"
+
+	"github.com/umaauthz/rbac/internal/realm/eval"
+)
+
+// MaxCells limits users times pairs. A Table takes a byte for each.
+const MaxCells = 250_000_000
+
+// A Table holds the verdict of every user on every pair. Both are sorted by name.
+type Table struct {
+	Users []string
+	Pairs []realmeval.Pair
+
+	model *realmeval.Model
+	cells []realmeval.Verdict
+}
+
+// Compute evaluates every user of a model.
+func Compute(ctx context.Context, m *realmeval.Model) (*Table, error) {
+	t := &Table{Users: sorted(m.Users()), Pairs: sortedPairs(m.Pairs()), model: m}
+	cells := int64(len(t.Users)) * int64(len(t.Pairs))
+	if cells > MaxCells {
+		return nil, fmt.Errorf("%d users by %d pairs is over the limit of %d cells: ask who-can for single pairs", len(t.Users), len(t.Pairs), MaxCells)
+	}
+	t.cells = make([]realmeval.Verdict, cells)
+	var wg sync.WaitGroup
+	workers := runtime.GOMAXPROCS(0)
+	for first := range workers {
+		wg.Go(func() {
+			for user := first; user < len(t.Users) && ctx.Err() == nil; user += workers {
+				t.fill(user)
+			}
+		})
+	}
+	wg.Wait()
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	return t, nil
+}
+
+func (t *Table) fill(user int) {
+	eval, row := t.model.Evaluate(login(t.model, t.Users[user])), t.Row(user)
+	for p, pair := range t.Pairs {
+		row[p] = eval.Verdict(pair)
+	}
+}
+
+// Row returns the verdicts of Users[user], in the order of Pairs.
+func (t *Table) Row(user int) []realmeval.Verdict {
+	return t.cells[user*len(t.Pairs) : (user+1)*len(t.Pairs)]
+}
+
+// Count returns how many cells have a verdict.
+func (t *Table) Count(verdict realmeval.Verdict) (n int) {
+	for _, cell := range t.cells {
+		if cell == verdict {
+			n++
+		}
+	}
+	return n
+}
+
+// login is for a name that the model lists.
+func login(m *realmeval.Model, name string) *realmeval.Subject {
+	return m.Simulate(m.LookupUser(name), nil)
+}
+
+// sorted returns a sorted copy, which is never nil.
+func sorted(names []string) []string {
+	names = append([]string{}, names...)
+	slices.Sort(names)
+	return slices.Compact(names)
+}
+
+func sortedPairs(pairs []realmeval.Pair) []realmeval.Pair {
+	return slices.Compact(slices.SortedFunc(slices.Values(pairs), func(a, b realmeval.Pair) int {
+		return cmp.Or(cmp.Compare(a.String(), b.String()), cmp.Compare(a.Resource, b.Resource))
+	}))
+}
+
+// leaves lists the policies without parts that are evaluated for a pair.
+func leaves(m *realmeval.Model, pair realmeval.Pair) (found []*realmeval.Policy) {
+	seen := map[*realmeval.Policy]bool{}
+	var walk func(p *realmeval.Policy)
+	walk = func(p *realmeval.Policy) {
+		if seen[p] {
+			return
+		}
+		seen[p] = true
+		if len(p.Policies) == 0 {
+			found = append(found, p)
+		}
+		for _, part := range p.Policies {
+			walk(part)
+		}
+	}
+	if plan := m.Plan(pair); plan != nil {
+		for _, c := range plan.Permissions {
+			walk(c.Policy)
+		}
+	}
+	return found
+}

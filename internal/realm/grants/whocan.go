@@ -1,0 +1,218 @@
+package grants
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/umaauthz/rbac/internal/realm/eval"
+)
+
+// The search for combinations is bounded. Single roles and groups are all tried.
+const (
+	maxTries        = 5000
+	maxCombinations = 50
+)
+
+// Access says who can do one thing.
+type Access struct {
+	Users   []string
+	Unknown []Doubt
+	Ways    []Way
+	// Notes say what keeps the lists from being whole, or a role from counting.
+	Notes []string
+}
+
+// A Doubt is a user for whom the answer cannot be told.
+type Doubt struct{ User, Cause string }
+
+// A Way is enough for a user who has nothing else: it was evaluated. One that needs nothing is open to all.
+type Way struct {
+	Needs []Holding
+	// Unless are the roles and groups, of those that the policies name, that each take the allow away.
+	Unless []Holding
+}
+
+// WhoCan finds the users who hold a pair, and the roles and groups that lead to it.
+func WhoCan(ctx context.Context, m *realmeval.Model, pair realmeval.Pair) (*Access, error) {
+	access := &Access{Users: []string{}}
+	s := &waySearch{model: m, pair: pair, named: namedHoldings(m, pair)}
+	s.trySingles()
+	for _, name := range sorted(m.Users()) {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		subject := login(m, name)
+		switch d := m.Evaluate(subject).Decide(pair); d.Verdict {
+		case realmeval.Allow:
+			access.Users = append(access.Users, name)
+			s.tryUser(subject)
+		case realmeval.Unknown:
+			access.Unknown = append(access.Unknown, Doubt{name, d.Cause})
+		}
+	}
+	s.tryCombinations()
+	for _, needs := range s.found {
+		access.Ways = append(access.Ways, Way{needs, s.spoilers(needs)})
+	}
+	access.Notes = s.notes()
+	return access, nil
+}
+
+// namedHoldings lists the roles and groups that a pair's policies name.
+func namedHoldings(m *realmeval.Model, pair realmeval.Pair) (named []Holding) {
+	wanted := map[Holding]bool{}
+	for _, p := range leaves(m, pair) {
+		for _, rule := range p.Roles {
+			wanted[Holding{Role: rule.Role}] = true
+		}
+		for _, rule := range p.Groups {
+			wanted[Holding{Group: rule.Group.Path}] = true
+		}
+	}
+	return slices.DeleteFunc(holdings(m), func(h Holding) bool { return !wanted[h] })
+}
+
+type waySearch struct {
+	model *realmeval.Model
+	pair  realmeval.Pair
+	named []Holding
+
+	found               [][]Holding
+	tries, combinations int
+	cutShort            bool
+	doubt               string // why some role or group could not be judged
+}
+
+func (s *waySearch) allows(held []Holding) bool {
+	d := holder(s.model, held...).Decide(s.pair)
+	if d.Verdict == realmeval.Unknown && s.doubt == "" {
+		s.doubt = d.Cause
+	}
+	return d.Verdict == realmeval.Allow
+}
+
+func (s *waySearch) trySingles() {
+	if s.allows(nil) {
+		s.found = append(s.found, nil)
+		return
+	}
+	for _, h := range holdings(s.model) {
+		if s.allows([]Holding{h}) {
+			s.found = append(s.found, []Holding{h})
+		}
+	}
+}
+
+// covered reports whether held includes a way that is known.
+func (s *waySearch) covered(held []Holding) bool {
+	lacks := func(h Holding) bool { return !slices.Contains(held, h) }
+	return slices.ContainsFunc(s.found, func(way []Holding) bool { return !slices.ContainsFunc(way, lacks) })
+}
+
+func (s *waySearch) spent() bool {
+	s.cutShort = s.cutShort || s.tries >= maxTries || s.combinations >= maxCombinations
+	return s.cutShort
+}
+
+// tryUser finds a combination that a real user has, however long it is.
+func (s *waySearch) tryUser(user *realmeval.Subject) {
+	var held []Holding
+	for _, role := range user.Held.Sorted() {
+		held = append(held, Holding{Role: role})
+	}
+	for _, group := range user.Groups {
+		held = append(held, Holding{Group: group.Path})
+	}
+	if !s.covered(held) && !s.spent() {
+		s.try(held)
+	}
+}
+
+// try keeps held, less all that it can do without, if it is enough.
+func (s *waySearch) try(held []Holding) {
+	if s.tries++; !s.allows(held) {
+		return
+	}
+	for i := len(held) - 1; i >= 0; i-- {
+		if less := slices.Delete(slices.Clone(held), i, i+1); s.allows(less) {
+			held, i = less, len(less)
+		}
+		s.tries++
+	}
+	if !s.covered(held) {
+		s.found = append(s.found, slices.Clone(held))
+		s.combinations++
+	}
+}
+
+// tryCombinations tries what the policies name: all at once, then by twos, by threes and so on.
+func (s *waySearch) tryCombinations() {
+	open := slices.DeleteFunc(slices.Clone(s.named), func(h Holding) bool { return s.covered([]Holding{h}) })
+	if len(open) < 2 {
+		return
+	}
+	s.try(open)
+	var extend func(held, rest []Holding, size int)
+	extend = func(held, rest []Holding, size int) {
+		switch {
+		case s.covered(held):
+			s.tries++
+		case len(held) == size:
+			s.try(held)
+		default:
+			for i := 0; i <= len(rest)-(size-len(held)) && !s.spent(); i++ {
+				extend(append(slices.Clip(held), rest[i]), rest[i+1:], size)
+			}
+		}
+	}
+	for size := 2; size < len(open); size++ {
+		extend(nil, open, size)
+	}
+}
+
+func (s *waySearch) spoilers(needs []Holding) (unless []Holding) {
+	for _, h := range s.named {
+		if !s.allows(append(slices.Clip(needs), h)) {
+			unless = append(unless, h)
+		}
+	}
+	return unless
+}
+
+// otherPolicies names the pair's policies that look at something besides roles and groups.
+func (s *waySearch) otherPolicies() (names []string) {
+	others := []string{realmeval.TypeUser, realmeval.TypeRegex, realmeval.TypeTime, realmeval.TypeClient, realmeval.TypeClientScope}
+	for _, p := range leaves(s.model, s.pair) {
+		if slices.Contains(others, p.Type) {
+			names = append(names, p.Name)
+		}
+	}
+	return names
+}
+
+func (s *waySearch) notes() []string {
+	notes := []string{}
+	if !hasPeople(s.model) {
+		notes = append(notes, "the realm as read holds no users, service accounts aside")
+	}
+	if s.doubt != "" {
+		notes = append(notes, "cannot tell for some roles and groups: "+s.doubt)
+	}
+	if s.cutShort {
+		notes = append(notes, "there are too many combinations of roles and groups to try them all")
+	}
+	if others := s.otherPolicies(); others != nil {
+		notes = append(notes, "more than roles and groups counts here, so a user's name, claims or client, or the time, can turn the answer: see "+quoteSome(others))
+	}
+	said := map[realmeval.Role]bool{}
+	for _, p := range leaves(s.model, s.pair) {
+		for _, rule := range p.Roles {
+			if why := s.model.WhyNotInToken(rule.Role); why != "" && !p.FetchRoles && !said[rule.Role] && !s.model.File.Lacks.Roles {
+				said[rule.Role] = true
+				notes = append(notes, fmt.Sprintf("%s does not reach the token: %s", rule.Role.Describe(), why))
+			}
+		}
+	}
+	return notes
+}

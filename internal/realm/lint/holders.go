@@ -1,0 +1,93 @@
+package realmlint
+
+import (
+	"fmt"
+
+	"github.com/umaauthz/rbac/internal/realm/eval"
+)
+
+// A census says, by Verdict, which ones the file's users got on a pair.
+type census [3]bool
+
+// checkHolders makes the pass over the users, and reports the pairs that nobody or everybody holds.
+func (l *linter) checkHolders() {
+	pairs, people := l.Pairs(), 0
+	counts := make([]census, len(pairs))
+	for _, name := range l.Users() {
+		user := l.LookupUser(name)
+		if !user.Enabled {
+			continue
+		}
+		v := l.visit(user, "user "+quote(name))
+		v.real = true
+		l.show(v)
+		isPerson := user.ServiceAccountClientID == ""
+		if isPerson {
+			people++
+		}
+		for i, pair := range pairs {
+			if c := &counts[i]; !c[realmeval.Allow] || !c[realmeval.Deny] {
+				// What only service accounts lack is still held by everybody.
+				if verdict := v.eval.Verdict(pair); isPerson || verdict != realmeval.Deny {
+					c[verdict] = true
+				}
+			}
+		}
+	}
+	newcomer := l.visit(l.withDefaults(*madeUp(nil, nil)), "a new user")
+	l.show(newcomer)
+	l.showMadeUp()
+	if people == 0 && !l.File.Lacks.Users {
+		l.skip("which pairs no user or every user holds: the file has no enabled user")
+	}
+	if l.Mode != realmeval.Disabled {
+		l.reportHolders(counts, people, newcomer)
+	}
+}
+
+// A holding is one way to be held by nobody or everybody.
+type holding struct {
+	id           string
+	severity     Severity
+	message, fix string // the message takes the pairs
+}
+
+func (l *linter) reportHolders(counts []census, people int, newcomer *visitor) {
+	type key struct {
+		holding
+		resource string
+	}
+	var found grouping[key, realmeval.Pair]
+	var unknown []realmeval.Pair
+	for i, pair := range l.Pairs() {
+		c := counts[i]
+		if l.Plan(pair) == nil || l.openByMode(pair) || l.closedByOtherScope(pair) {
+			continue
+		}
+		var h holding
+		switch {
+		case len(l.voters(pair)) == 0:
+			h = holding{"held-by-nobody", Warning, "no permission grants %s", "add a permission, or remove what is not used"}
+		case newcomer.eval.Verdict(pair) == realmeval.Allow:
+			h = holding{"held-by-everybody", Warning, "a new user, with nothing but the realm's defaults, holds %s", "require a role or a group, unless that is meant"}
+		case people == 0:
+			continue
+		case c[realmeval.Unknown] && (!c[realmeval.Allow] || !c[realmeval.Deny]):
+			unknown = append(unknown, pair)
+			continue
+		case !c[realmeval.Allow]:
+			h = holding{"held-by-nobody", Warning, "none of the realm's users holds %s", "'rbacctl realm explain' says what a user lacks"}
+		case !c[realmeval.Deny] && people > 1:
+			h = holding{"held-by-everybody", Note, "each of the realm's users holds %s", "check that all of them should"}
+		default:
+			continue
+		}
+		found.add(key{h, pair.Resource}, pair)
+	}
+	for k, pairs := range found.all {
+		l.add(k.id, k.severity, placeOfResource(k.resource), fmt.Sprintf(k.message, list(pairs)), k.fix)
+	}
+	if len(unknown) > 0 {
+		l.skip("whether nobody or everybody holds %s: the file cannot tell; 'rbacctl realm explain' says why", list(unknown))
+	}
+}

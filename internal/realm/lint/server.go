@@ -1,0 +1,108 @@
+package realmlint
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/umaauthz/rbac/internal/check/names"
+	"github.com/umaauthz/rbac/internal/realm/eval"
+)
+
+// checkProblems reports what the compiler met.
+func (l *linter) checkProblems() {
+	byName := map[string]*realmeval.Policy{}
+	for _, p := range l.Policies {
+		byName[p.Name] = p
+	}
+	for _, problem := range l.Problems {
+		place, severity := "realm "+quote(l.File.Name), Error
+		if l.File.Lacks.Clients {
+			place = l.placeOfServer()
+		}
+		p := byName[problem.Policy]
+		if p != nil {
+			place = placeOf(p)
+		}
+		message, fix := problem.Text, "correct the value"
+		if !problem.Fatal() {
+			fix = "define " + quote(problem.Missing) + ", or correct the name"
+			if !l.isUsed[p] {
+				severity = Warning
+			}
+		} else if i := strings.LastIndex(message, ": "); i > 0 && strings.Count(message[:i], "`")%2 == 0 {
+			message, fix = message[:i], message[i+2:]
+		}
+		l.add(string(problem.Kind), severity, place, message, fix)
+	}
+}
+
+func (l *linter) checkMode() {
+	const fix = "set policyEnforcementMode to ENFORCING, and give each open pair a permission"
+	switch l.Mode {
+	case realmeval.Disabled:
+		l.add("enforcement-disabled", Error, l.placeOfServer(), "the enforcement mode is DISABLED, so every token holds every pair", fix)
+	case realmeval.Permissive:
+		message := "the enforcement mode is PERMISSIVE, so everybody holds a pair that no permission covers"
+		if open := slices.DeleteFunc(slices.Clone(l.Pairs()), func(p realmeval.Pair) bool { return !l.openByMode(p) }); len(open) > 0 {
+			message += ": " + list(open)
+		}
+		l.add("permissive-mode", Warning, l.placeOfServer(), message, fix)
+	}
+}
+
+func (l *linter) openByMode(pair realmeval.Pair) bool {
+	plan := l.Plan(pair)
+	return l.Mode == realmeval.Permissive && plan != nil && len(plan.Permissions) == 0 && !plan.Resource.OwnerManaged
+}
+
+// checkNames gives one finding to all the names that a setting would let through.
+func (l *linter) checkNames() {
+	var wide []string
+	seen := map[string]bool{}
+	check := func(kind, name string, by func(names.Rules, string) error) {
+		place := kind + " " + quote(name)
+		if seen[place] {
+			return
+		}
+		seen[place] = true
+		if err := by(names.Keycloak, name); err != nil {
+			l.add("name-refused", Error, place, "no setting lets a check ask for this name: "+err.Error(), "rename it")
+		} else if by(names.Contract, name) != nil {
+			wide = append(wide, name)
+		}
+	}
+	for _, pair := range l.Pairs() {
+		if l.Plan(pair) == nil {
+			continue
+		}
+		check("resource", pair.Resource, names.Rules.CheckResource)
+		if pair.Scope != "" {
+			check("scope", pair.Scope, names.Rules.CheckScope)
+		}
+	}
+	if len(wide) == 0 {
+		return
+	}
+	severity := Warning
+	if l.opts.Names == names.Keycloak {
+		severity = Note
+	}
+	l.add("name-refused", severity, l.placeOfServer(), "the contract's name rules deny every check of "+list(wide),
+		"rename them with a-z and _, or set RBAC_NAME_RULES=keycloak in every service")
+}
+
+func (l *linter) checkOwners() {
+	var owners grouping[string, string]
+	for _, r := range l.Resources {
+		owners.add(r.Name, cmp.Or(r.Owner, l.Server.ClientID, "the resource server"))
+	}
+	for name, all := range owners.all {
+		if len(all) > 1 {
+			l.add("resource-two-owners", Warning, placeOfResource(name),
+				fmt.Sprintf("the name stands under the owners %s, so which resource a check means depends on who asks", list(all)),
+				"give each resource a name of its own")
+		}
+	}
+}

@@ -1,0 +1,107 @@
+package realmlint
+
+import (
+	"slices"
+
+	"github.com/umaauthz/rbac/internal/realm/eval"
+	"github.com/umaauthz/rbac/internal/realm/export"
+)
+
+// A visitor is a user on whom the rules are tried: one of the file's, or a made-up one who
+// shows what could happen.
+type visitor struct {
+	*realmeval.Subject
+	eval *realmeval.Evaluation
+	who  string
+	real bool
+}
+
+// A watch looks at one visitor after another, until it returns true. So all rules share one
+// pass over the users, and none is kept in memory.
+type watch func(*visitor) (done bool)
+
+func (l *linter) watch(w watch) { l.watches = append(l.watches, w) }
+
+func (l *linter) show(v *visitor) {
+	l.watches = slices.DeleteFunc(l.watches, func(w watch) bool { return w(v) })
+}
+
+// visit takes the lost roles as mended, so that one cause gives one finding.
+func (l *linter) visit(user *realmfile.User, who string) *visitor {
+	s := l.Simulate(user, nil)
+	for role := range s.Held {
+		if l.lost[role] {
+			s.TokenRoles[role] = true
+		}
+	}
+	return &visitor{Subject: s, eval: l.Evaluate(s), who: who}
+}
+
+// madeUp returns a user with nothing but these roles and groups.
+func madeUp(roles []realmeval.Role, groups []string) *realmfile.User {
+	user := &realmfile.User{Username: "(made up)", Enabled: true, Groups: groups, ClientRoles: map[string][]string{}}
+	for _, role := range roles {
+		if role.Client == "" {
+			user.RealmRoles = append(user.RealmRoles, role.Name)
+		} else {
+			user.ClientRoles[role.Client] = append(user.ClientRoles[role.Client], role.Name)
+		}
+	}
+	return user
+}
+
+// showMadeUp shows, for each policy, a user with each role or group that it asks for, and for
+// each permission one with all of them.
+func (l *linter) showMadeUp() {
+	seen := map[string]bool{}
+	show := func(roles []realmeval.Role, groups []string) {
+		var held []string
+		for _, role := range roles {
+			held = append(held, role.String())
+		}
+		if who := "a user with only " + list(append(held, groups...)); len(roles)+len(groups) > 0 && !seen[who] && len(l.watches) > 0 {
+			seen[who] = true
+			l.show(l.visit(madeUp(roles, groups), who))
+		}
+	}
+	for _, p := range l.used {
+		roles, groups := wants(p, map[*realmeval.Policy]bool{})
+		if p.IsPermission() {
+			show(roles, groups)
+		} else if len(p.Policies) == 0 {
+			for i := range roles {
+				show(roles[i:i+1], nil)
+			}
+			for i := range groups {
+				show(nil, groups[i:i+1])
+			}
+		}
+	}
+}
+
+func wants(p *realmeval.Policy, seen map[*realmeval.Policy]bool) (roles []realmeval.Role, groups []string) {
+	seen[p] = true
+	for _, rule := range p.Roles {
+		roles = append(roles, rule.Role)
+	}
+	for _, rule := range p.Groups {
+		groups = append(groups, rule.Group.Path)
+	}
+	for _, part := range p.Policies {
+		if !seen[part] && !part.Negative {
+			moreRoles, moreGroups := wants(part, seen)
+			roles, groups = append(roles, moreRoles...), append(groups, moreGroups...)
+		}
+	}
+	return roles, groups
+}
+
+// first returns the first of the permissions that votes so, or nil.
+func (v *visitor) first(permissions []realmeval.Collected, vote realmeval.Verdict) *realmeval.Policy {
+	for _, c := range permissions {
+		if v.eval.Vote(c.Policy) == vote {
+			return c.Policy
+		}
+	}
+	return nil
+}
