@@ -28,16 +28,16 @@ func (b backend) Decide(_ context.Context, q umaauthz.Query) (umaauthz.Answer, e
 	if q.Realm != "" {
 		return umaauthz.Answer{Detail: "the caller is of another realm than the realm file, whose roles and users are not theirs"}, nil
 	}
-	model, pair := b.realm.model, realmeval.Pair{Resource: q.Resource, Scope: q.Scope}
-	eval := model.Evaluate(model.Bearer(q.Claims))
-	if eval.Verdict(pair) == realmeval.Allow {
+	model, pair := b.realm.model, eval.Pair{Resource: q.Resource, Scope: q.Scope}
+	evaluation := model.Evaluate(model.Bearer(q.Claims))
+	if evaluation.Verdict(pair) == eval.Allow {
 		return umaauthz.Answer{Allowed: true}, nil
 	}
-	d := eval.Decide(pair)
-	if d.Verdict == realmeval.Unknown {
+	d := evaluation.Decide(pair)
+	if d.Verdict == eval.Unknown {
 		return umaauthz.Answer{}, fmt.Errorf("%w: %s", ErrCannotTell, d.Cause)
 	}
-	if remedies := eval.Remedies(pair); len(remedies) > 0 {
+	if remedies := evaluation.Remedies(pair); len(remedies) > 0 {
 		d.Cause += "; " + remedies[0]
 	}
 	return umaauthz.Answer{Detail: d.Cause}, nil

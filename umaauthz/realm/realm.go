@@ -30,11 +30,11 @@ type Options struct {
 }
 
 // A Realm is one resource server of a realm. It is safe for concurrent use.
-type Realm struct{ model *realmeval.Model }
+type Realm struct{ model *eval.Model }
 
 // Load reads a file, or the folder of an export.
 func Load(path string, opts Options) (*Realm, error) {
-	file, err := realmfile.Read(path, opts.Realm)
+	file, err := export.Read(path, opts.Realm)
 	if err != nil {
 		return nil, err
 	}
@@ -44,15 +44,15 @@ func Load(path string, opts Options) (*Realm, error) {
 // Parse is Load for a file's content.
 func Parse(content []byte, opts Options) (*Realm, error) {
 	const name = "realm file"
-	file, err := realmfile.Parse(content, opts.Realm)
+	file, err := export.Parse(content, opts.Realm)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	return compile(name, file, opts)
 }
 
-func compile(name string, file *realmfile.Realm, opts Options) (*Realm, error) {
-	model, err := realmeval.Compile(file, realmeval.Options{
+func compile(name string, file *export.Realm, opts Options) (*Realm, error) {
+	model, err := eval.Compile(file, eval.Options{
 		Client: opts.Client, TokenClient: opts.TokenClient, OptionalScopes: opts.OptionalScopes, Now: opts.Now,
 	})
 	if err != nil {

@@ -24,7 +24,7 @@ type Server struct {
 // Fetch is Load for the realm opts.Realm of a running server. It sends only GET requests. It fails,
 // and names the role, if the admin may not see all of the realm. Later changes do not reach the result.
 func Fetch(ctx context.Context, server Server, opts Options) (*Realm, error) {
-	file, err := realmadmin.Read(ctx, realmadmin.Options{
+	file, err := admin.Read(ctx, admin.Options{
 		Options: keycloak.Options{URL: server.URL, Realm: opts.Realm, Host: server.Host, CAFile: server.CAFile, HTTPClient: server.HTTPClient},
 		Token:   server.Token, Client: opts.Client,
 	})

@@ -43,39 +43,39 @@ type Node struct {
 
 // A Subject is who asks. It is safe for concurrent use.
 type Subject struct {
-	model   *realmeval.Model
-	subject *realmeval.Subject
+	model   *eval.Model
+	subject *eval.Subject
 }
 
 // Decide answers for one pair. An empty scope asks for any of the resource's scopes, or for a
 // resource that has none.
 func (s *Subject) Decide(resource, scope string) Decision {
-	return decision(s.model.Evaluate(s.subject).Decide(realmeval.Pair{Resource: resource, Scope: scope}))
+	return decision(s.model.Evaluate(s.subject).Decide(eval.Pair{Resource: resource, Scope: scope}))
 }
 
 // Explain is Decide with the tree of permissions and policies, and what would change a denial.
 func (s *Subject) Explain(resource, scope string) Explanation {
-	x := s.model.Evaluate(s.subject).Explain(realmeval.Pair{Resource: resource, Scope: scope})
+	x := s.model.Evaluate(s.subject).Explain(eval.Pair{Resource: resource, Scope: scope})
 	return Explanation{decision(x.Decision), nodes(x.Permissions), x.Remedies}
 }
 
 // Grants decides all of the realm's pairs, much faster than Decide for each.
 func (s *Subject) Grants() (allowed, unknown []umaauthz.Pair) {
-	eval := s.model.Evaluate(s.subject)
+	evaluation := s.model.Evaluate(s.subject)
 	for _, pair := range s.model.Pairs() {
-		switch eval.Verdict(pair) {
-		case realmeval.Allow:
+		switch evaluation.Verdict(pair) {
+		case eval.Allow:
 			allowed = append(allowed, umaauthz.Pair(pair))
-		case realmeval.Unknown:
+		case eval.Unknown:
 			unknown = append(unknown, umaauthz.Pair(pair))
 		}
 	}
 	return allowed, unknown
 }
 
-func decision(d realmeval.Decision) Decision { return Decision{Verdict(d.Verdict.String()), d.Cause} }
+func decision(d eval.Decision) Decision { return Decision{Verdict(d.Verdict.String()), d.Cause} }
 
-func nodes(from []*realmeval.Node) []Node {
+func nodes(from []*eval.Node) []Node {
 	to := make([]Node, len(from))
 	for i, n := range from {
 		to[i] = Node{n.Name, n.Type, Verdict(n.Vote.String()), n.Fact, n.Ignored, nodes(n.Policies)}

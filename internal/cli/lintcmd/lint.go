@@ -53,7 +53,7 @@ func run(a *app.App, source *realmsource.Source, asJSON bool) error {
 	if err != nil {
 		return err
 	}
-	report := realmlint.Lint(model, realmlint.Options{Names: nameRules, Fallback: rules})
+	report := lint.Lint(model, lint.Options{Names: nameRules, Fallback: rules})
 	if !found {
 		report.NotChecked = append(report.NotChecked, "fallback rules: name their file with --fallback-config-path or "+settings.FallbackPath)
 	}
@@ -62,7 +62,7 @@ func run(a *app.App, source *realmsource.Source, asJSON bool) error {
 	} else {
 		err = printForPeople(a, report)
 	}
-	if err == nil && report.Count(realmlint.Error) > 0 {
+	if err == nil && report.Count(lint.Error) > 0 {
 		return app.Failed
 	}
 	return err
@@ -95,8 +95,8 @@ func readFallback(a *app.App) (rules fallback.Rules, found bool, err error) {
 	return rules, true, nil
 }
 
-func printForPeople(a *app.App, report *realmlint.Report) error {
-	colors := map[realmlint.Severity]app.Color{realmlint.Error: app.Red, realmlint.Warning: app.Yellow, realmlint.Note: app.Dim}
+func printForPeople(a *app.App, report *lint.Report) error {
+	colors := map[lint.Severity]app.Color{lint.Error: app.Red, lint.Warning: app.Yellow, lint.Note: app.Dim}
 	var out strings.Builder
 	for _, f := range report.Findings {
 		fmt.Fprintf(&out, "%s %s: %s\n  %s\n  fix: %s\n\n",
@@ -106,7 +106,7 @@ func printForPeople(a *app.App, report *realmlint.Report) error {
 		fmt.Fprintf(&out, "not checked: %s\n", a.Safe(what))
 	}
 	fmt.Fprintf(&out, "errors: %d, warnings: %d, notes: %d\n",
-		report.Count(realmlint.Error), report.Count(realmlint.Warning), report.Count(realmlint.Note))
+		report.Count(lint.Error), report.Count(lint.Warning), report.Count(lint.Note))
 	_, err := io.WriteString(a.Stdout, out.String())
 	return err
 }

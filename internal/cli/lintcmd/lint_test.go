@@ -21,18 +21,18 @@ func TestLint(t *testing.T) {
 		}
 		return path
 	}
-	lint := clitest.Command{New: New, Env: []string{"RBAC_FALLBACK_CONFIG_PATH=" + testenv.ExtrasPath()}}
-	lint.Run(t, "--realm-file", ours).Want(t, app.OK, "errors: 0", "audit_log#delete").WantNo(t, "not checked", "-dev")
-	lint.Run(t, "--realm-file", ours, "--fallback-config-path", write("{")).Want(t, app.Usage, "file.json")
-	lint.Run(t, "--realm-file", ours, "--fallback-config-path", "absent.json").Want(t, app.Usage, "absent.json")
-	lint.Run(t, "--realm-file", ours, "--token-client-id", "admin-cli").Want(t, app.Failed, "role-not-in-token")
+	command := clitest.Command{New: New, Env: []string{"RBAC_FALLBACK_CONFIG_PATH=" + testenv.ExtrasPath()}}
+	command.Run(t, "--realm-file", ours).Want(t, app.OK, "errors: 0", "audit_log#delete").WantNo(t, "not checked", "-dev")
+	command.Run(t, "--realm-file", ours, "--fallback-config-path", write("{")).Want(t, app.Usage, "file.json")
+	command.Run(t, "--realm-file", ours, "--fallback-config-path", "absent.json").Want(t, app.Usage, "absent.json")
+	command.Run(t, "--realm-file", ours, "--token-client-id", "admin-cli").Want(t, app.Failed, "role-not-in-token")
 
 	hostile := write(`{"policyEnforcementMode":"ENFORCING","resources":[{"name":"a\u001b[2J"}],"policies":[]}`)
-	lint.Run(t, "--realm-file", hostile).Want(t, app.Failed, "name-refused", "not checked").WantNo(t, "\x1b")
+	command.Run(t, "--realm-file", hostile).Want(t, app.Failed, "name-refused", "not checked").WantNo(t, "\x1b")
 
 	typo := write(`{"version":1,"pdp_unavailable_fallback":{"admin_ui":{"mode":"realm_role","role":"admn"}}}`)
-	result := lint.Run(t, "--realm-file", ours, "--fallback-config-path", typo, "--json").Want(t, app.Failed, `"notChecked":[]`)
-	var report realmlint.Report
+	result := command.Run(t, "--realm-file", ours, "--fallback-config-path", typo, "--json").Want(t, app.Failed, `"notChecked":[]`)
+	var report lint.Report
 	if err := json.Unmarshal([]byte(result.Stdout), &report); err != nil || report.Findings[0].ID != "fallback-unknown-role" {
 		t.Errorf("got %s (%v)", result.Stdout, err)
 	}

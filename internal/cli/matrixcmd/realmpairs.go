@@ -13,17 +13,17 @@ import (
 
 // readRealmPairs takes the client of that id, else the only resource server, else the usual one.
 func readRealmPairs(path, client, usual string) (matrix.Pairs, error) {
-	file, err := realmfile.Read(path, "")
+	file, err := export.Read(path, "")
 	if err != nil {
 		return nil, err
 	}
-	if ids := realmeval.ResourceServers(file); len(ids) > 1 {
+	if ids := eval.ResourceServers(file); len(ids) > 1 {
 		if client = cmp.Or(client, usual); !slices.Contains(ids, client) {
 			return nil, fmt.Errorf("%s: choose its resource server with --client: %.500s", path, strings.Join(ids, ", "))
 		}
 	}
 	// A fault in a policy does not change which pairs exist.
-	model, err := realmeval.Compile(file, realmeval.Options{Client: client, Lenient: true})
+	model, err := eval.Compile(file, eval.Options{Client: client, Lenient: true})
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}

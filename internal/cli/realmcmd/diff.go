@@ -58,7 +58,7 @@ Exit codes: 0 no change, 1 a change, 2 bad usage or file,
 	return cmd
 }
 
-func loadBoth(a *app.App, source *realmsource.Source, paths []string) (models [2]*realmeval.Model, err error) {
+func loadBoth(a *app.App, source *realmsource.Source, paths []string) (models [2]*eval.Model, err error) {
 	for i, path := range paths {
 		realm, err := source.ReadFile(a, path)
 		if err != nil {
@@ -107,7 +107,7 @@ func printDiff(a *app.App, d *grants.Diff) error {
 }
 
 func printChanges(a *app.App, out io.Writer, c grants.Changes) (gains, losses, moves int) {
-	words := map[realmeval.Verdict]string{realmeval.Allow: "allowed", realmeval.Deny: "denied", realmeval.Unknown: "cannot tell"}
+	words := map[eval.Verdict]string{eval.Allow: "allowed", eval.Deny: "denied", eval.Unknown: "cannot tell"}
 	for _, name := range c.Names() {
 		fmt.Fprintln(out, safetext.Line(name))
 		for _, pair := range c.Gained[name] {

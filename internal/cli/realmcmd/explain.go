@@ -25,8 +25,8 @@ type explainOptions struct {
 // An explanation is what explain prints.
 type explanation struct {
 	User string `json:"user"`
-	realmeval.Pair
-	*realmeval.Explanation
+	eval.Pair
+	*eval.Explanation
 	Notes []string `json:"notes"`
 }
 
@@ -88,9 +88,9 @@ func explain(a *app.App, cmd *cobra.Command, args []string, opts explainOptions)
 		_, err = io.WriteString(a.Stdout, x.text(a))
 	}
 	switch {
-	case err != nil || x.Verdict == realmeval.Allow:
+	case err != nil || x.Verdict == eval.Allow:
 		return err
-	case x.Verdict == realmeval.Deny:
+	case x.Verdict == eval.Deny:
 		return app.Failed
 	}
 	return app.NoAnswer
@@ -123,7 +123,7 @@ func readClaims(a *app.App, cmd *cobra.Command, user string) (claims.Set, error)
 	return set, nil
 }
 
-func findSubject(m *realmeval.Model, user string, token claims.Set) (subject *realmeval.Subject, notes []string, err error) {
+func findSubject(m *eval.Model, user string, token claims.Set) (subject *eval.Subject, notes []string, err error) {
 	if user != "" {
 		if subject, err = m.User(user); err != nil && !m.File.Lacks.Users {
 			err = fmt.Errorf("realm `%s` has no user `%s`%s", m.File.Name, user, realmsource.Suggest(strings.ToLower(user), m.Users()))
@@ -165,7 +165,7 @@ func (x explanation) text(a *app.App) string {
 	return out.String()
 }
 
-func writeTree(a *app.App, out *strings.Builder, nodes []*realmeval.Node, indent string) {
+func writeTree(a *app.App, out *strings.Builder, nodes []*eval.Node, indent string) {
 	for i, n := range nodes {
 		branch, below := "├─ ", "│  "
 		if i == len(nodes)-1 {
@@ -184,11 +184,11 @@ func writeTree(a *app.App, out *strings.Builder, nodes []*realmeval.Node, indent
 	}
 }
 
-func paint(a *app.App, verdict realmeval.Verdict, deny, allow, unknown string) string {
+func paint(a *app.App, verdict eval.Verdict, deny, allow, unknown string) string {
 	switch verdict {
-	case realmeval.Allow:
+	case eval.Allow:
 		return a.Paint(app.Green, allow)
-	case realmeval.Deny:
+	case eval.Deny:
 		return a.Paint(app.Red, deny)
 	}
 	return a.Paint(app.Yellow, unknown)

@@ -74,9 +74,9 @@ func listGrants(a *app.App, cmd *cobra.Command, opts grantsOptions) error {
 	if err != nil {
 		return err
 	}
-	if n := table.Count(realmeval.Unknown); n > 0 {
+	if n := table.Count(eval.Unknown); n > 0 {
 		a.Log.Warn(fmt.Sprintf("cannot tell %d of the answers: rbacctl realm explain says why", n))
-	} else if table.Count(realmeval.Allow) == 0 {
+	} else if table.Count(eval.Allow) == 0 {
 		a.Log.Warn("nobody is allowed anything: rbacctl realm lint may say why")
 	}
 	if opts.html != "" {

@@ -37,7 +37,7 @@ func serverFlags(cmd *cobra.Command) {
 }
 
 // LoadUser is Load for a question about one user. It spares a running server the list of all.
-func (s *Source) LoadUser(a *app.App, user string) (*realmeval.Model, error) {
+func (s *Source) LoadUser(a *app.App, user string) (*eval.Model, error) {
 	if s.File(a) != "" || s.cmd.Flags().Changed("realm-file") {
 		return s.Load(a)
 	}
@@ -49,7 +49,7 @@ func (s *Source) LoadUser(a *app.App, user string) (*realmeval.Model, error) {
 }
 
 // readServer reads the running server: with a user's name, without the other people.
-func (s *Source) readServer(ctx context.Context, a *app.App, user string) (*realmfile.Realm, error) {
+func (s *Source) readServer(ctx context.Context, a *app.App, user string) (*export.Realm, error) {
 	byLogin := s.option(a, app.EnvAdminUser) != "" || s.option(a, app.EnvAdminClientID) != ""
 	byToken := s.option(a, app.EnvAdminToken+app.FileSuffix) != "" || a.Getenv(app.EnvAdminToken) != ""
 	switch {
@@ -57,10 +57,10 @@ func (s *Source) readServer(ctx context.Context, a *app.App, user string) (*real
 		return nil, app.UsageError(s.cmd, "give an admin token or an admin login, not both: look at the RBAC_ADMIN_ variables")
 	case !byLogin && !byToken:
 		return nil, app.UsageError(s.cmd, "no realm: give --realm-file or set %s; or, to read the running server, set %s, %s or %s for an admin with the roles %s",
-			settings.RealmFile, app.EnvAdminUser, app.EnvAdminClientID, app.EnvAdminToken, realmadmin.Roles)
+			settings.RealmFile, app.EnvAdminUser, app.EnvAdminClientID, app.EnvAdminToken, admin.Roles)
 	}
 	env := settings.NewReader(a.Getenv)
-	opts := realmadmin.Options{Client: s.client, User: user, Options: keycloak.Options{
+	opts := admin.Options{Client: s.client, User: user, Options: keycloak.Options{
 		URL: env.Text(settings.KeycloakURL), Realm: env.Text(settings.Realm),
 		Host: env.Text(settings.KeycloakHost), CAFile: env.Text(settings.CAFile),
 	}}
@@ -76,7 +76,7 @@ func (s *Source) readServer(ctx context.Context, a *app.App, user string) (*real
 	if err != nil {
 		return nil, err
 	}
-	realm, err := realmadmin.Read(ctx, opts)
+	realm, err := admin.Read(ctx, opts)
 	if err != nil {
 		// Not wrapped: a refused login's exit code would read as a denial.
 		return nil, app.NoAnswer.Errorf("%s", err.Error())

@@ -46,7 +46,7 @@ func ModelFlags(cmd *cobra.Command) *Source {
 func (s *Source) File(a *app.App) string { return cmp.Or(s.file, a.Getenv(settings.RealmFile)) }
 
 // Load is Read and Compile.
-func (s *Source) Load(a *app.App) (*realmeval.Model, error) {
+func (s *Source) Load(a *app.App) (*eval.Model, error) {
 	realm, err := s.Read(a)
 	if err != nil {
 		return nil, err
@@ -55,7 +55,7 @@ func (s *Source) Load(a *app.App) (*realmeval.Model, error) {
 }
 
 // Read returns the realm from its file, or else from the running server.
-func (s *Source) Read(a *app.App) (*realmfile.Realm, error) {
+func (s *Source) Read(a *app.App) (*export.Realm, error) {
 	if s.file == "" && s.cmd.Flags().Changed("realm-file") {
 		return nil, app.UsageError(s.cmd, "give the realm's file after --realm-file")
 	}
@@ -67,11 +67,11 @@ func (s *Source) Read(a *app.App) (*realmfile.Realm, error) {
 
 // ReadFile reads the realm at path. KEYCLOAK_REALM chooses among several, but a value that is
 // left in the environment for another purpose does not keep a file's only realm from loading.
-func (s *Source) ReadFile(a *app.App, path string) (*realmfile.Realm, error) {
+func (s *Source) ReadFile(a *app.App, path string) (*export.Realm, error) {
 	name := a.Getenv(settings.Realm)
-	realm, err := realmfile.Read(path, name)
+	realm, err := export.Read(path, name)
 	if err != nil && name != "" && !s.cmd.Flags().Changed("realm") {
-		if only, again := realmfile.Read(path, ""); again == nil {
+		if only, again := export.Read(path, ""); again == nil {
 			return only, nil
 		}
 	}
@@ -80,27 +80,27 @@ func (s *Source) ReadFile(a *app.App, path string) (*realmfile.Realm, error) {
 
 // Compile resolves the chosen resource server. All models of one Source share one moment, so that
 // a time policy cannot turn between two users or two files.
-func (s *Source) Compile(a *app.App, realm *realmfile.Realm) (*realmeval.Model, error) {
+func (s *Source) Compile(a *app.App, realm *export.Realm) (*eval.Model, error) {
 	if err := s.stopClock(); err != nil {
 		return nil, err
 	}
 	client := s.Client(a, realm)
-	if servers := realmeval.ResourceServers(realm); client == "" && len(servers) > 1 {
+	if servers := eval.ResourceServers(realm); client == "" && len(servers) > 1 {
 		return nil, app.UsageError(s.cmd, "the realm has several resource servers: give --client, one of %s", list(servers))
 	}
-	return realmeval.Compile(realm, realmeval.Options{
+	return eval.Compile(realm, eval.Options{
 		Client: client, TokenClient: s.tokenClient, OptionalScopes: s.tokenScopes,
 		Now: func() time.Time { return s.now }, Lenient: s.Lenient,
 	})
 }
 
 // Client is --client, else KEYCLOAK_RESOURCE_SERVER_ID if the realm has that resource server.
-func (s *Source) Client(a *app.App, realm *realmfile.Realm) string {
+func (s *Source) Client(a *app.App, realm *export.Realm) string {
 	if s.client != "" {
 		return s.client
 	}
 	configured := a.Getenv(settings.ResourceServerID)
-	for _, id := range realmeval.ResourceServers(realm) {
+	for _, id := range eval.ResourceServers(realm) {
 		if id == configured {
 			return id
 		}

@@ -11,7 +11,7 @@ import (
 )
 
 type report struct {
-	realmeval.Pair
+	eval.Pair
 	Users    []string          `json:"users"`
 	Unknown  map[string]string `json:"unknown"` // the cause, by user
 	holdings                   // each enough alone
@@ -29,7 +29,7 @@ type way struct {
 	Unless holdings `json:"unless"`
 }
 
-func toJSON(pair realmeval.Pair, access *grants.Access) report {
+func toJSON(pair eval.Pair, access *grants.Access) report {
 	r := report{Pair: pair, Users: access.Users, Unknown: map[string]string{}, Ways: []way{}, Notes: access.Notes}
 	for _, doubt := range access.Unknown {
 		r.Unknown[doubt.User] = doubt.Cause
@@ -57,7 +57,7 @@ func split(all []grants.Holding) holdings {
 	return out
 }
 
-func printForPeople(a *app.App, pair realmeval.Pair, access *grants.Access) error {
+func printForPeople(a *app.App, pair eval.Pair, access *grants.Access) error {
 	out := bufio.NewWriter(a.Stdout)
 	fmt.Fprintf(out, "Users who can %s (%d):\n", a.Safe(pair.String()), len(access.Users))
 	for _, user := range access.Users {

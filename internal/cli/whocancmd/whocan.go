@@ -52,7 +52,7 @@ Exit codes: 0 listed, even if nobody can; 2 bad usage or file, or no such pair; 
 	return cmd
 }
 
-func fromRealm(a *app.App, cmd *cobra.Command, source *realmsource.Source, asked realmeval.Pair) (realmeval.Pair, *grants.Access, error) {
+func fromRealm(a *app.App, cmd *cobra.Command, source *realmsource.Source, asked eval.Pair) (eval.Pair, *grants.Access, error) {
 	model, err := source.Load(a)
 	if err != nil {
 		return asked, nil, err

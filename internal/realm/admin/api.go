@@ -1,4 +1,4 @@
-package realmadmin
+package admin
 
 import (
 	"cmp"
@@ -105,8 +105,8 @@ func (a *api) send(ctx context.Context, token, path string) (int, []byte, error)
 	if err != nil {
 		return 0, nil, httpx.Explain(err, "Keycloak", settings.KeycloakURL)
 	}
-	if a.received.Add(int64(len(body))) > realmfile.MaxBytes {
-		return 0, nil, fmt.Errorf("the replies are larger than the limit of %s: ask about one user or one client", textfile.Size(realmfile.MaxBytes))
+	if a.received.Add(int64(len(body))) > export.MaxBytes {
+		return 0, nil, fmt.Errorf("the replies are larger than the limit of %s: ask about one user or one client", textfile.Size(export.MaxBytes))
 	}
 	return reply.StatusCode, body, nil
 }

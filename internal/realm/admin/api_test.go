@@ -1,4 +1,4 @@
-package realmadmin
+package admin
 
 import (
 	"context"
@@ -92,7 +92,7 @@ func TestAdminPermissionsNeedTheRolesShown(t *testing.T) {
 	} {
 		encode := base64.RawURLEncoding.EncodeToString
 		token := encode([]byte(`{"alg":"RS256"}`)) + "." + encode([]byte(payload)) + ".c2ln"
-		r := reader{api: &api{token: token}, finePermissions: true, realm: realmfile.Realm{Name: "shop"}}
+		r := reader{api: &api{token: token}, finePermissions: true, realm: export.Realm{Name: "shop"}}
 		if err := r.checkNotFiltered(t.Context()); trusted != (err == nil) {
 			t.Errorf("%s: %v", payload, err)
 		}

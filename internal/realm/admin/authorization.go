@@ -1,4 +1,4 @@
-package realmadmin
+package admin
 
 import (
 	"context"
@@ -12,7 +12,7 @@ import (
 
 // readAuthorization reads list by list: the export of all settings at once takes a manage role.
 func (r *reader) readAuthorization(ctx context.Context) (err error) {
-	servers := realmeval.ResourceServers(&r.realm)
+	servers := eval.ResourceServers(&r.realm)
 	for i := range r.realm.Clients {
 		client := &r.realm.Clients[i]
 		if slices.Contains(servers, client.ClientID) && (r.opts.Client == "" || r.opts.Client == client.ClientID) {
@@ -24,32 +24,32 @@ func (r *reader) readAuthorization(ctx context.Context) (err error) {
 	return nil
 }
 
-func (r *reader) readSettings(ctx context.Context, path string) (*realmfile.Settings, error) {
-	s := &realmfile.Settings{}
+func (r *reader) readSettings(ctx context.Context, path string) (*export.Settings, error) {
+	s := &export.Settings{}
 	err := r.get(ctx, viewAuthorization, path, s)
 	if err != nil {
 		return nil, err
 	}
 	s.ClientID = "" // the reply has the internal id here
-	if s.Scopes, err = list(ctx, r.api, viewAuthorization, path+"/scope", func(s realmfile.Ref) string { return s.ID }); err != nil {
+	if s.Scopes, err = list(ctx, r.api, viewAuthorization, path+"/scope", func(s export.Ref) string { return s.ID }); err != nil {
 		return nil, err
 	}
-	if s.Resources, err = list(ctx, r.api, viewAuthorization, path+"/resource", func(r realmfile.Resource) string { return r.ID }); err != nil {
+	if s.Resources, err = list(ctx, r.api, viewAuthorization, path+"/resource", func(r export.Resource) string { return r.ID }); err != nil {
 		return nil, err
 	}
 	// The policies include the permissions, and fields=* adds their resources and scopes.
-	if s.Policies, err = list(ctx, r.api, viewAuthorization, path+"/policy?fields=*", func(p realmfile.Policy) string { return p.ID }); err != nil {
+	if s.Policies, err = list(ctx, r.api, viewAuthorization, path+"/policy?fields=*", func(p export.Policy) string { return p.ID }); err != nil {
 		return nil, err
 	}
-	return s, each(ctx, s.Policies, func(ctx context.Context, p *realmfile.Policy) error {
+	return s, each(ctx, s.Policies, func(ctx context.Context, p *export.Policy) error {
 		return r.readLinks(ctx, path+"/policy/"+url.PathEscape(p.ID), p)
 	})
 }
 
 // readLinks fills in what the list of policies left out. These lists have no pages.
-func (r *reader) readLinks(ctx context.Context, path string, p *realmfile.Policy) error {
-	permission := p.Type == realmeval.TypeResource || p.Type == realmeval.TypeScope
-	if !permission && p.Type != realmeval.TypeAggregate {
+func (r *reader) readLinks(ctx context.Context, path string, p *export.Policy) error {
+	permission := p.Type == eval.TypeResource || p.Type == eval.TypeScope
+	if !permission && p.Type != eval.TypeAggregate {
 		return nil
 	}
 	for name, ids := range map[string]*[]string{"/associatedPolicies": &p.Policies, "/resources": &p.Resources, "/scopes": &p.Scopes} {
@@ -71,7 +71,7 @@ func (r *reader) readLinks(ctx context.Context, path string, p *realmfile.Policy
 	return nil
 }
 
-func (r *reader) policies(kind string) (found []realmfile.Policy) {
+func (r *reader) policies(kind string) (found []export.Policy) {
 	for _, client := range r.realm.Clients {
 		if client.AuthorizationSettings == nil {
 			continue
@@ -87,7 +87,7 @@ func (r *reader) policies(kind string) (found []realmfile.Policy) {
 
 // namedUsers lists the ids in user policies.
 func (r *reader) namedUsers() (all []string) {
-	for _, p := range r.policies(realmeval.TypeUser) {
+	for _, p := range r.policies(eval.TypeUser) {
 		var ids []string
 		_ = json.Unmarshal([]byte(p.Config["users"]), &ids) // the evaluator reports a broken list
 		all = append(all, ids...)

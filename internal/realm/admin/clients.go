@@ -1,4 +1,4 @@
-package realmadmin
+package admin
 
 import (
 	"context"
@@ -10,9 +10,9 @@ import (
 
 func clientPath(id string) string { return "/clients/" + url.PathEscape(id) }
 
-// readClients never decodes a client's secret: realmfile.Client has no field for it.
+// readClients never decodes a client's secret: export.Client has no field for it.
 func (r *reader) readClients(ctx context.Context) error {
-	clients, err := list(ctx, r.api, viewClients, "/clients", func(c realmfile.Client) string { return c.ID })
+	clients, err := list(ctx, r.api, viewClients, "/clients", func(c export.Client) string { return c.ID })
 	if err != nil {
 		return err
 	}
@@ -21,11 +21,11 @@ func (r *reader) readClients(ctx context.Context) error {
 		client := &clients[i]
 		r.clientIDs[client.ID] = client.ClientID
 		// The other attributes can hold private keys and former secrets.
-		maps.DeleteFunc(client.Attributes, func(key, _ string) bool { return key != realmfile.LightweightTokens })
+		maps.DeleteFunc(client.Attributes, func(key, _ string) bool { return key != export.LightweightTokens })
 		// Nil would stand for the defaults of an import.
 		client.DefaultClientScopes = append([]string{}, client.DefaultClientScopes...)
 	}
-	r.realm.ClientScopes = []realmfile.ClientScope{}
+	r.realm.ClientScopes = []export.ClientScope{}
 	return r.get(ctx, viewClients, "/client-scopes", &r.realm.ClientScopes) // it has no pages
 }
 
@@ -65,14 +65,14 @@ func (r *reader) readScopeMappings(ctx context.Context) error {
 	err := each(ctx, holders, func(ctx context.Context, h *holder) error {
 		return r.get(ctx, viewClients, h.path+"/scope-mappings", &h.roles)
 	})
-	r.realm.ClientScopeMappings = map[string][]realmfile.ScopeMapping{}
+	r.realm.ClientScopeMappings = map[string][]export.ScopeMapping{}
 	for _, h := range holders {
 		realm, byClient := h.roles.names()
 		if realm != nil {
-			r.realm.ScopeMappings = append(r.realm.ScopeMappings, realmfile.ScopeMapping{Client: h.client, ClientScope: h.scope, Roles: realm})
+			r.realm.ScopeMappings = append(r.realm.ScopeMappings, export.ScopeMapping{Client: h.client, ClientScope: h.scope, Roles: realm})
 		}
 		for owner, roles := range byClient {
-			mapping := realmfile.ScopeMapping{Client: h.client, ClientScope: h.scope, Roles: roles}
+			mapping := export.ScopeMapping{Client: h.client, ClientScope: h.scope, Roles: roles}
 			r.realm.ClientScopeMappings[owner] = append(r.realm.ClientScopeMappings[owner], mapping)
 		}
 	}

@@ -1,4 +1,4 @@
-package realmadmin
+package admin
 
 // WithPageSize lets a small realm fill several pages.
 func (o Options) WithPageSize(n int) Options {

@@ -1,4 +1,4 @@
-package realmadmin_test
+package admin_test
 
 import (
 	"context"
@@ -57,24 +57,24 @@ func addAdmin(file object, id string, roles ...string) {
 	})
 }
 
-func as(t *testing.T, server *testenv.Realm, admin string) realmadmin.Options {
-	token := server.Login(t, admin, secret, "", "").Access
-	return realmadmin.Options{
+func as(t *testing.T, server *testenv.Realm, client string) admin.Options {
+	token := server.Login(t, client, secret, "", "").Access
+	return admin.Options{
 		Options: keycloak.Options{URL: server.URL, Realm: server.Name},
 		Token:   func(context.Context) (string, error) { return token, nil },
 	}
 }
 
-func read(t *testing.T, opts realmadmin.Options) *realmeval.Model {
+func read(t *testing.T, opts admin.Options) *eval.Model {
 	t.Helper()
-	file, err := realmadmin.Read(t.Context(), opts)
+	file, err := admin.Read(t.Context(), opts)
 	if err != nil {
 		t.Fatal(err)
 	}
 	if strings.Contains(string(must(json.Marshal(file))), secret) {
 		t.Error("a client's secret was kept")
 	}
-	model, err := realmeval.Compile(file, realmeval.Options{})
+	model, err := eval.Compile(file, eval.Options{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -86,13 +86,13 @@ type recording struct {
 	Users map[string]struct{ Allowed []string }
 }
 
-func (want recording) compare(t *testing.T, model *realmeval.Model, name string) {
+func (want recording) compare(t *testing.T, model *eval.Model, name string) {
 	t.Helper()
-	eval := model.Evaluate(must(model.User(name)))
+	evaluation := model.Evaluate(must(model.User(name)))
 	for _, pair := range want.Pairs {
 		resource, scope, _ := strings.Cut(pair, "#")
-		got := eval.Decide(realmeval.Pair{Resource: resource, Scope: scope})
-		if got.Verdict == realmeval.Unknown || (got.Verdict == realmeval.Allow) != slices.Contains(want.Users[name].Allowed, pair) {
+		got := evaluation.Decide(eval.Pair{Resource: resource, Scope: scope})
+		if got.Verdict == eval.Unknown || (got.Verdict == eval.Allow) != slices.Contains(want.Users[name].Allowed, pair) {
 			t.Errorf("%s, %s: %+v", name, pair, got)
 		}
 	}
@@ -108,8 +108,8 @@ func addNotSales(file object) {
 	add(settings, "policies", object{"name": "by dept", "type": "resource", "config": object{"resources": `["not-sales"]`, "applyPolicies": `["dept"]`}})
 }
 
-func notSales(model *realmeval.Model, name string) realmeval.Decision {
-	return model.Evaluate(must(model.User(name))).Decide(realmeval.Pair{Resource: "not-sales"})
+func notSales(model *eval.Model, name string) eval.Decision {
+	return model.Evaluate(must(model.User(name))).Decide(eval.Pair{Resource: "not-sales"})
 }
 
 func TestRecordedRealm(t *testing.T) {
@@ -136,7 +136,7 @@ func TestRecordedRealm(t *testing.T) {
 		for name := range want.Users {
 			want.compare(t, model, name)
 		}
-		if got := notSales(model, "ann"); got.Verdict != realmeval.Unknown || !strings.Contains(got.Cause, "hidden from admins") {
+		if got := notSales(model, "ann"); got.Verdict != eval.Unknown || !strings.Contains(got.Cause, "hidden from admins") {
 			t.Errorf("ann, whose department is hidden: %+v", got)
 		}
 	})
@@ -150,7 +150,7 @@ func TestRecordedRealm(t *testing.T) {
 		for name := range want.Users {
 			want.compare(t, model, name)
 		}
-		if ann, bob := notSales(model, "ann"), notSales(model, "bob"); ann.Verdict != realmeval.Deny || bob.Verdict != realmeval.Allow {
+		if ann, bob := notSales(model, "ann"), notSales(model, "bob"); ann.Verdict != eval.Deny || bob.Verdict != eval.Allow {
 			t.Errorf("by department: ann %+v, bob %+v", ann, bob)
 		}
 		if len(want.Users) == 0 || len(model.Users()) != len(want.Users)+5 || len(model.LookupUser("ann").Attributes) == 0 {
@@ -164,8 +164,8 @@ func TestRecordedRealm(t *testing.T) {
 	})
 	t.Run("each missing role is named", func(t *testing.T) {
 		for _, role := range least {
-			_, err := realmadmin.Read(t.Context(), as(t, server, "no-"+role))
-			if lacks, ok := errors.AsType[*realmadmin.RoleError](err); !ok || !slices.Equal(lacks.Missing, []string{role}) {
+			_, err := admin.Read(t.Context(), as(t, server, "no-"+role))
+			if lacks, ok := errors.AsType[*admin.RoleError](err); !ok || !slices.Equal(lacks.Missing, []string{role}) {
 				t.Errorf("without %s: %v", role, err)
 			}
 		}
@@ -181,13 +181,13 @@ func TestRecordedRealm(t *testing.T) {
 	})
 	t.Run("what was deleted stays deleted", func(t *testing.T) {
 		before := read(t, viewer)
-		i := slices.IndexFunc(before.Policies, func(p *realmeval.Policy) bool { return len(p.Users) > 0 })
+		i := slices.IndexFunc(before.Policies, func(p *eval.Policy) bool { return len(p.Users) > 0 })
 		gone := before.Policies[i].Users[0]
 		for _, path := range []string{"/users/" + before.LookupUser(gone).ID, "/roles/offline_access", "/roles/uma_authorization"} {
 			server.Admin(t, http.MethodDelete, path, nil, nil)
 		}
 		model := read(t, viewer)
-		if held := model.Expand(model.DefaultRole); held[realmeval.Role{Name: "offline_access"}] || held[realmeval.Role{Name: "uma_authorization"}] {
+		if held := model.Expand(model.DefaultRole); held[eval.Role{Name: "offline_access"}] || held[eval.Role{Name: "uma_authorization"}] {
 			t.Errorf("the default role includes %v", held.Sorted())
 		}
 		for name := range want.Users {
@@ -252,7 +252,7 @@ func TestLargeRealmLosesNothing(t *testing.T) {
 	}
 	for i := range many {
 		user := must(model.User(fmt.Sprintf("n%03d", i)))
-		allowed := model.Evaluate(user).Verdict(realmeval.Pair{Resource: last, Scope: last}) == realmeval.Allow
+		allowed := model.Evaluate(user).Verdict(eval.Pair{Resource: last, Scope: last}) == eval.Allow
 		if len(user.Groups) != 2 || len(user.Held) != many+1 || allowed != (i == many-1) {
 			t.Fatalf("%s has %d groups and %d roles, allowed: %v", user.Name, len(user.Groups), len(user.Held), allowed)
 		}
@@ -261,14 +261,14 @@ func TestLargeRealmLosesNothing(t *testing.T) {
 	opts.User = "n007"
 	one := read(t, opts)
 	if !slices.Equal(one.Users(), []string{"n007", "service-account-app", "service-account-viewer"}) ||
-		!slices.Equal(realmeval.DirectRoles(one.LookupUser("n007")), realmeval.DirectRoles(model.LookupUser("n007"))) {
+		!slices.Equal(eval.DirectRoles(one.LookupUser("n007")), eval.DirectRoles(model.LookupUser("n007"))) {
 		t.Errorf("for one user: %v", one.File.Users)
 	}
 
 	// With admin permissions on, a viewer whose token shows the roles still sees everyone.
 	server.Admin(t, http.MethodPut, "", object{"adminPermissionsEnabled": true}, nil)
 	opts.User = last
-	if !slices.ContainsFunc(read(t, opts).File.Users, func(u realmfile.User) bool { return u.Username == last && len(u.Groups) == 2 }) {
+	if !slices.ContainsFunc(read(t, opts).File.Users, func(u export.User) bool { return u.Username == last && len(u.Groups) == 2 }) {
 		t.Error("with admin permissions, the user or a group is lost")
 	}
 }

@@ -1,4 +1,4 @@
-package realmadmin
+package admin
 
 import (
 	"context"
@@ -43,14 +43,14 @@ func (r *reader) doubtHiddenAttributes(ctx context.Context) error {
 	return nil
 }
 
-func doubtMappers(mappers []realmfile.Mapper, hidden func(string) bool) {
+func doubtMappers(mappers []export.Mapper, hidden func(string) bool) {
 	for i, m := range mappers {
 		name := m.Config["user.attribute"]
 		switch {
 		case m.Config == nil:
 			continue
-		case m.Type == realmeval.AttributeMapper && hidden(name):
-		case m.Type == realmeval.PropertyMapper && slices.Contains([]string{"email", "firstName", "lastName"}, name) && hidden(name):
+		case m.Type == eval.AttributeMapper && hidden(name):
+		case m.Type == eval.PropertyMapper && slices.Contains([]string{"email", "firstName", "lastName"}, name) && hidden(name):
 		case m.Type == "oidc-full-name-mapper" && (hidden("firstName") || hidden("lastName")):
 			m.Config["claim.name"] = "name"
 		default:

@@ -1,6 +1,6 @@
-// Package realmadmin reads a realm from a running Keycloak, through the admin API and with view
-// roles alone. The result is what realmfile reads from an export.
-package realmadmin
+// Package admin reads a realm from a running Keycloak, through the admin API and with view
+// roles alone. The result is what export reads from an export.
+package admin
 
 import (
 	"cmp"
@@ -37,7 +37,7 @@ type Options struct {
 type reader struct {
 	*api
 	opts  Options
-	realm realmfile.Realm
+	realm export.Realm
 
 	finePermissions bool
 	federated       bool
@@ -47,7 +47,7 @@ type reader struct {
 }
 
 // Read returns the whole realm or an error, never the part that the admin happens to see.
-func Read(ctx context.Context, opts Options) (*realmfile.Realm, error) {
+func Read(ctx context.Context, opts Options) (*export.Realm, error) {
 	opts.Realm = cmp.Or(opts.Realm, keycloak.DefaultRealm)
 	if err := opts.Validate(); err != nil {
 		return nil, err
@@ -79,8 +79,8 @@ func Read(ctx context.Context, opts Options) (*realmfile.Realm, error) {
 func (r *reader) readRealm(ctx context.Context) error {
 	var head struct {
 		Realm                   string
-		Enabled                 *realmfile.Bool
-		DefaultRole             *realmfile.Role
+		Enabled                 *export.Bool
+		DefaultRole             *export.Role
 		DefaultGroups           []string
 		AdminPermissionsEnabled bool
 	}
@@ -90,7 +90,7 @@ func (r *reader) readRealm(ctx context.Context) error {
 	if head.DefaultRole == nil {
 		return fmt.Errorf("the answer is not a whole realm: check %s", settings.KeycloakURL)
 	}
-	r.realm = realmfile.Realm{Exported: true, Name: head.Realm, Enabled: head.Enabled, DefaultRole: head.DefaultRole, DefaultGroups: head.DefaultGroups}
+	r.realm = export.Realm{Exported: true, Name: head.Realm, Enabled: head.Enabled, DefaultRole: head.DefaultRole, DefaultGroups: head.DefaultGroups}
 	r.finePermissions = head.AdminPermissionsEnabled
 	return nil
 }

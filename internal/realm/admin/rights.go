@@ -1,4 +1,4 @@
-package realmadmin
+package admin
 
 import (
 	"context"

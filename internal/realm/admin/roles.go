@@ -1,4 +1,4 @@
-package realmadmin
+package admin
 
 import (
 	"context"
@@ -69,9 +69,9 @@ func (r *reader) readRoles(ctx context.Context) error {
 		}
 		return err
 	})
-	roles := &realmfile.Roles{Client: map[string][]realmfile.Role{}}
+	roles := &export.Roles{Client: map[string][]export.Role{}}
 	for _, role := range r.roles {
-		def := realmfile.Role{ID: role.ID, Name: role.Name}
+		def := export.Role{ID: role.ID, Name: role.Name}
 		for _, part := range role.parts {
 			r.addRole(part, &def.Composites.Realm, &def.Composites.Client)
 		}
@@ -88,7 +88,7 @@ func (r *reader) readRoles(ctx context.Context) error {
 // A group is a place in the realm's tree of groups. The root has no id.
 type group struct {
 	id, path string
-	children *[]realmfile.Group
+	children *[]export.Group
 }
 
 // readGroups goes level by level, since a group's reply does not hold its subgroups. It asks for
@@ -123,6 +123,6 @@ func (r *reader) readChildren(ctx context.Context, parent *group) (err error) {
 	if parent.id != "" {
 		path += "/" + url.PathEscape(parent.id) + "/children"
 	}
-	*parent.children, err = list(ctx, r.api, viewUsers, path+"?briefRepresentation=false", func(g realmfile.Group) string { return g.ID })
+	*parent.children, err = list(ctx, r.api, viewUsers, path+"?briefRepresentation=false", func(g export.Group) string { return g.ID })
 	return err
 }

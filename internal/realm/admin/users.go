@@ -1,4 +1,4 @@
-package realmadmin
+package admin
 
 import (
 	"context"
@@ -12,7 +12,7 @@ import (
 )
 
 type user struct {
-	realmfile.User
+	export.User
 	FederationLink string `json:"federationLink"`
 
 	// byMembership is set where the members of roles and groups will tell what the user has.
@@ -49,7 +49,7 @@ func (r *reader) readUsers(ctx context.Context) error {
 	for _, u := range users {
 		r.realm.Users = append(r.realm.Users, u.User)
 	}
-	slices.SortFunc(r.realm.Users, func(a, b realmfile.User) int { return strings.Compare(a.Username, b.Username) })
+	slices.SortFunc(r.realm.Users, func(a, b export.User) int { return strings.Compare(a.Username, b.Username) })
 	return err
 }
 
@@ -59,7 +59,7 @@ func (r *reader) serviceAccounts(ctx context.Context) ([]user, error) {
 	paths := map[string]string{}
 	for _, client := range r.realm.Clients {
 		if client.ServiceAccountsEnabled {
-			accounts = append(accounts, user{User: realmfile.User{ServiceAccountClientID: client.ClientID}})
+			accounts = append(accounts, user{User: export.User{ServiceAccountClientID: client.ClientID}})
 			paths[client.ClientID] = clientPath(client.ID) + "/service-account-user"
 		}
 	}
@@ -106,7 +106,7 @@ func (r *reader) withNamedUsers(ctx context.Context, listed []user) ([]user, err
 	}
 	for _, id := range r.namedUsers() {
 		if !seen[id] {
-			others = append(others, user{User: realmfile.User{ID: id}})
+			others = append(others, user{User: export.User{ID: id}})
 		}
 	}
 	err := each(ctx, others, func(ctx context.Context, u *user) error {
@@ -162,7 +162,7 @@ func (r *reader) readGrants(ctx context.Context, u *user, paths map[string]strin
 		return err
 	}
 	u.RealmRoles, u.ClientRoles = roles.names()
-	groups, err := list(ctx, r.api, viewUsers, userPath(u.ID)+"/groups", func(g realmfile.Group) string { return g.ID })
+	groups, err := list(ctx, r.api, viewUsers, userPath(u.ID)+"/groups", func(g export.Group) string { return g.ID })
 	for _, group := range groups {
 		if paths[group.ID] == "" {
 			return fmt.Errorf("user %q is in the group %q, which the realm did not list: try again", u.Username, group.Name)

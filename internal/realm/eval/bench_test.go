@@ -1,4 +1,4 @@
-package realmeval_test
+package eval_test
 
 import (
 	"fmt"
@@ -40,11 +40,11 @@ func BenchmarkEveryUserAndPair(b *testing.B) {
 		b.Run(fmt.Sprint(users), func(b *testing.B) {
 			text := crowd(users)
 			for b.Loop() {
-				model := compile(b, text, realmeval.Options{})
+				model := compile(b, text, eval.Options{})
 				for _, name := range model.Users() {
-					eval := model.Evaluate(user(b, model, name))
+					evaluation := model.Evaluate(user(b, model, name))
 					for _, p := range model.Pairs() {
-						eval.Verdict(p)
+						evaluation.Verdict(p)
 					}
 				}
 			}

@@ -1,4 +1,4 @@
-package realmeval
+package eval
 
 import (
 	"slices"
@@ -44,7 +44,7 @@ func (d *Directory) giveByDefault(roles ...Role) {
 }
 
 func (d *Directory) declares(realmRole string) bool {
-	return d.file.Roles != nil && slices.ContainsFunc(d.file.Roles.Realm, func(r realmfile.Role) bool { return r.Name == realmRole })
+	return d.file.Roles != nil && slices.ContainsFunc(d.file.Roles.Realm, func(r export.Role) bool { return r.Name == realmRole })
 }
 
 func (d *Directory) addBuiltInClients() {
@@ -53,7 +53,7 @@ func (d *Directory) addBuiltInClients() {
 		if d.clients[client] != nil {
 			return false
 		}
-		d.clients[client] = &realmfile.Client{ClientID: client, FullScopeAllowed: new(realmfile.Bool(false))}
+		d.clients[client] = &export.Client{ClientID: client, FullScopeAllowed: new(export.Bool(false))}
 		for _, entry := range entries {
 			roles := roleList(nil, map[string][]string{client: strings.Fields(entry)})
 			d.define(roles[0], roles[1:]...)
@@ -75,7 +75,7 @@ func (d *Directory) addBuiltInClients() {
 	for _, client := range []string{"admin-cli", "security-admin-console"} {
 		if add(client) {
 			d.clients[client].FullScopeAllowed = nil
-			d.clients[client].Attributes = realmfile.Config{realmfile.LightweightTokens: "true"}
+			d.clients[client].Attributes = export.Config{export.LightweightTokens: "true"}
 		}
 	}
 }
@@ -85,7 +85,7 @@ func (d *Directory) hasBuiltInScopes() bool {
 }
 
 func (d *Directory) addClientScopes() {
-	var scopes []realmfile.ClientScope
+	var scopes []export.ClientScope
 	if d.hasBuiltInScopes() {
 		scopes = builtInScopes()
 	}
@@ -99,7 +99,7 @@ func (d *Directory) addClientScopes() {
 		d.giveByDefault(offline)
 	}
 	if d.clientScopes[offlineAccess] == nil {
-		d.clientScopes[offlineAccess] = &realmfile.ClientScope{Name: offlineAccess, Protocol: openIDConnect}
+		d.clientScopes[offlineAccess] = &export.ClientScope{Name: offlineAccess, Protocol: openIDConnect}
 		d.mappedRoles[holder{scope: offlineAccess}] = []Role{offline}
 	}
 }
@@ -122,7 +122,7 @@ func (d *Directory) addServiceAccounts() {
 		if has[client.ClientID] || d.users[name] != nil || !bool(client.ServiceAccountsEnabled || client.AuthorizationServicesEnabled) {
 			continue
 		}
-		user := &realmfile.User{
+		user := &export.User{
 			Username: name, Enabled: true, ServiceAccountClientID: client.ClientID,
 			RealmRoles: []string{d.DefaultRole.Name}, Groups: d.file.DefaultGroups,
 		}
@@ -139,7 +139,7 @@ func (d *Directory) addServiceAccounts() {
 }
 
 // scopeNames returns the default and the optional client scopes of a client.
-func (d *Directory) scopeNames(client *realmfile.Client) (defaults, optional []string) {
+func (d *Directory) scopeNames(client *export.Client) (defaults, optional []string) {
 	if client.DefaultClientScopes != nil || client.OptionalClientScopes != nil {
 		return client.DefaultClientScopes, client.OptionalClientScopes
 	}
@@ -151,18 +151,18 @@ func (d *Directory) scopeNames(client *realmfile.Client) (defaults, optional []s
 	return append(defaults, d.file.DefaultClientScopes...), append(optional, d.file.OptionalClientScopes...)
 }
 
-func builtInScopes() []realmfile.ClientScope {
-	mapper := func(kind, claim string, settings ...string) realmfile.Mapper {
-		config := realmfile.Config{inAccessToken: "true", claimName: claim}
+func builtInScopes() []export.ClientScope {
+	mapper := func(kind, claim string, settings ...string) export.Mapper {
+		config := export.Config{inAccessToken: "true", claimName: claim}
 		for pair := range slices.Chunk(settings, 2) {
 			config[pair[0]] = pair[1]
 		}
-		return realmfile.Mapper{Name: claim, Protocol: openIDConnect, Type: kind, Config: config}
+		return export.Mapper{Name: claim, Protocol: openIDConnect, Type: kind, Config: config}
 	}
-	attribute := func(claim, name string) realmfile.Mapper { return mapper(AttributeMapper, claim, userAttribute, name) }
-	scope := func(name, listed string, mappers ...realmfile.Mapper) realmfile.ClientScope {
-		return realmfile.ClientScope{
-			Name: name, Protocol: openIDConnect, Attributes: realmfile.Config{includeInScope: listed}, ProtocolMappers: mappers,
+	attribute := func(claim, name string) export.Mapper { return mapper(AttributeMapper, claim, userAttribute, name) }
+	scope := func(name, listed string, mappers ...export.Mapper) export.ClientScope {
+		return export.ClientScope{
+			Name: name, Protocol: openIDConnect, Attributes: export.Config{includeInScope: listed}, ProtocolMappers: mappers,
 		}
 	}
 	profile := scope("profile", "true", mapper(fullNameMapper, "name"), attribute("preferred_username", "username"),
@@ -171,7 +171,7 @@ func builtInScopes() []realmfile.ClientScope {
 	for _, name := range []string{"nickname", "profile", "picture", "website", "gender", "birthdate", "zoneinfo", "locale"} {
 		profile.ProtocolMappers = append(profile.ProtocolMappers, attribute(name, name))
 	}
-	return []realmfile.ClientScope{
+	return []export.ClientScope{
 		profile,
 		scope("email", "true", attribute("email", "email"),
 			mapper(PropertyMapper, "email_verified", userAttribute, "emailVerified", jsonType, "boolean")),

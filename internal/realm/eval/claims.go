@@ -1,4 +1,4 @@
-package realmeval
+package eval
 
 import (
 	"cmp"
@@ -75,7 +75,7 @@ func (s *Subject) doubtAbout(path ...string) string {
 }
 
 // write puts a mapper's values into the token.
-func (s *Subject) write(mapper realmfile.Mapper, claim string, values claimValues) {
+func (s *Subject) write(mapper export.Mapper, claim string, values claimValues) {
 	path := splitClaim(claim)
 	if len(path) == 0 || len(values.texts) == 0 ||
 		slices.Contains([]string{"jti", "typ", "iat", "exp", "iss", "scope", "nonce", "session_state"}, path[0]) {

@@ -1,4 +1,4 @@
-package realmeval
+package eval
 
 import (
 	"slices"

@@ -1,4 +1,4 @@
-package realmeval
+package eval
 
 import (
 	"cmp"
@@ -15,7 +15,7 @@ const MaxNesting = 2000
 
 // ResourceServers lists the ids of the clients that Options.Client can name.
 // Those that guard Keycloak's own admin console are left out.
-func ResourceServers(file *realmfile.Realm) []string {
+func ResourceServers(file *export.Realm) []string {
 	var ids []string
 	for _, client := range file.Clients {
 		if client.AuthorizationServicesEnabled && client.ClientID != "admin-permissions" && client.ClientID != "realm-management" {
@@ -26,7 +26,7 @@ func ResourceServers(file *realmfile.Realm) []string {
 }
 
 // Compile resolves one resource server of a realm. It keeps file, which must not change afterwards.
-func Compile(file *realmfile.Realm, opts Options) (*Model, error) {
+func Compile(file *export.Realm, opts Options) (*Model, error) {
 	m := &Model{Directory: newDirectory(file), File: file, now: opts.Now}
 	if m.now == nil {
 		m.now = func() time.Time { return time.Now().UTC() }
@@ -38,7 +38,7 @@ func Compile(file *realmfile.Realm, opts Options) (*Model, error) {
 	m.Problems = m.faults
 	c := compiler{Model: m, policies: map[string]*Policy{}, byName: map[string]*Resource{}, scopeIDs: map[string]string{}}
 	c.refuseUnfilledNames()
-	c.compile(cmp.Or(m.Server.AuthorizationSettings, &realmfile.Settings{}))
+	c.compile(cmp.Or(m.Server.AuthorizationSettings, &export.Settings{}))
 	m.addLateRoles()
 	if m.Issuer, err = m.NewIssuer(cmp.Or(opts.TokenClient, m.Server.ClientID), opts.OptionalScopes...); err != nil {
 		return nil, err
@@ -49,7 +49,7 @@ func Compile(file *realmfile.Realm, opts Options) (*Model, error) {
 	return m, nil
 }
 
-func (m *Model) chooseServer(id string) (*realmfile.Client, error) {
+func (m *Model) chooseServer(id string) (*export.Client, error) {
 	ids := ResourceServers(m.File)
 	switch {
 	case m.File.Lacks.Clients: // the settings are of whichever client the caller says
@@ -76,7 +76,7 @@ type compiler struct {
 	scopeIDs map[string]string
 }
 
-func (c *compiler) compile(settings *realmfile.Settings) {
+func (c *compiler) compile(settings *export.Settings) {
 	c.Mode = c.oneOf(nil, "policyEnforcementMode", settings.PolicyEnforcementMode, Enforcing, Permissive, Disabled)
 	c.Strategy = c.oneOf(nil, "decisionStrategy", settings.DecisionStrategy, Unanimous, Affirmative)
 	c.scopes, c.resources = map[string]bool{}, map[string][]*Resource{}
@@ -134,7 +134,7 @@ func (c *compiler) drops(p *Policy, what, name string) {
 		"%s names the %s %s, which does not exist, so Keycloak drops it from the policy", describe(p), what, quote(name))})
 }
 
-func (c *compiler) addScope(ref realmfile.Ref) string {
+func (c *compiler) addScope(ref export.Ref) string {
 	name := cmp.Or(ref.Name, c.scopeIDs[ref.ID])
 	if name == "" {
 		c.fault(nil, Problem{Kind: BadValue, Text: "an authorization scope has no name: give it one"})
@@ -151,7 +151,7 @@ func (c *compiler) addScope(ref realmfile.Ref) string {
 	return name
 }
 
-func (c *compiler) addResource(def realmfile.Resource) {
+func (c *compiler) addResource(def export.Resource) {
 	r := &Resource{Name: def.Name, Type: def.Type, OwnerManaged: bool(def.OwnerManagedAccess), Owner: c.ownerOf(def.Owner)}
 	if r.Name == "" {
 		c.fault(nil, Problem{Kind: BadValue, Text: "a resource has no name: give it one"})
@@ -178,7 +178,7 @@ func (c *compiler) addResource(def realmfile.Resource) {
 	}
 }
 
-func (c *compiler) ownerOf(ref realmfile.Ref) string {
+func (c *compiler) ownerOf(ref export.Ref) string {
 	owner := cmp.Or(ref.Name, ref.ID)
 	if owner == c.Server.ClientID || owner == c.Server.ID {
 		return ""
@@ -200,7 +200,7 @@ func (m *Model) resource(name, owner string) *Resource {
 
 // declarePolicies makes the policies known by name, since one may apply a later one.
 // It returns their definitions, in the order of c.Policies.
-func (c *compiler) declarePolicies(all []realmfile.Policy) (defs []realmfile.Policy) {
+func (c *compiler) declarePolicies(all []export.Policy) (defs []export.Policy) {
 	for _, def := range all {
 		p := c.policies[def.Name]
 		if p != nil {

@@ -1,4 +1,4 @@
-package realmeval
+package eval
 
 import (
 	"cmp"
@@ -16,10 +16,10 @@ const resourceTypeKey = "defaultResourceType"
 // An entry is an element of a role, group or client-scope policy's list.
 type entry struct {
 	ID, Path                 string
-	Required, ExtendChildren realmfile.Bool
+	Required, ExtendChildren export.Bool
 }
 
-func (c *compiler) compilePolicy(p *Policy, def realmfile.Policy) {
+func (c *compiler) compilePolicy(p *Policy, def export.Policy) {
 	p.Negative = c.oneOf(p, "logic", def.Logic, "POSITIVE", "NEGATIVE") == "NEGATIVE"
 	p.Strategy = c.oneOf(p, "decisionStrategy", def.DecisionStrategy, Unanimous, Affirmative, Consensus)
 	if c.hasUnfilledRule(p) {
@@ -77,7 +77,7 @@ func resolve[T comparable](c *compiler, p *Policy, what, key string, names []str
 	return found
 }
 
-func (c *compiler) link(p *Policy, def realmfile.Policy) {
+func (c *compiler) link(p *Policy, def export.Policy) {
 	p.Policies = resolve(c, p, "policy", "applyPolicies", def.Policies, c.policies)
 	p.Resources = resolve(c, p, "resource", "resources", def.Resources, c.byName)
 	p.Scopes = resolve(c, p, "scope", "scopes", def.Scopes, c.scopeIDs)
@@ -158,11 +158,11 @@ func (g *Group) hasSlash() bool {
 	return g != nil && (strings.Contains(g.Name, "/") || g.Parent.hasSlash())
 }
 
-func (d *Directory) findUser(idOrName string) *realmfile.User {
+func (d *Directory) findUser(idOrName string) *export.User {
 	return cmp.Or(d.usersByID[idOrName], d.LookupUser(idOrName))
 }
 
-func lowerName(user *realmfile.User) string { return strings.ToLower(user.Username) }
+func lowerName(user *export.User) string { return strings.ToLower(user.Username) }
 
 func (c *compiler) compileUsers(p *Policy) {
 	var ids []string
@@ -186,7 +186,7 @@ func (c *compiler) compileUsers(p *Policy) {
 func (c *compiler) compileClients(p *Policy) {
 	for _, name := range list[string](c, p, "clients") {
 		if c.clients[name] == nil && !c.File.Lacks.Clients {
-			i := slices.IndexFunc(c.File.Clients, func(client realmfile.Client) bool { return client.ID == name })
+			i := slices.IndexFunc(c.File.Clients, func(client export.Client) bool { return client.ID == name })
 			if i < 0 {
 				c.lacks(p, "client", name)
 				continue
@@ -201,7 +201,7 @@ func (c *compiler) compileClientScopes(p *Policy) {
 	for _, e := range list[entry](c, p, "clientScopes") {
 		name := e.ID
 		if c.clientScopes[name] == nil && !c.File.Lacks.Clients {
-			i := slices.IndexFunc(c.File.ClientScopes, func(scope realmfile.ClientScope) bool { return scope.ID == name })
+			i := slices.IndexFunc(c.File.ClientScopes, func(scope export.ClientScope) bool { return scope.ID == name })
 			switch {
 			case i < 0 && c.File.Exported:
 				c.drops(p, "client scope", name)

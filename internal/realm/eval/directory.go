@@ -1,4 +1,4 @@
-package realmeval
+package eval
 
 import (
 	"cmp"
@@ -45,7 +45,7 @@ type Group struct {
 	Name, Path string
 	Parent     *Group
 	Roles      []Role // its own; members get those of its ancestors too
-	Attributes realmfile.Attributes
+	Attributes export.Attributes
 }
 
 // A Directory is who and what a realm has once Keycloak has imported it, built-in roles included.
@@ -55,15 +55,15 @@ type Directory struct {
 	DefaultRole Role
 	Groups      []*Group // parents first
 
-	file         *realmfile.Realm
+	file         *export.Realm
 	names        []string
-	users        map[string]*realmfile.User // by name, in lower case
-	usersByID    map[string]*realmfile.User
+	users        map[string]*export.User // by name, in lower case
+	usersByID    map[string]*export.User
 	rolesByID    map[string]Role
 	groups       map[string]*Group // by path
 	groupsByID   map[string]*Group
-	clients      map[string]*realmfile.Client
-	clientScopes map[string]*realmfile.ClientScope
+	clients      map[string]*export.Client
+	clientScopes map[string]*export.ClientScope
 	mappedRoles  map[holder][]Role
 	madeAccount  map[string]bool // by client id: the import creates its service account
 	faults       []Problem
@@ -72,12 +72,12 @@ type Directory struct {
 // A holder is the client or the client scope of a scope mapping.
 type holder struct{ client, scope string }
 
-func newDirectory(file *realmfile.Realm) *Directory {
+func newDirectory(file *export.Realm) *Directory {
 	d := &Directory{
 		Roles: map[Role][]Role{}, file: file,
-		users: map[string]*realmfile.User{}, usersByID: map[string]*realmfile.User{},
+		users: map[string]*export.User{}, usersByID: map[string]*export.User{},
 		rolesByID: map[string]Role{}, groups: map[string]*Group{}, groupsByID: map[string]*Group{},
-		clients: map[string]*realmfile.Client{}, clientScopes: map[string]*realmfile.ClientScope{},
+		clients: map[string]*export.Client{}, clientScopes: map[string]*export.ClientScope{},
 		mappedRoles: map[holder][]Role{}, madeAccount: map[string]bool{},
 	}
 	for i := range file.Clients {
@@ -129,7 +129,7 @@ func (d *Directory) addRoles() {
 	if d.file.Roles == nil {
 		return
 	}
-	each := func(do func(Role, realmfile.Role)) {
+	each := func(do func(Role, export.Role)) {
 		for _, def := range d.file.Roles.Realm {
 			do(Role{Name: def.Name}, def)
 		}
@@ -139,7 +139,7 @@ func (d *Directory) addRoles() {
 			}
 		}
 	}
-	each(func(role Role, def realmfile.Role) {
+	each(func(role Role, def export.Role) {
 		if def.Name == "" {
 			d.faults = append(d.faults, Problem{Kind: BadValue, Text: "a role has no name: give it one"})
 		}
@@ -148,7 +148,7 @@ func (d *Directory) addRoles() {
 			d.rolesByID[def.ID] = role
 		}
 	})
-	each(func(role Role, def realmfile.Role) {
+	each(func(role Role, def export.Role) {
 		for _, part := range roleList(def.Composites.Realm, def.Composites.Client) {
 			if !d.hasRole(part) {
 				d.missing(role.Describe(), "role", part.String())
@@ -170,7 +170,7 @@ func roleList(realm []string, byClient map[string][]string) []Role {
 	return roles
 }
 
-func (d *Directory) addScopeMappings(owner string, mappings []realmfile.ScopeMapping) {
+func (d *Directory) addScopeMappings(owner string, mappings []export.ScopeMapping) {
 	for _, mapping := range mappings {
 		to := holder{client: mapping.Client}
 		if mapping.Client == "" {
@@ -184,7 +184,7 @@ func (d *Directory) addScopeMappings(owner string, mappings []realmfile.ScopeMap
 	}
 }
 
-func (d *Directory) addGroups(parent *Group, defs []realmfile.Group) {
+func (d *Directory) addGroups(parent *Group, defs []export.Group) {
 	for _, def := range defs {
 		group := &Group{
 			Name: def.Name, Path: "/" + def.Name, Parent: parent,
@@ -203,7 +203,7 @@ func (d *Directory) addGroups(parent *Group, defs []realmfile.Group) {
 	}
 }
 
-func (d *Directory) addUser(user *realmfile.User) {
+func (d *Directory) addUser(user *export.User) {
 	name := strings.ToLower(user.Username)
 	who := "user " + quote(name)
 	if name == "" || d.users[name] != nil {
@@ -221,7 +221,7 @@ func (d *Directory) addUser(user *realmfile.User) {
 }
 
 // DirectRoles lists the roles given to the user itself.
-func DirectRoles(user *realmfile.User) []Role {
+func DirectRoles(user *export.User) []Role {
 	if user.ClientRoles == nil {
 		return roleList(user.RealmRoles, user.ApplicationRoles)
 	}
@@ -248,10 +248,10 @@ func (d *Directory) Expand(roles ...Role) RoleSet {
 func (d *Directory) Users() []string { return d.names }
 
 // LookupUser finds a user by name, in any letter case, or returns nil.
-func (d *Directory) LookupUser(name string) *realmfile.User { return d.users[strings.ToLower(name)] }
+func (d *Directory) LookupUser(name string) *export.User { return d.users[strings.ToLower(name)] }
 
 // UserID returns the user's id, or a steady made-up one where the file leaves it to the server.
-func (d *Directory) UserID(user *realmfile.User) string {
+func (d *Directory) UserID(user *export.User) string {
 	if user.ID != "" {
 		return user.ID
 	}
@@ -265,10 +265,10 @@ func (d *Directory) Group(path string) *Group {
 }
 
 // Client finds a client, built-in or not, by its client id, or returns nil.
-func (d *Directory) Client(id string) *realmfile.Client { return d.clients[id] }
+func (d *Directory) Client(id string) *export.Client { return d.clients[id] }
 
 // ClientScope finds a client scope, built-in or not, by name, or returns nil.
-func (d *Directory) ClientScope(name string) *realmfile.ClientScope { return d.clientScopes[name] }
+func (d *Directory) ClientScope(name string) *export.ClientScope { return d.clientScopes[name] }
 
 func quote(name string) string { return "`" + name + "`" }
 

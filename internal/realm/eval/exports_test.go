@@ -1,4 +1,4 @@
-package realmeval_test
+package eval_test
 
 import (
 	"strings"
@@ -28,7 +28,7 @@ func wantCauses(t *testing.T, cases map[string]verdictCase) {
 
 type verdictCase struct {
 	realm string
-	want  realmeval.Verdict
+	want  eval.Verdict
 	cause string
 }
 
@@ -58,8 +58,8 @@ func TestExportIsTakenAsItsServerHasIt(t *testing.T) {
 	})
 
 	// One whom the export lacks may live in LDAP, and a denial here would turn into an allow under NEGATIVE.
-	model := compile(t, exported(guarded(nil, negative(users(`["zed"]`)))), realmeval.Options{})
-	for name, want := range map[string]realmeval.Verdict{"zed": unknown, "yan": allow} {
+	model := compile(t, exported(guarded(nil, negative(users(`["zed"]`)))), eval.Options{})
+	for name, want := range map[string]eval.Verdict{"zed": unknown, "yan": allow} {
 		if got := model.Evaluate(model.Bearer(object{"sub": "f:1", "preferred_username": name})).Decide(pair("doc#view")); got.Verdict != want {
 			t.Errorf("%s's token: %+v", name, got)
 		}
@@ -70,7 +70,7 @@ func TestPlaceholdersAreNeverReadAsText(t *testing.T) {
 	mapper := func(kind string, config object) []object {
 		return []object{{"name": "m", "protocolMapper": kind, "config": config}}
 	}
-	tier := mapper(realmeval.HardcodedClaimMapper, object{"claim.name": "tier", "claim.value": "${TIER:hunter2}", "access.token.claim": true})
+	tier := mapper(eval.HardcodedClaimMapper, object{"claim.name": "tier", "claim.value": "${TIER:hunter2}", "access.token.claim": true})
 	staff := roles(`[{"id":"staff"}]`)
 	withEmail := func(p object) string {
 		return edited(guarded(nil, p), `"username":"ann"`, `"username":"ann","email":"${mail}"`)
@@ -80,7 +80,7 @@ func TestPlaceholdersAreNeverReadAsText(t *testing.T) {
 		"pattern":          {guarded(nil, negative(matches("azp", "${env.APP}"))), unknown, "`${env.APP}`"},
 		"mapper's value":   {guarded(tier, negative(matches("tier", "gold"))), unknown, "`${TIER}`"},
 		"unread mapper":    {guarded(tier, staff), allow, ""},
-		"mapper's role":    {guarded(mapper(realmeval.HardcodedRoleMapper, object{"role": "${ROLE}"}), roles(`[{"id":"admin"}]`)), unknown, "`${ROLE}`"},
+		"mapper's role":    {guarded(mapper(eval.HardcodedRoleMapper, object{"role": "${ROLE}"}), roles(`[{"id":"admin"}]`)), unknown, "`${ROLE}`"},
 		"user's address":   {withEmail(negative(matches("email", ".*@example.com"))), unknown, "`${mail}`"},
 		"unread address":   {withEmail(staff), allow, ""},
 		"client's id":      {edited(guarded(nil, matches("azp", "shop")), `"app"`, `"${APP}"`), unknown, "`${APP}`"},
@@ -90,9 +90,9 @@ func TestPlaceholdersAreNeverReadAsText(t *testing.T) {
 		{`["staff"]`, `["${X:hunter2}"]`}, {`"eng"`, `"${X}"`}, {`"diary"`, `"${X}"`}, {`"view"`, `"${X}"`},
 		{`"app"`, `"app","defaultClientScopes":["${X}"]`}, {`"resources":"[`, `"defaultResourceType":"${X}","resources":"[`},
 	} {
-		file, err := realmfile.Parse([]byte(edited(guarded(nil, staff), edit...)), "")
+		file, err := export.Parse([]byte(edited(guarded(nil, staff), edit...)), "")
 		if err == nil {
-			_, err = realmeval.Compile(file, realmeval.Options{})
+			_, err = eval.Compile(file, eval.Options{})
 		}
 		if err == nil || !strings.Contains(err.Error(), "placeholder `${X}`") {
 			t.Errorf("%s: %v", edit[1], err)

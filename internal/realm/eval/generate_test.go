@@ -1,4 +1,4 @@
-package realmeval_test
+package eval_test
 
 import (
 	"encoding/json"

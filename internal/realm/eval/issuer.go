@@ -1,4 +1,4 @@
-package realmeval
+package eval
 
 import (
 	"cmp"
@@ -11,7 +11,7 @@ import (
 
 // An Issuer is a client, as far as it shapes the access tokens of those who log in through it.
 type Issuer struct {
-	Client *realmfile.Client
+	Client *export.Client
 	// Scopes are the client scopes in use, and last the client's own mappers, under the name "".
 	Scopes      []IssuerScope
 	Lightweight bool
@@ -26,13 +26,13 @@ type IssuerScope struct {
 	// Gate holds the roles of which a user needs one for the scope to apply. Empty lets everyone in.
 	Gate RoleSet
 	// Mappers are those that act on this client's access tokens.
-	Mappers []realmfile.Mapper
+	Mappers []export.Mapper
 }
 
 // NewIssuer models the tokens of a client, with its default scopes and the given optional ones.
 func (m *Model) NewIssuer(clientID string, optionalScopes ...string) (*Issuer, error) {
 	if m.File.Lacks.Clients {
-		return &Issuer{Client: &realmfile.Client{ClientID: clientID}}, nil
+		return &Issuer{Client: &export.Client{ClientID: clientID}}, nil
 	}
 	client := m.clients[clientID]
 	if client == nil {
@@ -51,7 +51,7 @@ func (m *Model) NewIssuer(clientID string, optionalScopes ...string) (*Issuer, e
 	if m.madeAccount[clientID] {
 		names = append(names, serviceAccount) // an import adds this scope along with the account
 	}
-	issuer := &Issuer{Client: client, Lightweight: strings.EqualFold(client.Attributes[realmfile.LightweightTokens], "true")}
+	issuer := &Issuer{Client: client, Lightweight: strings.EqualFold(client.Attributes[export.LightweightTokens], "true")}
 	mapped := slices.Clone(m.mappedRoles[holder{client: clientID}])
 	for i, name := range names {
 		scope := m.clientScopes[name]
@@ -81,7 +81,7 @@ func (m *Model) NewIssuer(clientID string, optionalScopes ...string) (*Issuer, e
 	return issuer, nil
 }
 
-func (i *Issuer) active(all []realmfile.Mapper) (mappers []realmfile.Mapper) {
+func (i *Issuer) active(all []export.Mapper) (mappers []export.Mapper) {
 	key := inAccessToken
 	if i.Lightweight {
 		key = "lightweight.claim"
@@ -116,7 +116,7 @@ func (m *Model) whyNotInToken(issuer *Issuer, role Role, held RoleSet) string {
 	if m.File.Lacks.Clients {
 		return ""
 	}
-	s := &Subject{User: &realmfile.User{}, Held: held}
+	s := &Subject{User: &export.User{}, Held: held}
 	m.mint(s, issuer)
 	if s.tokenRole(role) != Deny {
 		return ""

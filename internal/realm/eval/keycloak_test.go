@@ -1,4 +1,4 @@
-package realmeval_test
+package eval_test
 
 import (
 	crand "crypto/rand"
@@ -34,15 +34,15 @@ func TestGeneratedRealmsMatchKeycloak(t *testing.T) {
 			c := comparison{T: t, realm: server.ImportRealm(t, text)}
 			for _, id := range g.servers {
 				through := pick(g, id, id, id, "shop.eu")
-				model := compile(t, text, realmeval.Options{Client: id, TokenClient: through, OptionalScopes: []string{"openid"}})
+				model := compile(t, text, eval.Options{Client: id, TokenClient: through, OptionalScopes: []string{"openid"}})
 				for _, name := range some(g, 3, 3, people) {
 					c.compare(model, name, c.realm.Login(t, through, "secret", name, name).Access)
 				}
-				model = compile(t, text, realmeval.Options{Client: id, TokenClient: through}) // this login asks for no scope
+				model = compile(t, text, eval.Options{Client: id, TokenClient: through}) // this login asks for no scope
 				c.compare(model, "service-account-"+through, c.realm.Login(t, through, "secret", "", "").Access)
 			}
 			t.Logf("denied, allowed and unknown: %v", c.count)
-			if c.count[realmeval.Allow] == 0 || c.count[realmeval.Unknown]*3 > c.count[realmeval.Allow]+c.count[realmeval.Deny] {
+			if c.count[eval.Allow] == 0 || c.count[eval.Unknown]*3 > c.count[eval.Allow]+c.count[eval.Deny] {
 				t.Error("too few verdicts to show anything")
 			}
 		})
@@ -56,37 +56,37 @@ type comparison struct {
 }
 
 // compare checks each verdict that is not Unknown, both for the simulated token and for the real one.
-func (c *comparison) compare(model *realmeval.Model, name, token string) {
+func (c *comparison) compare(model *eval.Model, name, token string) {
 	payload, err := claims.Unverified(token)
 	if err != nil {
 		c.Fatal(err)
 	}
 	simulated := user(c, model, name)
-	evals := map[string]*realmeval.Evaluation{"name": model.Evaluate(simulated), "token": model.Evaluate(model.Bearer(payload))}
+	evals := map[string]*eval.Evaluation{"name": model.Evaluate(simulated), "token": model.Evaluate(model.Bearer(payload))}
 	pairs := slices.Clone(model.Pairs())
 	for _, r := range model.Resources {
 		if len(r.Scopes) > 1 {
-			pairs = append(pairs, realmeval.Pair{Resource: r.Name})
+			pairs = append(pairs, eval.Pair{Resource: r.Name})
 		}
 	}
 	for _, p := range pairs {
 		status := ask(c, c.realm, token, model.Server.ClientID, p)
-		for how, eval := range evals {
-			got := eval.Decide(p)
+		for how, evaluation := range evals {
+			got := evaluation.Decide(p)
 			c.count[got.Verdict]++
 			// A policy that may throw leaves a denial a denial, so a 500 need not be foreseen.
-			agrees := got.Verdict == realmeval.Unknown || got.Verdict == verdict(status == http.StatusOK) &&
-				(got.Refusal != realmeval.ServerError || status == http.StatusInternalServerError)
+			agrees := got.Verdict == eval.Unknown || got.Verdict == verdict(status == http.StatusOK) &&
+				(got.Refusal != eval.ServerError || status == http.StatusInternalServerError)
 			if !agrees {
 				c.Errorf("%s, %s by %s, %s: Keycloak said %d\n%s\nsimulated %s\n     real %s", model.Server.ClientID, name, how, p,
-					status, asJSON(eval.Explain(p)), canonical(simulated.Claims), canonical(map[string]any(payload)))
+					status, asJSON(evaluation.Explain(p)), canonical(simulated.Claims), canonical(map[string]any(payload)))
 			}
 		}
 	}
 }
 
 // ask returns 200 for an allow, 403 for a denial and 500 for a policy that threw.
-func ask(t testing.TB, realm *testenv.Realm, token, audience string, p realmeval.Pair) int {
+func ask(t testing.TB, realm *testenv.Realm, token, audience string, p eval.Pair) int {
 	t.Helper()
 	form := url.Values{
 		"grant_type": {"urn:ietf:params:oauth:grant-type:uma-ticket"}, "audience": {audience},

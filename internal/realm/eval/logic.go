@@ -1,4 +1,4 @@
-package realmeval
+package eval
 
 // Three-valued logic: a result is Unknown only if the unknown inputs could change it.
 

@@ -1,4 +1,4 @@
-package realmeval
+package eval
 
 import (
 	"cmp"
@@ -82,7 +82,7 @@ func (m *Model) mint(s *Subject, issuer *Issuer) {
 		s.doubts["azp"] = unfilledText("the client's id", found)
 	}
 	var words []string
-	var mappers []realmfile.Mapper
+	var mappers []export.Mapper
 	for i := range issuer.Scopes {
 		if scope := &issuer.Scopes[i]; scope.appliesTo(s.Held) {
 			mappers = append(mappers, scope.Mappers...)
@@ -93,7 +93,7 @@ func (m *Model) mint(s *Subject, issuer *Issuer) {
 	}
 	s.Claims["scope"] = strings.Join(words, " ")
 	if s.User.ServiceAccountClientID != "" { // a token without a session always has sub
-		m.mapID(s, realmfile.Mapper{}, "sub")
+		m.mapID(s, export.Mapper{}, "sub")
 	}
 	roles := s.rolesToMap(mappers)
 	for _, mapper := range mappers {
@@ -111,7 +111,7 @@ func mapperRole(text string) Role {
 }
 
 // rolesToMap returns the role names, by client, that the role mappers get to see.
-func (s *Subject) rolesToMap(mappers []realmfile.Mapper) map[string][]string {
+func (s *Subject) rolesToMap(mappers []export.Mapper) map[string][]string {
 	roles := maps.Clone(s.Held)
 	maps.DeleteFunc(roles, func(role Role, _ bool) bool { return s.issuer.Reach != nil && !s.issuer.Reach[role] })
 	renamed := map[Role]bool{}
@@ -141,7 +141,7 @@ func (s *Subject) rolesToMap(mappers []realmfile.Mapper) map[string][]string {
 	return byClient
 }
 
-func (m *Model) apply(s *Subject, mapper realmfile.Mapper, roles map[string][]string) {
+func (m *Model) apply(s *Subject, mapper export.Mapper, roles map[string][]string) {
 	config := mapper.Config
 	switch mapper.Type {
 	case HardcodedRoleMapper, RoleNameMapper:
@@ -184,7 +184,7 @@ func (m *Model) apply(s *Subject, mapper realmfile.Mapper, roles map[string][]st
 	}
 }
 
-func (s *Subject) mapClientRoles(mapper realmfile.Mapper, roles map[string][]string) {
+func (s *Subject) mapClientRoles(mapper export.Mapper, roles map[string][]string) {
 	const placeholder = "${client_id}"
 	only := mapper.Config["usermodel.clientRoleMapping.clientId"]
 	for _, client := range slices.Sorted(maps.Keys(roles)) {
@@ -200,7 +200,7 @@ func (s *Subject) mapClientRoles(mapper realmfile.Mapper, roles map[string][]str
 	}
 }
 
-func (s *Subject) mapRoles(mapper realmfile.Mapper, claim, prefix string, names []string) {
+func (s *Subject) mapRoles(mapper export.Mapper, claim, prefix string, names []string) {
 	values := claimValues{list: mapper.Config[multivalued] == "true", unordered: true}
 	for _, name := range names {
 		values.texts = append(values.texts, prefix+name)
@@ -211,7 +211,7 @@ func (s *Subject) mapRoles(mapper realmfile.Mapper, claim, prefix string, names 
 	}
 }
 
-func (s *Subject) mapSessionNote(mapper realmfile.Mapper) {
+func (s *Subject) mapSessionNote(mapper export.Mapper) {
 	switch note := mapper.Config[sessionNote]; {
 	case s.User.ServiceAccountClientID == "" && slices.Contains([]string{"client_id", "clientId", "clientHost", "clientAddress"}, note):
 	case note == "client_id":
@@ -221,14 +221,14 @@ func (s *Subject) mapSessionNote(mapper realmfile.Mapper) {
 	}
 }
 
-func (m *Model) mapID(s *Subject, mapper realmfile.Mapper, claim string) {
+func (m *Model) mapID(s *Subject, mapper export.Mapper, claim string) {
 	s.write(mapper, claim, single(m.UserID(s.User)))
 	if s.User.ID == "" {
 		s.doubt(claim, "the file leaves the user's id to the server")
 	}
 }
 
-func (m *Model) mapProperty(s *Subject, mapper realmfile.Mapper) {
+func (m *Model) mapProperty(s *Subject, mapper export.Mapper) {
 	claim, name := mapper.Config[claimName], mapper.Config[userAttribute]
 	if name != "" {
 		name = strings.ToLower(name[:1]) + name[1:]
@@ -249,7 +249,7 @@ func (m *Model) mapProperty(s *Subject, mapper realmfile.Mapper) {
 }
 
 // profileField returns one of the fields that count both as properties and as attributes.
-func profileField(user *realmfile.User, name string) (value string, ok bool) {
+func profileField(user *export.User, name string) (value string, ok bool) {
 	switch name {
 	case "username":
 		return lowerName(user), true
@@ -264,7 +264,7 @@ func profileField(user *realmfile.User, name string) (value string, ok bool) {
 }
 
 // attribute returns the user's values or, lacking those, the groups'; or all, if they are aggregated.
-func (s *Subject) attribute(config realmfile.Config) claimValues {
+func (s *Subject) attribute(config export.Config) claimValues {
 	name, all := config[userAttribute], strings.EqualFold(config["aggregate.attrs"], "true")
 	values := claimValues{texts: s.User.Attributes[name]}
 	if field, ok := profileField(s.User, name); ok {

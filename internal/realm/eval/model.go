@@ -1,17 +1,17 @@
-// Package realmeval decides as Keycloak does, from a realm file and without a server.
+// Package eval decides as Keycloak does, from a realm file and without a server.
 //
 // Compile resolves a realm into a Model of one resource server. Model.User and Model.Bearer make
 // a Subject, and Model.Evaluate an Evaluation, which decides any number of pairs for it:
 //
 //	subject, err := model.User("ann")
-//	eval := model.Evaluate(subject)
-//	eval.Verdict(pair) // quick, for many pairs
-//	eval.Decide(pair)  // with the cause
-//	eval.Explain(pair) // with the tree and the remedies
+//	evaluation := model.Evaluate(subject)
+//	evaluation.Verdict(pair) // quick, for many pairs
+//	evaluation.Decide(pair)  // with the cause
+//	evaluation.Explain(pair) // with the tree and the remedies
 //
 // A Model is read-only and may be shared. Its fields are there to be walked. Texts hold names
 // from the realm as they are: pass them through safetext before showing them.
-package realmeval
+package eval
 
 import (
 	"errors"
@@ -95,9 +95,9 @@ type Options struct {
 // A Model is one resource server, with the realm around it.
 type Model struct {
 	*Directory
-	File   *realmfile.Realm
-	Server *realmfile.Client // the resource server
-	Issuer *Issuer           // how users' tokens are made
+	File   *export.Realm
+	Server *export.Client // the resource server
+	Issuer *Issuer        // how users' tokens are made
 
 	Mode     string // Enforcing, Permissive or Disabled
 	Strategy string // Unanimous or Affirmative
@@ -127,7 +127,7 @@ type Policy struct {
 	Name, Type string
 	Negative   bool // as written; Keycloak ignores it on a permission
 	Strategy   string
-	Config     realmfile.Config
+	Config     export.Config
 	// Doubt says why the policy can be evaluated for nobody, such as a script.
 	Doubt string
 

@@ -1,4 +1,4 @@
-package realmeval
+package eval
 
 import (
 	"cmp"
@@ -37,7 +37,7 @@ func unfilledText(who, found string) string {
 	return fmt.Sprintf("%s holds the placeholder %s, which only the server can fill in: fill it in first, as envsubst does", who, quote(found))
 }
 
-func placeholderInConfig(config realmfile.Config) string {
+func placeholderInConfig(config export.Config) string {
 	return placeholderIn(slices.Sorted(maps.Values(config))...)
 }
 
@@ -59,7 +59,7 @@ func (c *compiler) refuseUnfilledNames() {
 	for _, group := range c.Groups {
 		c.refuseUnfilled(nil, "a group's name", group.Name)
 	}
-	settings := cmp.Or(c.Server.AuthorizationSettings, &realmfile.Settings{})
+	settings := cmp.Or(c.Server.AuthorizationSettings, &export.Settings{})
 	for _, r := range settings.Resources {
 		c.refuseUnfilled(nil, "a resource's name or type", r.Name, r.Type)
 		for _, scope := range r.Scopes {
@@ -83,8 +83,8 @@ func (c *compiler) hasUnfilledRule(p *Policy) bool {
 }
 
 // checkFilledIn looks at what chooses a client's mappers.
-func (m *Model) checkFilledIn(client *realmfile.Client, scopes []string) error {
-	texts := append([]string{client.Attributes[realmfile.LightweightTokens]}, scopes...)
+func (m *Model) checkFilledIn(client *export.Client, scopes []string) error {
+	texts := append([]string{client.Attributes[export.LightweightTokens]}, scopes...)
 	for _, name := range scopes {
 		if scope := m.clientScopes[name]; scope != nil {
 			texts = append(texts, scope.Protocol, scope.Attributes[includeInScope])
@@ -99,14 +99,14 @@ func (m *Model) checkFilledIn(client *realmfile.Client, scopes []string) error {
 // unfilledMapper is the type of a mapper that cannot be run, and the key of the cause in its config.
 const unfilledMapper = "unfilled"
 
-func doubtIfUnfilled(mapper realmfile.Mapper) realmfile.Mapper {
+func doubtIfUnfilled(mapper export.Mapper) export.Mapper {
 	found := cmp.Or(placeholderInConfig(mapper.Config), placeholderIn(mapper.Type))
 	if found == "" {
 		return mapper
 	}
-	config := realmfile.Config{unfilledMapper: unfilledText("mapper "+quote(mapper.Name), found)}
+	config := export.Config{unfilledMapper: unfilledText("mapper "+quote(mapper.Name), found)}
 	if claim := cmp.Or(mapper.Config[claimName], fixedClaim(mapper.Type)); !strings.Contains(claim, "${") {
 		config[claimName] = claim
 	}
-	return realmfile.Mapper{Name: mapper.Name, Type: unfilledMapper, Config: config}
+	return export.Mapper{Name: mapper.Name, Type: unfilledMapper, Config: config}
 }

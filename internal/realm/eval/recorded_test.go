@@ -1,4 +1,4 @@
-package realmeval_test
+package eval_test
 
 import (
 	"encoding/json"
@@ -39,25 +39,25 @@ func readJSON(t testing.TB, path string, out any) {
 	}
 }
 
-func load(t testing.TB, path string) *realmeval.Model {
+func load(t testing.TB, path string) *eval.Model {
 	t.Helper()
-	file, err := realmfile.Read(path, "")
+	file, err := export.Read(path, "")
 	if err != nil {
 		t.Fatal(err)
 	}
-	model, err := realmeval.Compile(file, realmeval.Options{})
+	model, err := eval.Compile(file, eval.Options{})
 	if err != nil {
 		t.Fatal(err)
 	}
 	return model
 }
 
-func pair(text string) realmeval.Pair {
+func pair(text string) eval.Pair {
 	resource, scope, _ := strings.Cut(text, "#")
-	return realmeval.Pair{Resource: resource, Scope: scope}
+	return eval.Pair{Resource: resource, Scope: scope}
 }
 
-func user(t testing.TB, model *realmeval.Model, name string) *realmeval.Subject {
+func user(t testing.TB, model *eval.Model, name string) *eval.Subject {
 	t.Helper()
 	subject, err := model.User(name)
 	if err != nil {
@@ -66,11 +66,11 @@ func user(t testing.TB, model *realmeval.Model, name string) *realmeval.Subject 
 	return subject
 }
 
-func verdict(allowed bool) realmeval.Verdict {
+func verdict(allowed bool) eval.Verdict {
 	if allowed {
-		return realmeval.Allow
+		return eval.Allow
 	}
-	return realmeval.Deny
+	return eval.Deny
 }
 
 // canonical prints claims with lists sorted, and without those that a simulated token lacks.
@@ -110,11 +110,11 @@ func TestRecordedDecisions(t *testing.T) {
 			if got, want := canonical(simulated.Claims), canonical(server.Claims); got != want {
 				t.Errorf("realm %d, %s: token\n got %s\nwant %s", n, name, got, want)
 			}
-			for how, subject := range map[string]*realmeval.Subject{"name": simulated, "token": model.Bearer(server.Claims)} {
-				eval := model.Evaluate(subject)
+			for how, subject := range map[string]*eval.Subject{"name": simulated, "token": model.Bearer(server.Claims)} {
+				evaluation := model.Evaluate(subject)
 				for _, p := range want.Pairs {
-					got := eval.Explain(pair(p))
-					if got.Verdict != verdict(slices.Contains(server.Allowed, p)) || got.Verdict != eval.Verdict(pair(p)) ||
+					got := evaluation.Explain(pair(p))
+					if got.Verdict != verdict(slices.Contains(server.Allowed, p)) || got.Verdict != evaluation.Verdict(pair(p)) ||
 						string(got.Refusal) != server.Errors[p].Error || got.Cause == "" {
 						t.Errorf("realm %d, %s by %s, %s: %+v", n, name, how, p, got.Decision)
 					}
@@ -135,11 +135,11 @@ func TestRecordedExports(t *testing.T) {
 		}
 		var count [3]int
 		for who, server := range want.Users {
-			eval := model.Evaluate(model.Bearer(server.Claims))
+			evaluation := model.Evaluate(model.Bearer(server.Claims))
 			for _, p := range want.Pairs {
-				got := eval.Decide(pair(p))
+				got := evaluation.Decide(pair(p))
 				count[got.Verdict]++
-				if got.Verdict != realmeval.Unknown && got.Verdict != verdict(slices.Contains(server.Allowed, p)) || got.Cause == "" {
+				if got.Verdict != eval.Unknown && got.Verdict != verdict(slices.Contains(server.Allowed, p)) || got.Cause == "" {
 					t.Errorf("%s, %s, %s: %+v", name, who, p, got)
 				}
 			}
@@ -155,7 +155,7 @@ func TestPartialExportWithUsersAdded(t *testing.T) {
 	readJSON(t, recorded("01.decisions.json"), &want)
 	file := load(t, recorded("01.partial-export.json")).File
 	file.Users, file.Lacks.Users = load(t, recorded("01.realm.json")).File.Users, false
-	model, err := realmeval.Compile(file, realmeval.Options{})
+	model, err := eval.Compile(file, eval.Options{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -164,11 +164,11 @@ func TestPartialExportWithUsersAdded(t *testing.T) {
 	}
 }
 
-func expect(t *testing.T, model *realmeval.Model, name string, pairs, allowed []string) {
+func expect(t *testing.T, model *eval.Model, name string, pairs, allowed []string) {
 	t.Helper()
-	eval := model.Evaluate(user(t, model, name))
+	evaluation := model.Evaluate(user(t, model, name))
 	for _, p := range pairs {
-		if got := eval.Decide(pair(p)); got.Verdict != verdict(slices.Contains(allowed, p)) {
+		if got := evaluation.Decide(pair(p)); got.Verdict != verdict(slices.Contains(allowed, p)) {
 			t.Errorf("%s, %s: %+v", name, p, got)
 		}
 	}
@@ -182,7 +182,7 @@ func TestCAIPE(t *testing.T) {
 	}
 	readJSON(t, filepath.Join(testenv.Root(), "testdata", "keycloak", "caipe-decisions.json"), &want)
 	unchanged := load(t, testenv.Shared(t, "caipe/realm-config.example.json"))
-	changed := compile(t, string(testenv.CAIPERealmJSON(t)), realmeval.Options{})
+	changed := compile(t, string(testenv.CAIPERealmJSON(t)), eval.Options{})
 	if len(want.Allowed) != 5 || len(changed.Pairs()) != len(want.Pairs) {
 		t.Fatalf("%d users and %d pairs", len(want.Allowed), len(changed.Pairs()))
 	}
@@ -196,13 +196,13 @@ func TestCAIPE(t *testing.T) {
 	}
 }
 
-func compile(t testing.TB, text string, opts realmeval.Options) *realmeval.Model {
+func compile(t testing.TB, text string, opts eval.Options) *eval.Model {
 	t.Helper()
-	file, err := realmfile.Parse([]byte(text), "")
+	file, err := export.Parse([]byte(text), "")
 	if err != nil {
 		t.Fatal(err)
 	}
-	model, err := realmeval.Compile(file, opts)
+	model, err := eval.Compile(file, opts)
 	if err != nil {
 		t.Fatal(err)
 	}

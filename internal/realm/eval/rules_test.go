@@ -1,4 +1,4 @@
-package realmeval_test
+package eval_test
 
 import (
 	"fmt"
@@ -12,9 +12,9 @@ import (
 )
 
 const (
-	allow   = realmeval.Allow
-	deny    = realmeval.Deny
-	unknown = realmeval.Unknown
+	allow   = eval.Allow
+	deny    = eval.Deny
+	unknown = eval.Unknown
 )
 
 func policy(name, kind string, config object) object {
@@ -65,9 +65,9 @@ func guarded(mappers []object, policies ...object) string {
 	return small(mappers, append(policies, combine("guard", "resource", "UNANIMOUS", "p"))...)
 }
 
-func explain(t *testing.T, realm string) *realmeval.Explanation {
+func explain(t *testing.T, realm string) *eval.Explanation {
 	t.Helper()
-	model := compile(t, realm, realmeval.Options{Now: func() time.Time { return time.Date(2030, 6, 15, 9, 30, 0, 5, time.FixedZone("", 7200)) }})
+	model := compile(t, realm, eval.Options{Now: func() time.Time { return time.Date(2030, 6, 15, 9, 30, 0, 5, time.FixedZone("", 7200)) }})
 	return model.Evaluate(user(t, model, "Ann")).Explain(pair("doc#view"))
 }
 
@@ -84,7 +84,7 @@ func TestVerdictsAndCauses(t *testing.T) {
 	at := func(config object) string { return guarded(nil, policy("p", "time", config)) }
 	for name, c := range map[string]struct {
 		realm string
-		want  realmeval.Verdict
+		want  eval.Verdict
 		cause string
 	}{
 		"script":                      {guarded(nil, js()), unknown, "is a script"},
@@ -118,11 +118,11 @@ func TestVerdictsAndCauses(t *testing.T) {
 }
 
 func TestDisabledUserAndOwnedResource(t *testing.T) {
-	model := compile(t, small(nil, needsRole("staff"), combine("g", "resource", "", "staff")), realmeval.Options{})
-	if got := model.Evaluate(user(t, model, "off")).Decide(pair("doc#view")); got.Verdict != deny || got.Refusal != realmeval.TurnedOff {
+	model := compile(t, small(nil, needsRole("staff"), combine("g", "resource", "", "staff")), eval.Options{})
+	if got := model.Evaluate(user(t, model, "off")).Decide(pair("doc#view")); got.Verdict != deny || got.Refusal != eval.TurnedOff {
 		t.Errorf("disabled user: %+v", got)
 	}
-	for name, want := range map[string]realmeval.Verdict{"ann": unknown, "bob": deny} {
+	for name, want := range map[string]eval.Verdict{"ann": unknown, "bob": deny} {
 		if got := model.Evaluate(model.Bearer(object{"preferred_username": name})).Decide(pair("diary")); got.Verdict != want {
 			t.Errorf("ann's resource for %s: %+v", name, got)
 		}
@@ -130,7 +130,7 @@ func TestDisabledUserAndOwnedResource(t *testing.T) {
 }
 
 func TestPatterns(t *testing.T) {
-	for want, cases := range map[realmeval.Verdict][][2]string{
+	for want, cases := range map[eval.Verdict][][2]string{
 		allow: {{`a|ab`, "ab"}, {`(?i)^A[\w.-]+?\.COM$`, "a-b.com"}, {`(?<x>é){1,2}`, "éé"}, {`\Qa.\E\p{Lu}`, "a.B"}, {`[^\]]}`, "a}"}},
 		deny:  {{`a`, "ab"}, {`\w`, "é"}, {``, "a"}},
 		unknown: {
@@ -140,7 +140,7 @@ func TestPatterns(t *testing.T) {
 		},
 	} {
 		for _, c := range cases {
-			model := compile(t, guarded(nil, matches("c", c[0])), realmeval.Options{})
+			model := compile(t, guarded(nil, matches("c", c[0])), eval.Options{})
 			if got := model.Evaluate(model.Bearer(object{"c": c[1]})).Decide(pair("doc#view")); got.Verdict != want {
 				t.Errorf("%s on %q: %+v, want %v", c[0], c[1], got, want)
 			}
@@ -202,16 +202,16 @@ func TestProblems(t *testing.T) {
 		"names the resource `gone`":        small(nil, policy("g", "resource", object{"resources": `["doc","gone"]`})),
 		"not the JSON list":                guarded(nil, policy("p", "role", object{"roles": "admin"})),
 		"decisionStrategy `MOST`":          guarded(nil, combine("p", "aggregate", "MOST")),
-		"deeper than the limit":            ladder(realmeval.MaxNesting + 1),
+		"deeper than the limit":            ladder(eval.MaxNesting + 1),
 	} {
-		file, err := realmfile.Parse([]byte(realm), "")
+		file, err := export.Parse([]byte(realm), "")
 		if err != nil {
 			t.Fatal(err)
 		}
-		if _, err := realmeval.Compile(file, realmeval.Options{}); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := eval.Compile(file, eval.Options{}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
-		model := compile(t, realm, realmeval.Options{Lenient: true})
+		model := compile(t, realm, eval.Options{Lenient: true})
 		if got := model.Evaluate(user(t, model, "ann")).Verdict(pair("doc#view")); got != unknown || len(model.Problems) == 0 {
 			t.Errorf("%s: lenient verdict %v, %d problems", want, got, len(model.Problems))
 		}
@@ -224,23 +224,23 @@ func FuzzRealm(f *testing.F) {
 	f.Add([]byte(`{"policyEnforcementMode":"PERMISSIVE","resources":[{"name":"a","type":"%","scopes":["b"]}]}`))
 	f.Add([]byte(`[{"realm":"master"},{"realm":"r","clients":[{"clientId":"c","authorizationServicesEnabled":"true"}]}]`))
 	f.Fuzz(func(t *testing.T, raw []byte) {
-		file, err := realmfile.Parse(raw, "")
+		file, err := export.Parse(raw, "")
 		if err != nil {
 			return
 		}
-		model, err := realmeval.Compile(file, realmeval.Options{Lenient: true})
+		model, err := eval.Compile(file, eval.Options{Lenient: true})
 		if err != nil {
 			return
 		}
-		subjects := []*realmeval.Subject{model.Bearer(nil), model.Bearer(object{"a": object{"b": []any{1, nil}}})}
+		subjects := []*eval.Subject{model.Bearer(nil), model.Bearer(object{"a": object{"b": []any{1, nil}}})}
 		for _, name := range model.Users() {
 			subjects = append(subjects, user(t, model, name))
 		}
 		for _, subject := range subjects {
-			eval := model.Evaluate(subject)
+			evaluation := model.Evaluate(subject)
 			for _, p := range model.Pairs() {
-				if got := eval.Explain(p); got.Verdict != eval.Verdict(p) || got.Cause == "" {
-					t.Errorf("%s: %+v, but the bulk path says %v", p, got.Decision, eval.Verdict(p))
+				if got := evaluation.Explain(p); got.Verdict != evaluation.Verdict(p) || got.Cause == "" {
+					t.Errorf("%s: %+v, but the bulk path says %v", p, got.Decision, evaluation.Verdict(p))
 				}
 			}
 		}

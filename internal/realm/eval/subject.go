@@ -1,4 +1,4 @@
-package realmeval
+package eval
 
 import (
 	"encoding/json"
@@ -18,7 +18,7 @@ type Subject struct {
 	// Name is the user's name. It is empty for a token that gives none.
 	Name string
 	// User is nil for a token whose user the file does not hold. Held and Groups are then unknown.
-	User   *realmfile.User
+	User   *export.User
 	Held   RoleSet  // all of the user's roles: direct, by group and by composite
 	Groups []*Group // those that the user is directly in
 	// Claims are the token's, as JSON would decode them. A simulated token has no
@@ -51,7 +51,7 @@ func (m *Model) User(name string) (*Subject, error) {
 
 // Simulate is User for any user, made-up ones too (set Enabled): one with a single role or group
 // shows where that leads. A nil issuer means the same client as for User.
-func (m *Model) Simulate(user *realmfile.User, issuer *Issuer) *Subject {
+func (m *Model) Simulate(user *export.User, issuer *Issuer) *Subject {
 	if issuer == nil {
 		issuer = m.Issuer
 		if id := user.ServiceAccountClientID; id != "" && id != issuer.Client.ClientID {
@@ -112,7 +112,7 @@ func isDecodedJSON(value any) bool {
 	return true
 }
 
-func (m *Model) identify(s *Subject, user *realmfile.User) {
+func (m *Model) identify(s *Subject, user *export.User) {
 	s.Name, s.User = lowerName(user), user
 	roles := DirectRoles(user)
 	for _, path := range user.Groups {

@@ -1,4 +1,4 @@
-package realmfile
+package export
 
 import (
 	"errors"
@@ -15,7 +15,7 @@ import (
 // export, or a client's authorization settings. name chooses among several realms, and may be
 // empty where there is only one besides master. Errors name the file, and quote no value.
 //
-// It checks the form only. What the realm refers to is checked by realmeval.Compile.
+// It checks the form only. What the realm refers to is checked by eval.Compile.
 func Read(path, name string) (*Realm, error) {
 	var realm *Realm
 	err := eachFile(path, name, func(text []byte) (err error) {

@@ -1,8 +1,8 @@
-// Package realmfile reads a Keycloak realm from the files that Keycloak imports and exports.
+// Package export reads a Keycloak realm from the files that Keycloak imports and exports.
 //
 // The types follow Keycloak's own JSON, so replies of the admin API decode into them too. They
 // keep only what bears on a decision, and have no field for a secret: see ReadSecrets.
-package realmfile
+package export
 
 // A Realm is a realm as written in a file, with nothing resolved and no default filled in.
 type Realm struct {

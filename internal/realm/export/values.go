@@ -1,4 +1,4 @@
-package realmfile
+package export
 
 import (
 	"encoding/json"

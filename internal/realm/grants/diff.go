@@ -33,9 +33,9 @@ type Changes struct {
 
 // A Move is a change to or from "cannot tell".
 type Move struct {
-	Pair string            `json:"pair"`
-	From realmeval.Verdict `json:"from"`
-	To   realmeval.Verdict `json:"to"`
+	Pair string       `json:"pair"`
+	From eval.Verdict `json:"from"`
+	To   eval.Verdict `json:"to"`
 }
 
 // anyone names the holder who has no role and no group.
@@ -63,9 +63,9 @@ func (c Changes) Names() []string {
 func (c Changes) add(name string, move Move) {
 	switch {
 	case move.From == move.To:
-	case move.From == realmeval.Unknown || move.To == realmeval.Unknown:
+	case move.From == eval.Unknown || move.To == eval.Unknown:
 		c.Unknown[name] = append(c.Unknown[name], move)
-	case move.To == realmeval.Allow:
+	case move.To == eval.Allow:
 		c.Gained[name] = append(c.Gained[name], move.Pair)
 	default:
 		c.Lost[name] = append(c.Lost[name], move.Pair)
@@ -74,17 +74,17 @@ func (c Changes) add(name string, move Move) {
 
 type comparison struct {
 	*Diff
-	models [2]*realmeval.Model // old and new
-	pairs  []realmeval.Pair
-	names  []string                   // of pairs
-	listed [2]map[realmeval.Pair]bool // a bare name that has gained scopes is no longer a pair
+	models [2]*eval.Model // old and new
+	pairs  []eval.Pair
+	names  []string              // of pairs
+	listed [2]map[eval.Pair]bool // a bare name that has gained scopes is no longer a pair
 }
 
 // Compare evaluates both realms.
-func Compare(ctx context.Context, before, after *realmeval.Model) (*Diff, error) {
+func Compare(ctx context.Context, before, after *eval.Model) (*Diff, error) {
 	c := comparison{
 		Diff:   &Diff{UsersAdded: []string{}, UsersRemoved: []string{}, PairsAdded: []string{}, PairsRemoved: []string{}, Changes: newChanges()},
-		models: [2]*realmeval.Model{before, after},
+		models: [2]*eval.Model{before, after},
 	}
 	c.comparePairs()
 	for _, name := range sorted(slices.Concat(before.Users(), after.Users())) {
@@ -105,7 +105,7 @@ func Compare(ctx context.Context, before, after *realmeval.Model) (*Diff, error)
 
 func (c *comparison) comparePairs() {
 	for side, m := range c.models {
-		c.listed[side] = map[realmeval.Pair]bool{}
+		c.listed[side] = map[eval.Pair]bool{}
 		for _, pair := range m.Pairs() {
 			c.listed[side][pair] = true
 		}
@@ -122,13 +122,13 @@ func (c *comparison) comparePairs() {
 }
 
 // moves compares two evaluations on every pair. A nil one denies all.
-func (c *comparison) moves(evals [2]*realmeval.Evaluation) []Move {
+func (c *comparison) moves(evals [2]*eval.Evaluation) []Move {
 	moves := make([]Move, len(c.pairs))
 	for i, pair := range c.pairs {
-		var verdicts [2]realmeval.Verdict
-		for side, eval := range evals {
-			if eval != nil && c.listed[side][pair] {
-				verdicts[side] = eval.Verdict(pair)
+		var verdicts [2]eval.Verdict
+		for side, evaluation := range evals {
+			if evaluation != nil && c.listed[side][pair] {
+				verdicts[side] = evaluation.Verdict(pair)
 			}
 		}
 		moves[i] = Move{c.names[i], verdicts[0], verdicts[1]}
@@ -137,7 +137,7 @@ func (c *comparison) moves(evals [2]*realmeval.Evaluation) []Move {
 }
 
 func (c *comparison) compareUser(name string) {
-	var evals [2]*realmeval.Evaluation
+	var evals [2]*eval.Evaluation
 	for side, m := range c.models {
 		if m.LookupUser(name) != nil {
 			evals[side] = m.Evaluate(login(m, name))
@@ -152,7 +152,7 @@ func (c *comparison) compareUser(name string) {
 	}
 	for _, move := range c.moves(evals) {
 		c.add(name, move)
-		if move.From == realmeval.Unknown && move.To == realmeval.Unknown {
+		if move.From == eval.Unknown && move.To == eval.Unknown {
 			c.StillUnknown++
 		}
 	}
@@ -163,7 +163,7 @@ func (c *comparison) compareHolders() {
 	changes := newChanges()
 	c.Holders = &changes
 	moves := func(held ...Holding) []Move {
-		return c.moves([2]*realmeval.Evaluation{holder(c.models[0], held...), holder(c.models[1], held...)})
+		return c.moves([2]*eval.Evaluation{holder(c.models[0], held...), holder(c.models[1], held...)})
 	}
 	common := moves()
 	for _, move := range common {

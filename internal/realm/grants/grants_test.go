@@ -15,14 +15,14 @@ import (
 )
 
 // crowded loads a recorded realm, and adds users with random roles and groups.
-func crowded(t *testing.T, n int) *realmeval.Model {
+func crowded(t *testing.T, n int) *eval.Model {
 	t.Helper()
-	file, err := realmfile.Read(fmt.Sprintf("../../../testdata/keycloak/realms/%02d.realm.json", n), "")
+	file, err := export.Read(fmt.Sprintf("../../../testdata/keycloak/realms/%02d.realm.json", n), "")
 	if err != nil {
 		t.Fatal(err)
 	}
 	random, seeds := rand.New(rand.NewPCG(1, uint64(n))), slices.Clone(file.Users)
-	pick := func() realmfile.User { return seeds[random.IntN(len(seeds))] }
+	pick := func() export.User { return seeds[random.IntN(len(seeds))] }
 	for i := range 12 {
 		user := pick()
 		user.ID, user.Username, user.ServiceAccountClientID = "", fmt.Sprint("extra", i), ""
@@ -30,7 +30,7 @@ func crowded(t *testing.T, n int) *realmeval.Model {
 		file.Users = append(file.Users, user)
 	}
 	now := time.Now()
-	m, err := realmeval.Compile(file, realmeval.Options{Now: func() time.Time { return now }})
+	m, err := eval.Compile(file, eval.Options{Now: func() time.Time { return now }})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -99,7 +99,7 @@ func TestWaysAreEnoughAndNoMore(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			allows := func(held ...Holding) bool { return holder(m, held...).Verdict(pair) == realmeval.Allow }
+			allows := func(held ...Holding) bool { return holder(m, held...).Verdict(pair) == eval.Allow }
 			for _, way := range access.Ways {
 				wrong := !allows(way.Needs...)
 				for i := range way.Needs {

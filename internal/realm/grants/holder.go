@@ -9,7 +9,7 @@ import (
 
 // A Holding is a role or, with Group set, the membership of a group.
 type Holding struct {
-	Role  realmeval.Role
+	Role  eval.Role
 	Group string // a path
 }
 
@@ -22,8 +22,8 @@ func (h Holding) String() string {
 }
 
 // holdings lists all of a realm's roles and groups.
-func holdings(m *realmeval.Model) (all []Holding) {
-	roles := realmeval.RoleSet{}
+func holdings(m *eval.Model) (all []Holding) {
+	roles := eval.RoleSet{}
 	for role := range m.Roles {
 		roles[role] = true
 	}
@@ -37,8 +37,8 @@ func holdings(m *realmeval.Model) (all []Holding) {
 }
 
 // holder evaluates a made-up user who has these and nothing else. What the realm lacks is left out.
-func holder(m *realmeval.Model, held ...Holding) *realmeval.Evaluation {
-	user := &realmfile.User{Username: "(made-up user)", Enabled: true, ClientRoles: map[string][]string{}}
+func holder(m *eval.Model, held ...Holding) *eval.Evaluation {
+	user := &export.User{Username: "(made-up user)", Enabled: true, ClientRoles: map[string][]string{}}
 	for _, h := range held {
 		switch _, exists := m.Roles[h.Role]; {
 		case h.Group != "":
@@ -54,6 +54,6 @@ func holder(m *realmeval.Model, held ...Holding) *realmeval.Evaluation {
 }
 
 // hasPeople reports whether the file holds a user that is no service account.
-func hasPeople(m *realmeval.Model) bool {
-	return slices.ContainsFunc(m.File.Users, func(u realmfile.User) bool { return u.ServiceAccountClientID == "" })
+func hasPeople(m *eval.Model) bool {
+	return slices.ContainsFunc(m.File.Users, func(u export.User) bool { return u.ServiceAccountClientID == "" })
 }

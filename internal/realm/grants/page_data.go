@@ -80,7 +80,7 @@ func (n *numbering) of(value string) int {
 
 // A column is one pair. Users who look alike to its leaves share an answer, which is explained once.
 type column struct {
-	pair    realmeval.Pair
+	pair    eval.Pair
 	leaves  []int          // places in pageBuilder.leaves
 	answers map[string]int // by likeness
 	cells   []byte
@@ -88,12 +88,12 @@ type column struct {
 
 type pageBuilder struct {
 	pageData
-	model     *realmeval.Model
+	model     *eval.Model
 	columns   []column
 	leaves    []*leaf
 	byName    map[string]*leaf
-	own       []func(*realmeval.Subject) string // make pageUser.Facts
-	parts     map[string][]int                  // of each policy, where it last stood
+	own       []func(*eval.Subject) string // make pageUser.Facts
+	parts     map[string][]int             // of each policy, where it last stood
 	explained int
 
 	texts, nodes, states numbering
@@ -122,7 +122,7 @@ func newPageBuilder(t *Table) *pageBuilder {
 	return b
 }
 
-func (b *pageBuilder) addLeaf(p *realmeval.Policy, ownKeys *numbering) {
+func (b *pageBuilder) addLeaf(p *eval.Policy, ownKeys *numbering) {
 	l := &leaf{Policy: p, place: len(b.leaves)}
 	if wants, key, fact := splitFact(p); fact != nil {
 		if l.wants, l.own = wants, ownKeys.of(key)+1; l.own > len(b.own) {
@@ -136,20 +136,20 @@ func (b *pageBuilder) text(text string) int { return b.texts.of(safetext.Line(te
 
 func (b *pageBuilder) addUser(name string) {
 	subject := login(b.model, name)
-	eval := b.model.Evaluate(subject)
+	evaluation := b.model.Evaluate(subject)
 	user := pageUser{Name: safetext.Line(name), Holds: b.text(describeHoldings(subject))}
 	for _, fact := range b.own {
 		user.Facts = append(user.Facts, b.text(fact(subject)))
 	}
 	states := make([]uint64, len(b.leaves))
 	for i, l := range b.leaves {
-		states[i] = unsigned(b.states.of(l.state(subject, eval)))
+		states[i] = unsigned(b.states.of(l.state(subject, evaluation)))
 	}
 	kind := unsigned(b.states.of(tokenKind(b.model, subject)))
 	var likeness []byte
 	for i := range b.columns {
 		col, place := &b.columns[i], 0
-		if d := eval.Decide(col.pair); d.Refusal == realmeval.TurnedOff {
+		if d := evaluation.Decide(col.pair); d.Refusal == eval.TurnedOff {
 			user.Refused = safetext.Line(d.Cause)
 		} else {
 			likeness = binary.AppendUvarint(likeness[:0], kind)
@@ -158,7 +158,7 @@ func (b *pageBuilder) addUser(name string) {
 			}
 			likeness = append(append(likeness, byte(d.Verdict)), d.Cause...)
 			if place = col.answers[string(likeness)]; place == 0 {
-				place = b.addAnswer(i, string(likeness), eval, d)
+				place = b.addAnswer(i, string(likeness), evaluation, d)
 			}
 		}
 		col.cells = binary.AppendUvarint(col.cells, unsigned(place))
@@ -168,12 +168,12 @@ func (b *pageBuilder) addUser(name string) {
 
 func unsigned(place int) uint64 { return uint64(place) } //nolint:gosec // A place is never negative.
 
-func (b *pageBuilder) addAnswer(i int, likeness string, eval *realmeval.Evaluation, d realmeval.Decision) int {
+func (b *pageBuilder) addAnswer(i int, likeness string, evaluation *eval.Evaluation, d eval.Decision) int {
 	col, pair := &b.columns[i], &b.Pairs[i]
 	answer := pageAnswer{Verdict: uint8(d.Verdict), Cause: b.text(d.Cause)}
 	if b.explained < maxExplanations {
 		b.explained++
-		x := eval.Explain(col.pair)
+		x := evaluation.Explain(col.pair)
 		answer.Rule, answer.Nodes = b.text(x.Rule), b.addNodes(x.Permissions)
 		for _, remedy := range x.Remedies {
 			answer.Remedies = append(answer.Remedies, b.text(remedy))
@@ -191,7 +191,7 @@ func (b *pageBuilder) addAnswer(i int, likeness string, eval *realmeval.Evaluati
 	return len(pair.Answers) - 1
 }
 
-func (b *pageBuilder) addNodes(nodes []*realmeval.Node) (places []int) {
+func (b *pageBuilder) addNodes(nodes []*eval.Node) (places []int) {
 	for _, n := range nodes {
 		node := pageNode{Title: b.text(Title(n)), Vote: uint8(n.Vote), Ignored: n.Ignored, Nodes: b.addNodes(n.Policies)}
 		if node.Folded = n.Ignored || n.Repeated; n.Repeated {
@@ -213,9 +213,9 @@ func (b *pageBuilder) addNodes(nodes []*realmeval.Node) (places []int) {
 }
 
 // Title names a node of an explanation, such as "NEGATIVE role policy `guests`".
-func Title(n *realmeval.Node) string {
+func Title(n *eval.Node) string {
 	kind := " policy `"
-	if slices.Contains([]string{realmeval.TypeResource, realmeval.TypeScope}, n.Type) {
+	if slices.Contains([]string{eval.TypeResource, eval.TypeScope}, n.Type) {
 		kind = " permission `"
 	}
 	title := n.Type + kind + n.Name + "`"

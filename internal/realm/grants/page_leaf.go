@@ -13,7 +13,7 @@ import (
 
 // A leaf is a policy without parts, as the page knows it.
 type leaf struct {
-	*realmeval.Policy
+	*eval.Policy
 	place int
 	// With own set, the fact is wants and then one of the user's Facts. See pageNode.Own.
 	wants string
@@ -21,12 +21,12 @@ type leaf struct {
 }
 
 // state is all about a user that the leaf's vote, shared fact and remedies depend on.
-func (l *leaf) state(s *realmeval.Subject, eval *realmeval.Evaluation) string {
-	state := []byte{byte(eval.Vote(l.Policy))}
+func (l *leaf) state(s *eval.Subject, evaluation *eval.Evaluation) string {
+	state := []byte{byte(evaluation.Vote(l.Policy))}
 	for _, rule := range l.Roles {
 		state = append(state, mark(s.Held[rule.Role]), mark(s.TokenRoles[rule.Role]))
 	}
-	if l.Type == realmeval.TypeClientScope {
+	if l.Type == eval.TypeClientScope {
 		state = fmt.Append(state, s.Claims["scope"])
 	}
 	return string(state)
@@ -40,7 +40,7 @@ func mark(yes bool) byte {
 }
 
 // tokenKind is what shapes a user's token whatever the policy: its client, and the roles that open client scopes.
-func tokenKind(m *realmeval.Model, s *realmeval.Subject) string {
+func tokenKind(m *eval.Model, s *eval.Subject) string {
 	kind := []byte(s.User.ServiceAccountClientID)
 	for _, scope := range m.Issuer.Scopes {
 		if len(scope.Gate) == 0 {
@@ -56,18 +56,18 @@ func tokenKind(m *realmeval.Model, s *realmeval.Subject) string {
 // splitFact is for the policies whose fact quotes the user, which would make each user's tree
 // differ. It returns the part that all share, and how to make the user's own, which policies with
 // the same key share. For other policies own is nil.
-func splitFact(p *realmeval.Policy) (wants, key string, own func(*realmeval.Subject) string) {
+func splitFact(p *eval.Policy) (wants, key string, own func(*eval.Subject) string) {
 	switch {
 	case p.Doubt != "":
-	case p.Type == realmeval.TypeUser:
-		return "lists " + quoteSome(p.Users), "name", func(s *realmeval.Subject) string { return "the user is `" + s.Name + "`" }
-	case p.Type == realmeval.TypeRegex:
+	case p.Type == eval.TypeUser:
+		return "lists " + quoteSome(p.Users), "name", func(s *eval.Subject) string { return "the user is `" + s.Name + "`" }
+	case p.Type == eval.TypeRegex:
 		wants = "wants the claim `" + p.Claim + "` to match `" + p.Pattern + "`"
 		if p.PatternDoubt != "" {
 			wants += " (" + p.PatternDoubt + ")"
 		}
-		return wants, "claim " + p.Claim, func(s *realmeval.Subject) string { return claimFact(s, p.Claim) }
-	case p.Type == realmeval.TypeGroup:
+		return wants, "claim " + p.Claim, func(s *eval.Subject) string { return claimFact(s, p.Claim) }
+	case p.Type == eval.TypeGroup:
 		var groups []string
 		for _, rule := range p.Groups {
 			group := "`" + rule.Group.Path + "`"
@@ -76,7 +76,7 @@ func splitFact(p *realmeval.Policy) (wants, key string, own func(*realmeval.Subj
 			}
 			groups = append(groups, group)
 		}
-		return "wants " + cmp.Or(strings.Join(groups, " or "), "no group that exists"), "groups " + p.Claim, func(s *realmeval.Subject) string {
+		return "wants " + cmp.Or(strings.Join(groups, " or "), "no group that exists"), "groups " + p.Claim, func(s *eval.Subject) string {
 			if s.Claims[p.Claim] != nil {
 				return claimFact(s, p.Claim)
 			}
@@ -87,7 +87,7 @@ func splitFact(p *realmeval.Policy) (wants, key string, own func(*realmeval.Subj
 }
 
 // claimFact shows the top-level claim that a path such as "address.lines[0]" starts in.
-func claimFact(s *realmeval.Subject, path string) string {
+func claimFact(s *eval.Subject, path string) string {
 	name := strings.ReplaceAll(path, `\.`, ".")
 	for s.Claims[name] == nil {
 		end := strings.LastIndexAny(name, ".[")
@@ -104,16 +104,16 @@ func claimFact(s *realmeval.Subject, path string) string {
 	return "the claim `" + name + "` is `" + safetext.Cut(value, 200) + "`"
 }
 
-func groupPaths(s *realmeval.Subject) (paths []string) {
+func groupPaths(s *eval.Subject) (paths []string) {
 	for _, group := range s.Groups {
 		paths = append(paths, group.Path)
 	}
 	return paths
 }
 
-func describeHoldings(s *realmeval.Subject) string {
+func describeHoldings(s *eval.Subject) string {
 	var roles []string
-	for _, role := range realmeval.DirectRoles(s.User) {
+	for _, role := range eval.DirectRoles(s.User) {
 		roles = append(roles, role.String())
 	}
 	slices.Sort(roles)

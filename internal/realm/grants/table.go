@@ -18,20 +18,20 @@ const MaxCells = 250_000_000
 // A Table holds the verdict of every user on every pair. Both are sorted by name.
 type Table struct {
 	Users []string
-	Pairs []realmeval.Pair
+	Pairs []eval.Pair
 
-	model *realmeval.Model
-	cells []realmeval.Verdict
+	model *eval.Model
+	cells []eval.Verdict
 }
 
 // Compute evaluates every user of a model.
-func Compute(ctx context.Context, m *realmeval.Model) (*Table, error) {
+func Compute(ctx context.Context, m *eval.Model) (*Table, error) {
 	t := &Table{Users: sorted(m.Users()), Pairs: sortedPairs(m.Pairs()), model: m}
 	cells := int64(len(t.Users)) * int64(len(t.Pairs))
 	if cells > MaxCells {
 		return nil, fmt.Errorf("%d users by %d pairs is over the limit of %d cells: ask who-can for single pairs", len(t.Users), len(t.Pairs), MaxCells)
 	}
-	t.cells = make([]realmeval.Verdict, cells)
+	t.cells = make([]eval.Verdict, cells)
 	var wg sync.WaitGroup
 	workers := runtime.GOMAXPROCS(0)
 	for first := range workers {
@@ -49,19 +49,19 @@ func Compute(ctx context.Context, m *realmeval.Model) (*Table, error) {
 }
 
 func (t *Table) fill(user int) {
-	eval, row := t.model.Evaluate(login(t.model, t.Users[user])), t.Row(user)
+	evaluation, row := t.model.Evaluate(login(t.model, t.Users[user])), t.Row(user)
 	for p, pair := range t.Pairs {
-		row[p] = eval.Verdict(pair)
+		row[p] = evaluation.Verdict(pair)
 	}
 }
 
 // Row returns the verdicts of Users[user], in the order of Pairs.
-func (t *Table) Row(user int) []realmeval.Verdict {
+func (t *Table) Row(user int) []eval.Verdict {
 	return t.cells[user*len(t.Pairs) : (user+1)*len(t.Pairs)]
 }
 
 // Count returns how many cells have a verdict.
-func (t *Table) Count(verdict realmeval.Verdict) (n int) {
+func (t *Table) Count(verdict eval.Verdict) (n int) {
 	for _, cell := range t.cells {
 		if cell == verdict {
 			n++
@@ -71,7 +71,7 @@ func (t *Table) Count(verdict realmeval.Verdict) (n int) {
 }
 
 // login is for a name that the model lists.
-func login(m *realmeval.Model, name string) *realmeval.Subject {
+func login(m *eval.Model, name string) *eval.Subject {
 	return m.Simulate(m.LookupUser(name), nil)
 }
 
@@ -82,17 +82,17 @@ func sorted(names []string) []string {
 	return slices.Compact(names)
 }
 
-func sortedPairs(pairs []realmeval.Pair) []realmeval.Pair {
-	return slices.Compact(slices.SortedFunc(slices.Values(pairs), func(a, b realmeval.Pair) int {
+func sortedPairs(pairs []eval.Pair) []eval.Pair {
+	return slices.Compact(slices.SortedFunc(slices.Values(pairs), func(a, b eval.Pair) int {
 		return cmp.Or(cmp.Compare(a.String(), b.String()), cmp.Compare(a.Resource, b.Resource))
 	}))
 }
 
 // leaves lists the policies without parts that are evaluated for a pair.
-func leaves(m *realmeval.Model, pair realmeval.Pair) (found []*realmeval.Policy) {
-	seen := map[*realmeval.Policy]bool{}
-	var walk func(p *realmeval.Policy)
-	walk = func(p *realmeval.Policy) {
+func leaves(m *eval.Model, pair eval.Pair) (found []*eval.Policy) {
+	seen := map[*eval.Policy]bool{}
+	var walk func(p *eval.Policy)
+	walk = func(p *eval.Policy) {
 		if seen[p] {
 			return
 		}

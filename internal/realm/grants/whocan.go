@@ -34,7 +34,7 @@ type Way struct {
 }
 
 // WhoCan finds the users who hold a pair, and the roles and groups that lead to it.
-func WhoCan(ctx context.Context, m *realmeval.Model, pair realmeval.Pair) (*Access, error) {
+func WhoCan(ctx context.Context, m *eval.Model, pair eval.Pair) (*Access, error) {
 	access := &Access{Users: []string{}}
 	s := &waySearch{model: m, pair: pair, named: namedHoldings(m, pair)}
 	s.trySingles()
@@ -44,10 +44,10 @@ func WhoCan(ctx context.Context, m *realmeval.Model, pair realmeval.Pair) (*Acce
 		}
 		subject := login(m, name)
 		switch d := m.Evaluate(subject).Decide(pair); d.Verdict {
-		case realmeval.Allow:
+		case eval.Allow:
 			access.Users = append(access.Users, name)
 			s.tryUser(subject)
-		case realmeval.Unknown:
+		case eval.Unknown:
 			access.Unknown = append(access.Unknown, Doubt{name, d.Cause})
 		}
 	}
@@ -60,7 +60,7 @@ func WhoCan(ctx context.Context, m *realmeval.Model, pair realmeval.Pair) (*Acce
 }
 
 // namedHoldings lists the roles and groups that a pair's policies name.
-func namedHoldings(m *realmeval.Model, pair realmeval.Pair) (named []Holding) {
+func namedHoldings(m *eval.Model, pair eval.Pair) (named []Holding) {
 	wanted := map[Holding]bool{}
 	for _, p := range leaves(m, pair) {
 		for _, rule := range p.Roles {
@@ -74,8 +74,8 @@ func namedHoldings(m *realmeval.Model, pair realmeval.Pair) (named []Holding) {
 }
 
 type waySearch struct {
-	model *realmeval.Model
-	pair  realmeval.Pair
+	model *eval.Model
+	pair  eval.Pair
 	named []Holding
 
 	found               [][]Holding
@@ -86,10 +86,10 @@ type waySearch struct {
 
 func (s *waySearch) allows(held []Holding) bool {
 	d := holder(s.model, held...).Decide(s.pair)
-	if d.Verdict == realmeval.Unknown && s.doubt == "" {
+	if d.Verdict == eval.Unknown && s.doubt == "" {
 		s.doubt = d.Cause
 	}
-	return d.Verdict == realmeval.Allow
+	return d.Verdict == eval.Allow
 }
 
 func (s *waySearch) trySingles() {
@@ -116,7 +116,7 @@ func (s *waySearch) spent() bool {
 }
 
 // tryUser finds a combination that a real user has, however long it is.
-func (s *waySearch) tryUser(user *realmeval.Subject) {
+func (s *waySearch) tryUser(user *eval.Subject) {
 	var held []Holding
 	for _, role := range user.Held.Sorted() {
 		held = append(held, Holding{Role: role})
@@ -182,7 +182,7 @@ func (s *waySearch) spoilers(needs []Holding) (unless []Holding) {
 
 // otherPolicies names the pair's policies that look at something besides roles and groups.
 func (s *waySearch) otherPolicies() (names []string) {
-	others := []string{realmeval.TypeUser, realmeval.TypeRegex, realmeval.TypeTime, realmeval.TypeClient, realmeval.TypeClientScope}
+	others := []string{eval.TypeUser, eval.TypeRegex, eval.TypeTime, eval.TypeClient, eval.TypeClientScope}
 	for _, p := range leaves(s.model, s.pair) {
 		if slices.Contains(others, p.Type) {
 			names = append(names, p.Name)
@@ -205,7 +205,7 @@ func (s *waySearch) notes() []string {
 	if others := s.otherPolicies(); others != nil {
 		notes = append(notes, "more than roles and groups counts here, so a user's name, claims or client, or the time, can turn the answer: see "+quoteSome(others))
 	}
-	said := map[realmeval.Role]bool{}
+	said := map[eval.Role]bool{}
 	for _, p := range leaves(s.model, s.pair) {
 		for _, rule := range p.Roles {
 			if why := s.model.WhyNotInToken(rule.Role); why != "" && !p.FetchRoles && !said[rule.Role] && !s.model.File.Lacks.Roles {

@@ -33,17 +33,17 @@ func (t *Table) WriteJSON(to io.Writer) error {
 		pairs[i] = jsonString(pair.String())
 	}
 	w.put(`{"allowed":{`)
-	t.putLists(w, pairs, realmeval.Allow)
+	t.putLists(w, pairs, eval.Allow)
 	w.put(`},"unknown":{`)
-	t.putLists(w, pairs, realmeval.Unknown)
+	t.putLists(w, pairs, eval.Unknown)
 	w.put("}}\n")
 	return w.Flush()
 }
 
-func (t *Table) putLists(w writer, pairs []string, verdict realmeval.Verdict) {
+func (t *Table) putLists(w writer, pairs []string, verdict eval.Verdict) {
 	beforeUser := ""
 	for u, name := range t.Users {
-		if verdict != realmeval.Allow && !slices.Contains(t.Row(u), verdict) {
+		if verdict != eval.Allow && !slices.Contains(t.Row(u), verdict) {
 			continue
 		}
 		w.put(beforeUser, jsonString(name), ":[")
@@ -94,9 +94,9 @@ func (t *Table) WriteText(to io.Writer) error {
 	for _, name := range t.Users {
 		userWidth = max(userWidth, min(widest, utf8.RuneCountInString(safetext.Line(name))))
 	}
-	pairs := make([]realmeval.Pair, len(t.Pairs))
+	pairs := make([]eval.Pair, len(t.Pairs))
 	for i, pair := range t.Pairs {
-		pairs[i] = realmeval.Pair{Resource: safetext.Line(pair.Resource), Scope: safetext.Line(pair.Scope)}
+		pairs[i] = eval.Pair{Resource: safetext.Line(pair.Resource), Scope: safetext.Line(pair.Scope)}
 		resourceWidth = max(resourceWidth, min(widest, utf8.RuneCountInString(pairs[i].Resource)))
 	}
 	w := newWriter(to)
@@ -110,7 +110,7 @@ func (t *Table) WriteText(to io.Writer) error {
 	line("USER", "ANSWER", "RESOURCE", "SCOPES")
 	for u, name := range t.Users {
 		name = safetext.Line(name)
-		allowed, unknown := byResource(pairs, t.Row(u), realmeval.Allow), byResource(pairs, t.Row(u), realmeval.Unknown)
+		allowed, unknown := byResource(pairs, t.Row(u), eval.Allow), byResource(pairs, t.Row(u), eval.Unknown)
 		for _, held := range allowed {
 			line(name, "allowed", held.Resource, held.Scope)
 		}
@@ -125,7 +125,7 @@ func (t *Table) WriteText(to io.Writer) error {
 }
 
 // byResource picks the pairs that have a verdict, and joins the scopes of each resource.
-func byResource(pairs []realmeval.Pair, row []realmeval.Verdict, verdict realmeval.Verdict) (joined []realmeval.Pair) {
+func byResource(pairs []eval.Pair, row []eval.Verdict, verdict eval.Verdict) (joined []eval.Pair) {
 	for p, pair := range pairs {
 		switch last := len(joined) - 1; {
 		case row[p] != verdict:

@@ -1,4 +1,4 @@
-package realmlint
+package lint
 
 import (
 	"fmt"
@@ -10,8 +10,8 @@ import (
 
 func (l *linter) checkFallback() {
 	for _, resource := range slices.Sorted(maps.Keys(l.opts.Fallback)) {
-		role, place := realmeval.Role{Name: l.opts.Fallback[resource].Role}, "fallback rule "+quote(resource)
-		plan := l.Plan(realmeval.Pair{Resource: resource})
+		role, place := eval.Role{Name: l.opts.Fallback[resource].Role}, "fallback rule "+quote(resource)
+		plan := l.Plan(eval.Pair{Resource: resource})
 		_, defined := l.Roles[role]
 		if plan == nil {
 			severity := Error
@@ -33,19 +33,19 @@ func (l *linter) checkFallback() {
 }
 
 // checkWidth compares a rule, which opens every scope, with what the role's holders get from Keycloak.
-func (l *linter) checkWidth(place string, resource *realmeval.Resource, role realmeval.Role) {
-	var unknown []realmeval.Pair
+func (l *linter) checkWidth(place string, resource *eval.Resource, role eval.Role) {
+	var unknown []eval.Pair
 	scopes := resource.Scopes
 	if len(scopes) == 0 {
 		scopes = []string{""}
 	}
 	wider := func(v *visitor) bool {
-		var denied []realmeval.Pair
+		var denied []eval.Pair
 		for _, scope := range scopes {
-			switch pair := (realmeval.Pair{Resource: resource.Name, Scope: scope}); v.eval.Verdict(pair) {
-			case realmeval.Deny:
+			switch pair := (eval.Pair{Resource: resource.Name, Scope: scope}); v.evaluation.Verdict(pair) {
+			case eval.Deny:
 				denied = append(denied, pair)
-			case realmeval.Unknown:
+			case eval.Unknown:
 				if !v.real {
 					unknown = append(unknown, pair)
 				}
@@ -58,7 +58,7 @@ func (l *linter) checkWidth(place string, resource *realmeval.Resource, role rea
 		}
 		return len(denied) > 0
 	}
-	if wider(l.visit(madeUp([]realmeval.Role{role}, nil), "a user with only that role")) {
+	if wider(l.visit(madeUp([]eval.Role{role}, nil), "a user with only that role")) {
 		return
 	}
 	if len(unknown) > 0 {

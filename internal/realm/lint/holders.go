@@ -1,4 +1,4 @@
-package realmlint
+package lint
 
 import (
 	"fmt"
@@ -26,9 +26,9 @@ func (l *linter) checkHolders() {
 			people++
 		}
 		for i, pair := range pairs {
-			if c := &counts[i]; !c[realmeval.Allow] || !c[realmeval.Deny] {
+			if c := &counts[i]; !c[eval.Allow] || !c[eval.Deny] {
 				// What only service accounts lack is still held by everybody.
-				if verdict := v.eval.Verdict(pair); isPerson || verdict != realmeval.Deny {
+				if verdict := v.evaluation.Verdict(pair); isPerson || verdict != eval.Deny {
 					c[verdict] = true
 				}
 			}
@@ -40,7 +40,7 @@ func (l *linter) checkHolders() {
 	if people == 0 && !l.File.Lacks.Users {
 		l.skip("which pairs no user or every user holds: the file has no enabled user")
 	}
-	if l.Mode != realmeval.Disabled {
+	if l.Mode != eval.Disabled {
 		l.reportHolders(counts, people, newcomer)
 	}
 }
@@ -57,8 +57,8 @@ func (l *linter) reportHolders(counts []census, people int, newcomer *visitor) {
 		holding
 		resource string
 	}
-	var found grouping[key, realmeval.Pair]
-	var unknown []realmeval.Pair
+	var found grouping[key, eval.Pair]
+	var unknown []eval.Pair
 	for i, pair := range l.Pairs() {
 		c := counts[i]
 		if l.Plan(pair) == nil || l.openByMode(pair) || l.closedByOtherScope(pair) {
@@ -68,16 +68,16 @@ func (l *linter) reportHolders(counts []census, people int, newcomer *visitor) {
 		switch {
 		case len(l.voters(pair)) == 0:
 			h = holding{"held-by-nobody", Warning, "no permission grants %s", "add a permission, or remove what is not used"}
-		case newcomer.eval.Verdict(pair) == realmeval.Allow:
+		case newcomer.evaluation.Verdict(pair) == eval.Allow:
 			h = holding{"held-by-everybody", Warning, "a new user, with nothing but the realm's defaults, holds %s", "require a role or a group, unless that is meant"}
 		case people == 0:
 			continue
-		case c[realmeval.Unknown] && (!c[realmeval.Allow] || !c[realmeval.Deny]):
+		case c[eval.Unknown] && (!c[eval.Allow] || !c[eval.Deny]):
 			unknown = append(unknown, pair)
 			continue
-		case !c[realmeval.Allow]:
+		case !c[eval.Allow]:
 			h = holding{"held-by-nobody", Warning, "none of the realm's users holds %s", "'rbacctl realm explain' says what a user lacks"}
-		case !c[realmeval.Deny] && people > 1:
+		case !c[eval.Deny] && people > 1:
 			h = holding{"held-by-everybody", Note, "each of the realm's users holds %s", "check that all of them should"}
 		default:
 			continue

@@ -1,7 +1,7 @@
-// Package realmlint finds the mistakes in a realm that change, or could change, a decision.
+// Package lint finds the mistakes in a realm that change, or could change, a decision.
 //
 // Texts hold the realm's names as they are: pass them through safetext before showing them.
-package realmlint
+package lint
 
 import (
 	"cmp"
@@ -56,19 +56,19 @@ type Options struct {
 }
 
 type linter struct {
-	*realmeval.Model
+	*eval.Model
 	opts   Options
 	report Report
 	// used holds the permissions that vote on some pair, and all that they apply, in the file's order.
-	used   []*realmeval.Policy
-	isUsed map[*realmeval.Policy]bool
+	used   []*eval.Policy
+	isUsed map[*eval.Policy]bool
 	// lost holds the roles that are reported as not reaching the token.
-	lost    realmeval.RoleSet
+	lost    eval.RoleSet
 	watches []watch
 }
 
 // Lint checks a model, which should have been compiled leniently.
-func Lint(m *realmeval.Model, opts Options) *Report {
+func Lint(m *eval.Model, opts Options) *Report {
 	l := &linter{Model: m, opts: opts, report: Report{Findings: []Finding{}, NotChecked: []string{}}}
 	l.findUsed()
 	l.checkRoles()
@@ -114,7 +114,7 @@ func (l *linter) skip(format string, args ...any) {
 }
 
 func (l *linter) findUsed() {
-	l.isUsed = map[*realmeval.Policy]bool{}
+	l.isUsed = map[*eval.Policy]bool{}
 	for _, pair := range l.Pairs() {
 		for _, c := range l.voters(pair) {
 			reach(c.Policy, l.isUsed)
@@ -128,16 +128,16 @@ func (l *linter) findUsed() {
 }
 
 // voters lists the permissions that have a say on a pair.
-func (l *linter) voters(pair realmeval.Pair) []realmeval.Collected {
+func (l *linter) voters(pair eval.Pair) []eval.Collected {
 	plan := l.Plan(pair)
-	if plan == nil || l.Mode == realmeval.Disabled {
+	if plan == nil || l.Mode == eval.Disabled {
 		return nil
 	}
-	return slices.DeleteFunc(slices.Clone(plan.Permissions), func(c realmeval.Collected) bool { return !plan.Counts(c) })
+	return slices.DeleteFunc(slices.Clone(plan.Permissions), func(c eval.Collected) bool { return !plan.Counts(c) })
 }
 
 // reach adds p and all that it applies to seen.
-func reach(p *realmeval.Policy, seen map[*realmeval.Policy]bool) {
+func reach(p *eval.Policy, seen map[*eval.Policy]bool) {
 	if !seen[p] {
 		seen[p] = true
 		for _, part := range p.Policies {
@@ -157,7 +157,7 @@ func (l *linter) noteLimits() {
 		l.skip("which pairs no user or every user holds, user ids and references to users: the file has no users; lint a kc.sh export")
 	}
 	for _, p := range l.used {
-		if why := cmp.Or(p.Doubt, p.PatternDoubt); why != "" && !slices.ContainsFunc(l.Problems, func(x realmeval.Problem) bool { return x.Text == why }) {
+		if why := cmp.Or(p.Doubt, p.PatternDoubt); why != "" && !slices.ContainsFunc(l.Problems, func(x eval.Problem) bool { return x.Text == why }) {
 			l.skip("what depends on %s: %s", placeOf(p), why)
 		}
 	}
@@ -178,7 +178,7 @@ func list[T any](items []T) string {
 	return strings.Join(texts, ", ")
 }
 
-func placeOf(p *realmeval.Policy) string {
+func placeOf(p *eval.Policy) string {
 	if p.IsPermission() {
 		return "permission " + quote(p.Name)
 	}

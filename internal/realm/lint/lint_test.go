@@ -1,4 +1,4 @@
-package realmlint
+package lint
 
 import (
 	"encoding/json"
@@ -30,11 +30,11 @@ func read(tb testing.TB, path string) []byte {
 	return text
 }
 
-func compile(tb testing.TB, text []byte) *realmeval.Model {
+func compile(tb testing.TB, text []byte) *eval.Model {
 	tb.Helper()
-	file, err := realmfile.Parse(text, "")
+	file, err := export.Parse(text, "")
 	must(tb, err)
-	m, err := realmeval.Compile(file, realmeval.Options{Lenient: true})
+	m, err := eval.Compile(file, eval.Options{Lenient: true})
 	must(tb, err)
 	return m
 }
@@ -93,7 +93,7 @@ func cases() map[string][]func(or func(fires, misses string) string) sketch {
 		return permit("on wiki "+applies, "resource", applies, "resources", `["wiki"]`)
 	}
 	groups := func(fullPath, rule string) sketch {
-		return sketch{client: mapper(realmeval.GroupMapper, "groups", "full.path", fullPath), policies: used("group", "groupsClaim", "groups", "groups", rule)}
+		return sketch{client: mapper(eval.GroupMapper, "groups", "full.path", fullPath), policies: used("group", "groupsClaim", "groups", "groups", rule)}
 	}
 	return map[string][]func(or) sketch{
 		"role-not-in-token": {
@@ -102,7 +102,7 @@ func cases() map[string][]func(or func(fires, misses string) string) sketch {
 				return sketch{client: `,"fullScopeAllowed":false`, realm: `,"scopeMappings":[{"client":"app","roles":["` + or("staff", "admin") + `"]}]`}
 			},
 			func(or or) sketch {
-				return sketch{client: `,"attributes":{"` + realmfile.LightweightTokens + `":"` + or("true", "false") + `"}`}
+				return sketch{client: `,"attributes":{"` + export.LightweightTokens + `":"` + or("true", "false") + `"}`}
 			},
 			func(or or) sketch {
 				return sketch{client: `,"fullScopeAllowed":false`, realm: `,"scopeMappings":[{"client":"app","roles":["admin"]}]`,
@@ -164,7 +164,7 @@ func cases() map[string][]func(or func(fires, misses string) string) sketch {
 				policies: used("client-scope", "clientScopes", `[{"id":"email"}]`)}
 		}},
 		"regex-first-element": {func(or or) sketch {
-			return sketch{client: mapper(realmeval.AttributeMapper, "team", "multivalued", or("true", "false")), policies: used("regex", "targetClaim", "team", "pattern", "a")}
+			return sketch{client: mapper(eval.AttributeMapper, "team", "multivalued", or("true", "false")), policies: used("regex", "targetClaim", "team", "pattern", "a")}
 		}},
 		"default-role-missing": {func(or or) sketch {
 			return sketch{realm: `,"defaultRoles":["` + or("admin", "staff") + `"]`}
@@ -293,7 +293,7 @@ func TestTheFixForCAIPEsRealmWorks(t *testing.T) {
 	for _, c := range testenv.CAIPECases(t) {
 		subject, err := m.User(c.Persona)
 		must(t, err)
-		if got := m.Evaluate(subject).Verdict(realmeval.Pair{Resource: c.Resource, Scope: c.Scope}); (got == realmeval.Allow) != c.Allowed {
+		if got := m.Evaluate(subject).Verdict(eval.Pair{Resource: c.Resource, Scope: c.Scope}); (got == eval.Allow) != c.Allowed {
 			t.Errorf("%+v: got %s", c, got)
 		}
 	}

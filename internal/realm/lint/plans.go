@@ -1,4 +1,4 @@
-package realmlint
+package lint
 
 import (
 	"fmt"
@@ -9,7 +9,7 @@ import (
 
 // checkPlans looks at how permissions are collected for each pair, and how their votes combine.
 func (l *linter) checkPlans() {
-	if l.Mode == realmeval.Disabled {
+	if l.Mode == eval.Disabled {
 		return
 	}
 	for _, p := range l.Policies {
@@ -18,7 +18,7 @@ func (l *linter) checkPlans() {
 		}
 	}
 	var closed, batched grouping[string, string]
-	var wildcards grouping[*realmeval.Policy, string]
+	var wildcards grouping[*eval.Policy, string]
 	seen := map[[2]string]bool{}
 	for _, pair := range l.Pairs() {
 		plan, voters := l.Plan(pair), l.voters(pair)
@@ -26,7 +26,7 @@ func (l *linter) checkPlans() {
 		case plan == nil:
 		case l.closedByOtherScope(pair):
 			closed.add(pair.Resource, pair.Scope)
-		case l.openByMode(pair) && len(l.Plan(realmeval.Pair{Resource: pair.Resource}).Permissions) > 0:
+		case l.openByMode(pair) && len(l.Plan(eval.Pair{Resource: pair.Resource}).Permissions) > 0:
 			batched.add(pair.Resource, pair.Scope)
 		}
 		for _, c := range voters {
@@ -53,31 +53,31 @@ func (l *linter) checkPlans() {
 	}
 }
 
-func (l *linter) closedByOtherScope(pair realmeval.Pair) bool {
+func (l *linter) closedByOtherScope(pair eval.Pair) bool {
 	plan := l.Plan(pair)
-	return l.Mode == realmeval.Permissive && plan != nil && !plan.Resource.OwnerManaged && len(l.voters(pair)) == 0 &&
-		slices.ContainsFunc(plan.Permissions, func(c realmeval.Collected) bool { return c.Votes("") })
+	return l.Mode == eval.Permissive && plan != nil && !plan.Resource.OwnerManaged && len(l.voters(pair)) == 0 &&
+		slices.ContainsFunc(plan.Permissions, func(c eval.Collected) bool { return c.Votes("") })
 }
 
 // watchVotes waits for someone whom the two exceptions to the server's strategy really reach.
-func (l *linter) watchVotes(pair realmeval.Pair, voters []realmeval.Collected, reported map[[2]string]bool) {
+func (l *linter) watchVotes(pair eval.Pair, voters []eval.Collected, reported map[[2]string]bool) {
 	if len(voters) < 2 {
 		return
 	}
 	if pair.Scope == "" {
-		if l.Strategy == realmeval.Affirmative {
+		if l.Strategy == eval.Affirmative {
 			l.watchScopeless(pair, voters)
 		}
 		return
 	}
-	typed := slices.DeleteFunc(slices.Clone(voters), func(c realmeval.Collected) bool { return c.Type != realmeval.TypeResource || c.ByName })
-	named := slices.ContainsFunc(voters, func(c realmeval.Collected) bool { return c.Type == realmeval.TypeResource && c.ByName })
-	if l.Strategy != realmeval.Unanimous || !named || len(typed) == 0 {
+	typed := slices.DeleteFunc(slices.Clone(voters), func(c eval.Collected) bool { return c.Type != eval.TypeResource || c.ByName })
+	named := slices.ContainsFunc(voters, func(c eval.Collected) bool { return c.Type == eval.TypeResource && c.ByName })
+	if l.Strategy != eval.Unanimous || !named || len(typed) == 0 {
 		return
 	}
 	key := [2]string{"", pair.Resource}
 	l.watch(func(v *visitor) bool {
-		if failing := v.first(typed, realmeval.Deny); failing != nil && !reported[key] && v.eval.Verdict(pair) == realmeval.Allow {
+		if failing := v.first(typed, eval.Deny); failing != nil && !reported[key] && v.evaluation.Verdict(pair) == eval.Allow {
 			reported[key] = true
 			l.add("type-permission-cancelled", Warning, placeOfResource(pair.Resource),
 				fmt.Sprintf("%s gets %s although %s refuses: a passing permission that names the resource cancels one by type", v.who, quote(pair.String()), placeOf(failing)),
@@ -87,9 +87,9 @@ func (l *linter) watchVotes(pair realmeval.Pair, voters []realmeval.Collected, r
 	})
 }
 
-func (l *linter) watchScopeless(pair realmeval.Pair, voters []realmeval.Collected) {
+func (l *linter) watchScopeless(pair eval.Pair, voters []eval.Collected) {
 	l.watch(func(v *visitor) bool {
-		passing, failing := v.first(voters, realmeval.Allow), v.first(voters, realmeval.Deny)
+		passing, failing := v.first(voters, eval.Allow), v.first(voters, eval.Deny)
 		if passing == nil || failing == nil {
 			return false
 		}

@@ -1,4 +1,4 @@
-package realmlint
+package lint
 
 import (
 	"fmt"
@@ -21,15 +21,15 @@ func (l *linter) checkPolicies() {
 				"move NEGATIVE to a policy, or to an aggregate of its policies")
 		}
 		switch p.Type {
-		case realmeval.TypeUser:
+		case eval.TypeUser:
 			l.checkUsers(p)
-		case realmeval.TypeGroup:
+		case eval.TypeGroup:
 			l.checkGroups(p)
-		case realmeval.TypeClientScope:
+		case eval.TypeClientScope:
 			l.checkClientScopes(p)
-		case realmeval.TypeRegex:
+		case eval.TypeRegex:
 			l.checkRegex(p)
-		case realmeval.TypeTime:
+		case eval.TypeTime:
 			l.watchThrow(p)
 		}
 	}
@@ -37,7 +37,7 @@ func (l *linter) checkPolicies() {
 }
 
 // checkType is for a mistyped type. What a server exported, it has a provider for.
-func (l *linter) checkType(p *realmeval.Policy) {
+func (l *linter) checkType(p *eval.Policy) {
 	const builtIn = "resource scope aggregate role group user client client-scope regex time js uma"
 	if l.File.KeycloakVersion == "" && !strings.HasPrefix(p.Type, "script-") && !slices.Contains(strings.Fields(builtIn), p.Type) {
 		l.add("unknown-policy-type", Warning, placeOf(p), "Keycloak has no built-in policy type "+quote(p.Type),
@@ -45,17 +45,17 @@ func (l *linter) checkType(p *realmeval.Policy) {
 	}
 }
 
-func (l *linter) checkImport(p *realmeval.Policy) {
+func (l *linter) checkImport(p *eval.Policy) {
 	if p.Type == "js" {
 		l.add("import-refused", Error, placeOf(p), "Keycloak refuses to import a policy of the type `js`", "deploy the script in a JAR, or use another type")
 	}
-	if p.Type != realmeval.TypeAggregate {
+	if p.Type != eval.TypeAggregate {
 		return
 	}
-	seen := map[*realmeval.Policy]bool{}
+	seen := map[*eval.Policy]bool{}
 	for todo := slices.Clone(p.Policies); len(todo) > 0; todo = todo[1:] {
 		switch part := todo[0]; {
-		case part.Type != realmeval.TypeAggregate:
+		case part.Type != eval.TypeAggregate:
 		case seen[part]:
 			l.add("import-refused", Error, placeOf(p), "it reaches the aggregate "+quote(part.Name)+" by two routes, which an import takes for a cycle",
 				"remove one route, or give it a copy of the aggregate")
@@ -66,7 +66,7 @@ func (l *linter) checkImport(p *realmeval.Policy) {
 	}
 }
 
-func (l *linter) checkUsers(p *realmeval.Policy) {
+func (l *linter) checkUsers(p *eval.Policy) {
 	listed := map[string]bool{}
 	for _, name := range p.Users {
 		listed[name] = true
@@ -78,7 +78,7 @@ func (l *linter) checkUsers(p *realmeval.Policy) {
 	}
 	l.watch(func(v *visitor) bool {
 		// An id that the server makes up is in no other.
-		if !v.real || v.User.ID == "" || listed[v.Name] || !matches(v.eval, p) {
+		if !v.real || v.User.ID == "" || listed[v.Name] || !matches(v.evaluation, p) {
 			return false
 		}
 		l.add("user-id-substring", Error, placeOf(p), fmt.Sprintf("it also matches %s, whose id %s is part of a listed user's id", v.who, quote(v.User.ID)),
@@ -88,16 +88,16 @@ func (l *linter) checkUsers(p *realmeval.Policy) {
 }
 
 // matches reports whether a policy surely matches, before NEGATIVE.
-func matches(eval *realmeval.Evaluation, p *realmeval.Policy) bool {
+func matches(evaluation *eval.Evaluation, p *eval.Policy) bool {
 	if p.Negative {
-		return eval.Vote(p) == realmeval.Deny
+		return evaluation.Vote(p) == eval.Deny
 	}
-	return eval.Vote(p) == realmeval.Allow
+	return evaluation.Vote(p) == eval.Allow
 }
 
 // writers lists the mappers that write the claim that a policy reads, and reports those behind a role.
-func (l *linter) writers(p *realmeval.Policy) (mappers []realmfile.Mapper) {
-	var gated []realmeval.IssuerScope
+func (l *linter) writers(p *eval.Policy) (mappers []export.Mapper) {
+	var gated []eval.IssuerScope
 	always := false
 	for _, scope := range l.Issuer.Scopes {
 		for _, mapper := range scope.Mappers {
@@ -118,16 +118,16 @@ func (l *linter) writers(p *realmeval.Policy) (mappers []realmfile.Mapper) {
 	return mappers
 }
 
-func (l *linter) reportGate(p *realmeval.Policy, scope realmeval.IssuerScope) {
+func (l *linter) reportGate(p *eval.Policy, scope eval.IssuerScope) {
 	l.add("scope-needs-role", Warning, placeOf(p),
 		fmt.Sprintf("it depends on client scope %s, which applies only to holders of %s", quote(scope.Name), list(scope.Gate.Sorted())),
 		"remove the client scope's role mappings, unless that is meant")
 }
 
-func (l *linter) checkGroups(p *realmeval.Policy) {
+func (l *linter) checkGroups(p *eval.Policy) {
 	mappers := l.writers(p)
-	i := slices.IndexFunc(mappers, func(m realmfile.Mapper) bool {
-		return m.Type == realmeval.GroupMapper && m.Config["full.path"] != "true"
+	i := slices.IndexFunc(mappers, func(m export.Mapper) bool {
+		return m.Type == eval.GroupMapper && m.Config["full.path"] != "true"
 	})
 	if i < 0 {
 		return
@@ -135,8 +135,8 @@ func (l *linter) checkGroups(p *realmeval.Policy) {
 	fix := "set full.path to true on mapper " + quote(mappers[i].Name)
 	var clashing, unseen []string
 	for _, group := range l.Groups {
-		meant := slices.ContainsFunc(p.Groups, func(rule realmeval.GroupRule) bool { return rule.Matches(group.Path) })
-		matched := slices.ContainsFunc(p.Groups, func(rule realmeval.GroupRule) bool { return rule.Matches(group.Name) })
+		meant := slices.ContainsFunc(p.Groups, func(rule eval.GroupRule) bool { return rule.Matches(group.Path) })
+		matched := slices.ContainsFunc(p.Groups, func(rule eval.GroupRule) bool { return rule.Matches(group.Name) })
 		if matched && !meant {
 			clashing = append(clashing, group.Path)
 		} else if meant && !matched {
@@ -151,7 +151,7 @@ func (l *linter) checkGroups(p *realmeval.Policy) {
 	}
 }
 
-func (l *linter) checkClientScopes(p *realmeval.Policy) {
+func (l *linter) checkClientScopes(p *eval.Policy) {
 	for _, rule := range p.ClientScopes {
 		if scope := l.ClientScope(rule.Name); scope != nil {
 			if listed, said := scope.Attributes["include.in.token.scope"]; said && !strings.EqualFold(listed, "true") {
@@ -173,9 +173,9 @@ func (l *linter) checkClientScopes(p *realmeval.Policy) {
 	l.watchThrow(p)
 }
 
-func (l *linter) checkRegex(p *realmeval.Policy) {
-	isList := func(m realmfile.Mapper) bool {
-		return m.Type == realmeval.GroupMapper || m.Config["multivalued"] == "true"
+func (l *linter) checkRegex(p *eval.Policy) {
+	isList := func(m export.Mapper) bool {
+		return m.Type == eval.GroupMapper || m.Config["multivalued"] == "true"
 	}
 	// A list further down is matched whole, as text.
 	if mappers := l.writers(p); slices.ContainsFunc(mappers, isList) && !strings.Contains(p.Claim, ".") {
@@ -188,9 +188,9 @@ func (l *linter) checkRegex(p *realmeval.Policy) {
 }
 
 // watchThrow asks each visitor for one pair that depends on p.
-func (l *linter) watchThrow(p *realmeval.Policy) {
+func (l *linter) watchThrow(p *eval.Policy) {
 	for _, pair := range l.Pairs() {
-		seen := map[*realmeval.Policy]bool{}
+		seen := map[*eval.Policy]bool{}
 		for _, c := range l.voters(pair) {
 			reach(c.Policy, seen)
 		}
@@ -201,13 +201,13 @@ func (l *linter) watchThrow(p *realmeval.Policy) {
 	}
 }
 
-func (l *linter) watchThrowAt(p *realmeval.Policy, pair realmeval.Pair) {
+func (l *linter) watchThrowAt(p *eval.Policy, pair eval.Pair) {
 	l.watch(func(v *visitor) bool {
-		if v.eval.Verdict(pair) != realmeval.Deny {
+		if v.evaluation.Verdict(pair) != eval.Deny {
 			return false
 		}
-		d := v.eval.Decide(pair)
-		if d.Refusal != realmeval.ServerError || !strings.Contains(d.Cause, placeOf(p)) {
+		d := v.evaluation.Decide(pair)
+		if d.Refusal != eval.ServerError || !strings.Contains(d.Cause, placeOf(p)) {
 			return false
 		}
 		l.add("policy-throws", Error, placeOf(p),
@@ -220,8 +220,8 @@ func (l *linter) watchThrowAt(p *realmeval.Policy, pair realmeval.Pair) {
 // watchDefaults looks for a user of an import file who would be decided otherwise with the realm's defaults.
 func (l *linter) watchDefaults() {
 	roles := l.Expand(l.DefaultRole)
-	matters := len(l.File.DefaultGroups) > 0 || slices.ContainsFunc(l.used, func(p *realmeval.Policy) bool {
-		return slices.ContainsFunc(p.Roles, func(rule realmeval.RoleRule) bool { return roles[rule.Role] })
+	matters := len(l.File.DefaultGroups) > 0 || slices.ContainsFunc(l.used, func(p *eval.Policy) bool {
+		return slices.ContainsFunc(p.Roles, func(rule eval.RoleRule) bool { return roles[rule.Role] })
 	})
 	if !matters || l.File.KeycloakVersion != "" {
 		return
@@ -232,10 +232,10 @@ func (l *linter) watchDefaults() {
 		}
 		other := l.visit(l.withDefaults(*v.User), "")
 		if maps.Equal(other.Held, v.Held) && len(other.Groups) == len(v.Groups) ||
-			!slices.ContainsFunc(l.used, func(p *realmeval.Policy) bool { return v.eval.Vote(p) != other.eval.Vote(p) }) {
+			!slices.ContainsFunc(l.used, func(p *eval.Policy) bool { return v.evaluation.Vote(p) != other.evaluation.Vote(p) }) {
 			return false
 		}
-		i := slices.IndexFunc(l.Pairs(), func(pair realmeval.Pair) bool { return v.eval.Verdict(pair) != other.eval.Verdict(pair) })
+		i := slices.IndexFunc(l.Pairs(), func(pair eval.Pair) bool { return v.evaluation.Verdict(pair) != other.evaluation.Verdict(pair) })
 		if i >= 0 {
 			l.add("default-role-missing", Warning, v.who,
 				"an import gives users neither the default role nor the default groups, which here changes the decision on "+quote(l.Pairs()[i].String()),
@@ -245,7 +245,7 @@ func (l *linter) watchDefaults() {
 	})
 }
 
-func (l *linter) withDefaults(user realmfile.User) *realmfile.User {
+func (l *linter) withDefaults(user export.User) *export.User {
 	user.RealmRoles = slices.Concat(user.RealmRoles, []string{l.DefaultRole.Name})
 	user.Groups = slices.Concat(user.Groups, l.File.DefaultGroups)
 	return &user

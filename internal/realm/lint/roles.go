@@ -1,4 +1,4 @@
-package realmlint
+package lint
 
 import (
 	"fmt"
@@ -12,9 +12,9 @@ import (
 
 // checkRoles reports the roles that are looked for in tokens and never get there, once for each cause.
 func (l *linter) checkRoles() {
-	l.lost = realmeval.RoleSet{}
+	l.lost = eval.RoleSet{}
 	reaching := sync.OnceValue(l.rolesReachingTheirHolders)
-	var byCause grouping[string, realmeval.Role]
+	var byCause grouping[string, eval.Role]
 	for _, role := range l.rolesReadFromTokens().Sorted() {
 		if why := l.WhyNotInToken(role); why != "" && !reaching()[role] {
 			l.lost[role] = true
@@ -37,8 +37,8 @@ func (l *linter) checkRoles() {
 	}
 }
 
-func (l *linter) rolesReadFromTokens() realmeval.RoleSet {
-	roles := realmeval.RoleSet{}
+func (l *linter) rolesReadFromTokens() eval.RoleSet {
+	roles := eval.RoleSet{}
 	for _, p := range l.used {
 		for _, rule := range p.Roles {
 			if !p.FetchRoles {
@@ -47,7 +47,7 @@ func (l *linter) rolesReadFromTokens() realmeval.RoleSet {
 		}
 	}
 	for _, rule := range l.opts.Fallback {
-		role := realmeval.Role{Name: rule.Role}
+		role := eval.Role{Name: rule.Role}
 		if _, defined := l.Roles[role]; defined {
 			roles[role] = true
 		}
@@ -57,8 +57,8 @@ func (l *linter) rolesReadFromTokens() realmeval.RoleSet {
 
 // rolesReachingTheirHolders finds the roles that have holders, all of whom get them in some way:
 // as service accounts through their own clients, or through a client scope that another role opens.
-func (l *linter) rolesReachingTheirHolders() realmeval.RoleSet {
-	reaches := realmeval.RoleSet{}
+func (l *linter) rolesReachingTheirHolders() eval.RoleSet {
+	reaches := eval.RoleSet{}
 	if l.File.Lacks.Users {
 		return reaches
 	}
@@ -72,17 +72,17 @@ func (l *linter) rolesReachingTheirHolders() realmeval.RoleSet {
 	return reaches
 }
 
-func (l *linter) missingMapper(role realmeval.Role) (cause, fix string) {
-	name, kind, claim := "realm_access", realmeval.RealmRoleMapper, "realm_access.roles"
+func (l *linter) missingMapper(role eval.Role) (cause, fix string) {
+	name, kind, claim := "realm_access", eval.RealmRoleMapper, "realm_access.roles"
 	if role.Client != "" {
-		name, kind, claim = "resource_access", realmeval.ClientRoleMapper, "resource_access.${client_id}.roles"
+		name, kind, claim = "resource_access", eval.ClientRoleMapper, "resource_access.${client_id}.roles"
 	}
 	cause = fmt.Sprintf("the %s mapper is missing: nothing writes roles to %s, where Keycloak's role policies read them", name, quote(claim))
 	client := "client " + quote(l.Issuer.Client.ClientID)
-	inUse := slices.ContainsFunc(l.Issuer.Scopes, func(s realmeval.IssuerScope) bool { return s.Name == "roles" && len(s.Gate) == 0 })
+	inUse := slices.ContainsFunc(l.Issuer.Scopes, func(s eval.IssuerScope) bool { return s.Name == "roles" && len(s.Gate) == 0 })
 	place := client
 	if scope := l.ClientScope("roles"); scope != nil && !inUse &&
-		slices.ContainsFunc(scope.ProtocolMappers, func(m realmfile.Mapper) bool { return m.Config["claim.name"] == claim }) {
+		slices.ContainsFunc(scope.ProtocolMappers, func(m export.Mapper) bool { return m.Config["claim.name"] == claim }) {
 		return cause, "add `roles` to the defaultClientScopes of " + client
 	} else if inUse {
 		place = "client scope `roles`" // which mends all the clients that share it

@@ -1,4 +1,4 @@
-package realmlint
+package lint
 
 import (
 	"cmp"
@@ -12,7 +12,7 @@ import (
 
 // checkProblems reports what the compiler met.
 func (l *linter) checkProblems() {
-	byName := map[string]*realmeval.Policy{}
+	byName := map[string]*eval.Policy{}
 	for _, p := range l.Policies {
 		byName[p.Name] = p
 	}
@@ -41,20 +41,20 @@ func (l *linter) checkProblems() {
 func (l *linter) checkMode() {
 	const fix = "set policyEnforcementMode to ENFORCING, and give each open pair a permission"
 	switch l.Mode {
-	case realmeval.Disabled:
+	case eval.Disabled:
 		l.add("enforcement-disabled", Error, l.placeOfServer(), "the enforcement mode is DISABLED, so every token holds every pair", fix)
-	case realmeval.Permissive:
+	case eval.Permissive:
 		message := "the enforcement mode is PERMISSIVE, so everybody holds a pair that no permission covers"
-		if open := slices.DeleteFunc(slices.Clone(l.Pairs()), func(p realmeval.Pair) bool { return !l.openByMode(p) }); len(open) > 0 {
+		if open := slices.DeleteFunc(slices.Clone(l.Pairs()), func(p eval.Pair) bool { return !l.openByMode(p) }); len(open) > 0 {
 			message += ": " + list(open)
 		}
 		l.add("permissive-mode", Warning, l.placeOfServer(), message, fix)
 	}
 }
 
-func (l *linter) openByMode(pair realmeval.Pair) bool {
+func (l *linter) openByMode(pair eval.Pair) bool {
 	plan := l.Plan(pair)
-	return l.Mode == realmeval.Permissive && plan != nil && len(plan.Permissions) == 0 && !plan.Resource.OwnerManaged
+	return l.Mode == eval.Permissive && plan != nil && len(plan.Permissions) == 0 && !plan.Resource.OwnerManaged
 }
 
 // checkNames gives one finding to all the names that a setting would let through.

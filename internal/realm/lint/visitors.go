@@ -1,4 +1,4 @@
-package realmlint
+package lint
 
 import (
 	"slices"
@@ -10,10 +10,10 @@ import (
 // A visitor is a user on whom the rules are tried: one of the file's, or a made-up one who
 // shows what could happen.
 type visitor struct {
-	*realmeval.Subject
-	eval *realmeval.Evaluation
-	who  string
-	real bool
+	*eval.Subject
+	evaluation *eval.Evaluation
+	who        string
+	real       bool
 }
 
 // A watch looks at one visitor after another, until it returns true. So all rules share one
@@ -27,19 +27,19 @@ func (l *linter) show(v *visitor) {
 }
 
 // visit takes the lost roles as mended, so that one cause gives one finding.
-func (l *linter) visit(user *realmfile.User, who string) *visitor {
+func (l *linter) visit(user *export.User, who string) *visitor {
 	s := l.Simulate(user, nil)
 	for role := range s.Held {
 		if l.lost[role] {
 			s.TokenRoles[role] = true
 		}
 	}
-	return &visitor{Subject: s, eval: l.Evaluate(s), who: who}
+	return &visitor{Subject: s, evaluation: l.Evaluate(s), who: who}
 }
 
 // madeUp returns a user with nothing but these roles and groups.
-func madeUp(roles []realmeval.Role, groups []string) *realmfile.User {
-	user := &realmfile.User{Username: "(made up)", Enabled: true, Groups: groups, ClientRoles: map[string][]string{}}
+func madeUp(roles []eval.Role, groups []string) *export.User {
+	user := &export.User{Username: "(made up)", Enabled: true, Groups: groups, ClientRoles: map[string][]string{}}
 	for _, role := range roles {
 		if role.Client == "" {
 			user.RealmRoles = append(user.RealmRoles, role.Name)
@@ -54,7 +54,7 @@ func madeUp(roles []realmeval.Role, groups []string) *realmfile.User {
 // each permission one with all of them.
 func (l *linter) showMadeUp() {
 	seen := map[string]bool{}
-	show := func(roles []realmeval.Role, groups []string) {
+	show := func(roles []eval.Role, groups []string) {
 		var held []string
 		for _, role := range roles {
 			held = append(held, role.String())
@@ -65,7 +65,7 @@ func (l *linter) showMadeUp() {
 		}
 	}
 	for _, p := range l.used {
-		roles, groups := wants(p, map[*realmeval.Policy]bool{})
+		roles, groups := wants(p, map[*eval.Policy]bool{})
 		if p.IsPermission() {
 			show(roles, groups)
 		} else if len(p.Policies) == 0 {
@@ -79,7 +79,7 @@ func (l *linter) showMadeUp() {
 	}
 }
 
-func wants(p *realmeval.Policy, seen map[*realmeval.Policy]bool) (roles []realmeval.Role, groups []string) {
+func wants(p *eval.Policy, seen map[*eval.Policy]bool) (roles []eval.Role, groups []string) {
 	seen[p] = true
 	for _, rule := range p.Roles {
 		roles = append(roles, rule.Role)
@@ -97,9 +97,9 @@ func wants(p *realmeval.Policy, seen map[*realmeval.Policy]bool) (roles []realme
 }
 
 // first returns the first of the permissions that votes so, or nil.
-func (v *visitor) first(permissions []realmeval.Collected, vote realmeval.Verdict) *realmeval.Policy {
+func (v *visitor) first(permissions []eval.Collected, vote eval.Verdict) *eval.Policy {
 	for _, c := range permissions {
-		if v.eval.Vote(c.Policy) == vote {
+		if v.evaluation.Vote(c.Policy) == vote {
 			return c.Policy
 		}
 	}

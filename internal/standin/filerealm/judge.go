@@ -32,15 +32,15 @@ func (r *Realm) Judge(resourceServer string, caller standin.Identity, asked []st
 	}
 	// The subject of a login has the token's claims, and also knows which of them a real server
 	// might have made otherwise. Read from the token alone, such a claim would pass for missing.
-	subject, ok := caller.Note.(*realmeval.Subject)
+	subject, ok := caller.Note.(*eval.Subject)
 	if !ok {
 		subject = s.model.Bearer(caller.Claims)
 	}
-	eval := s.model.Evaluate(subject)
+	evaluation := s.model.Evaluate(subject)
 	for _, resource := range asked {
 		var scopes []string
 		for _, pair := range candidates(s.model, resource) {
-			allowed, err := r.allows(eval, pair)
+			allowed, err := r.allows(evaluation, pair)
 			if err != nil {
 				return nil, err
 			}
@@ -58,33 +58,33 @@ func (r *Realm) Judge(resourceServer string, caller standin.Identity, asked []st
 
 // candidates lists the pairs that may be granted. Keycloak collects permissions once for all
 // the scopes asked of a resource, so one that has a permission closes PERMISSIVE to the others.
-func candidates(m *realmeval.Model, resource standin.Resource) []realmeval.Pair {
+func candidates(m *eval.Model, resource standin.Resource) []eval.Pair {
 	if len(resource.Scopes) == 0 {
-		return []realmeval.Pair{{Resource: resource.Name}}
+		return []eval.Pair{{Resource: resource.Name}}
 	}
-	var all, covered []realmeval.Pair
+	var all, covered []eval.Pair
 	for _, scope := range resource.Scopes {
-		pair := realmeval.Pair{Resource: resource.Name, Scope: scope}
+		pair := eval.Pair{Resource: resource.Name, Scope: scope}
 		all = append(all, pair)
 		if plan := m.Plan(pair); plan != nil && len(plan.Permissions) > 0 {
 			covered = append(covered, pair)
 		}
 	}
-	if m.Mode == realmeval.Permissive && len(covered) > 0 {
+	if m.Mode == eval.Permissive && len(covered) > 0 {
 		return covered
 	}
 	return all
 }
 
 // allows makes "cannot tell" a plain denial: a 500 would read as an outage, and open fallback rules.
-func (r *Realm) allows(eval *realmeval.Evaluation, pair realmeval.Pair) (bool, error) {
-	d := eval.Decide(pair)
+func (r *Realm) allows(evaluation *eval.Evaluation, pair eval.Pair) (bool, error) {
+	d := evaluation.Decide(pair)
 	switch {
-	case d.Refusal == realmeval.ServerError:
+	case d.Refusal == eval.ServerError:
 		r.warn(pair.String(), d.Cause)
 		return false, errors.New(d.Cause)
-	case d.Verdict == realmeval.Unknown:
+	case d.Verdict == eval.Unknown:
 		r.warn("denied "+pair.String()+", because the file cannot tell", d.Cause)
 	}
-	return d.Verdict == realmeval.Allow, nil
+	return d.Verdict == eval.Allow, nil
 }

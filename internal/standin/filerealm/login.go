@@ -42,7 +42,7 @@ func (r *Realm) Login(c standin.Credentials) (standin.Identity, error) {
 	return r.identity(user, issuer), nil
 }
 
-func (r *Realm) client(c standin.Credentials) (*realmfile.Client, error) {
+func (r *Realm) client(c standin.Credentials) (*export.Client, error) {
 	client := r.main.Client(c.ClientID)
 	switch {
 	case client == nil || !client.Enabled.Or(true):
@@ -55,7 +55,7 @@ func (r *Realm) client(c standin.Credentials) (*realmfile.Client, error) {
 	return client, nil
 }
 
-func (r *Realm) person(client *realmfile.Client, c standin.Credentials) (*realmfile.User, error) {
+func (r *Realm) person(client *export.Client, c standin.Credentials) (*export.User, error) {
 	user := r.byNameOrEmail(strings.TrimSpace(c.Username))
 	switch {
 	case !bool(client.DirectAccessGrantsEnabled):
@@ -78,16 +78,16 @@ func (r *Realm) person(client *realmfile.Client, c standin.Credentials) (*realmf
 	return user, nil
 }
 
-func (r *Realm) byNameOrEmail(name string) *realmfile.User {
+func (r *Realm) byNameOrEmail(name string) *export.User {
 	if strings.Contains(name, "@") {
-		if user := r.findUser(func(u *realmfile.User) bool { return strings.EqualFold(u.Email, name) }); user != nil {
+		if user := r.findUser(func(u *export.User) bool { return strings.EqualFold(u.Email, name) }); user != nil {
 			return user
 		}
 	}
 	return r.main.LookupUser(name)
 }
 
-func (r *Realm) findUser(matches func(*realmfile.User) bool) *realmfile.User {
+func (r *Realm) findUser(matches func(*export.User) bool) *export.User {
 	for i := range r.main.File.Users {
 		if user := &r.main.File.Users[i]; matches(user) {
 			return user
@@ -96,14 +96,14 @@ func (r *Realm) findUser(matches func(*realmfile.User) bool) *realmfile.User {
 	return nil
 }
 
-func (r *Realm) password(userName string) realmfile.Password {
-	return cmp.Or(r.secrets.Passwords[strings.ToLower(userName)], realmfile.Password{Value: r.opts.DefaultPassword})
+func (r *Realm) password(userName string) export.Password {
+	return cmp.Or(r.secrets.Passwords[strings.ToLower(userName)], export.Password{Value: r.opts.DefaultPassword})
 }
 
-func (r *Realm) serviceAccount(client *realmfile.Client, _ standin.Credentials) (*realmfile.User, error) {
+func (r *Realm) serviceAccount(client *export.Client, _ standin.Credentials) (*export.User, error) {
 	user := r.main.LookupUser("service-account-" + client.ClientID)
 	if user == nil || user.ServiceAccountClientID != client.ClientID {
-		user = r.findUser(func(u *realmfile.User) bool { return u.ServiceAccountClientID == client.ClientID })
+		user = r.findUser(func(u *export.User) bool { return u.ServiceAccountClientID == client.ClientID })
 	}
 	switch {
 	case bool(client.PublicClient):
@@ -133,7 +133,7 @@ func (r *Realm) Identity(userName string) (standin.Identity, error) {
 	return r.identity(subject.User, issuer), nil
 }
 
-func (r *Realm) identity(user *realmfile.User, issuer *realmeval.Issuer) standin.Identity {
+func (r *Realm) identity(user *export.User, issuer *eval.Issuer) standin.Identity {
 	subject := r.main.Simulate(user, issuer)
 	claims := maps.Clone(subject.Claims)
 	switch aud := audiences(subject, issuer); {
@@ -146,9 +146,9 @@ func (r *Realm) identity(user *realmfile.User, issuer *realmeval.Issuer) standin
 }
 
 // audiences works out the aud claim, which the evaluator leaves out and services verify.
-func audiences(s *realmeval.Subject, issuer *realmeval.Issuer) (aud []string) {
+func audiences(s *eval.Subject, issuer *eval.Issuer) (aud []string) {
 	for _, scope := range issuer.Scopes {
-		if len(scope.Gate) > 0 && !slices.ContainsFunc(scope.Gate.Sorted(), func(r realmeval.Role) bool { return s.Held[r] }) {
+		if len(scope.Gate) > 0 && !slices.ContainsFunc(scope.Gate.Sorted(), func(r eval.Role) bool { return s.Held[r] }) {
 			continue
 		}
 		for _, mapper := range scope.Mappers {

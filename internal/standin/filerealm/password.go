@@ -47,7 +47,7 @@ func same(want, got string) bool {
 }
 
 // verify reports whether given is the password. An error says why none could be.
-func verify(p realmfile.Password, given string) (bool, error) {
+func verify(p export.Password, given string) (bool, error) {
 	if p.Value != "" || p.SecretData == "" {
 		return same(p.Value, given), nil
 	}

@@ -1,4 +1,4 @@
-// Package filerealm lets the stand-in Keycloak serve a realm's file, with realmeval as its judge.
+// Package filerealm lets the stand-in Keycloak serve a realm's file, with eval as its judge.
 package filerealm
 
 import (
@@ -29,47 +29,47 @@ type Options struct {
 // A Realm is a standin.Judge.
 type Realm struct {
 	opts    Options
-	main    *realmeval.Model
+	main    *eval.Model
 	servers map[string]server // by client id
-	secrets *realmfile.Secrets
+	secrets *export.Secrets
 	warned  sync.Map
 }
 
 type server struct {
-	model   *realmeval.Model
+	model   *eval.Model
 	catalog standin.Catalog
 }
 
 // Load reads an import file or an export.
 func Load(path string, opts Options) (*Realm, error) {
-	file, err := realmfile.Read(path, opts.Realm)
+	file, err := export.Read(path, opts.Realm)
 	if err != nil {
 		return nil, err
 	}
-	r := &Realm{opts: opts, servers: map[string]server{}, secrets: &realmfile.Secrets{}}
+	r := &Realm{opts: opts, servers: map[string]server{}, secrets: &export.Secrets{}}
 	if err := r.compile(file); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	if r.secrets, err = realmfile.ReadSecrets(path, file.Name); err != nil {
+	if r.secrets, err = export.ReadSecrets(path, file.Name); err != nil {
 		return nil, err
 	}
 	return r, nil
 }
 
-func (r *Realm) compile(file *realmfile.Realm) (err error) {
+func (r *Realm) compile(file *export.Realm) (err error) {
 	switch {
 	case file.Lacks.Clients:
 		return errors.New("holds only authorization settings, so nobody could log in: give the realm's import file or export")
 	case !file.Enabled.Or(true):
 		return errors.New(`the realm is disabled: set "enabled": true`)
 	}
-	if r.main, err = realmeval.Compile(file, realmeval.Options{Client: r.opts.Client}); err != nil {
+	if r.main, err = eval.Compile(file, eval.Options{Client: r.opts.Client}); err != nil {
 		return err
 	}
-	for _, id := range realmeval.ResourceServers(file) {
+	for _, id := range eval.ResourceServers(file) {
 		model := r.main
 		if id != r.ResourceServer() {
-			if model, err = realmeval.Compile(file, realmeval.Options{Client: id}); err != nil {
+			if model, err = eval.Compile(file, eval.Options{Client: id}); err != nil {
 				return err
 			}
 		}
@@ -79,9 +79,9 @@ func (r *Realm) compile(file *realmfile.Realm) (err error) {
 }
 
 // catalogOf leaves out what users own, which the evaluator does not model.
-func catalogOf(m *realmeval.Model) standin.Catalog {
+func catalogOf(m *eval.Model) standin.Catalog {
 	ids := map[string]string{}
-	for _, def := range cmp.Or(m.Server.AuthorizationSettings, &realmfile.Settings{}).Resources {
+	for _, def := range cmp.Or(m.Server.AuthorizationSettings, &export.Settings{}).Resources {
 		if owner := cmp.Or(def.Owner.Name, def.Owner.ID); slices.Contains([]string{"", m.Server.ClientID, m.Server.ID}, owner) {
 			ids[def.Name] = def.ID
 		}
@@ -107,7 +107,7 @@ func (r *Realm) Users() (canLogIn, lackPassword int) {
 	for _, name := range r.main.Users() {
 		switch user := r.main.LookupUser(name); {
 		case !bool(user.Enabled) || user.ServiceAccountClientID != "":
-		case r.password(name) == realmfile.Password{}:
+		case r.password(name) == export.Password{}:
 			lackPassword++
 		default:
 			canLogIn++

@@ -239,7 +239,7 @@ func TestDefaultPasswordIsOnlyForThoseWithNone(t *testing.T) {
 
 func TestBadHashesLogNobodyIn(t *testing.T) {
 	const secret = `{"value":"AAAA","salt":"AAAA"}`
-	for _, p := range []realmfile.Password{
+	for _, p := range []export.Password{
 		{SecretData: `{"value":""}`, CredentialData: `{"algorithm":"pbkdf2","hashIterations":1}`},
 		{SecretData: secret, CredentialData: `{"algorithm":"bcrypt","hashIterations":1}`},
 		{SecretData: secret, CredentialData: `{"algorithm":"pbkdf2","hashIterations":2000000000}`},
@@ -256,7 +256,7 @@ func TestBadHashesLogNobodyIn(t *testing.T) {
 func FuzzVerify(f *testing.F) {
 	f.Add(`{"value":"AAAAAAAAAAAA","salt":"AAAA"}`, `{"algorithm":"pbkdf2","hashIterations":1}`)
 	f.Fuzz(func(t *testing.T, secret, settings string) {
-		if ok, err := verify(realmfile.Password{SecretData: secret, CredentialData: settings}, "pw"); ok && err != nil {
+		if ok, err := verify(export.Password{SecretData: secret, CredentialData: settings}, "pw"); ok && err != nil {
 			t.Errorf("let in despite %v", err)
 		}
 	})
