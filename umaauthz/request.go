@@ -1,6 +1,6 @@
 package umaauthz
 
-import "github.com/umaauthz/rbac/internal/check/pattern"
+import "github.com/umaauthz/rbac/internal/check/names"
 
 // A Request is a check with more to say than Require's three strings.
 type Request struct {
@@ -32,5 +32,5 @@ type APIKey struct {
 }
 
 func (k *APIKey) covers(resource, scope string) bool {
-	return k == nil || pattern.AnyMatches(k.Scopes, resource, scope)
+	return k == nil || names.AnyMatches(k.Scopes, resource, scope)
 }

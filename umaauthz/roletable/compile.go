@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/umaauthz/rbac/internal/base/yamlfile"
-	"github.com/umaauthz/rbac/internal/check/pattern"
+	"github.com/umaauthz/rbac/internal/check/names"
 )
 
 const defaultClaim = "realm_access.roles"
@@ -42,7 +42,7 @@ func compile(root *yamlfile.Node, opts Options) (*Table, error) {
 	return t, nil
 }
 
-func (t *Table) grantOf(p pattern.Pattern) *grant {
+func (t *Table) grantOf(p names.Pattern) *grant {
 	index := t.named
 	key, wild := strings.CutSuffix(p.Resource, "*")
 	if wild {

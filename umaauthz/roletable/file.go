@@ -5,7 +5,6 @@ import (
 
 	"github.com/umaauthz/rbac/internal/base/yamlfile"
 	"github.com/umaauthz/rbac/internal/check/names"
-	"github.com/umaauthz/rbac/internal/check/pattern"
 )
 
 // maxEntries counts permissions and parents, each time that a YAML alias repeats them.
@@ -16,7 +15,7 @@ type role struct {
 	name             string
 	line             int
 	parents          []entry
-	permissions, own []pattern.Pattern
+	permissions, own []names.Pattern
 }
 
 type entry struct {
@@ -97,14 +96,14 @@ func readList(node *yamlfile.Node) ([]entry, error) {
 	return entries, nil
 }
 
-func readPatterns(node *yamlfile.Node) ([]pattern.Pattern, error) {
+func readPatterns(node *yamlfile.Node) ([]names.Pattern, error) {
 	entries, err := readList(node)
 	if err != nil {
 		return nil, err
 	}
-	patterns := make([]pattern.Pattern, len(entries))
+	patterns := make([]names.Pattern, len(entries))
 	for i, e := range entries {
-		if patterns[i], err = pattern.Parse(e.text); err != nil {
+		if patterns[i], err = names.ParsePattern(e.text); err != nil {
 			return nil, yamlfile.Errorf(e.line, "the permission %.80q %v", e.text, err)
 		}
 		if err := names.Keycloak.Check(patterns[i].Resource, patterns[i].Scope); err != nil {

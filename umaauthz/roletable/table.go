@@ -3,7 +3,7 @@ package roletable
 import (
 	"context"
 
-	"github.com/umaauthz/rbac/internal/check/pattern"
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/keycloak/claims"
 	"github.com/umaauthz/rbac/umaauthz"
 )
@@ -31,7 +31,7 @@ type scopes struct {
 
 // A grant is a pattern, with the sorted numbers of the roles that list it.
 type grant struct {
-	pattern.Pattern
+	names.Pattern
 	wild          bool
 	roles, owners []int
 	missing       string // the detail of a denial, written once so that Decide allocates nothing

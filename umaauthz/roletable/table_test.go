@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/umaauthz/rbac/internal/check/pattern"
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/umaauthz"
 	"github.com/umaauthz/rbac/umaauthz/backendtest"
 )
@@ -184,7 +184,7 @@ func TestRandomTablesAgreeWithAPlainWalk(t *testing.T) {
 			for _, resource := range []string{"a", "a:", "a:1", "a:1:2", "b", "b:1", "c"} {
 				for _, scope := range []string{"x", "y", "z"} {
 					got, _ := table.Decide(t.Context(), query(resource+"#"+scope, nil, name(i)))
-					if got.Allowed != pattern.AnyMatches(held[i], resource, scope) {
+					if got.Allowed != names.AnyMatches(held[i], resource, scope) {
 						t.Fatalf("%s on %s#%s: %+v in %s", name(i), resource, scope, got, text)
 					}
 				}

@@ -1,5 +1,4 @@
-// Package statefile keeps files that only their owner may read or change.
-package statefile
+package textfile
 
 import (
 	"errors"
@@ -28,8 +27,8 @@ func Replace(path string, data []byte) error {
 	return err
 }
 
-// Read returns the first limit bytes of a file, unless somebody else could have written it.
-func Read(path string, limit int64) ([]byte, error) {
+// ReadPrivate returns the first limit bytes of a file, unless somebody else could have written it.
+func ReadPrivate(path string, limit int64) ([]byte, error) {
 	file, err := os.Open(path) //nolint:gosec // The operator names the folder.
 	if err != nil {
 		return nil, err

@@ -1,20 +1,17 @@
-// Package watch follows a small file as it changes.
-package watch
+package textfile
 
 import (
 	"bytes"
 	"context"
 	"os"
 	"time"
-
-	"github.com/umaauthz/rbac/internal/base/textfile"
 )
 
-const interval = time.Second
+const watchInterval = time.Second
 
-// A File is read again by its path and compared by its content. That notices an edit, a rename
+// A Watched file is read again by its path and compared by its content. That notices an edit, a rename
 // and a Kubernetes ConfigMap's swapped link alike, on any file system.
-type File struct {
+type Watched struct {
 	Path  string
 	Limit int64
 	// Changed gets the file's text, or why it could not be read.
@@ -26,8 +23,8 @@ type File struct {
 }
 
 // Load reads the file once, and calls Changed if it differs from the last reading.
-func (f *File) Load() {
-	text, err := textfile.Read(f.Path, f.Limit)
+func (f *Watched) Load() {
+	text, err := Read(f.Path, f.Limit)
 	failure := ""
 	if err != nil {
 		failure = err.Error()
@@ -40,8 +37,8 @@ func (f *File) Load() {
 }
 
 // Follow calls Load every second until ctx ends.
-func (f *File) Follow(ctx context.Context) {
-	ticker := time.NewTicker(interval)
+func (f *Watched) Follow(ctx context.Context) {
+	ticker := time.NewTicker(watchInterval)
 	defer ticker.Stop()
 	for {
 		select {

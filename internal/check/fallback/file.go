@@ -10,12 +10,12 @@ import (
 	"sync/atomic"
 
 	"github.com/umaauthz/rbac/internal/base/safetext"
-	"github.com/umaauthz/rbac/internal/base/watch"
+	"github.com/umaauthz/rbac/internal/base/textfile"
 )
 
 // A File is the present rules of a file that may change.
 type File struct {
-	watch watch.File
+	watch textfile.Watched
 	state atomic.Pointer[State]
 }
 
@@ -31,7 +31,7 @@ type State struct {
 func Open(path string, logger *slog.Logger, needKeys func()) *File {
 	f := &File{}
 	f.state.Store(&State{})
-	f.watch = watch.File{Path: cmp.Or(path, DefaultPath), Limit: MaxFileBytes, Changed: func(text []byte, err error) {
+	f.watch = textfile.Watched{Path: cmp.Or(path, DefaultPath), Limit: MaxFileBytes, Changed: func(text []byte, err error) {
 		next := State{Failures: f.State().Failures}
 		if err == nil {
 			if next.Rules, err = Parse(text); err != nil {

@@ -1,5 +1,4 @@
-// Package pattern matches pairs against the short forms that API keys and role tables use.
-package pattern
+package names
 
 import (
 	"errors"
@@ -9,8 +8,8 @@ import (
 // A Pattern is a resource and a scope. Either may be "*", and a resource may be "kind:*".
 type Pattern struct{ Resource, Scope string }
 
-// Parse reads "resource#scope", "resource:scope" or "*". Without a "#", the last colon divides.
-func Parse(text string) (Pattern, error) {
+// ParsePattern reads "resource#scope", "resource:scope" or "*". Without a "#", the last colon divides.
+func ParsePattern(text string) (Pattern, error) {
 	text = strings.TrimSpace(text)
 	if text == "*" {
 		return Pattern{"*", "*"}, nil
@@ -44,7 +43,7 @@ func (p Pattern) Matches(resource, scope string) bool {
 // AnyMatches reports whether one of the texts covers a pair. A text that is no pattern covers nothing.
 func AnyMatches(texts []string, resource, scope string) bool {
 	for _, text := range texts {
-		if p, err := Parse(text); err == nil && p.Matches(resource, scope) {
+		if p, err := ParsePattern(text); err == nil && p.Matches(resource, scope) {
 			return true
 		}
 	}

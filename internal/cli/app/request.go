@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/umaauthz/rbac/internal/base/jsonfile"
-	"github.com/umaauthz/rbac/internal/check/pattern"
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
@@ -75,7 +75,7 @@ func readAPIKey(cmd *cobra.Command) (key *umaauthz.APIKey, err error) {
 		if scope = strings.TrimSpace(scope); scope == "" {
 			continue
 		}
-		if _, err := pattern.Parse(scope); err != nil {
+		if _, err := names.ParsePattern(scope); err != nil {
 			return nil, UsageError(cmd, "--key-scopes: scope %d %v", len(key.Scopes)+1, err)
 		}
 		key.Scopes = append(key.Scopes, scope)

@@ -4,7 +4,7 @@ import (
 	"strings"
 
 	"github.com/umaauthz/rbac/internal/base/settings"
-	"github.com/umaauthz/rbac/internal/check/pattern"
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/umaauthz"
 )
@@ -26,7 +26,7 @@ func nextStep(a *app.App, req umaauthz.Request, d umaauthz.Decision) string {
 }
 
 func afterDenial(provider string, req umaauthz.Request, d umaauthz.Decision) string {
-	if req.APIKey != nil && !pattern.AnyMatches(req.APIKey.Scopes, req.Resource, req.Scope) {
+	if req.APIKey != nil && !names.AnyMatches(req.APIKey.Scopes, req.Resource, req.Scope) {
 		return "use a key with a scope that covers the pair (--key-scopes); no policy can widen a key"
 	}
 	// A refusal by the tenant rule has no reason of its own, so only its detail tells.

@@ -11,7 +11,7 @@ import (
 	"slices"
 
 	"github.com/umaauthz/rbac/internal/base/settings"
-	"github.com/umaauthz/rbac/internal/base/statefile"
+	"github.com/umaauthz/rbac/internal/base/textfile"
 	"github.com/umaauthz/rbac/internal/check/fallback"
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/umaauthz"
@@ -62,7 +62,7 @@ func judgeStateDir(s *setup, needsKeys bool) Finding {
 		return checkState.pass("%s can be created", s.StateDir)
 	}
 	for _, folder := range []string{s.StateDir, keys} {
-		if info, err := os.Stat(folder); err == nil && !statefile.Private(info) {
+		if info, err := os.Stat(folder); err == nil && !textfile.Private(info) {
 			return checkState.warn("%s belongs to another user, or others may write to it", folder).fix("give it to the service's user, with chmod 700")
 		}
 	}

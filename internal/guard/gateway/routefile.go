@@ -7,7 +7,7 @@ import (
 	"log/slog"
 	"sync/atomic"
 
-	"github.com/umaauthz/rbac/internal/base/watch"
+	"github.com/umaauthz/rbac/internal/base/textfile"
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/guard/matrix"
 	"github.com/umaauthz/rbac/internal/guard/routes"
@@ -16,7 +16,7 @@ import (
 
 // A RouteFile is the latest good table that a file has held.
 type RouteFile struct {
-	file  watch.File
+	file  textfile.Watched
 	rules names.Rules
 	state atomic.Pointer[routeState]
 }
@@ -37,7 +37,7 @@ type routeStatus struct {
 func LoadRoutes(path string, rules names.Rules) (*RouteFile, error) {
 	f := &RouteFile{rules: rules}
 	f.state.Store(&routeState{})
-	f.file = watch.File{Path: path, Limit: matrix.MaxFileSize, Changed: f.take}
+	f.file = textfile.Watched{Path: path, Limit: matrix.MaxFileSize, Changed: f.take}
 	f.file.Load()
 	if err := f.state.Load().err; err != nil {
 		return nil, err

@@ -10,7 +10,7 @@ import (
 
 	"github.com/golang-jwt/jwt/v5"
 
-	"github.com/umaauthz/rbac/internal/base/statefile"
+	"github.com/umaauthz/rbac/internal/base/textfile"
 )
 
 // testKey returns a signing key, and a key set that also holds its private half.
@@ -42,7 +42,7 @@ func FuzzSavedKeysAreOfThisRealmAndVersion(f *testing.F) {
 	}
 	dir := f.TempDir()
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if err := statefile.Replace(savedPath(dir, "ours"), data); err != nil {
+		if err := textfile.Replace(savedPath(dir, "ours"), data); err != nil {
 			t.Fatal(err)
 		}
 		loaded, err := loadKeys(dir, "ours")

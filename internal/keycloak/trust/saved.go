@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/umaauthz/rbac/internal/base/statefile"
+	"github.com/umaauthz/rbac/internal/base/textfile"
 )
 
 const savedVersion = 1
@@ -32,12 +32,12 @@ func saveKeys(stateDir string, saved savedKeys) error {
 	if err != nil {
 		return err
 	}
-	return statefile.Replace(savedPath(stateDir, saved.Realm), data)
+	return textfile.Replace(savedPath(stateDir, saved.Realm), data)
 }
 
 func loadKeys(stateDir, realm string) (*keySet, error) {
 	path := savedPath(stateDir, realm)
-	data, err := statefile.Read(path, maxKeysBytes)
+	data, err := textfile.ReadPrivate(path, maxKeysBytes)
 	if err != nil {
 		return nil, err
 	}

@@ -12,7 +12,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/umaauthz/rbac/internal/base/statefile"
+	"github.com/umaauthz/rbac/internal/base/textfile"
 )
 
 // idleAfter is when an open segment passes for abandoned. A wrong guess loses nothing.
@@ -59,7 +59,7 @@ func (s *Spool) read(file fs.FileInfo) (Segment, error) {
 	case file.Size() > maxSegment:
 		return Segment{}, fmt.Errorf("%s is over %d MiB, which no spool file is", path, maxSegment>>20)
 	}
-	data, err := statefile.Read(path, maxSegment)
+	data, err := textfile.ReadPrivate(path, maxSegment)
 	if err != nil {
 		return Segment{}, err
 	}

@@ -21,7 +21,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/umaauthz/rbac/internal/base/statefile"
+	"github.com/umaauthz/rbac/internal/base/textfile"
 )
 
 const (
@@ -147,7 +147,7 @@ func (s *Spool) list() ([]fs.FileInfo, error) {
 			s.used.Store(0)
 			return nil, err
 		}
-		if !statefile.Private(info) {
+		if !textfile.Private(info) {
 			return nil, fmt.Errorf("%s belongs to another user, or others may write to it", dir)
 		}
 	}
