@@ -10,20 +10,6 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
-// A Pair is a resource and one of its scopes.
-type Pair struct {
-	Resource string `json:"resource"`
-	Scope    string `json:"scope"`
-}
-
-// String is "resource#scope", or the bare resource where there is no scope.
-func (p Pair) String() string {
-	if p.Scope == "" {
-		return p.Resource
-	}
-	return p.Resource + "#" + p.Scope
-}
-
 const (
 	maxPairs = 10_000
 	// batchSize pairs share one time limit, so that a long list does not run into an outage of its own making.
@@ -121,7 +107,7 @@ func (a *Authorizer) askEach(ctx context.Context, open []*pending) {
 func (a *Authorizer) askTogether(ctx context.Context, batcher Batcher, open []*pending, failed error) error {
 	pairs, questions := make([]Pair, len(open)), make([]question, len(open))
 	for i, p := range open {
-		pairs[i], questions[i] = Pair{p.Resource, p.Scope}, a.questionOf(&p.check)
+		pairs[i], questions[i] = Pair{Resource: p.Resource, Scope: p.Scope}, a.questionOf(&p.check)
 	}
 	first, asked := &questions[0], time.Now()
 	var results []Result

@@ -43,17 +43,13 @@ func (b *keycloakBackend) Decide(ctx context.Context, q Query) (Answer, error) {
 }
 
 func (b *keycloakBackend) DecideAll(ctx context.Context, q Query, pairs []Pair) ([]Result, error) {
-	asked := make([]keycloak.Pair, len(pairs))
-	for i, pair := range pairs {
-		asked[i] = keycloak.Pair(pair)
-	}
-	verdicts, err := b.realm.client.DecideAll(ctx, q.Token, b.audience, asked)
+	verdicts, err := b.realm.client.DecideAll(ctx, q.Token, b.audience, pairs)
 	if err != nil && len(verdicts) == 0 {
 		return nil, err
 	}
-	b.notice(verdicts[asked[0]], q.Token)
+	b.notice(verdicts[pairs[0]], q.Token)
 	results := make([]Result, len(pairs))
-	for i, pair := range asked {
+	for i, pair := range pairs {
 		q.Resource, q.Scope = pair.Resource, pair.Scope
 		result := &results[i]
 		if verdict, decided := verdicts[pair]; decided {
@@ -84,7 +80,7 @@ func (b *keycloakBackend) Permissions(ctx context.Context, q Query) (granted []P
 			granted = append(granted, Pair{Resource: grant.Name})
 		}
 		for _, scope := range grant.Scopes {
-			granted = append(granted, Pair{grant.Name, scope})
+			granted = append(granted, Pair{Resource: grant.Name, Scope: scope})
 		}
 	}
 	return granted, false, nil

@@ -2,6 +2,14 @@ package umaauthz
 
 import "github.com/umaauthz/rbac/internal/check/names"
 
+// A Pair is a resource and one of its scopes. It has two fields, as in
+//
+//	Pair{Resource: "rag", Scope: "query"}
+//
+// which JSON spells "resource" and "scope". Its String method gives "rag#query", or the bare
+// resource where there is no scope.
+type Pair = names.Pair
+
 // A Request is a check with more to say than Require's three strings.
 type Request struct {
 	// Token is the raw access token, without "Bearer ".

@@ -8,10 +8,8 @@ import (
 	"strings"
 
 	"github.com/umaauthz/rbac/internal/base/settings"
+	"github.com/umaauthz/rbac/internal/check/names"
 )
-
-// A Pair is a resource and one of its scopes.
-type Pair struct{ Resource, Scope string }
 
 // Keycloak drops every permission field once they pass 4,000 characters together, and then answers
 // for all resources. Bytes are never fewer than its characters.
@@ -20,18 +18,18 @@ const maxPermissionBytes = 3900
 // DecideAll decides many pairs in few requests. It reads the granted scopes, because decision mode
 // with several permissions means "any". A pair that is missing from the result is to be asked singly.
 // An error comes with the verdicts so far.
-func (c *Client) DecideAll(ctx context.Context, token, audience string, pairs []Pair) (map[Pair]Verdict, error) {
+func (c *Client) DecideAll(ctx context.Context, token, audience string, pairs []names.Pair) (map[names.Pair]Verdict, error) {
 	// Of two fields for one resource Keycloak reads only the first, so ids and names go apart.
-	var ids, names []Pair
+	var ids, named []names.Pair
 	for _, pair := range pairs {
 		if looksLikeID(pair.Resource) {
 			ids = append(ids, pair)
 		} else {
-			names = append(names, pair)
+			named = append(named, pair)
 		}
 	}
-	verdicts := make(map[Pair]Verdict, len(pairs))
-	for _, open := range [][]Pair{names, ids} {
+	verdicts := make(map[names.Pair]Verdict, len(pairs))
+	for _, open := range [][]names.Pair{named, ids} {
 		for len(open) > 0 {
 			var err error
 			if open, err = c.decideSome(ctx, token, audience, open, verdicts); err == nil {
@@ -50,7 +48,7 @@ func (c *Client) DecideAll(ctx context.Context, token, audience string, pairs []
 var ErrBatchTooLong = errors.New("Keycloak answered only a part of the batch in time; ask for fewer pairs, or raise " + settings.Timeout)
 
 // decideSome sends one request, and returns the pairs that are left for the next.
-func (c *Client) decideSome(ctx context.Context, token, audience string, open []Pair, verdicts map[Pair]Verdict) ([]Pair, error) {
+func (c *Client) decideSome(ctx context.Context, token, audience string, open []names.Pair, verdicts map[names.Pair]Verdict) ([]names.Pair, error) {
 	fields, count := pack(open)
 	asked := open[:count]
 	list, err := c.grants(ctx, token, audience, fields...)
@@ -65,7 +63,7 @@ func (c *Client) decideSome(ctx context.Context, token, audience string, open []
 	case list.verdict == UnknownResource, list.verdict == UnknownScope:
 		// One unknown name fails the whole request, so the rest are asked again without it.
 		if setAside(asked, list.verdict, list.description, verdicts) {
-			return slices.DeleteFunc(open, func(p Pair) bool { _, decided := verdicts[p]; return decided }), nil
+			return slices.DeleteFunc(open, func(p names.Pair) bool { _, decided := verdicts[p]; return decided }), nil
 		}
 	default:
 		for _, pair := range asked {
@@ -81,7 +79,7 @@ func looksLikeID(name string) bool {
 }
 
 // pack makes one "resource#a,b" field for each resource, from as many of the first pairs as fit.
-func pack(pairs []Pair) (fields []string, count int) {
+func pack(pairs []names.Pair) (fields []string, count int) {
 	fieldOf, size := map[string]int{}, 0
 	for _, pair := range pairs {
 		at, seen := fieldOf[pair.Resource]
@@ -102,14 +100,14 @@ func pack(pairs []Pair) (fields []string, count int) {
 	return fields, count
 }
 
-func readGrants(asked []Pair, grants []Grant, verdicts map[Pair]Verdict) {
-	named, granted, aliased := map[string]bool{}, map[Pair]bool{}, map[string]bool{}
+func readGrants(asked []names.Pair, grants []Grant, verdicts map[names.Pair]Verdict) {
+	named, granted, aliased := map[string]bool{}, map[names.Pair]bool{}, map[string]bool{}
 	for _, pair := range asked {
 		named[pair.Resource] = true
 	}
 	for _, grant := range grants {
 		for _, scope := range grant.Scopes {
-			granted[Pair{grant.Name, scope}], granted[Pair{grant.ID, scope}] = true, true
+			granted[names.Pair{Resource: grant.Name, Scope: scope}], granted[names.Pair{Resource: grant.ID, Scope: scope}] = true, true
 		}
 		// Asked for in both ways, a grant does not tell which field it answers.
 		if grant.ID != grant.Name && named[grant.ID] && named[grant.Name] {
@@ -128,7 +126,7 @@ func readGrants(asked []Pair, grants []Grant, verdicts map[Pair]Verdict) {
 }
 
 // setAside gives the verdict to the pairs that Keycloak's words name, and reports whether there were any.
-func setAside(asked []Pair, verdict Verdict, description string, verdicts map[Pair]Verdict) (found bool) {
+func setAside(asked []names.Pair, verdict Verdict, description string, verdicts map[names.Pair]Verdict) (found bool) {
 	var unknownScopes []string
 	if list, ok := strings.CutPrefix(description, "One of the given scopes ["); ok && verdict == UnknownScope {
 		unknownScopes = strings.Split(strings.TrimSuffix(list, "] is invalid"), ", ")

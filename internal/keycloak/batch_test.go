@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/umaauthz/rbac/internal/base/httpx"
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/keycloak"
 )
 
@@ -34,7 +35,7 @@ func TestASlowBatchIsAnOutageOnlyIfNothingWasAnswered(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		pairs := []keycloak.Pair{{Resource: "a", Scope: "view"}, {Resource: "b", Scope: "view"}}
+		pairs := []names.Pair{{Resource: "a", Scope: "view"}, {Resource: "b", Scope: "view"}}
 		for answered, limit := range []time.Duration{500 * time.Millisecond, 1500 * time.Millisecond} {
 			ctx, cancel := context.WithTimeout(t.Context(), limit)
 			verdicts, err := client.DecideAll(ctx, "token", "api", pairs)

@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"slices"
 	"testing"
+
+	"github.com/umaauthz/rbac/internal/check/names"
 )
 
 // Whatever a batch's reply lists or its refusal says, only a granted scope of that resource is allowed.
@@ -13,7 +15,7 @@ func FuzzOnlyAGrantAllowsInABatch(f *testing.F) {
 	f.Fuzz(func(t *testing.T, reply, description string) {
 		var listed []Grant
 		_ = json.Unmarshal([]byte(reply), &listed)
-		asked, verdicts := []Pair{{"rag", "query"}, {"rag", "admin"}, {"ui", "view"}}, map[Pair]Verdict{}
+		asked, verdicts := []names.Pair{{Resource: "rag", Scope: "query"}, {Resource: "rag", Scope: "admin"}, {Resource: "ui", Scope: "view"}}, map[names.Pair]Verdict{}
 		// The batch asks again after a find, so a find that decides nothing would never end.
 		if found := setAside(asked, UnknownScope, description, verdicts); found != (len(verdicts) > 0) {
 			t.Errorf("%q: found %v, and decided %v", description, found, verdicts)
