@@ -2,6 +2,8 @@ package standin
 
 import (
 	"slices"
+
+	"github.com/umaauthz/rbac/internal/check/names"
 )
 
 // Over returns base with the table laid over it. The table's users can log in
@@ -55,7 +57,7 @@ func (o overlay) Judge(resourceServer string, caller Identity, asked []Resource)
 	for _, r := range asked {
 		i := indexOf(byBase, r.Name)
 		lacks := func(scope string) bool {
-			if granted, said := o.table.grants[grant{caller.Name, pair{r.Name, scope}}]; said {
+			if granted, said := o.table.grants[grant{caller.Name, names.Pair{Resource: r.Name, Scope: scope}}]; said {
 				return !granted
 			}
 			return i < 0 || scope != "" && !slices.Contains(byBase[i].Scopes, scope)

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"sync"
+
+	"github.com/umaauthz/rbac/internal/check/names"
 )
 
 // Table is a Realm with one resource server, whose grants are listed user by
@@ -16,16 +18,14 @@ type Table struct {
 
 	mu      sync.Mutex
 	users   map[string]User
-	defined map[pair]bool
+	defined map[names.Pair]bool
 	grants  map[grant]bool // false once revoked
 	catalog *Catalog       // made from defined when first needed
 }
 
-type pair struct{ resource, scope string }
-
 type grant struct {
 	user string
-	pair
+	pair names.Pair
 }
 
 // NewTable returns a Table with no users and no resources.
@@ -33,7 +33,7 @@ func NewTable(resourceServer string) *Table {
 	return &Table{
 		resourceServer: resourceServer,
 		users:          map[string]User{},
-		defined:        map[pair]bool{},
+		defined:        map[names.Pair]bool{},
 		grants:         map[grant]bool{},
 	}
 }
@@ -54,7 +54,7 @@ func (t *Table) Define(pairs ...string) error {
 
 // Grant defines the pairs and gives them to the user.
 func (t *Table) Grant(user string, pairs ...string) error {
-	return t.each(pairs, func(p pair) {
+	return t.each(pairs, func(p names.Pair) {
 		t.define(p)
 		t.grants[grant{user, p}] = true
 	})
@@ -62,23 +62,23 @@ func (t *Table) Grant(user string, pairs ...string) error {
 
 // Revoke takes the pairs from the user. They stay defined.
 func (t *Table) Revoke(user string, pairs ...string) error {
-	return t.each(pairs, func(p pair) { t.grants[grant{user, p}] = false })
+	return t.each(pairs, func(p names.Pair) { t.grants[grant{user, p}] = false })
 }
 
-func (t *Table) define(p pair) {
+func (t *Table) define(p names.Pair) {
 	t.defined[p] = true
 	t.catalog = nil
 }
 
 // each applies change to all of the pairs or, if one is ill-formed, to none.
-func (t *Table) each(texts []string, change func(pair)) error {
-	pairs := make([]pair, len(texts))
+func (t *Table) each(texts []string, change func(names.Pair)) error {
+	pairs := make([]names.Pair, len(texts))
 	for i, text := range texts {
 		resource, scope, hasScope := strings.Cut(text, "#")
 		if resource == "" || (hasScope && scope == "") || strings.ContainsAny(scope, "#,") {
 			return fmt.Errorf("%q is not a pair: write resource#scope, with one scope", text)
 		}
-		pairs[i] = pair{resource, scope}
+		pairs[i] = names.Pair{Resource: resource, Scope: scope}
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -129,14 +129,14 @@ func (t *Table) Catalog(resourceServer string) (Catalog, error) {
 	return *t.catalog, nil
 }
 
-func catalogOf(defined map[pair]bool) *Catalog {
+func catalogOf(defined map[names.Pair]bool) *Catalog {
 	byResource, all := map[string][]string{}, map[string]bool{}
 	for p := range defined {
-		scopes := byResource[p.resource]
-		if p.scope != "" {
-			scopes, all[p.scope] = append(scopes, p.scope), true
+		scopes := byResource[p.Resource]
+		if p.Scope != "" {
+			scopes, all[p.Scope] = append(scopes, p.Scope), true
 		}
-		byResource[p.resource] = scopes
+		byResource[p.Resource] = scopes
 	}
 	c := &Catalog{Scopes: slices.Sorted(maps.Keys(all))}
 	for _, name := range slices.Sorted(maps.Keys(byResource)) {
@@ -151,11 +151,11 @@ func (t *Table) Decide(_ string, caller Identity, r Resource) ([]string, bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if len(r.Scopes) == 0 {
-		return nil, t.grants[grant{caller.Name, pair{r.Name, ""}}]
+		return nil, t.grants[grant{caller.Name, names.Pair{Resource: r.Name}}]
 	}
 	var held []string
 	for _, scope := range r.Scopes {
-		if t.grants[grant{caller.Name, pair{r.Name, scope}}] {
+		if t.grants[grant{caller.Name, names.Pair{Resource: r.Name, Scope: scope}}] {
 			held = append(held, scope)
 		}
 	}

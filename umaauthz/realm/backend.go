@@ -28,7 +28,7 @@ func (b backend) Decide(_ context.Context, q umaauthz.Query) (umaauthz.Answer, e
 	if q.Realm != "" {
 		return umaauthz.Answer{Detail: "the caller is of another realm than the realm file, whose roles and users are not theirs"}, nil
 	}
-	model, pair := b.realm.model, eval.Pair{Resource: q.Resource, Scope: q.Scope}
+	model, pair := b.realm.model, umaauthz.Pair{Resource: q.Resource, Scope: q.Scope}
 	evaluation := model.Evaluate(model.Bearer(q.Claims))
 	if evaluation.Verdict(pair) == eval.Allow {
 		return umaauthz.Answer{Allowed: true}, nil

@@ -66,13 +66,7 @@ func compile(name string, file *export.Realm, opts Options) (*Realm, error) {
 func (r *Realm) Users() []string { return slices.Clone(r.model.Users()) }
 
 // Pairs lists each resource with each of its scopes, or with no scope where it has none.
-func (r *Realm) Pairs() []umaauthz.Pair {
-	pairs := make([]umaauthz.Pair, len(r.model.Pairs()))
-	for i, pair := range r.model.Pairs() {
-		pairs[i] = umaauthz.Pair(pair)
-	}
-	return pairs
-}
+func (r *Realm) Pairs() []umaauthz.Pair { return append([]umaauthz.Pair{}, r.model.Pairs()...) }
 
 // User simulates the token that a user would get. It fails for a user that the file does not hold.
 func (r *Realm) User(name string) (*Subject, error) {

@@ -50,12 +50,12 @@ type Subject struct {
 // Decide answers for one pair. An empty scope asks for any of the resource's scopes, or for a
 // resource that has none.
 func (s *Subject) Decide(resource, scope string) Decision {
-	return decision(s.model.Evaluate(s.subject).Decide(eval.Pair{Resource: resource, Scope: scope}))
+	return decision(s.model.Evaluate(s.subject).Decide(umaauthz.Pair{Resource: resource, Scope: scope}))
 }
 
 // Explain is Decide with the tree of permissions and policies, and what would change a denial.
 func (s *Subject) Explain(resource, scope string) Explanation {
-	x := s.model.Evaluate(s.subject).Explain(eval.Pair{Resource: resource, Scope: scope})
+	x := s.model.Evaluate(s.subject).Explain(umaauthz.Pair{Resource: resource, Scope: scope})
 	return Explanation{decision(x.Decision), nodes(x.Permissions), x.Remedies}
 }
 
@@ -65,9 +65,9 @@ func (s *Subject) Grants() (allowed, unknown []umaauthz.Pair) {
 	for _, pair := range s.model.Pairs() {
 		switch evaluation.Verdict(pair) {
 		case eval.Allow:
-			allowed = append(allowed, umaauthz.Pair(pair))
+			allowed = append(allowed, pair)
 		case eval.Unknown:
-			unknown = append(unknown, umaauthz.Pair(pair))
+			unknown = append(unknown, pair)
 		}
 	}
 	return allowed, unknown

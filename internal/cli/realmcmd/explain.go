@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/realmsource"
 	"github.com/umaauthz/rbac/internal/keycloak/claims"
@@ -25,7 +26,7 @@ type explainOptions struct {
 // An explanation is what explain prints.
 type explanation struct {
 	User string `json:"user"`
-	eval.Pair
+	names.Pair
 	*eval.Explanation
 	Notes []string `json:"notes"`
 }

@@ -7,30 +7,31 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/umaauthz/rbac/internal/base/safetext"
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/envfile"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 )
 
 // ReadPair is app.ReadPair, but also takes the bare name of a resource.
-func ReadPair(cmd *cobra.Command, args []string) (eval.Pair, error) {
+func ReadPair(cmd *cobra.Command, args []string) (names.Pair, error) {
 	if typed := strings.Join(args, " "); safetext.Redact(typed) != typed {
-		return eval.Pair{}, app.UsageError(cmd, "an argument looks like a token, where RESOURCE#SCOPE belongs")
+		return names.Pair{}, app.UsageError(cmd, "an argument looks like a token, where RESOURCE#SCOPE belongs")
 	}
 	byFlags := cmd.Flags().Changed("resource") || cmd.Flags().Changed("scope")
 	if !byFlags && len(args) == 1 && args[0] != "" && !strings.Contains(args[0], "#") {
-		return eval.Pair{Resource: args[0]}, nil
+		return names.Pair{Resource: args[0]}, nil
 	}
 	pair, err := app.ReadPair(cmd, args)
 	if err == nil && (pair.Resource == "" || pair.Scope == "") {
 		err = app.UsageError(cmd, "a name is empty: write RESOURCE#SCOPE, or RESOURCE for one that has no scopes")
 	}
-	return eval.Pair(pair), err
+	return names.Pair(pair), err
 }
 
 // FindPair returns the model's pair that is written as asked, which may split at another "#".
 // Failing that, missing says what does not exist, and what comes near.
-func FindPair(m *eval.Model, asked eval.Pair) (pair eval.Pair, missing string) {
+func FindPair(m *eval.Model, asked names.Pair) (pair names.Pair, missing string) {
 	if slices.Contains(m.Pairs(), asked) {
 		return asked, ""
 	}

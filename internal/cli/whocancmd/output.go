@@ -5,13 +5,13 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/grants"
 )
 
 type report struct {
-	eval.Pair
+	names.Pair
 	Users    []string          `json:"users"`
 	Unknown  map[string]string `json:"unknown"` // the cause, by user
 	holdings                   // each enough alone
@@ -29,7 +29,7 @@ type way struct {
 	Unless holdings `json:"unless"`
 }
 
-func toJSON(pair eval.Pair, access *grants.Access) report {
+func toJSON(pair names.Pair, access *grants.Access) report {
 	r := report{Pair: pair, Users: access.Users, Unknown: map[string]string{}, Ways: []way{}, Notes: access.Notes}
 	for _, doubt := range access.Unknown {
 		r.Unknown[doubt.User] = doubt.Cause
@@ -57,7 +57,7 @@ func split(all []grants.Holding) holdings {
 	return out
 }
 
-func printForPeople(a *app.App, pair eval.Pair, access *grants.Access) error {
+func printForPeople(a *app.App, pair names.Pair, access *grants.Access) error {
 	out := bufio.NewWriter(a.Stdout)
 	fmt.Fprintf(out, "Users who can %s (%d):\n", a.Safe(pair.String()), len(access.Users))
 	for _, user := range access.Users {

@@ -6,11 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/realmsource"
-	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/grants"
-	"github.com/umaauthz/rbac/umaauthz"
 )
 
 // New returns the command.
@@ -38,7 +37,7 @@ Exit codes: 0 listed, even if nobody can; 2 bad usage or file, or no such pair; 
 		if asks, err := asksOpenFGA(a, cmd); err != nil {
 			return err
 		} else if asks {
-			return fga.run(a, cmd, umaauthz.Pair(asked), asJSON)
+			return fga.run(a, cmd, asked, asJSON)
 		}
 		pair, access, err := fromRealm(a, cmd, source, asked)
 		switch {
@@ -52,7 +51,7 @@ Exit codes: 0 listed, even if nobody can; 2 bad usage or file, or no such pair; 
 	return cmd
 }
 
-func fromRealm(a *app.App, cmd *cobra.Command, source *realmsource.Source, asked eval.Pair) (eval.Pair, *grants.Access, error) {
+func fromRealm(a *app.App, cmd *cobra.Command, source *realmsource.Source, asked names.Pair) (names.Pair, *grants.Access, error) {
 	model, err := source.Load(a)
 	if err != nil {
 		return asked, nil, err

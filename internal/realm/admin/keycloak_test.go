@@ -15,6 +15,7 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/dev/testenv"
 	"github.com/umaauthz/rbac/internal/keycloak"
 	"github.com/umaauthz/rbac/internal/realm/admin"
@@ -91,7 +92,7 @@ func (want recording) compare(t *testing.T, model *eval.Model, name string) {
 	evaluation := model.Evaluate(must(model.User(name)))
 	for _, pair := range want.Pairs {
 		resource, scope, _ := strings.Cut(pair, "#")
-		got := evaluation.Decide(eval.Pair{Resource: resource, Scope: scope})
+		got := evaluation.Decide(names.Pair{Resource: resource, Scope: scope})
 		if got.Verdict == eval.Unknown || (got.Verdict == eval.Allow) != slices.Contains(want.Users[name].Allowed, pair) {
 			t.Errorf("%s, %s: %+v", name, pair, got)
 		}
@@ -109,7 +110,7 @@ func addNotSales(file object) {
 }
 
 func notSales(model *eval.Model, name string) eval.Decision {
-	return model.Evaluate(must(model.User(name))).Decide(eval.Pair{Resource: "not-sales"})
+	return model.Evaluate(must(model.User(name))).Decide(names.Pair{Resource: "not-sales"})
 }
 
 func TestRecordedRealm(t *testing.T) {
@@ -252,7 +253,7 @@ func TestLargeRealmLosesNothing(t *testing.T) {
 	}
 	for i := range many {
 		user := must(model.User(fmt.Sprintf("n%03d", i)))
-		allowed := model.Evaluate(user).Verdict(eval.Pair{Resource: last, Scope: last}) == eval.Allow
+		allowed := model.Evaluate(user).Verdict(names.Pair{Resource: last, Scope: last}) == eval.Allow
 		if len(user.Groups) != 2 || len(user.Held) != many+1 || allowed != (i == many-1) {
 			t.Fatalf("%s has %d groups and %d roles, allowed: %v", user.Name, len(user.Groups), len(user.Held), allowed)
 		}

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"github.com/umaauthz/rbac/internal/check/names"
 )
 
 // An Evaluation decides for one subject at one moment, and evaluates each policy once at most.
@@ -99,11 +101,11 @@ func (e *Evaluation) test(p *Policy) vote {
 
 // Verdict decides a pair, and builds no text. This is the bulk path: call it for every pair.
 // Where Keycloak would fail with a 500, nothing is granted, so the verdict is Deny.
-func (e *Evaluation) Verdict(pair Pair) Verdict { return e.decide(pair).final() }
+func (e *Evaluation) Verdict(pair names.Pair) Verdict { return e.decide(pair).final() }
 
 func (v vote) final() Verdict { return v.verdict.and(v.throws.not()) }
 
-func (e *Evaluation) decide(pair Pair) vote {
+func (e *Evaluation) decide(pair names.Pair) vote {
 	m := e.model
 	if e.refusal != "" {
 		return sure(false)
@@ -142,7 +144,7 @@ func (e *Evaluation) decide(pair Pair) vote {
 }
 
 // ownerDoubt is for a resource that may be the subject's own, which Keycloak looks for first.
-func (e *Evaluation) ownerDoubt(pair Pair) string {
+func (e *Evaluation) ownerDoubt(pair names.Pair) string {
 	s := e.subject
 	for _, r := range e.model.resources[pair.Resource] {
 		if r.Owner != "" && (r.Owner == s.Name || r.Owner == s.Claims["sub"] || s.Name == "") {
@@ -211,7 +213,7 @@ const (
 )
 
 // Decide is Verdict with the cause.
-func (e *Evaluation) Decide(pair Pair) Decision {
+func (e *Evaluation) Decide(pair names.Pair) Decision {
 	m, v := e.model, e.decide(pair)
 	plan := m.plans[pair]
 	switch {

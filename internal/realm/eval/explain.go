@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/umaauthz/rbac/internal/base/safetext"
+	"github.com/umaauthz/rbac/internal/check/names"
 )
 
 // An Explanation is a Decision with all that led to it.
@@ -35,7 +36,7 @@ type Node struct {
 }
 
 // Explain is Decide with the tree of permissions and policies, and what would change a denial.
-func (e *Evaluation) Explain(pair Pair) *Explanation {
+func (e *Evaluation) Explain(pair names.Pair) *Explanation {
 	x := &Explanation{Decision: e.Decide(pair), Permissions: []*Node{}, Remedies: e.Remedies(pair)}
 	plan := e.model.plans[pair]
 	if plan == nil || e.model.Mode == Disabled || len(plan.Permissions) == 0 {

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/dev/testenv"
 	"github.com/umaauthz/rbac/internal/keycloak/claims"
 	"github.com/umaauthz/rbac/internal/realm/eval"
@@ -66,7 +67,7 @@ func (c *comparison) compare(model *eval.Model, name, token string) {
 	pairs := slices.Clone(model.Pairs())
 	for _, r := range model.Resources {
 		if len(r.Scopes) > 1 {
-			pairs = append(pairs, eval.Pair{Resource: r.Name})
+			pairs = append(pairs, names.Pair{Resource: r.Name})
 		}
 	}
 	for _, p := range pairs {
@@ -86,7 +87,7 @@ func (c *comparison) compare(model *eval.Model, name, token string) {
 }
 
 // ask returns 200 for an allow, 403 for a denial and 500 for a policy that threw.
-func ask(t testing.TB, realm *testenv.Realm, token, audience string, p eval.Pair) int {
+func ask(t testing.TB, realm *testenv.Realm, token, audience string, p names.Pair) int {
 	t.Helper()
 	form := url.Values{
 		"grant_type": {"urn:ietf:params:oauth:grant-type:uma-ticket"}, "audience": {audience},

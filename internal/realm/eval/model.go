@@ -9,6 +9,8 @@
 //	evaluation.Decide(pair)  // with the cause
 //	evaluation.Explain(pair) // with the tree and the remedies
 //
+// A pair without a scope asks for any of the resource's scopes, or for a resource that has none.
+//
 // A Model is read-only and may be shared. Its fields are there to be walked. Texts hold names
 // from the realm as they are: pass them through safetext before showing them.
 package eval
@@ -18,6 +20,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
@@ -36,21 +39,6 @@ func (v Verdict) String() string { return [...]string{"deny", "allow", "unknown"
 
 // MarshalText implements encoding.TextMarshaler.
 func (v Verdict) MarshalText() ([]byte, error) { return []byte(v.String()), nil }
-
-// A Pair is a resource and a scope. Without a scope it asks for any of the resource's scopes,
-// or for a resource that has none. It converts to umaauthz.Pair.
-type Pair struct {
-	Resource string `json:"resource"`
-	Scope    string `json:"scope"`
-}
-
-// String is "resource#scope", or the bare resource.
-func (p Pair) String() string {
-	if p.Scope == "" {
-		return p.Resource
-	}
-	return p.Resource + "#" + p.Scope
-}
 
 // Keycloak's enforcement modes and decision strategies.
 const (
@@ -110,8 +98,8 @@ type Model struct {
 	now       func() time.Time
 	scopes    map[string]bool
 	resources map[string][]*Resource // by name: one for each owner
-	pairs     []Pair
-	plans     map[Pair]*Plan
+	pairs     []names.Pair
+	plans     map[names.Pair]*Plan
 }
 
 // A Resource is a thing to protect.
@@ -217,4 +205,4 @@ func (m *Model) Err() error {
 
 // Pairs lists every resource with each of its scopes, and bare where it has none, in the file's
 // order. The caller must not change the list.
-func (m *Model) Pairs() []Pair { return m.pairs }
+func (m *Model) Pairs() []names.Pair { return m.pairs }

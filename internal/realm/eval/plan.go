@@ -4,6 +4,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/umaauthz/rbac/internal/check/names"
 )
 
 // A Plan is what Keycloak collects for a pair. It is the same for every user.
@@ -32,7 +34,7 @@ func (c Collected) Votes(scope string) bool {
 }
 
 // Plan returns the plan for a pair of the resource server's own resources, or nil if it has no such pair.
-func (m *Model) Plan(pair Pair) *Plan { return m.plans[pair] }
+func (m *Model) Plan(pair names.Pair) *Plan { return m.plans[pair] }
 
 // permissionIndex finds permissions as Keycloak's three queries do.
 type permissionIndex struct {
@@ -47,11 +49,11 @@ func (c *compiler) makePlans() {
 	for _, p := range c.Policies {
 		index.add(p)
 	}
-	c.plans = map[Pair]*Plan{}
-	listed := map[Pair]bool{}
+	c.plans = map[names.Pair]*Plan{}
+	listed := map[names.Pair]bool{}
 	for _, r := range c.Resources {
 		for i, scope := range append([]string{""}, r.Scopes...) {
-			pair, asked := Pair{r.Name, scope}, r.Scopes
+			pair, asked := names.Pair{Resource: r.Name, Scope: scope}, r.Scopes
 			if i > 0 {
 				asked = r.Scopes[i-1 : i]
 			}

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/dev/testenv"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/export"
@@ -52,9 +53,9 @@ func load(t testing.TB, path string) *eval.Model {
 	return model
 }
 
-func pair(text string) eval.Pair {
+func pair(text string) names.Pair {
 	resource, scope, _ := strings.Cut(text, "#")
-	return eval.Pair{Resource: resource, Scope: scope}
+	return names.Pair{Resource: resource, Scope: scope}
 }
 
 func user(t testing.TB, model *eval.Model, name string) *eval.Subject {

@@ -5,6 +5,8 @@ import (
 	"maps"
 	"slices"
 	"strings"
+
+	"github.com/umaauthz/rbac/internal/check/names"
 )
 
 // The search for remedies is bounded: it finds the short ones, not all.
@@ -29,7 +31,7 @@ type way []change
 
 // Remedies lists what would turn a denial into an allow, such as "needs realm role `admin`".
 // Each is enough alone: it was tried. The list is empty for any other verdict.
-func (e *Evaluation) Remedies(pair Pair) []string {
+func (e *Evaluation) Remedies(pair names.Pair) []string {
 	remedies := []string{}
 	plan := e.model.plans[pair]
 	if plan == nil || e.refusal != "" || e.Verdict(pair) != Deny {

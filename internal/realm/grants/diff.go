@@ -5,6 +5,7 @@ import (
 	"reflect"
 	"slices"
 
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 )
 
@@ -75,9 +76,9 @@ func (c Changes) add(name string, move Move) {
 type comparison struct {
 	*Diff
 	models [2]*eval.Model // old and new
-	pairs  []eval.Pair
-	names  []string              // of pairs
-	listed [2]map[eval.Pair]bool // a bare name that has gained scopes is no longer a pair
+	pairs  []names.Pair
+	names  []string               // of pairs
+	listed [2]map[names.Pair]bool // a bare name that has gained scopes is no longer a pair
 }
 
 // Compare evaluates both realms.
@@ -105,7 +106,7 @@ func Compare(ctx context.Context, before, after *eval.Model) (*Diff, error) {
 
 func (c *comparison) comparePairs() {
 	for side, m := range c.models {
-		c.listed[side] = map[eval.Pair]bool{}
+		c.listed[side] = map[names.Pair]bool{}
 		for _, pair := range m.Pairs() {
 			c.listed[side][pair] = true
 		}

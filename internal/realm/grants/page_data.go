@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/umaauthz/rbac/internal/base/safetext"
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 )
 
@@ -80,7 +81,7 @@ func (n *numbering) of(value string) int {
 
 // A column is one pair. Users who look alike to its leaves share an answer, which is explained once.
 type column struct {
-	pair    eval.Pair
+	pair    names.Pair
 	leaves  []int          // places in pageBuilder.leaves
 	answers map[string]int // by likeness
 	cells   []byte

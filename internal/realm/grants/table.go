@@ -9,6 +9,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 )
 
@@ -18,7 +19,7 @@ const MaxCells = 250_000_000
 // A Table holds the verdict of every user on every pair. Both are sorted by name.
 type Table struct {
 	Users []string
-	Pairs []eval.Pair
+	Pairs []names.Pair
 
 	model *eval.Model
 	cells []eval.Verdict
@@ -82,14 +83,14 @@ func sorted(names []string) []string {
 	return slices.Compact(names)
 }
 
-func sortedPairs(pairs []eval.Pair) []eval.Pair {
-	return slices.Compact(slices.SortedFunc(slices.Values(pairs), func(a, b eval.Pair) int {
+func sortedPairs(pairs []names.Pair) []names.Pair {
+	return slices.Compact(slices.SortedFunc(slices.Values(pairs), func(a, b names.Pair) int {
 		return cmp.Or(cmp.Compare(a.String(), b.String()), cmp.Compare(a.Resource, b.Resource))
 	}))
 }
 
 // leaves lists the policies without parts that are evaluated for a pair.
-func leaves(m *eval.Model, pair eval.Pair) (found []*eval.Policy) {
+func leaves(m *eval.Model, pair names.Pair) (found []*eval.Policy) {
 	seen := map[*eval.Policy]bool{}
 	var walk func(p *eval.Policy)
 	walk = func(p *eval.Policy) {

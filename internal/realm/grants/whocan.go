@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 )
 
@@ -34,7 +35,7 @@ type Way struct {
 }
 
 // WhoCan finds the users who hold a pair, and the roles and groups that lead to it.
-func WhoCan(ctx context.Context, m *eval.Model, pair eval.Pair) (*Access, error) {
+func WhoCan(ctx context.Context, m *eval.Model, pair names.Pair) (*Access, error) {
 	access := &Access{Users: []string{}}
 	s := &waySearch{model: m, pair: pair, named: namedHoldings(m, pair)}
 	s.trySingles()
@@ -60,7 +61,7 @@ func WhoCan(ctx context.Context, m *eval.Model, pair eval.Pair) (*Access, error)
 }
 
 // namedHoldings lists the roles and groups that a pair's policies name.
-func namedHoldings(m *eval.Model, pair eval.Pair) (named []Holding) {
+func namedHoldings(m *eval.Model, pair names.Pair) (named []Holding) {
 	wanted := map[Holding]bool{}
 	for _, p := range leaves(m, pair) {
 		for _, rule := range p.Roles {
@@ -75,7 +76,7 @@ func namedHoldings(m *eval.Model, pair eval.Pair) (named []Holding) {
 
 type waySearch struct {
 	model *eval.Model
-	pair  eval.Pair
+	pair  names.Pair
 	named []Holding
 
 	found               [][]Holding

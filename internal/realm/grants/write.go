@@ -10,6 +10,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/umaauthz/rbac/internal/base/safetext"
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 )
 
@@ -94,9 +95,9 @@ func (t *Table) WriteText(to io.Writer) error {
 	for _, name := range t.Users {
 		userWidth = max(userWidth, min(widest, utf8.RuneCountInString(safetext.Line(name))))
 	}
-	pairs := make([]eval.Pair, len(t.Pairs))
+	pairs := make([]names.Pair, len(t.Pairs))
 	for i, pair := range t.Pairs {
-		pairs[i] = eval.Pair{Resource: safetext.Line(pair.Resource), Scope: safetext.Line(pair.Scope)}
+		pairs[i] = names.Pair{Resource: safetext.Line(pair.Resource), Scope: safetext.Line(pair.Scope)}
 		resourceWidth = max(resourceWidth, min(widest, utf8.RuneCountInString(pairs[i].Resource)))
 	}
 	w := newWriter(to)
@@ -125,7 +126,7 @@ func (t *Table) WriteText(to io.Writer) error {
 }
 
 // byResource picks the pairs that have a verdict, and joins the scopes of each resource.
-func byResource(pairs []eval.Pair, row []eval.Verdict, verdict eval.Verdict) (joined []eval.Pair) {
+func byResource(pairs []names.Pair, row []eval.Verdict, verdict eval.Verdict) (joined []names.Pair) {
 	for p, pair := range pairs {
 		switch last := len(joined) - 1; {
 		case row[p] != verdict:

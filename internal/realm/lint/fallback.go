@@ -5,13 +5,14 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 )
 
 func (l *linter) checkFallback() {
 	for _, resource := range slices.Sorted(maps.Keys(l.opts.Fallback)) {
 		role, place := eval.Role{Name: l.opts.Fallback[resource].Role}, "fallback rule "+quote(resource)
-		plan := l.Plan(eval.Pair{Resource: resource})
+		plan := l.Plan(names.Pair{Resource: resource})
 		_, defined := l.Roles[role]
 		if plan == nil {
 			severity := Error
@@ -34,15 +35,15 @@ func (l *linter) checkFallback() {
 
 // checkWidth compares a rule, which opens every scope, with what the role's holders get from Keycloak.
 func (l *linter) checkWidth(place string, resource *eval.Resource, role eval.Role) {
-	var unknown []eval.Pair
+	var unknown []names.Pair
 	scopes := resource.Scopes
 	if len(scopes) == 0 {
 		scopes = []string{""}
 	}
 	wider := func(v *visitor) bool {
-		var denied []eval.Pair
+		var denied []names.Pair
 		for _, scope := range scopes {
-			switch pair := (eval.Pair{Resource: resource.Name, Scope: scope}); v.evaluation.Verdict(pair) {
+			switch pair := (names.Pair{Resource: resource.Name, Scope: scope}); v.evaluation.Verdict(pair) {
 			case eval.Deny:
 				denied = append(denied, pair)
 			case eval.Unknown:

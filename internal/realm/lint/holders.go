@@ -3,6 +3,7 @@ package lint
 import (
 	"fmt"
 
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 )
 
@@ -57,8 +58,8 @@ func (l *linter) reportHolders(counts []census, people int, newcomer *visitor) {
 		holding
 		resource string
 	}
-	var found grouping[key, eval.Pair]
-	var unknown []eval.Pair
+	var found grouping[key, names.Pair]
+	var unknown []names.Pair
 	for i, pair := range l.Pairs() {
 		c := counts[i]
 		if l.Plan(pair) == nil || l.openByMode(pair) || l.closedByOtherScope(pair) {

@@ -128,7 +128,7 @@ func (l *linter) findUsed() {
 }
 
 // voters lists the permissions that have a say on a pair.
-func (l *linter) voters(pair eval.Pair) []eval.Collected {
+func (l *linter) voters(pair names.Pair) []eval.Collected {
 	plan := l.Plan(pair)
 	if plan == nil || l.Mode == eval.Disabled {
 		return nil

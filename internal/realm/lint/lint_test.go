@@ -293,7 +293,7 @@ func TestTheFixForCAIPEsRealmWorks(t *testing.T) {
 	for _, c := range testenv.CAIPECases(t) {
 		subject, err := m.User(c.Persona)
 		must(t, err)
-		if got := m.Evaluate(subject).Verdict(eval.Pair{Resource: c.Resource, Scope: c.Scope}); (got == eval.Allow) != c.Allowed {
+		if got := m.Evaluate(subject).Verdict(names.Pair{Resource: c.Resource, Scope: c.Scope}); (got == eval.Allow) != c.Allowed {
 			t.Errorf("%+v: got %s", c, got)
 		}
 	}

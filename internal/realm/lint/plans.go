@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 )
 
@@ -26,7 +27,7 @@ func (l *linter) checkPlans() {
 		case plan == nil:
 		case l.closedByOtherScope(pair):
 			closed.add(pair.Resource, pair.Scope)
-		case l.openByMode(pair) && len(l.Plan(eval.Pair{Resource: pair.Resource}).Permissions) > 0:
+		case l.openByMode(pair) && len(l.Plan(names.Pair{Resource: pair.Resource}).Permissions) > 0:
 			batched.add(pair.Resource, pair.Scope)
 		}
 		for _, c := range voters {
@@ -53,14 +54,14 @@ func (l *linter) checkPlans() {
 	}
 }
 
-func (l *linter) closedByOtherScope(pair eval.Pair) bool {
+func (l *linter) closedByOtherScope(pair names.Pair) bool {
 	plan := l.Plan(pair)
 	return l.Mode == eval.Permissive && plan != nil && !plan.Resource.OwnerManaged && len(l.voters(pair)) == 0 &&
 		slices.ContainsFunc(plan.Permissions, func(c eval.Collected) bool { return c.Votes("") })
 }
 
 // watchVotes waits for someone whom the two exceptions to the server's strategy really reach.
-func (l *linter) watchVotes(pair eval.Pair, voters []eval.Collected, reported map[[2]string]bool) {
+func (l *linter) watchVotes(pair names.Pair, voters []eval.Collected, reported map[[2]string]bool) {
 	if len(voters) < 2 {
 		return
 	}
@@ -87,7 +88,7 @@ func (l *linter) watchVotes(pair eval.Pair, voters []eval.Collected, reported ma
 	})
 }
 
-func (l *linter) watchScopeless(pair eval.Pair, voters []eval.Collected) {
+func (l *linter) watchScopeless(pair names.Pair, voters []eval.Collected) {
 	l.watch(func(v *visitor) bool {
 		passing, failing := v.first(voters, eval.Allow), v.first(voters, eval.Deny)
 		if passing == nil || failing == nil {

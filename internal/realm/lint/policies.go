@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
@@ -201,7 +202,7 @@ func (l *linter) watchThrow(p *eval.Policy) {
 	}
 }
 
-func (l *linter) watchThrowAt(p *eval.Policy, pair eval.Pair) {
+func (l *linter) watchThrowAt(p *eval.Policy, pair names.Pair) {
 	l.watch(func(v *visitor) bool {
 		if v.evaluation.Verdict(pair) != eval.Deny {
 			return false
@@ -235,7 +236,7 @@ func (l *linter) watchDefaults() {
 			!slices.ContainsFunc(l.used, func(p *eval.Policy) bool { return v.evaluation.Vote(p) != other.evaluation.Vote(p) }) {
 			return false
 		}
-		i := slices.IndexFunc(l.Pairs(), func(pair eval.Pair) bool { return v.evaluation.Verdict(pair) != other.evaluation.Verdict(pair) })
+		i := slices.IndexFunc(l.Pairs(), func(pair names.Pair) bool { return v.evaluation.Verdict(pair) != other.evaluation.Verdict(pair) })
 		if i >= 0 {
 			l.add("default-role-missing", Warning, v.who,
 				"an import gives users neither the default role nor the default groups, which here changes the decision on "+quote(l.Pairs()[i].String()),

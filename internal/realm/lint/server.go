@@ -45,14 +45,14 @@ func (l *linter) checkMode() {
 		l.add("enforcement-disabled", Error, l.placeOfServer(), "the enforcement mode is DISABLED, so every token holds every pair", fix)
 	case eval.Permissive:
 		message := "the enforcement mode is PERMISSIVE, so everybody holds a pair that no permission covers"
-		if open := slices.DeleteFunc(slices.Clone(l.Pairs()), func(p eval.Pair) bool { return !l.openByMode(p) }); len(open) > 0 {
+		if open := slices.DeleteFunc(slices.Clone(l.Pairs()), func(p names.Pair) bool { return !l.openByMode(p) }); len(open) > 0 {
 			message += ": " + list(open)
 		}
 		l.add("permissive-mode", Warning, l.placeOfServer(), message, fix)
 	}
 }
 
-func (l *linter) openByMode(pair eval.Pair) bool {
+func (l *linter) openByMode(pair names.Pair) bool {
 	plan := l.Plan(pair)
 	return l.Mode == eval.Permissive && plan != nil && len(plan.Permissions) == 0 && !plan.Resource.OwnerManaged
 }

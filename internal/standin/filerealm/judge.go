@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/standin"
 )
@@ -58,13 +59,13 @@ func (r *Realm) Judge(resourceServer string, caller standin.Identity, asked []st
 
 // candidates lists the pairs that may be granted. Keycloak collects permissions once for all
 // the scopes asked of a resource, so one that has a permission closes PERMISSIVE to the others.
-func candidates(m *eval.Model, resource standin.Resource) []eval.Pair {
+func candidates(m *eval.Model, resource standin.Resource) []names.Pair {
 	if len(resource.Scopes) == 0 {
-		return []eval.Pair{{Resource: resource.Name}}
+		return []names.Pair{{Resource: resource.Name}}
 	}
-	var all, covered []eval.Pair
+	var all, covered []names.Pair
 	for _, scope := range resource.Scopes {
-		pair := eval.Pair{Resource: resource.Name, Scope: scope}
+		pair := names.Pair{Resource: resource.Name, Scope: scope}
 		all = append(all, pair)
 		if plan := m.Plan(pair); plan != nil && len(plan.Permissions) > 0 {
 			covered = append(covered, pair)
@@ -77,7 +78,7 @@ func candidates(m *eval.Model, resource standin.Resource) []eval.Pair {
 }
 
 // allows makes "cannot tell" a plain denial: a 500 would read as an outage, and open fallback rules.
-func (r *Realm) allows(evaluation *eval.Evaluation, pair eval.Pair) (bool, error) {
+func (r *Realm) allows(evaluation *eval.Evaluation, pair names.Pair) (bool, error) {
 	d := evaluation.Decide(pair)
 	switch {
 	case d.Refusal == eval.ServerError:
