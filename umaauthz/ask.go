@@ -3,85 +3,78 @@ package umaauthz
 import (
 	"context"
 	"errors"
-	"math/rand/v2"
 	"time"
 
 	"github.com/umaauthz/rbac/internal/check/cache"
 	"github.com/umaauthz/rbac/internal/keycloak/claims"
 )
 
-// An allow is what the cache keeps of an OK decision.
-type allow struct {
-	caller Caller
-	detail string
-}
-
-func (a *allow) fill(d *Decision) {
-	*d = Decision{Allowed: true, Reason: ReasonOK, Source: SourceCache, Detail: a.detail, Caller: a.caller}
-}
-
-// A flightKey names identical checks. With the epoch in it, none joins a request that was forgotten.
-type flightKey struct {
-	cache.Key
-	epoch cache.Epoch
-}
-
-// A question is the part of an admitted check that may outlive its caller.
+// A question is one pair of an admitted check. It is a copy, because it may outlive its caller.
 type question struct {
-	key        flightKey
+	key        cache.Key
+	stamp      cache.Stamp
 	start      time.Time
-	realm      *realm
 	token      string
-	who        *identity // nil while the token is unverified
+	said       *identity
+	verified   bool // whether we verified what is said; otherwise the backend will
 	attributes claims.Set
 }
 
-func (a *Authorizer) questionOf(c *check) question {
-	return question{flightKey{c.key, a.cache.Epoch(c.key.Caller)}, c.start, c.realm, c.Token, c.sure, c.attributes}
+// A flightKey names identical questions. The stamp keeps a check from joining a request that began
+// before its allows were dropped.
+type flightKey struct {
+	key   cache.Key
+	stamp cache.Stamp
+}
+
+func (a *Authorizer) questionOf(c *check, pair Pair) *question {
+	q := &question{
+		key: c.key(pair), start: c.start, token: c.who.token,
+		said: c.who.said(), verified: c.who.verified != nil, attributes: c.attributes.decoded,
+	}
+	q.stamp = a.cache.Stamp(&q.key, q.said.owner())
+	return q
 }
 
 // queryFor gives the raw token only to an engine that verifies it, and any other only verified claims.
 func (q *question) queryFor(e *engine) Query {
-	query := Query{Realm: q.realm.name, Resource: q.key.Resource, Scope: q.key.Scope, Attributes: q.attributes}
+	query := Query{Realm: q.said.realm.name, Resource: q.key.Resource, Scope: q.key.Scope, Attributes: q.attributes}
 	if e.info.VerifiesTokens {
 		query.Token = q.token
-	} else {
-		query.Claims, query.Subject = q.who.claims, q.who.caller.Subject
+	} else if q.verified {
+		query.Claims, query.Subject = q.said.claims, q.said.caller.Subject
 	}
 	return query
 }
 
-// ask gets the backend's decision, and caches an allow.
-func (a *Authorizer) ask(ctx context.Context, c *check) Decision {
+// ask returns the backend's decision. A batch has asked for all its pairs already.
+func (a *Authorizer) ask(ctx context.Context, c *check, pair Pair) Decision {
+	if c.batch != nil {
+		c.cost.backendTime = c.batch.replies[pair].took
+		return c.batch.replies[pair].Decision
+	}
 	if a.observer != nil {
-		asked := time.Now()
-		defer func() { c.backendTime = time.Since(asked) }()
+		defer func(asked time.Time) { c.cost.backendTime = time.Since(asked) }(time.Now())
 	}
-	if c.realm.engine.breaker.Shut() {
-		return a.unanswered(c.realm.engine.down)
+	if engine := c.who.realm.engine; engine.breaker.Shut() {
+		return a.unanswered(engine.down)
 	}
-	q := a.questionOf(c)
-	if c.realm.engine.info.InProcess {
-		return a.askOnce(ctx, &q)
-	}
-	d := a.askShared(ctx, q)
-	if d.Source == SourceCache {
-		c.cache = CacheHit
-	}
-	return d
+	return a.askOne(ctx, a.questionOf(c, pair))
 }
 
-func (a *Authorizer) askShared(ctx context.Context, q question) Decision {
-	d, err := a.flights.Do(ctx, q.key, a.life.work.Go, func() (d Decision) {
+// askOne lets identical questions to a remote backend share one request.
+func (a *Authorizer) askOne(ctx context.Context, q *question) Decision {
+	if q.said.realm.engine.info.InProcess {
+		return a.send(ctx, q)
+	}
+	d, err := a.flights.Do(ctx, flightKey{q.key, q.stamp}, a.life.work.Go, func() Decision {
 		// An identical request may have ended since this check missed the cache.
-		if hit := a.cache.Get(&q.key.Key, time.Now()); hit != nil {
-			hit.fill(&d)
-			return d
+		if hit := a.cache.Get(&q.key, time.Now()); hit != nil {
+			return hit.decision()
 		}
-		// The request keeps the first caller's values, for tracing, but belongs to none of them.
-		shared, cancel := a.life.bound(context.WithoutCancel(ctx), q.start.Add(a.timeout))
+		limited, cancel := a.timeLimit(ctx, q.start)
 		defer cancel()
-		return a.askOnce(shared, &q)
+		return a.send(limited, q)
 	})
 	if err != nil || (ctx.Err() != nil && d.Outage) {
 		return gaveUp(ctx)
@@ -89,60 +82,55 @@ func (a *Authorizer) askShared(ctx context.Context, q question) Decision {
 	return d
 }
 
-func gaveUp(ctx context.Context) Decision {
-	return refuse(ReasonPDPUnavailable, "the caller's context ended before an answer came: "+ctx.Err().Error())
+// timeLimit returns the context for every request to a remote backend. It keeps the caller's values,
+// for tracing, but not the caller's deadline: only our own time-out may count as an outage.
+func (a *Authorizer) timeLimit(ctx context.Context, start time.Time) (context.Context, context.CancelFunc) {
+	return a.life.bound(context.WithoutCancel(ctx), start.Add(a.timeout))
 }
 
-func (a *Authorizer) askOnce(ctx context.Context, q *question) Decision {
-	answer, err := q.realm.engine.decide(ctx, q.queryFor(q.realm.engine))
+// unsharedTimeLimit is timeLimit for a request that serves one caller, so is cancelled when they give up.
+func (a *Authorizer) unsharedTimeLimit(ctx context.Context, start time.Time) (context.Context, context.CancelFunc) {
+	limited, cancel := a.timeLimit(ctx, start)
+	unhook := context.AfterFunc(ctx, cancel)
+	return limited, func() { unhook(); cancel() }
+}
+
+func (a *Authorizer) send(ctx context.Context, q *question) Decision {
+	engine := q.said.realm.engine
+	answer, err := engine.decide(ctx, q.queryFor(engine))
 	if err != nil {
 		return a.unanswered(err)
 	}
 	return a.answered(q, answer)
 }
 
+func gaveUp(ctx context.Context) Decision {
+	return refuse(ReasonPDPUnavailable, "the caller's context ended before an answer came: "+ctx.Err().Error())
+}
+
 func (a *Authorizer) unanswered(err error) Decision {
 	if a.life.over() {
-		return refuse(ReasonPDPUnavailable, closedDetail)
+		err = errClosed
 	}
 	d := refuse(ReasonPDPUnavailable, err.Error())
 	d.Outage = errors.Is(err, ErrOutage)
 	return d
 }
 
-// answered turns an answer into a decision. It is the only place that fills the cache.
+// answered turns the backend's answer into a decision, and caches an allow.
 func (a *Authorizer) answered(q *question, answer Answer) Decision {
 	a.shadow.compare(q, answer)
-	d := Decision{Reason: ReasonNoCapability, Source: q.realm.engine.info.source(), Detail: answer.Detail}
+	d := Decision{Reason: ReasonNoCapability, Source: q.said.realm.engine.info.source(), Detail: answer.Detail}
 	if answer.Token == TokenRejected {
 		d.Reason = ReasonInvalidToken
 		return d
 	}
-	who := q.who
-	if who == nil && (answer.Allowed || answer.Token == TokenAccepted) {
-		accepted, _ := claims.Unverified(q.token) // The backend has verified it.
-		who = q.realm.identity(accepted)
-	}
-	if who != nil {
-		d.Caller = who.caller
+	if q.verified || answer.Allowed || answer.Token == TokenAccepted {
+		d.Caller = q.said.caller
 	}
 	if answer.Allowed {
 		d.Allowed, d.Reason = true, ReasonOK
-		a.store(q, who, d.Detail)
+		a.store(q, d.Detail)
 	}
 	return d
-}
-
-func (a *Authorizer) store(q *question, who *identity, detail string) {
-	if a.cache.Off() {
-		return
-	}
-	// The TTL runs from before the question, so a slow answer cannot stretch it. Up to a tenth is
-	// taken off, so that allows stored together are not all asked again together.
-	expires := q.start.Add(a.cacheTTL - rand.N(a.cacheTTL/10+1)) //nolint:gosec // Jitter needs no secrecy.
-	notAfter, dated := who.claims.Time("exp")
-	if !dated {
-		notAfter = expires
-	}
-	a.cache.Put(q.key.Key, allow{caller: who.caller, detail: safeDetail(detail, q.token)}, q.key.epoch, expires, notAfter)
 }

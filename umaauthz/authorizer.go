@@ -54,16 +54,15 @@ func New(cfg Config) (*Authorizer, error) {
 		logger:        cfg.Logger,
 		life:          newLifetime(),
 	}
-	realms, start, err := newRealms(&cfg, a.life)
-	if err != nil {
+	var err error
+	if a.realms, err = newRealms(&cfg, a.life); err != nil {
 		return nil, err
 	}
 	if a.trail, err = newTrail(&cfg); err != nil {
 		return nil, err
 	}
-	a.realms = realms
-	start()
-	if realms.main.shadow != nil {
+	a.realms.each(func(r *realm) { r.start(a.life) })
+	if a.realms.main.shadow != nil {
 		a.shadow = newShadow(&cfg)
 	}
 	return a, nil
@@ -73,16 +72,8 @@ func (a *Authorizer) made() bool { return a != nil && a.life != nil }
 
 var notMade = refuse(ReasonPDPUnavailable, "the Authorizer was not made by New")
 
-// Forget drops a token's cached allows; call it at logout. A check under way still gets its
-// answer, but that is neither stored nor shared with later checks. Other processes keep theirs.
-func (a *Authorizer) Forget(token string) {
-	if a.made() {
-		a.cache.Forget(hashToken(token))
-	}
-}
-
-// KeepSigningKeys has the realm's keys fetched and kept current although no fallback rule or
-// bootstrap admin needs them, so that Decision.Caller is known in an outage too.
+// KeepSigningKeys fetches the realm's keys and keeps them current, even if no fallback rule or
+// bootstrap admin needs them. Decision.Caller is then known in an outage too.
 func (a *Authorizer) KeepSigningKeys() {
 	if a.made() {
 		a.verifyInOutage.Store(true)

@@ -20,8 +20,8 @@ type Backend interface {
 	Decide(ctx context.Context, q Query) (Answer, error)
 }
 
-// A Query is what a Backend is asked. Its maps are shared, so read-only, and hold what JSON
-// holds, with numbers as json.Number.
+// A Query is what a Backend is asked. Its maps are shared, so do not change them. They hold
+// decoded JSON, with numbers as json.Number.
 type Query struct {
 	Claims map[string]any // verified; nil for a backend that verifies tokens itself
 	Token  string         // only for a backend that verifies tokens itself
@@ -35,6 +35,8 @@ type Query struct {
 	Scope      string
 	Attributes map[string]any
 }
+
+func (q *Query) pair() Pair { return Pair{Resource: q.Resource, Scope: q.Scope} }
 
 // An Answer is a Backend's verdict. The zero Answer denies.
 type Answer struct {
@@ -75,7 +77,7 @@ type Lister interface {
 
 // A Prober is a remote Backend that gets a circuit breaker.
 type Prober interface {
-	// Probe sends a request in which no caller has a say. An error that wraps ErrOutage opens the breaker.
+	// Probe sends a request that no caller can influence. An error that wraps ErrOutage opens the breaker.
 	Probe(ctx context.Context) error
 }
 

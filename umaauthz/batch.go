@@ -1,10 +1,10 @@
 package umaauthz
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -12,125 +12,175 @@ import (
 
 const (
 	maxPairs = 10_000
-	// batchSize pairs share one time limit, so that a long list does not run into an outage of its own making.
+	// Each batchSize pairs have a time limit of their own, so that a long list does not time out for being long.
 	batchSize = 200
 	// singlesAtOnce is how many pairs are asked at a time of a backend that cannot batch.
 	singlesAtOnce = 8
 )
 
 // CheckAll is Check for each pair, in place of the request's own, in as few requests as the backend
-// allows. It gives one decision and one audit event for each pair, in order. It takes 10,000 pairs at most.
+// allows. It gives one decision and one audit event for each pair, in order. It takes 10,000 pairs
+// at most. If the backend hangs, it gives up after one time-out.
 func (a *Authorizer) CheckAll(ctx context.Context, req Request, pairs []Pair) []Decision {
-	decisions := make([]Decision, len(pairs))
 	if !a.made() {
 		return slices.Repeat([]Decision{notMade}, len(pairs))
 	}
-	if ctx == nil {
-		ctx = context.Background()
+	var c check
+	a.begin(&c, &req)
+	a.enter(&c)
+	defer a.finish(&c)
+	ctx = orBackground(ctx)
+	if len(pairs) > maxPairs {
+		c.malformed = refusal(ReasonResourceUnknown, fmt.Errorf("%d pairs were asked at once, and the limit is %d", len(pairs), maxPairs))
 	}
-	entered := a.life.enter()
-	if entered {
-		defer a.life.leave()
-	}
-	var failed error // Once the backend fails, the remaining batches do not wait for it again.
-	for from := 0; from < len(pairs); from += batchSize {
-		batch := make([]pending, min(batchSize, len(pairs)-from))
-		var open []*pending
-		for i := range batch {
-			p := &batch[i]
-			req.Resource, req.Scope = pairs[from+i].Resource, pairs[from+i].Scope
-			p.check = check{Request: req, start: time.Now()}
-			if len(pairs) > maxPairs {
-				p.decision = refuse(ReasonResourceUnknown, fmt.Sprintf("%d pairs were asked at once, and the limit is %d", len(pairs), maxPairs))
-			} else if a.screen(&p.check, &p.decision) && entered {
-				open = append(open, p)
-			}
-		}
-		failed = a.decideAll(ctx, open, failed)
-		for i := range batch {
-			a.record(ctx, &batch[i].check, &batch[i].decision)
-			decisions[from+i] = batch[i].decision
+	decisions := make([]Decision, 0, len(pairs))
+	var progress progress
+	for some := range slices.Chunk(pairs, batchSize) {
+		c.start, c.batch = time.Now(), nil
+		c.who.expire(c.start)
+		c.batch = a.askAhead(ctx, &c, some, &progress)
+		for _, pair := range some {
+			c.cost = cost{}
+			d := a.decide(ctx, &c, pair)
+			a.record(ctx, &c, pair, &d)
+			decisions = append(decisions, d)
 		}
 	}
 	return decisions
 }
 
-type pending struct {
-	check
-	decision Decision
+// A batch holds what the cache and the backend said of some pairs, for decide to go through.
+type batch struct {
+	hits    map[Pair]*allow
+	replies map[Pair]reply
 }
 
-func (a *Authorizer) decideAll(ctx context.Context, open []*pending, failed error) error {
-	if len(open) == 0 {
-		return failed
-	}
-	// They differ only in their pairs, on which admit has no bearing.
-	first := open[0]
-	admitted := a.admit(ctx, &first.check, &first.decision)
-	for _, p := range open[1:] {
-		p.sure, p.attributes, p.decision = first.sure, first.attributes, first.decision
-	}
-	if !admitted {
-		return failed
-	}
-	if batcher, batches := first.realm.engine.backend.(Batcher); batches && len(open) > 1 {
-		failed = a.askTogether(ctx, batcher, open, failed)
-	} else {
-		a.askEach(ctx, open)
-	}
-	var sure *identity // One signature check serves them all.
-	for _, p := range open {
-		p.sure = cmp.Or(p.sure, sure)
-		a.override(ctx, &p.check, &p.decision)
-		sure = p.sure
-	}
-	return failed
+type reply struct {
+	Decision
+	took time.Duration
 }
 
-func (a *Authorizer) askEach(ctx context.Context, open []*pending) {
-	var group errgroup.Group
-	group.SetLimit(singlesAtOnce)
-	for _, p := range open {
-		if p.realm.engine.info.InProcess {
-			p.decision = a.ask(ctx, &p.check)
+// progress is how the backend has fared in one CheckAll.
+type progress struct {
+	answered atomic.Bool              // it has decided some pair
+	failure  atomic.Pointer[Decision] // after this, nothing more is asked
+}
+
+// unasked is the decision for the pairs that are left after the failure. They share an outage only
+// if the backend has answered nothing, or else one slow pair could open the fallback for all others.
+func (p *progress) unasked() Decision {
+	failure := *p.failure.Load()
+	if failure.Outage && p.answered.Load() {
+		return refuse(ReasonPDPUnavailable, "the backend stopped answering before this pair was asked; try again with fewer pairs")
+	}
+	return failure
+}
+
+// askAhead asks the backend about the pairs that decide will ask about.
+func (a *Authorizer) askAhead(ctx context.Context, c *check, pairs []Pair, p *progress) *batch {
+	b := &batch{hits: map[Pair]*allow{}, replies: map[Pair]reply{}}
+	var open []Pair
+	for _, pair := range pairs {
+		if _, seen := b.hits[pair]; seen || a.screen(c, pair) != nil {
 			continue
 		}
-		group.Go(func() error {
-			p.start = time.Now() // Waiting for its turn is not the backend's time.
-			p.decision = a.ask(ctx, &p.check)
-			return nil
-		})
-	}
-	_ = group.Wait()
-}
-
-func (a *Authorizer) askTogether(ctx context.Context, batcher Batcher, open []*pending, failed error) error {
-	pairs, questions := make([]Pair, len(open)), make([]question, len(open))
-	for i, p := range open {
-		pairs[i], questions[i] = Pair{Resource: p.Resource, Scope: p.Scope}, a.questionOf(&p.check)
-	}
-	first, asked := &questions[0], time.Now()
-	var results []Result
-	if failed == nil {
-		// Detached, so that only our own deadline can read as an outage.
-		bounded, cancel := a.life.bound(context.WithoutCancel(ctx), first.start.Add(a.timeout))
-		unhook := context.AfterFunc(ctx, cancel)
-		results, failed = first.realm.engine.decideAll(bounded, batcher, first.queryFor(first.realm.engine), pairs)
-		unhook()
-		cancel()
-	}
-	for i, p := range open {
-		p.backendTime = time.Since(asked)
-		switch {
-		case ctx.Err() != nil:
-			p.decision = gaveUp(ctx)
-		case failed != nil:
-			p.decision = a.unanswered(failed)
-		case results[i].Err != nil:
-			p.decision = a.unanswered(results[i].Err)
-		default:
-			p.decision = a.answered(&questions[i], results[i].Answer)
+		if b.hits[pair] = a.cached(c, pair); b.hits[pair] == nil {
+			open = append(open, pair)
 		}
 	}
-	return failed
+	if len(open) > 0 {
+		for i, reply := range a.askAll(ctx, c, open, p) {
+			b.replies[open[i]] = reply
+		}
+	}
+	return b
+}
+
+func (a *Authorizer) askAll(ctx context.Context, c *check, pairs []Pair, p *progress) []reply {
+	if refusal := a.admit(ctx, c); refusal != nil {
+		return slices.Repeat([]reply{{Decision: *refusal}}, len(pairs))
+	}
+	if p.failure.Load() != nil {
+		return slices.Repeat([]reply{{Decision: p.unasked()}}, len(pairs))
+	}
+	questions := make([]*question, len(pairs))
+	for i, pair := range pairs {
+		questions[i] = a.questionOf(c, pair)
+	}
+	if c.who.realm.engine.batcher != nil && len(pairs) > 1 {
+		return a.askTogether(ctx, questions, pairs, p)
+	}
+	return a.askEach(ctx, questions, p)
+}
+
+func (a *Authorizer) askTogether(ctx context.Context, questions []*question, pairs []Pair, p *progress) []reply {
+	first, asked := questions[0], time.Now()
+	engine := first.said.realm.engine
+	limited, cancel := a.unsharedTimeLimit(ctx, first.start)
+	defer cancel()
+	results, err := engine.decideAll(limited, first.queryFor(engine), pairs)
+	if err != nil {
+		p.failure.Store(new(a.unanswered(err)))
+	}
+	replies := slices.Repeat([]reply{{took: time.Since(asked)}}, len(pairs))
+	for i, q := range questions {
+		switch {
+		case ctx.Err() != nil:
+			replies[i].Decision = gaveUp(ctx)
+		case err != nil:
+			replies[i].Decision = *p.failure.Load()
+		case results[i].Err != nil:
+			replies[i].Decision = a.unanswered(results[i].Err)
+			p.noteTimeOut(replies[i].Decision, first.start.Add(a.timeout))
+		default:
+			replies[i].Decision = a.answered(q, results[i].Answer)
+			p.answered.Store(true)
+		}
+	}
+	return replies
+}
+
+func (a *Authorizer) askEach(ctx context.Context, questions []*question, p *progress) []reply {
+	replies := make([]reply, len(questions))
+	var group errgroup.Group
+	group.SetLimit(singlesAtOnce)
+	for i, q := range questions {
+		ask := func() error {
+			if p.failure.Load() != nil || ctx.Err() != nil {
+				return nil
+			}
+			q.start = time.Now() // The wait for its turn is not the backend's time.
+			d := a.askOne(ctx, q)
+			replies[i] = reply{d, time.Since(q.start)}
+			if d.Reason == ReasonPDPUnavailable {
+				p.noteTimeOut(d, q.start.Add(a.timeout))
+			} else {
+				p.answered.Store(true)
+			}
+			return nil
+		}
+		if q.said.realm.engine.info.InProcess {
+			_ = ask()
+		} else {
+			group.Go(ask)
+		}
+	}
+	_ = group.Wait()
+	for i := range replies {
+		switch {
+		case replies[i].Reason != "":
+		case ctx.Err() != nil:
+			replies[i].Decision = gaveUp(ctx)
+		default:
+			replies[i].Decision = p.unasked()
+		}
+	}
+	return replies
+}
+
+// noteTimeOut ends the asking if one pair's failure took all its time. A quick one costs nothing to repeat.
+func (p *progress) noteTimeOut(failure Decision, deadline time.Time) {
+	if !time.Now().Before(deadline) {
+		p.failure.CompareAndSwap(nil, &failure)
+	}
 }

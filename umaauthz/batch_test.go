@@ -148,3 +148,100 @@ func TestABatchThatRunsOutOfTimeHalfwayIsNoOutage(t *testing.T) {
 	cfg.FallbackConfigPath, cfg.UnsafeTrustTokens, cfg.Timeout = tempFile(t, adminRule), true, time.Second
 	start(t, cfg).expectAll(unsigned(`{"realm_access":{"roles":["admin"]}}`), pairsOf("admin_ui#view", "admin_ui#admin"), unavailable)
 }
+
+func numbered(count int) (pairs []umaauthz.Pair) {
+	for n := range count {
+		pairs = append(pairs, umaauthz.Pair{Resource: "admin_ui", Scope: fmt.Sprint("s", n)})
+	}
+	return pairs
+}
+
+// A slowBatcher decides a batch pair by pair.
+type slowBatcher struct{ tokenBackend }
+
+func (b slowBatcher) DecideAll(ctx context.Context, q umaauthz.Query, pairs []umaauthz.Pair) (results []umaauthz.Result, err error) {
+	for _, pair := range pairs {
+		q.Resource, q.Scope = pair.Resource, pair.Scope
+		answer, err := b.Decide(ctx, q)
+		if err != nil {
+			return nil, err
+		}
+		results = append(results, umaauthz.Result{Answer: answer})
+	}
+	return results, nil
+}
+
+func TestCheckAllGivesUpAfterOneTimeOut(t *testing.T) {
+	for _, backend := range []umaauthz.Backend{tokenBackend{hang}, slowBatcher{tokenBackend{hang}}} {
+		synctest.Test(t, func(t *testing.T) {
+			s, began := startGuarded(t, backend, 0), time.Now()
+			s.expectAll(adminToken, numbered(1000), fellBack)
+			if waited := time.Since(began); waited != 5*time.Second || len(s.trail()) != 1000 {
+				t.Errorf("%T: waited %v, for %d events", backend, waited, len(s.trail()))
+			}
+		})
+	}
+}
+
+func TestOneSlowPairDoesNotOpenTheFallbackForThePairsLeft(t *testing.T) {
+	oneHangs := tokenBackend{func(ctx context.Context, q umaauthz.Query) (umaauthz.Answer, error) {
+		if q.Scope == "s200" {
+			return hang(ctx, q)
+		}
+		return umaauthz.Answer{}, nil
+	}}
+	for _, backend := range []umaauthz.Backend{oneHangs, slowBatcher{oneHangs}} {
+		synctest.Test(t, func(t *testing.T) {
+			got := startGuarded(t, backend, 0).CheckAll(t.Context(), umaauthz.Request{Token: adminToken}, numbered(500))
+			expect(t, got[0], "DENY_NO_CAPABILITY fake")
+			expect(t, got[200], fellBack)
+			expect(t, got[499], unavailable, "stopped answering")
+		})
+	}
+}
+
+func TestASlowBackendGetsItsTimeForEachPairUntilTheTokenExpires(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := startGuarded(t, backendFunc(func(context.Context, umaauthz.Query) (umaauthz.Answer, error) {
+			time.Sleep(time.Second)
+			return umaauthz.Answer{Allowed: true}, nil
+		}), 0)
+		token := unsigned(fmt.Sprintf(`{"exp":%d}`, time.Now().Unix()+20))
+		got := s.CheckAll(t.Context(), umaauthz.Request{Token: token}, numbered(201))
+		expect(t, got[199], "OK fake")
+		expect(t, got[200], "DENY_INVALID_TOKEN local", "expired")
+	})
+}
+
+type countedValue struct{ encoded *int }
+
+func (v countedValue) MarshalJSON() ([]byte, error) {
+	*v.encoded++
+	return []byte("1"), nil
+}
+
+func TestABatchReadsItsCallerAndAttributesOnce(t *testing.T) {
+	var encoded int
+	values := map[string]any{"n": countedValue{&encoded}}
+	s := start(t, umaauthz.Config{Backend: backendFunc(allowAll)})
+	expect(t, s.CheckAll(t.Context(), umaauthz.Request{Claims: values, Attributes: values}, numbered(500))[499], "OK fake")
+	if encoded != 2 {
+		t.Errorf("claims and attributes were encoded %d times", encoded)
+	}
+
+	// Decoding this token takes over 1,000 allocations, so doing it for each pair would show.
+	server := newKeycloak(t)
+	many := make([]string, 1000)
+	for i := range many {
+		many[i] = fmt.Sprint("group", i)
+	}
+	cfg := server.Config()
+	cfg.NameRules = umaauthz.NameRulesKeycloak
+	s, token, pairs := start(t, cfg), server.Token(with(bob, map[string]any{"groups": many})), numbered(200)
+	for _, pair := range pairs {
+		server.Define(pair.String())
+	}
+	if n := testing.AllocsPerRun(1, func() { s.expectAll(token, pairs, denied) }); n > 200*200 {
+		t.Errorf("%v allocations for 200 pairs", n)
+	}
+}

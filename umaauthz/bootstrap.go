@@ -9,19 +9,19 @@ import (
 	"github.com/umaauthz/rbac/internal/keycloak/claims"
 )
 
-// bootstrap allows a listed person what the backend did not.
+// bootstrap turns a denial into an allow if the caller is a bootstrap admin.
 func (a *Authorizer) bootstrap(ctx context.Context, c *check, d Decision) Decision {
-	admins := c.realm.admins
-	if !admins.named(c.said()) {
+	admins := c.who.realm.admins
+	if len(admins.emails) == 0 || !admins.named(c.who.said().claims) {
 		return d
 	}
-	sure, err := a.trusted(ctx, c)
+	sure, err := a.verify(ctx, c)
 	switch {
 	case ctx.Err() != nil:
 		return gaveUp(ctx)
 	case err != nil:
 		return d.withNote("the token names a bootstrap admin, but " + err.Error())
-	case !admins.admit(sure.claims) && c.realm.name != "":
+	case !admins.admit(sure.claims) && c.who.realm.name != "":
 		return d.withNote("the token names a bootstrap admin, but not by a verified email; verify the address")
 	case !admins.admit(sure.claims):
 		return d.withNote("the token names a bootstrap admin, but not by a verified email; verify the address, or set " +

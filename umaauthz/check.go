@@ -2,153 +2,100 @@ package umaauthz
 
 import (
 	"context"
-	"errors"
 	"time"
-
-	"github.com/umaauthz/rbac/internal/check/cache"
-	"github.com/umaauthz/rbac/internal/keycloak/claims"
-	"github.com/umaauthz/rbac/internal/keycloak/trust"
 )
 
-// A check is one request on its way to a decision.
-type check struct {
-	Request
-	start   time.Time
-	key     cache.Key
-	encoded []byte // the attributes, as JSON
-
-	realm      *realm
-	sure       *identity  // once the caller is beyond doubt
-	tried      bool       // to verify the token
-	attributes claims.Set // a copy, since a backend may go on reading after this caller gave up
-
-	cache       CacheResult
-	backendTime time.Duration
-}
-
 // Require asks whether the token may use a scope of a resource.
-func (a *Authorizer) Require(ctx context.Context, token, resource, scope string) (d Decision) {
-	var c check
-	c.Token, c.Resource, c.Scope = token, resource, scope
-	a.decide(ctx, &c, &d)
-	return d
+func (a *Authorizer) Require(ctx context.Context, token, resource, scope string) Decision {
+	return a.Check(ctx, Request{Token: token, Resource: resource, Scope: scope})
 }
 
 // Check is Require for a whole Request. Every call makes exactly one audit event.
 func (a *Authorizer) Check(ctx context.Context, req Request) (d Decision) {
-	a.decide(ctx, &check{Request: req}, &d)
+	if !a.made() {
+		return notMade
+	}
+	var c check
+	a.begin(&c, &req)
+	defer a.finish(&c)
+	ctx, pair := orBackground(ctx), Pair{Resource: req.Resource, Scope: req.Scope}
+	d = a.decide(ctx, &c, pair)
+	a.record(ctx, &c, pair, &d)
 	return d
 }
 
-// decide is the contract's path. It works through pointers, because on a hit copies show.
-func (a *Authorizer) decide(ctx context.Context, c *check, d *Decision) {
-	if !a.made() {
-		*d = notMade
-		return
+// decide is the contract. Every decision of Check and CheckAll is made here.
+func (a *Authorizer) decide(ctx context.Context, c *check, pair Pair) Decision {
+	if refusal := a.screen(c, pair); refusal != nil { // names, the request's form, API key scopes
+		return *refusal
 	}
-	if ctx == nil {
-		ctx = context.Background()
+	if hit := a.cached(c, pair); hit != nil {
+		return hit.decision()
 	}
-	c.start = time.Now()
-	if a.screen(c, d) && a.life.enter() {
-		defer a.life.leave() // Close waits for this check's event.
-		if a.admit(ctx, c, d) {
-			*d = a.ask(ctx, c)
-			a.override(ctx, c, d)
-		}
+	if refusal := a.admit(ctx, c); refusal != nil { // realm, signature where needed, tenant
+		return *refusal
 	}
-	a.record(ctx, c, d)
-}
-
-const closedDetail = "the Authorizer is closed"
-
-// screen is the steps that wait for nothing: names, token shape, key scopes and cache. It reports
-// whether the check goes on, and in any case leaves in d the decision that holds if it does not.
-func (a *Authorizer) screen(c *check, d *Decision) (goOn bool) {
-	if err := a.names.Check(c.Resource, c.Scope); err != nil {
-		return d.refuse(ReasonResourceUnknown, err.Error())
-	}
-	if err := a.identify(c); err != nil {
-		return d.refuse(ReasonInvalidToken, err.Error())
-	}
-	if err := c.digestAttributes(); err != nil {
-		return d.refuse(ReasonResourceUnknown, err.Error())
-	}
-	// The caller and the attributes are in the key, so an entry has passed admit as well.
-	keyCovers := c.APIKey.covers(c.Resource, c.Scope)
-	if keyCovers && !a.life.over() {
-		if hit := a.cache.Get(&c.key, c.start); hit != nil {
-			c.cache = CacheHit
-			hit.fill(d)
-			return false
-		}
-	}
-	// Only sound tokens are ever stored, so a hit needs no look at each byte.
-	if err := a.place(c); err != nil {
-		return d.refuse(ReasonInvalidToken, err.Error())
-	}
-	if !keyCovers {
-		return d.refuse(ReasonNoCapability, "the API key has no scope that covers "+c.Resource+"#"+c.Scope)
-	}
-	if !a.cache.Off() {
-		c.cache = CacheMiss
-	}
-	d.refuse(ReasonPDPUnavailable, closedDetail)
-	return true
-}
-
-// admit verifies the token where the backend or the tenant rule needs its claims, and applies that
-// rule. What it refuses is final: no override follows.
-func (a *Authorizer) admit(ctx context.Context, c *check, d *Decision) (goOn bool) {
-	var err error
-	if c.encoded != nil {
-		if c.attributes, err = readBack("attributes", c.encoded); err != nil {
-			return d.refuse(ReasonResourceUnknown, err.Error())
-		}
-	}
-	tenant, err := objectTenant(c.attributes, a.requireTenant)
-	if err != nil {
-		return d.refuse(ReasonNoCapability, err.Error())
-	}
-	if c.sure == nil && (tenant != "" || !c.realm.engine.info.VerifiesTokens) {
-		c.realm.needKeys()
-		_, err = a.trusted(ctx, c)
-	}
+	d := a.ask(ctx, c, pair)
 	switch {
-	case ctx.Err() != nil:
-		*d = gaveUp(ctx)
-		return false
-	case errors.Is(err, trust.ErrNoKeys):
-		return d.refuse(ReasonPDPUnavailable, err.Error())
-	case err != nil:
-		return d.refuse(ReasonInvalidToken, err.Error())
-	case tenant == "":
-		return true
+	case d.Allowed:
+		return d
+	case d.Reason == ReasonInvalidToken: // A logout ends the overrides below too.
+		return d
+	case ctx.Err() != nil, a.life.over():
+		return d
 	}
-	if err := c.sure.mayEnter(tenant); err != nil {
-		return d.refuse(ReasonNoCapability, err.Error())
+	if d = a.bootstrap(ctx, c, d); d.Allowed || !d.Outage {
+		return d
 	}
-	return true
+	return a.fallBack(ctx, c, pair, d)
 }
 
-// override is the two steps that can allow what the backend did not: bootstrap admins, then the
-// fallback. A token that the backend rejected gains from neither, so a logout ends both.
-func (a *Authorizer) override(ctx context.Context, c *check, d *Decision) {
-	if d.Allowed || d.Reason == ReasonInvalidToken || ctx.Err() != nil || a.life.over() {
-		return
+// A check is all of a request but its pairs. It is worked out once, for one pair or for a batch.
+type check struct {
+	who        caller
+	attributes attributes
+	apiKey     *APIKey
+	route      string
+	requestID  string
+
+	start     time.Time // the time limit, the cache's clock and the audit event go by it
+	malformed *Decision // the refusal of a request whose token, claims or attributes are unusable
+	batch     *batch    // nil for a single pair
+	entered   bool      // Close waits for this check
+	cost      cost      // of the pair being decided
+}
+
+// A cost is what the observer is told beside the decision.
+type cost struct {
+	cache       CacheResult
+	backendTime time.Duration
+}
+
+// begin fills in a new check. Its caller must call finish.
+func (a *Authorizer) begin(c *check, req *Request) {
+	c.apiKey, c.route, c.requestID, c.start = req.APIKey, req.Route, req.RequestID, time.Now()
+	if err := a.identify(&c.who, req, c.start); err != nil {
+		c.malformed = refusal(ReasonInvalidToken, err)
+	} else if err := c.attributes.set(req.Attributes); err != nil {
+		c.malformed = refusal(ReasonResourceUnknown, err)
 	}
-	if d.Outage && c.sure == nil {
-		a.verifyNow(c) // The trail needs it anyway, and this way the token is parsed once.
+}
+
+// enter has Close wait until the check's events are recorded. It is false once Close has begun.
+func (a *Authorizer) enter(c *check) bool {
+	c.entered = c.entered || a.life.enter()
+	return c.entered
+}
+
+func (a *Authorizer) finish(c *check) {
+	if c.entered {
+		a.life.leave()
 	}
-	if len(c.realm.admins.emails) > 0 {
-		*d = a.bootstrap(ctx, c, *d)
+}
+
+func orBackground(ctx context.Context) context.Context {
+	if ctx == nil {
+		return context.Background()
 	}
-	if !d.Allowed && d.Outage {
-		*d = a.fallBack(ctx, c, *d)
-	}
-	if !d.Allowed && d.Outage && a.verifyInOutage.Load() {
-		if _, err := a.trusted(ctx, c); err != nil {
-			c.sure, c.tried = nil, true // Decision.Caller stays unknown, so no route fails open.
-		}
-	}
+	return ctx
 }

@@ -155,3 +155,18 @@ func TestTheProcessWideAuthorizer(t *testing.T) {
 	expect(t, umaauthz.Require(t.Context(), server.Token(bob), "rag", "query"), "OK keycloak")
 	must(t, umaauthz.Shutdown(t.Context()))
 }
+
+func TestARefusalIsRecordedWithItsOwnCauseAndNoRequest(t *testing.T) {
+	server := newKeycloak(t)
+	cfg := guarded(t, server)
+	var observed []string
+	cfg.Observer = observerFunc(func(o umaauthz.Observation) { observed = append(observed, o.Decision.Detail) })
+	s, token := start(t, cfg), server.Token(alice)
+	s.awaitKeys()
+	expect(t, s.Refuse(t.Context(), umaauthz.Request{Token: token, Route: "GET /x"}, "not listed: "+token), "DENY_RESOURCE_UNKNOWN local")
+	events := s.trail()
+	if len(events) != 1 || events[0].UserID != "a-1" || events[0].Resource != "_invalid" || events[0].Route != "GET /x" || events[0].Allowed ||
+		!reflect.DeepEqual(observed, []string{"not listed: [redacted]"}) || len(server.Requests()) != 0 {
+		t.Errorf("got %+v, %q and %d requests", events, observed, len(server.Requests()))
+	}
+}

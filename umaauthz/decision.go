@@ -72,11 +72,8 @@ func refuse(reason Reason, detail string) Decision {
 	return Decision{Reason: reason, Source: SourceLocal, Detail: detail}
 }
 
-// refuse is for the steps that report whether a check goes on.
-func (d *Decision) refuse(reason Reason, detail string) (goOn bool) {
-	*d = refuse(reason, detail)
-	return false
-}
+// refusal is refuse for a step that returns nil to let the check go on.
+func refusal(reason Reason, why error) *Decision { return new(refuse(reason, why.Error())) }
 
 // withNote adds a sentence to the detail.
 func (d Decision) withNote(note string) Decision {
@@ -89,7 +86,7 @@ func (d Decision) withNote(note string) Decision {
 
 const maxDetailBytes = 1024
 
-// safeDetail is applied to every detail, because servers and tokens have a say in them.
+// safeDetail is applied to every detail, because a detail can quote a server or a token.
 func safeDetail(detail, token string) string {
 	return safetext.Line(safetext.Cut(safetext.Redact(detail, token), maxDetailBytes))
 }

@@ -12,9 +12,12 @@ import (
 	"github.com/umaauthz/rbac/internal/check/breaker"
 )
 
-// An engine is a Backend behind the guards that every backend gets.
+// An engine is a Backend with the protections that every backend gets: a cap on requests in flight,
+// a circuit breaker, and recovery from panics.
 type engine struct {
 	backend Backend
+	batcher Batcher // the backend, if it can batch
+	lister  Lister  // the backend, if it can list
 	info    BackendInfo
 	slots   chan struct{}           // one for each request in flight
 	breaker *breaker.Breaker        // nil for a backend that is no Prober
@@ -33,6 +36,8 @@ func newEngine(backend Backend, cfg *Config, life *lifetime) *engine {
 		return nil
 	}
 	e := &engine{backend: backend, info: describe(backend), slots: make(chan struct{}, cfg.MaxInFlight)}
+	e.batcher, _ = backend.(Batcher)
+	e.lister, _ = backend.(Lister)
 	if prober, ok := backend.(Prober); ok && !e.info.InProcess {
 		e.down = httpx.Outage("the %s backend is down, and is not asked until a probe finds it up", e.info.Name)
 		e.breaker = breaker.New(breaker.Options{
@@ -53,10 +58,10 @@ func (e *engine) decide(ctx context.Context, q Query) (answer Answer, err error)
 	return answer, err
 }
 
-func (e *engine) decideAll(ctx context.Context, batcher Batcher, q Query, pairs []Pair) (results []Result, err error) {
+func (e *engine) decideAll(ctx context.Context, q Query, pairs []Pair) (results []Result, err error) {
 	q.Resource, q.Scope = "", ""
 	err = e.call(ctx, q.Token, func() (err error) {
-		if results, err = batcher.DecideAll(ctx, q, pairs); err == nil && len(results) != len(pairs) {
+		if results, err = e.batcher.DecideAll(ctx, q, pairs); err == nil && len(results) != len(pairs) {
 			return fmt.Errorf("the %s backend gave %d results for %d pairs", e.info.Name, len(results), len(pairs))
 		}
 		for _, result := range results {
@@ -70,9 +75,9 @@ func (e *engine) decideAll(ctx context.Context, batcher Batcher, q Query, pairs 
 	return results, err
 }
 
-func (e *engine) list(ctx context.Context, lister Lister, q Query) (granted []Pair, truncated bool, err error) {
+func (e *engine) list(ctx context.Context, q Query) (granted []Pair, truncated bool, err error) {
 	err = e.call(ctx, q.Token, func() (err error) {
-		granted, truncated, err = lister.Permissions(ctx, q)
+		granted, truncated, err = e.lister.Permissions(ctx, q)
 		return err
 	})
 	return granted, truncated, err
@@ -121,7 +126,7 @@ func (e *engine) callRemote(ctx context.Context, request func() error) error {
 	return err
 }
 
-// busy is no outage: callers could otherwise open the fallback by asking a lot.
+// busy is not an outage, or else callers could open the fallback by sending many requests.
 func (e *engine) busy() error {
 	return fmt.Errorf("too many requests to the %s backend are in flight; try again, or raise %s", e.info.Name, settings.MaxInFlight)
 }
@@ -141,7 +146,7 @@ func (e *engine) guard(request func() error) (err error) {
 	return err
 }
 
-// touch has an error that cannot be read, such as a nil pointer, panic while guard still recovers.
+// touch reads an error while guard can still recover, because reading one can panic, as a nil pointer does.
 func touch(err error) {
 	if err != nil {
 		_, _ = err.Error(), errors.Is(err, ErrOutage)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/umaauthz/rbac/internal/base/settings"
@@ -39,7 +40,7 @@ func (b *keycloakBackend) Decide(ctx context.Context, q Query) (Answer, error) {
 		return Answer{}, err
 	}
 	b.notice(verdict, q.Token)
-	return b.answer(verdict, q), nil
+	return b.answer(verdict, q.pair(), readOnce(q.Token)), nil
 }
 
 func (b *keycloakBackend) DecideAll(ctx context.Context, q Query, pairs []Pair) ([]Result, error) {
@@ -48,12 +49,12 @@ func (b *keycloakBackend) DecideAll(ctx context.Context, q Query, pairs []Pair) 
 		return nil, err
 	}
 	b.notice(verdicts[pairs[0]], q.Token)
-	results := make([]Result, len(pairs))
+	results, said := make([]Result, len(pairs)), readOnce(q.Token)
 	for i, pair := range pairs {
 		q.Resource, q.Scope = pair.Resource, pair.Scope
 		result := &results[i]
 		if verdict, decided := verdicts[pair]; decided {
-			result.Answer = b.answer(verdict, q)
+			result.Answer = b.answer(verdict, pair, said)
 		} else if result.Err = err; err == nil {
 			result.Answer, result.Err = b.Decide(ctx, q)
 			// Keycloak has replied to the batch, so running out of time now is no outage.
@@ -71,9 +72,9 @@ func (b *keycloakBackend) Permissions(ctx context.Context, q Query) (granted []P
 	case err != nil:
 		return nil, false, err
 	case verdict == keycloak.TokenRejected:
-		return nil, false, fmt.Errorf("%w: %s", ErrInvalidToken, b.answer(verdict, q).Detail)
+		return nil, false, fmt.Errorf("%w: %s", ErrInvalidToken, b.answer(verdict, Pair{}, readOnce(q.Token)).Detail)
 	case verdict != keycloak.Allowed && verdict != keycloak.Denied:
-		return nil, false, errors.New(b.answer(verdict, q).Detail)
+		return nil, false, errors.New(b.answer(verdict, Pair{}, readOnce(q.Token)).Detail)
 	}
 	for _, grant := range grants {
 		if len(grant.Scopes) == 0 {
@@ -92,7 +93,15 @@ func (b *keycloakBackend) notice(verdict keycloak.Verdict, token string) {
 	}
 }
 
-func (b *keycloakBackend) answer(verdict keycloak.Verdict, q Query) Answer {
+// readOnce decodes a token's claims when a denial first needs them. They are nil if it is no JWT.
+func readOnce(token string) func() claims.Set {
+	return sync.OnceValue(func() claims.Set {
+		said, _ := claims.Unverified(token)
+		return said
+	})
+}
+
+func (b *keycloakBackend) answer(verdict keycloak.Verdict, pair Pair, said func() claims.Set) Answer {
 	denied := func(format string, args ...any) Answer {
 		return Answer{Token: TokenAccepted, Detail: fmt.Sprintf(format, args...)}
 	}
@@ -100,29 +109,28 @@ func (b *keycloakBackend) answer(verdict keycloak.Verdict, q Query) Answer {
 	case keycloak.Allowed:
 		return Answer{Allowed: true, Token: TokenAccepted}
 	case keycloak.Denied:
-		return denied("no policy grants %s#%s to this token%s", q.Resource, q.Scope, missingRoles(q.Token))
+		return denied("no policy grants %s#%s to this token%s", pair.Resource, pair.Scope, missingRoles(said()))
 	case keycloak.UnknownResource:
-		return denied("the realm lacks the name: client %s has no resource %q with the scope %q", b.audience, q.Resource, q.Scope)
+		return denied("the realm lacks the name: client %s has no resource %q with the scope %q", b.audience, pair.Resource, pair.Scope)
 	case keycloak.UnknownScope:
-		return denied("the realm lacks the name: client %s has no scope %q", b.audience, q.Scope)
+		return denied("the realm lacks the name: client %s has no scope %q", b.audience, pair.Scope)
 	case keycloak.TokenRejected:
-		return Answer{Token: TokenRejected, Detail: "Keycloak rejected the token: " + b.whyRejected(q.Token)}
+		return Answer{Token: TokenRejected, Detail: "Keycloak rejected the token: " + b.whyRejected(said())}
 	}
 	return Answer{Detail: "the request was forbidden without a cause, perhaps by a proxy before Keycloak"}
 }
 
 // missingRoles points at the commonest reason for a realm that denies everything to everyone.
-func missingRoles(token string) string {
-	if said, err := claims.Unverified(token); err == nil && said["realm_access"] == nil {
+func missingRoles(said claims.Set) string {
+	if said != nil && said["realm_access"] == nil {
 		return ", which has no realm_access claim: its user has no role, or its client lacks the realm roles mapper"
 	}
 	return ""
 }
 
 // whyRejected works out what Keycloak does not say: it has one answer for every bad token.
-func (b *keycloakBackend) whyRejected(token string) string {
-	said, err := claims.Unverified(token)
-	if err != nil {
+func (b *keycloakBackend) whyRejected(said claims.Set) string {
+	if said == nil {
 		return "it is not a JWT"
 	}
 	if err := trust.CheckUse(said, time.Now()); err != nil {

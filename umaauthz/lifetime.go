@@ -54,7 +54,8 @@ func (l *lifetime) start(work func(context.Context)) {
 	}
 }
 
-// end waits past ctx only briefly: cancelled work returns at once, unless a Backend ignores its context.
+// end cancels all work and waits for it. Once ctx has ended it waits only briefly, in case a Backend
+// ignores its context.
 func (l *lifetime) end(ctx context.Context) {
 	l.ending.Lock()
 	l.ended.Store(true)

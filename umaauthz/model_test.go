@@ -175,7 +175,12 @@ func followModel(t *testing.T, seed uint64, rules string, seen map[string]int) {
 		token, pair := tokens[at], []string{"admin_ui#view", "admin_ui#view", "rag#query", "other#view", "rag#a,b"}[random.IntN(5)]
 		resource, scope, _ := strings.Cut(pair, "#")
 		began := time.Now()
-		d := s.Require(t.Context(), token.text, resource, scope)
+		var d umaauthz.Decision
+		if step%3 == 0 {
+			d = s.CheckAll(t.Context(), umaauthz.Request{Token: token.text}, pairsOf(pair))[0]
+		} else {
+			d = s.Require(t.Context(), token.text, resource, scope)
+		}
 		got, want := fmt.Sprint(d.Reason, " ", d.Source), contractSays(token, pair, *server.now.Load(), time.Now())
 
 		// In the last tenth of the TTL an entry may or may not be there.

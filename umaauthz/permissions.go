@@ -6,7 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"time"
+
+	"github.com/umaauthz/rbac/internal/check/names"
 )
 
 // ErrInvalidToken is in the error of Permissions where a check would give ReasonInvalidToken.
@@ -30,14 +31,16 @@ type Listing struct {
 // and knows nothing of bootstrap admins or the fallback. Its error may wrap ErrInvalidToken,
 // ErrOutage, or errors.ErrUnsupported for a backend that is no Lister.
 func (a *Authorizer) Permissions(ctx context.Context, req Request) (Listing, error) {
-	if !a.made() || !a.life.enter() {
-		return Listing{}, errors.New(closedDetail)
+	if !a.made() {
+		return Listing{}, errClosed
 	}
-	defer a.life.leave()
-	if ctx == nil {
-		ctx = context.Background()
+	var c check
+	a.begin(&c, &req)
+	defer a.finish(&c)
+	if !a.enter(&c) {
+		return Listing{}, errClosed
 	}
-	listing, err := a.list(ctx, &check{Request: req, start: time.Now()})
+	listing, err := a.list(orBackground(ctx), &c)
 	if err != nil {
 		return Listing{}, redacted{safeDetail(err.Error(), req.Token), err}
 	}
@@ -45,44 +48,34 @@ func (a *Authorizer) Permissions(ctx context.Context, req Request) (Listing, err
 }
 
 func (a *Authorizer) list(ctx context.Context, c *check) (Listing, error) {
-	if engine := a.realms.main.engine; !isLister(engine.backend) {
-		return Listing{}, fmt.Errorf("the %s backend cannot list permissions: %w", engine.info.Name, errors.ErrUnsupported)
+	if main := a.realms.main.engine; main.lister == nil {
+		return Listing{}, fmt.Errorf("the %s backend cannot list permissions: %w", main.info.Name, errors.ErrUnsupported)
 	}
-	c.Resource, c.Scope = "", ""
-	err := a.identify(c)
-	if err == nil {
-		err = a.place(c)
+	refusal := c.malformed
+	if refusal == nil {
+		refusal = a.admit(ctx, c)
 	}
-	if err != nil {
-		return Listing{}, fmt.Errorf("%w: %w", ErrInvalidToken, err)
-	}
-	if err := c.digestAttributes(); err != nil {
-		return Listing{}, err
-	}
-	var refusal Decision
-	if !a.admit(ctx, c, &refusal) {
-		switch refusal.Reason {
-		case ReasonInvalidToken:
-			return Listing{}, fmt.Errorf("%w: %s", ErrInvalidToken, refusal.Detail)
-		case ReasonNoCapability: // In another tenant the caller may do nothing.
-			return Listing{}, nil
-		}
+	switch {
+	case refusal == nil:
+	case refusal.Reason == ReasonInvalidToken:
+		return Listing{}, fmt.Errorf("%w: %s", ErrInvalidToken, refusal.Detail)
+	case refusal.Reason == ReasonNoCapability: // In another tenant the caller may do nothing.
+		return Listing{}, nil
+	default:
 		return Listing{}, errors.New(refusal.Detail)
 	}
-	bounded, cancel := a.life.bound(ctx, c.start.Add(a.timeout))
+	limited, cancel := a.unsharedTimeLimit(ctx, c.start)
 	defer cancel()
-	q, engine := a.questionOf(c), c.realm.engine
-	granted, truncated, err := engine.list(bounded, engine.backend.(Lister), q.queryFor(engine))
+	engine := c.who.realm.engine
+	granted, truncated, err := engine.list(limited, a.questionOf(c, Pair{}).queryFor(engine))
 	if err != nil {
 		return Listing{}, cmp.Or(ctx.Err(), err)
 	}
 
-	granted = slices.Clone(granted)
-	slices.SortFunc(granted, func(x, y Pair) int { return cmp.Or(cmp.Compare(x.Resource, y.Resource), cmp.Compare(x.Scope, y.Scope)) })
 	listing := Listing{Truncated: truncated}
-	for _, pair := range slices.Compact(granted) {
+	for _, pair := range slices.Compact(slices.SortedFunc(slices.Values(granted), names.ComparePairs)) {
 		switch {
-		case !c.APIKey.covers(pair.Resource, pair.Scope):
+		case !c.apiKey.covers(pair):
 		case a.names.Check(pair.Resource, pair.Scope) != nil:
 			listing.Uncheckable = append(listing.Uncheckable, pair)
 		default:
@@ -90,11 +83,6 @@ func (a *Authorizer) list(ctx context.Context, c *check) (Listing, error) {
 		}
 	}
 	return listing, nil
-}
-
-func isLister(backend Backend) bool {
-	_, lists := backend.(Lister)
-	return lists
 }
 
 // A redacted error answers errors.Is as its cause does, but does not hand out the cause's text.

@@ -18,18 +18,16 @@ import (
 // admin can mint any claim, so none of this is shared between realms.
 type realm struct {
 	name   string           // of an OtherRealm; empty for the main one
-	issuer string           // what tokens and claims on the caller's word are held to; empty for any
+	issuer string           // required of tokens and claims that the service vouches for; empty for any
 	client *keycloak.Client // nil when there is no Keycloak to ask
+	cfg    *Config
 
 	prefixes map[string]bool // the names of all realms, in a main realm that has others
 
-	keys        *trust.Keyring
-	trustTokens bool
-	audience    string
+	keys *trust.Keyring
 
 	admins           bootstrapAdmins
 	fallback         *fallback.File
-	tenantClaim      string
 	crossTenantRoles []string
 
 	engine *engine
@@ -39,11 +37,9 @@ type realm struct {
 func newRealm(name string, cfg *Config) (*realm, error) {
 	r := &realm{
 		name:             name,
+		cfg:              cfg,
 		issuer:           cfg.Issuer,
-		trustTokens:      cfg.UnsafeTrustTokens,
-		audience:         cfg.Audience,
 		admins:           newBootstrapAdmins(cfg.BootstrapAdminEmails, cfg.UnsafeBootstrapUnverifiedEmail),
-		tenantClaim:      cfg.TenantClaim,
 		crossTenantRoles: slices.Clone(cfg.CrossTenantRoles),
 	}
 	keys := trust.Options{Timeout: cfg.Timeout, Issuer: cfg.Issuer, JWKSFile: cfg.JWKSFile, StateDir: cfg.StateDir, Logger: cfg.Logger}
@@ -62,24 +58,24 @@ func newRealm(name string, cfg *Config) (*realm, error) {
 }
 
 // start cannot fail, so a failed New leaves nothing running.
-func (r *realm) start(cfg *Config, life *lifetime) {
-	r.fallback = fallback.Open(cfg.FallbackConfigPath, cfg.Logger, r.needKeys)
+func (r *realm) start(life *lifetime) {
+	r.fallback = fallback.Open(r.cfg.FallbackConfigPath, r.cfg.Logger, r.needKeys)
 	life.work.Go(func() { r.fallback.Follow(life.ctx) })
 	needsClaims := func(e *engine) bool { return e != nil && !e.info.VerifiesTokens }
-	if len(r.admins.emails) > 0 || needsClaims(r.engine) || needsClaims(r.shadow) || cfg.usesTenants() {
+	if len(r.admins.emails) > 0 || needsClaims(r.engine) || needsClaims(r.shadow) || r.cfg.usesTenants() {
 		r.needKeys()
 	}
 }
 
 func (r *realm) needKeys() {
-	if !r.trustTokens {
+	if !r.cfg.UnsafeTrustTokens {
 		r.keys.Start()
 	}
 }
 
 // verify returns a trusted token's claims. It may wait for keys while ctx lasts.
 func (r *realm) verify(ctx context.Context, token string) (sure claims.Set, err error) {
-	if r.trustTokens {
+	if r.cfg.UnsafeTrustTokens {
 		// The caller answers for the signature. A token can still have expired since.
 		if sure, err = claims.Unverified(token); err == nil {
 			err = cmp.Or(trust.CheckUse(sure, time.Now()), r.checkIssuer(sure))
@@ -90,8 +86,8 @@ func (r *realm) verify(ctx context.Context, token string) (sure claims.Set, err 
 	if err != nil {
 		return nil, err
 	}
-	if r.audience != "" && !slices.Contains(sure.Strings("aud"), r.audience) {
-		return nil, fmt.Errorf("the token's aud lacks %q (%s); give its client an audience mapper", r.audience, settings.Audience)
+	if r.cfg.Audience != "" && !slices.Contains(sure.Strings("aud"), r.cfg.Audience) {
+		return nil, fmt.Errorf("the token's aud lacks %q (%s); give its client an audience mapper", r.cfg.Audience, settings.Audience)
 	}
 	return sure, nil
 }

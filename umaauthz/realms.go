@@ -14,7 +14,7 @@ import (
 )
 
 // An OtherRealm is an issuer of tokens beside the main one, usually a tenant's. Its admin can mint
-// any claim, so it inherits none of the main realm's admins, rules or roles, its callers' tenant is
+// any claim, so it inherits none of the main realm's admins, rules or roles. Its callers' tenant is
 // always its Name, and their subjects are written "Name|sub".
 type OtherRealm struct {
 	Issuer string // such as "https://sso.example.com/realms/acme"
@@ -96,23 +96,22 @@ type realms struct {
 	byIssuer map[string]*realm // the others
 }
 
-// newRealms builds the realms, and returns the function that starts them.
-func newRealms(cfg *Config, life *lifetime) (all realms, start func(), err error) {
+// newRealms builds the realms, and does not start them.
+func newRealms(cfg *Config, life *lifetime) (all realms, err error) {
 	configs, err := cfg.otherRealms()
 	if err != nil {
-		return all, nil, err
+		return all, err
 	}
 	all = realms{byIssuer: map[string]*realm{}}
 	configs[""] = cfg
 	engine, shadow := newEngine(cfg.Backend, cfg, life), newEngine(cfg.Shadow, cfg, life)
-	built := map[*realm]*Config{}
 	for name, own := range configs {
 		r, err := newRealm(name, own)
 		if err != nil {
-			return all, nil, err
+			return all, err
 		}
 		// Each realm's Keycloak is an engine of its own, so that one's outage is not another's.
-		r.engine, r.shadow, built[r] = engine, shadow, own
+		r.engine, r.shadow = engine, shadow
 		if cfg.Backend == nil {
 			r.engine = newEngine(newKeycloakBackend(r, own), own, life)
 		}
@@ -129,29 +128,21 @@ func newRealms(cfg *Config, life *lifetime) (all realms, start func(), err error
 		all.main.issuer, all.main.prefixes = cmp.Or(cfg.mainIssuer(), "none"), map[string]bool{}
 		all.each(func(r *realm) { all.main.prefixes[r.name] = true })
 	}
-	return all, func() {
-		for r, own := range built {
-			r.start(own, life)
-		}
-	}, nil
+	return all, nil
 }
 
-// of returns the realm that a token says it is from. An unlisted issuer's goes to the main realm,
-// which will not verify it.
-func (all *realms) of(token string) *realm {
-	if len(all.byIssuer) == 0 {
-		return all.main
-	}
-	said, _ := claims.Unverified(token)
+// of returns the realm that claims say they are from. Those of an unlisted issuer go to the main
+// realm, which will not accept them.
+func (all *realms) of(said claims.Set) *realm {
 	return cmp.Or(all.byIssuer[said.String("iss")], all.main)
 }
 
-// ofVouched returns the realm of claims that no signature check stands behind.
+// ofVouched returns the realm of claims that the service gave in place of a token.
 func (all *realms) ofVouched(vouched claims.Set) (*realm, error) {
 	if issuer := vouched["iss"]; issuer == nil || issuer == "" {
-		return all.main, nil // The service's own callers, such as those with API keys.
+		return all.main, nil // The service's own callers, such as those with API keys, have no issuer.
 	}
-	r := cmp.Or(all.byIssuer[vouched.String("iss")], all.main)
+	r := all.of(vouched)
 	return r, r.checkIssuer(vouched)
 }
 

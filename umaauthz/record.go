@@ -13,42 +13,69 @@ import (
 	"github.com/umaauthz/rbac/umaauthz/audit/mongoaudit"
 )
 
-// record completes a decision, and hands it to the audit trail and the observer.
-func (a *Authorizer) record(ctx context.Context, c *check, d *Decision) {
-	resource, scope := c.Resource, c.Scope
-	if c.cache != CacheHit {
-		d.Detail = safeDetail(d.Detail, c.Token)
+// Refuse is for guards. It records a request that was refused without a check, such as one for a
+// route that is not listed, and returns the denial. The reason is ReasonResourceUnknown, and why is
+// the detail. The request need not have a pair.
+func (a *Authorizer) Refuse(ctx context.Context, req Request, why string) Decision {
+	if !a.made() {
+		return notMade
+	}
+	var c check
+	a.begin(&c, &req)
+	d := refuse(ReasonResourceUnknown, why)
+	a.record(orBackground(ctx), &c, Pair{Resource: req.Resource, Scope: req.Scope}, &d)
+	return d
+}
+
+// record makes a decision safe to show, names its caller, and hands it to the trail and the observer.
+func (a *Authorizer) record(ctx context.Context, c *check, pair Pair, d *Decision) {
+	if d.Source == SourceCache {
+		c.cost.cache = CacheHit // All this was done before it was stored.
+	} else {
+		pair, d.Detail = a.recordable(pair), safeDetail(d.Detail, c.who.token)
 		if !d.Caller.Known {
-			d.Caller = a.knownCaller(c, d)
-		}
-		if d.Reason == ReasonResourceUnknown {
-			resource, scope = a.recordedNames(resource, scope)
+			d.Caller = a.knownCaller(c, d.Reason)
 		}
 	}
 	if a.trail != nil {
 		a.trail.Add(audit.Event{
-			UserID: d.Caller.Subject, UserEmail: d.Caller.Email, Resource: resource, Scope: scope,
+			UserID: d.Caller.Subject, UserEmail: d.Caller.Email, Resource: pair.Resource, Scope: pair.Scope,
 			Allowed: d.Allowed, Reason: string(d.Reason), PDP: string(d.Source),
 			Service: a.service, Time: c.start,
 			// A route may be a URL, and a URL may hold the token.
-			Route: safetext.Redact(c.Route, c.Token), RequestID: safetext.Redact(c.RequestID, c.Token),
+			Route: safetext.Redact(c.route, c.who.token), RequestID: safetext.Redact(c.requestID, c.who.token),
 		})
 	}
 	if a.observer != nil {
 		a.observe(ctx, Observation{
-			Resource: resource, Scope: scope, Service: a.service, Decision: *d, Cache: c.cache, BackendTime: c.backendTime,
+			Resource: pair.Resource, Scope: pair.Scope, Service: a.service, Decision: *d, Cache: c.cost.cache, BackendTime: c.cost.backendTime,
 		})
 	}
 }
 
-func (a *Authorizer) recordedNames(resource, scope string) (string, string) {
-	if a.names.CheckResource(resource) != nil {
-		resource = names.Invalid
+// knownCaller names a caller whose token the backend did not accept, if the keys at hand verify it.
+// So nobody can write another's name into the trail.
+func (a *Authorizer) knownCaller(c *check, reason Reason) Caller {
+	// The service's word for a token does not stand against the backend's.
+	if (a.realms.main.cfg.UnsafeTrustTokens && reason == ReasonInvalidToken) || a.locate(c) != nil {
+		return Caller{}
 	}
-	if a.names.CheckScope(scope) != nil {
-		scope = names.Invalid
+	sure, err := a.verifyNow(c)
+	if err != nil {
+		return Caller{}
 	}
-	return resource, scope
+	return sure.caller
+}
+
+// recordable replaces a refused name, which could be anything, even a misplaced token.
+func (a *Authorizer) recordable(pair Pair) Pair {
+	if a.names.CheckResource(pair.Resource) != nil {
+		pair.Resource = names.Invalid
+	}
+	if a.names.CheckScope(pair.Scope) != nil {
+		pair.Scope = names.Invalid
+	}
+	return pair
 }
 
 func (a *Authorizer) observe(ctx context.Context, o Observation) {

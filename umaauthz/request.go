@@ -39,6 +39,6 @@ type APIKey struct {
 	Scopes []string
 }
 
-func (k *APIKey) covers(resource, scope string) bool {
-	return k == nil || names.AnyMatches(k.Scopes, resource, scope)
+func (k *APIKey) covers(pair Pair) bool {
+	return k == nil || names.AnyMatches(k.Scopes, pair.Resource, pair.Scope)
 }

@@ -29,7 +29,8 @@ type shadow struct {
 
 	jobs    chan comparison
 	closing chan struct{}
-	close   func(context.Context)
+	once    sync.Once
+	life    *lifetime // its own, because queued comparisons go on after the checks have ended
 
 	agreed, disagreed, failed, dropped atomic.Uint64
 }
@@ -42,20 +43,20 @@ type comparison struct {
 func newShadow(cfg *Config) *shadow {
 	s := &shadow{
 		timeout: cfg.Timeout, logger: cfg.Logger, logRate: rate.NewLimiter(shadowLogsPerSecond, shadowLogBurst),
-		jobs: make(chan comparison, shadowBacklog), closing: make(chan struct{}),
+		jobs: make(chan comparison, shadowBacklog), closing: make(chan struct{}), life: newLifetime(),
 	}
-	life, once := newLifetime(), new(sync.Once)
 	for range shadowWorkers {
-		life.work.Go(func() { s.work(life.ctx) })
-	}
-	s.close = func(ctx context.Context) {
-		once.Do(func() { close(s.closing) })
-		ctx, cancel := context.WithTimeout(ctx, shadowDrain)
-		defer cancel()
-		life.wait(ctx)
-		life.end(ctx)
+		s.life.start(s.work)
 	}
 	return s
+}
+
+func (s *shadow) close(ctx context.Context) {
+	s.once.Do(func() { close(s.closing) })
+	ctx, cancel := context.WithTimeout(ctx, shadowDrain)
+	defer cancel()
+	s.life.wait(ctx)
+	s.life.end(ctx)
 }
 
 // compare never waits. It does nothing on a nil shadow.
@@ -100,26 +101,26 @@ func (s *shadow) settle(ctx context.Context, job *comparison) {
 	}
 	if s.logRate.Allow() {
 		var subject string
-		if job.who != nil {
-			subject = safeDetail(job.who.caller.Subject, job.token)
+		if job.verified {
+			subject = safeDetail(job.said.caller.Subject, job.token)
 		}
 		s.logger.Warn(message, "resource", job.key.Resource, "scope", job.key.Scope, "userId", subject,
-			"engine", job.realm.engine.info.Name, "allowed", job.allowed,
-			"shadow", job.realm.shadow.info.Name, "detail", safeDetail(detail, job.token))
+			"engine", job.said.realm.engine.info.Name, "allowed", job.allowed,
+			"shadow", job.said.realm.shadow.info.Name, "detail", safeDetail(detail, job.token))
 	}
 }
 
 func (q *question) askShadow(ctx context.Context) (Answer, error) {
-	engine := q.realm.shadow
+	engine := q.said.realm.shadow
 	if engine.info.VerifiesTokens && q.token == "" {
 		return Answer{}, errors.New("it needs a token, and the request had claims")
 	}
-	if !engine.info.VerifiesTokens && q.who == nil {
-		sure, err := q.realm.verify(ctx, q.token)
+	if !engine.info.VerifiesTokens && !q.verified {
+		sure, err := q.said.realm.verify(ctx, q.token)
 		if err != nil {
 			return Answer{}, err
 		}
-		q.who = q.realm.identity(sure)
+		q.said, q.verified = q.said.realm.identity(sure), true
 	}
 	return engine.decide(ctx, q.queryFor(engine))
 }

@@ -44,7 +44,7 @@ type BackendStatus struct {
 
 // KeyStatus describes the realm's signing keys.
 type KeyStatus struct {
-	Needed    bool      `json:"needed"` // false when nothing configured takes a token at its word
+	Needed    bool      `json:"needed"` // false when no feature verifies tokens locally
 	Count     int       `json:"count"`
 	Origin    string    `json:"origin,omitempty"` // "keycloak", "saved" or "file"
 	Fetched   time.Time `json:"fetched,omitzero"`

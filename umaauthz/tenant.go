@@ -46,8 +46,8 @@ func (who *identity) tenants() []string {
 	switch {
 	case who.realm.name != "":
 		return []string{who.realm.name}
-	case who.realm.tenantClaim != "":
-		return who.claims.Strings(who.realm.tenantClaim)
+	case who.realm.cfg.TenantClaim != "":
+		return who.claims.Strings(who.realm.cfg.TenantClaim)
 	}
 	if _, name, ok := splitIssuer(who.caller.Issuer); ok {
 		return []string{name}

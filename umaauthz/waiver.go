@@ -30,15 +30,15 @@ func (a *Authorizer) ReportWaiver(ctx context.Context, why Waiver, req Request, 
 	if !a.made() {
 		return
 	}
-	resource, scope := a.recordedNames(req.Resource, req.Scope)
+	pair := a.recordable(Pair{Resource: req.Resource, Scope: req.Scope})
 	text := func(s string) string {
 		return safetext.Line(safetext.Cut(safetext.Redact(s, req.Token), maxDetailBytes))
 	}
 	a.logger.WarnContext(ctx, "a refused request was served", "waiver", string(why), "reason", string(d.Reason),
-		"resource", text(resource), "scope", text(scope), "route", text(req.Route), "requestId", text(req.RequestID),
+		"resource", text(pair.Resource), "scope", text(pair.Scope), "route", text(req.Route), "requestId", text(req.RequestID),
 		"userId", text(d.Caller.Subject), "detail", text(d.Detail))
 	if counter, ok := a.observer.(WaiverObserver); ok {
 		defer a.survivePanic()
-		counter.ObserveWaiver(ctx, why, Observation{Resource: resource, Scope: scope, Service: a.service, Decision: d})
+		counter.ObserveWaiver(ctx, why, Observation{Resource: pair.Resource, Scope: pair.Scope, Service: a.service, Decision: d})
 	}
 }

@@ -1,5 +1,3 @@
-// Package guard is what the HTTP middleware, the gRPC interceptors and "rbacctl serve" share: from
-// a call's credentials and route to whether it is served.
 package guard
 
 import (
@@ -45,7 +43,7 @@ type Verdict struct {
 
 	authorizer *umaauthz.Authorizer
 	request    umaauthz.Request
-	unprepared error // Prepare's
+	unprepared error // what Call.Prepare returned
 }
 
 // KeepSigningKeys must be called once a route is known to be fail-open.
@@ -68,7 +66,7 @@ func (g Guard) Adopt(table *routes.Table) {
 	}
 }
 
-// authorizer is nil if the environment is bad.
+// authorizer returns nil if the settings in the environment are bad.
 func (g Guard) authorizer() *umaauthz.Authorizer {
 	if g.Authorizer != nil {
 		return g.Authorizer
@@ -119,18 +117,25 @@ func (v *Verdict) prepare(call *Call) error {
 	return nil
 }
 
-// refuse asks about no pair at all, which the Authorizer denies and records without a backend.
+// refuse records a call that is denied without a check. Its event names no pair.
 func (v *Verdict) refuse(ctx context.Context, why error) {
 	v.request.Resource, v.request.Scope = "", ""
 	v.request.Route = safetext.Cut(safetext.Redact(v.request.Route, v.request.Token), maxRouteBytes)
-	if v.Decision = v.check(ctx, v.request); v.Decision.Reason == umaauthz.ReasonResourceUnknown {
-		v.Decision.Detail = safetext.Line(safetext.Redact(why.Error(), v.request.Token))
+	if v.authorizer == nil {
+		v.Decision = misconfigured()
+		return
 	}
+	v.Decision = v.authorizer.Refuse(ctx, v.request, why.Error())
+}
+
+// misconfigured is the denial of a guard whose process-wide Authorizer could not be built.
+func misconfigured() umaauthz.Decision {
+	return umaauthz.Require(context.Background(), "", "", "") // It names the bad settings.
 }
 
 func (v *Verdict) check(ctx context.Context, req umaauthz.Request) umaauthz.Decision {
 	if v.authorizer == nil {
-		return umaauthz.Require(ctx, "", "", "") // denies, and names the bad settings
+		return misconfigured()
 	}
 	return v.authorizer.Check(ctx, req)
 }

@@ -1,4 +1,5 @@
-// Package cache holds allows: bounded, least recently used first out, each with its own deadline.
+// Package cache holds a bounded number of allows. Each has its own deadline, and the least recently
+// used one leaves first.
 package cache
 
 import (
@@ -20,15 +21,13 @@ type Key struct {
 	Context         string // a digest of the attributes, if any
 }
 
-// An Epoch changes when a caller is forgotten. An answer asked for in an earlier one is not stored.
-type Epoch uint64
-
 type entry[V any] struct {
 	key     Key
 	value   V
 	expires time.Time
 	// notAfter is the token's exp, by the wall clock, which can jump while the monotonic one stands still.
 	notAfter int64
+	labels   labels
 }
 
 // A Cache is safe for concurrent use. Entries are filed under a short hash, which keeps the
@@ -37,9 +36,9 @@ type Cache[V any] struct {
 	seed    maphash.Seed
 	shards  []*expirable.LRU[uint64, *entry[V]]
 	maxSize int
-	epochs  [256]atomic.Uint64
+	drops   [dropCounters]atomic.Uint64
 
-	writing sync.Mutex // orders Put against Forget
+	writing sync.Mutex // orders Put against Drop
 	size    atomic.Int64
 }
 
@@ -49,15 +48,15 @@ const (
 	smallestSharded = 1024
 )
 
-// New returns a cache of maxSize entries at most. With 0 it is off, and only keeps the epochs.
+// New returns a cache of maxSize entries at most. With 0 it stores nothing, but still counts drops.
 func New[V any](maxSize int) *Cache[V] {
 	c := &Cache[V]{seed: maphash.MakeSeed(), maxSize: maxSize, shards: make([]*expirable.LRU[uint64, *entry[V]], 1)}
 	if maxSize >= smallestSharded {
 		c.shards = make([]*expirable.LRU[uint64, *entry[V]], shardCount)
 	}
 	for i := range c.shards {
-		// No TTL, because with one the LRU starts a goroutine that never ends. No size,
-		// because the bound is on all shards together.
+		// The LRU gets no TTL, because with one it starts a goroutine that never ends. It gets no
+		// size, because the bound is on all shards together.
 		c.shards[i] = expirable.NewLRU(0, func(uint64, *entry[V]) { c.size.Add(-1) }, 0)
 	}
 	return c
@@ -82,11 +81,8 @@ func (c *Cache[V]) Get(key *Key, now time.Time) *V {
 	return &found.value
 }
 
-// Epoch is to be read before asking for the answer that Put will store.
-func (c *Cache[V]) Epoch(caller [32]byte) Epoch { return Epoch(c.epochs[caller[0]].Load()) }
-
-// Put stores a value until the earlier of two times, unless its caller was forgotten since the epoch.
-func (c *Cache[V]) Put(key Key, value V, epoch Epoch, expires, notAfter time.Time) {
+// Put stores a value until the earlier of two times, unless a drop has touched it since its stamp was taken.
+func (c *Cache[V]) Put(key Key, value V, stamp Stamp, expires, notAfter time.Time) {
 	if c.Off() {
 		return
 	}
@@ -96,7 +92,7 @@ func (c *Cache[V]) Put(key Key, value V, epoch Epoch, expires, notAfter time.Tim
 
 	c.writing.Lock()
 	defer c.writing.Unlock()
-	if c.Epoch(key.Caller) != epoch {
+	if c.dropsOf(stamp.labels) != stamp.drops {
 		return
 	}
 	if !c.shards[shard].Contains(id) {
@@ -105,22 +101,7 @@ func (c *Cache[V]) Put(key Key, value V, epoch Epoch, expires, notAfter time.Tim
 		}
 		c.size.Add(1)
 	}
-	c.shards[shard].Add(id, &entry[V]{key: key, value: value, expires: expires, notAfter: notAfter.UnixMilli()})
-}
-
-// Forget drops a caller's entries, and voids the answers for them that are still on their way.
-func (c *Cache[V]) Forget(caller [32]byte) {
-	c.epochs[caller[0]].Add(1)
-	for _, shard := range c.shards {
-		c.writing.Lock()
-		for _, held := range shard.Values() {
-			if held != nil && held.key.Caller == caller {
-				id, _ := c.slot(&held.key)
-				shard.Remove(id)
-			}
-		}
-		c.writing.Unlock()
-	}
+	c.shards[shard].Add(id, &entry[V]{key: key, value: value, expires: expires, notAfter: notAfter.UnixMilli(), labels: stamp.labels})
 }
 
 // Len counts the entries, dead ones included until they are pushed out.

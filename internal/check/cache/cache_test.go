@@ -13,7 +13,7 @@ func key(n int) Key {
 
 var now, later = time.Now(), time.Now().Add(time.Hour)
 
-func put(c *Cache[int], k Key, value int) { c.Put(k, value, c.Epoch(k.Caller), later, later) }
+func put(c *Cache[int], k Key, value int) { c.Put(k, value, c.Stamp(&k, Owner{}), later, later) }
 
 func has(c *Cache[int], k Key) bool { return c.Get(&k, now) != nil }
 
@@ -71,8 +71,8 @@ func TestForget(t *testing.T) {
 	second.Scope = "admin"
 	put(c, first, 1)
 	put(c, key(2), 2)
-	before := c.Epoch(second.Caller)
-	c.Forget(first.Caller)
+	before := c.Stamp(&second, Owner{})
+	c.Drop(Selection{Tokens: [][32]byte{first.Caller}})
 	c.Put(second, 1, before, later, later)
 	if has(c, first) || has(c, second) || !has(c, key(2)) || c.Len() != 1 {
 		t.Errorf("held: %v, %v, %v", has(c, first), has(c, second), has(c, key(2)))

@@ -1,0 +1,66 @@
+package umaauthz
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/umaauthz/rbac/internal/keycloak/trust"
+)
+
+var errClosed = errors.New("the Authorizer is closed")
+
+// screen makes the refusals that hold even for a cached allow. It never waits.
+func (a *Authorizer) screen(c *check, pair Pair) *Decision {
+	if err := a.names.Check(pair.Resource, pair.Scope); err != nil {
+		return refusal(ReasonResourceUnknown, err)
+	}
+	if c.malformed != nil || c.apiKey.covers(pair) {
+		return c.malformed
+	}
+	if err := a.locate(c); err != nil { // A bad token comes first, as in the contract.
+		return refusal(ReasonInvalidToken, err)
+	}
+	return refusal(ReasonNoCapability, fmt.Errorf("the API key has no scope that covers %s", pair))
+}
+
+// admit decides whether the backend may be asked for this caller at all. No override follows its
+// refusals. A cached allow needs no admit, because its key holds the caller and attributes that passed it.
+func (a *Authorizer) admit(ctx context.Context, c *check) *Decision {
+	if err := a.locate(c); err != nil {
+		return refusal(ReasonInvalidToken, err)
+	}
+	if !a.cache.Off() {
+		c.cost.cache = CacheMiss
+	}
+	if !a.enter(c) {
+		return refusal(ReasonPDPUnavailable, errClosed)
+	}
+	attributes, err := c.attributes.values()
+	if err != nil {
+		return refusal(ReasonResourceUnknown, err)
+	}
+	tenant, err := objectTenant(attributes, a.requireTenant)
+	if err != nil {
+		return refusal(ReasonNoCapability, err)
+	}
+	// Keycloak verifies the token itself. Other engines, and the tenant rule, need us to.
+	if c.who.verified == nil && (tenant != "" || !c.who.realm.engine.info.VerifiesTokens) {
+		c.who.realm.needKeys()
+		_, err = a.verify(ctx, c)
+	}
+	switch {
+	case ctx.Err() != nil:
+		return new(gaveUp(ctx))
+	case errors.Is(err, trust.ErrNoKeys):
+		return refusal(ReasonPDPUnavailable, err)
+	case err != nil:
+		return refusal(ReasonInvalidToken, err)
+	case tenant == "":
+		return nil
+	}
+	if err := c.who.verified.mayEnter(tenant); err != nil {
+		return refusal(ReasonNoCapability, err)
+	}
+	return nil
+}
