@@ -13,7 +13,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/cli/login"
+	"github.com/umaauthz/rbac/internal/keycloak"
+	"github.com/umaauthz/rbac/internal/keycloak/login"
 )
 
 // Flags are --personas and --persona.
@@ -34,16 +35,16 @@ func (f *Flags) Given() bool { return f.file != "" || len(f.tokenFiles) > 0 }
 
 // A Set holds the personas of one run. Token is safe for concurrent use, once Need has returned.
 type Set struct {
-	app      *app.App
-	names    []string
-	entries  map[string]entry
-	sessions map[string]*session
-	client   *login.Client // made for the first persona that logs in
+	app     *app.App
+	names   []string
+	entries map[string]entry
+	sources map[string]*login.Source
+	client  *keycloak.Client // made for the first persona that logs in
 }
 
 // Load reads the personas file. It reads no secret and sends nothing. Pair it with Close.
 func (f *Flags) Load(a *app.App) (*Set, error) {
-	s := &Set{app: a, entries: map[string]entry{}, sessions: map[string]*session{}}
+	s := &Set{app: a, entries: map[string]entry{}, sources: map[string]*login.Source{}}
 	if f.file != "" {
 		entries, err := readFile(f.file)
 		if err != nil {
@@ -107,9 +108,9 @@ func (s *Set) Need(ctx context.Context, names ...string) error {
 			owners[variable] = name
 			e = entry{name: name, token: secret{label: variable, env: variable}}
 		}
-		if s.sessions[name] == nil {
+		if s.sources[name] == nil {
 			var err error
-			s.sessions[name], err = s.open(ctx, e)
+			s.sources[name], err = s.open(ctx, e)
 			problems = append(problems, err)
 		}
 	}
@@ -122,13 +123,13 @@ func (s *Set) Need(ctx context.Context, names ...string) error {
 
 // Token returns a persona's access token, which is empty for an anonymous one. It logs in on first
 // use, and again when the token nears its expiry. A failed login is not tried again, so that a
-// wrong password cannot lock the account. Its error is that of login.Client.Login.
+// wrong password cannot lock the account. Its errors are those of app.Login.
 func (s *Set) Token(ctx context.Context, name string) (string, error) {
-	session := s.sessions[name]
-	if session == nil {
+	source := s.sources[name]
+	if source == nil {
 		return "", fmt.Errorf("no credentials for %.60q", name)
 	}
-	token, err := session.current(ctx)
+	token, err := source.Token(ctx)
 	if err != nil {
 		return "", fmt.Errorf("persona %.60q: %w", name, err)
 	}

@@ -1,22 +1,17 @@
 package personas
 
 import (
-	"context"
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
-	"testing/synctest"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/umaauthz/rbac/internal/base/yamlfile"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/clitest"
-	"github.com/umaauthz/rbac/internal/cli/login"
 	"github.com/umaauthz/rbac/internal/keycloak/claims"
 	"github.com/umaauthz/rbac/umaauthz/umaauthztest"
 )
@@ -103,27 +98,6 @@ func TestBadEntries(t *testing.T) {
 			t.Errorf("%s: got %v, want %q", text, err, want)
 		}
 	}
-}
-
-func TestRenewal(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		logins := 0
-		s := session{login: func(context.Context) (login.Token, error) {
-			if logins++; logins == 3 {
-				return login.Token{}, errors.New("refused")
-			}
-			return login.Token{AccessToken: fmt.Sprint(logins), ExpiresIn: 300}, nil
-		}}
-		for _, step := range []struct {
-			wait time.Duration
-			want string
-		}{{0, "1"}, {269, "1"}, {2, "2"}, {300, ""}, {300, ""}} {
-			time.Sleep(step.wait * time.Second)
-			if token, err := s.current(t.Context()); token != step.want || (err != nil) != (token == "") {
-				t.Errorf("after %d more seconds: got %q, %v; want %q", step.wait, token, err, step.want)
-			}
-		}
-	})
 }
 
 func FuzzDecode(f *testing.F) {

@@ -10,8 +10,7 @@ import (
 
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/cli/login"
-	"github.com/umaauthz/rbac/internal/keycloak"
+	"github.com/umaauthz/rbac/internal/keycloak/login"
 	"github.com/umaauthz/rbac/internal/realm/admin"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/export"
@@ -60,10 +59,7 @@ func (s *Source) readServer(ctx context.Context, a *app.App, user string) (*expo
 			settings.RealmFile, app.EnvAdminUser, app.EnvAdminClientID, app.EnvAdminToken, admin.Roles)
 	}
 	env := settings.NewReader(a.Getenv)
-	opts := admin.Options{Client: s.client, User: user, Options: keycloak.Options{
-		URL: env.Text(settings.KeycloakURL), Realm: env.Text(settings.Realm),
-		Host: env.Text(settings.KeycloakHost), CAFile: env.Text(settings.CAFile),
-	}}
+	opts := admin.Options{Client: s.client, User: user, Options: app.KeycloakOptions(env)}
 	err := cmp.Or(env.Err(), opts.Validate())
 	if err != nil {
 		return nil, err
@@ -101,9 +97,9 @@ func (s *Source) secret(ctx context.Context, a *app.App, variable, prompt string
 	return a.ReadSecret(ctx, app.Secret{Flag: source, Path: s.option(a, file), Env: variable, Prompt: prompt})
 }
 
-type tokenSource = func(context.Context) (string, error)
+type tokenFunc = func(context.Context) (string, error)
 
-func (s *Source) givenToken(ctx context.Context, a *app.App) (tokenSource, error) {
+func (s *Source) givenToken(ctx context.Context, a *app.App) (tokenFunc, error) {
 	text, err := s.secret(ctx, a, app.EnvAdminToken, "")
 	if err != nil {
 		return nil, err
@@ -116,7 +112,7 @@ func (s *Source) givenToken(ctx context.Context, a *app.App) (tokenSource, error
 }
 
 // loginToken asks for the secrets once, and logs in anew for each token.
-func (s *Source) loginToken(ctx context.Context, a *app.App) (_ tokenSource, err error) {
+func (s *Source) loginToken(ctx context.Context, a *app.App) (_ tokenFunc, err error) {
 	who := login.Credentials{User: s.option(a, app.EnvAdminUser), ClientID: cmp.Or(s.option(a, app.EnvAdminClientID), "admin-cli")}
 	secretPrompt := "the admin client's secret"
 	if who.User != "" {
@@ -128,7 +124,7 @@ func (s *Source) loginToken(ctx context.Context, a *app.App) (_ tokenSource, err
 	if who.ClientSecret, err = s.secret(ctx, a, app.EnvAdminClientSecret, secretPrompt); err != nil {
 		return nil, err
 	}
-	client, err := login.New(func(name string) string {
+	client, err := app.NewLoginClient(func(name string) string {
 		if name == settings.Realm {
 			return cmp.Or(s.option(a, app.EnvAdminRealm), a.Getenv(name))
 		}
@@ -139,7 +135,7 @@ func (s *Source) loginToken(ctx context.Context, a *app.App) (_ tokenSource, err
 	}
 	return func(ctx context.Context) (string, error) {
 		defer client.Close()
-		token, err := client.Login(ctx, who)
+		token, err := app.Login(ctx, client, who)
 		if err != nil {
 			return "", fmt.Errorf("as the admin (set by %s, %s and %s, which is master for the server's own admin): %w",
 				app.EnvAdminUser, app.EnvAdminClientID, app.EnvAdminRealm, err)

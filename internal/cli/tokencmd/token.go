@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/cli/login"
+	"github.com/umaauthz/rbac/internal/keycloak/login"
 )
 
 type options struct {
@@ -18,6 +18,14 @@ type options struct {
 	scopes                   []string
 	passwordFile, secretFile string
 	json                     bool
+}
+
+// tokenJSON is the output of --json. It leaves out the refresh and ID tokens, which nobody asked for.
+type tokenJSON struct {
+	AccessToken string `json:"access_token"`
+	TokenType   string `json:"token_type"`
+	ExpiresIn   int64  `json:"expires_in"`
+	Scope       string `json:"scope"`
 }
 
 // New returns the command.
@@ -56,7 +64,7 @@ Exit codes: 0 logged in, 1 refused, 2 bad usage, setting or file, 3 no answer.`,
 }
 
 func run(ctx context.Context, a *app.App, opts options) error {
-	client, err := login.New(a.Getenv)
+	client, err := app.NewLoginClient(a.Getenv)
 	if err != nil {
 		return err
 	}
@@ -65,12 +73,12 @@ func run(ctx context.Context, a *app.App, opts options) error {
 	if err != nil {
 		return err
 	}
-	token, err := client.Login(ctx, credentials)
+	token, err := app.Login(ctx, client, credentials)
 	if err != nil {
 		return err
 	}
 	if opts.json {
-		return a.PrintJSON(token)
+		return a.PrintJSON(tokenJSON{token.AccessToken, token.TokenType, token.ExpiresIn, token.Scope})
 	}
 	_, err = fmt.Fprintln(a.Stdout, token.AccessToken)
 	return err
@@ -78,7 +86,7 @@ func run(ctx context.Context, a *app.App, opts options) error {
 
 func readCredentials(ctx context.Context, a *app.App, opts options) (c login.Credentials, err error) {
 	c.User, c.Scope = opts.user, strings.Join(opts.scopes, " ")
-	if c.ClientID = cmp.Or(opts.clientID, login.DefaultClientID(a.Getenv)); c.ClientID == "" {
+	if c.ClientID = cmp.Or(opts.clientID, a.DefaultClientID()); c.ClientID == "" {
 		return c, fmt.Errorf("no client to log in through: use --client-id or set %s", app.EnvClientID)
 	}
 	secret := app.Secret{Flag: "--client-secret-file", Path: opts.secretFile, Env: app.EnvClientSecret}

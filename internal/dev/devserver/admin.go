@@ -3,28 +3,37 @@ package devserver
 import (
 	"bytes"
 	"context"
-	"encoding/json"
 	"fmt"
 	"io"
 	"net/http"
 	"net/url"
 	"strings"
-	"sync"
-	"time"
+
+	"github.com/umaauthz/rbac/internal/keycloak"
+	"github.com/umaauthz/rbac/internal/keycloak/login"
 )
+
+// httpClient keeps no connection open. An idle one would go stale when a server restarts, and its
+// goroutines would upset the tests that look for leaks.
+var httpClient = &http.Client{Timeout: startTimeout, Transport: &http.Transport{DisableKeepAlives: true}}
 
 // Admin calls Keycloak's admin API as a user of the master realm.
 type Admin struct {
-	url, user, password string
-
-	mu      sync.Mutex
-	token   string
-	renewAt time.Time
+	url    string
+	tokens *login.Source
 }
 
 // NewAdmin returns a client that logs in when first used.
 func NewAdmin(baseURL, user, password string) *Admin {
-	return &Admin{url: baseURL, user: user, password: password}
+	logIn := func(ctx context.Context) (login.Token, error) {
+		token, err := Login(ctx, baseURL, "master", login.Credentials{ClientID: "admin-cli", User: user, Password: password})
+		if err != nil {
+			return token, fmt.Errorf("logging in as Keycloak's admin %q: %w", user, err)
+		}
+		token.ExpiresIn /= 2 // Renew it early, because a test may go on using the token that it was given.
+		return token, nil
+	}
+	return &Admin{url: baseURL, tokens: login.NewSource(logIn, 0)}
 }
 
 // Do sends a JSON body to a path such as /admin/realms and returns the reply.
@@ -43,28 +52,16 @@ func (a *Admin) Do(ctx context.Context, method, path string, body []byte) ([]byt
 	return succeed(req)
 }
 
-// Token returns an access token of the admin that is in date.
-func (a *Admin) Token(ctx context.Context) (string, error) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if time.Now().Before(a.renewAt) {
-		return a.token, nil
-	}
-	var reply struct {
-		AccessToken string `json:"access_token"`
-		ExpiresIn   int    `json:"expires_in"`
-	}
-	data, err := PostForm(ctx, a.url+"/realms/master/protocol/openid-connect/token", url.Values{
-		"grant_type": {"password"}, "client_id": {"admin-cli"}, "username": {a.user}, "password": {a.password},
-	})
-	if err == nil {
-		err = json.Unmarshal(data, &reply)
-	}
+// Token returns a valid access token of the admin.
+func (a *Admin) Token(ctx context.Context) (string, error) { return a.tokens.Token(ctx) }
+
+// Login logs in to a realm of the Keycloak at baseURL.
+func Login(ctx context.Context, baseURL, realm string, c login.Credentials) (login.Token, error) {
+	client, err := keycloak.New(keycloak.Options{URL: baseURL, Realm: realm, HTTPClient: httpClient})
 	if err != nil {
-		return "", fmt.Errorf("logging in as Keycloak's admin %q: %w", a.user, err)
+		return login.Token{}, err
 	}
-	a.token, a.renewAt = reply.AccessToken, time.Now().Add(time.Duration(reply.ExpiresIn)*time.Second/4)
-	return a.token, nil
+	return login.Do(ctx, client, c)
 }
 
 // PostForm posts a form and returns the reply. Any status but 2xx is an error.
@@ -85,11 +82,8 @@ func succeed(req *http.Request) ([]byte, error) {
 	return body, err
 }
 
-// send keeps no connection open: one would go stale in a restart, and its
-// goroutines would upset tests that look for leaks.
 func send(req *http.Request) (status int, body []byte, err error) {
-	req.Close = true
-	resp, err := (&http.Client{Timeout: startTimeout}).Do(req)
+	resp, err := httpClient.Do(req)
 	if err != nil {
 		return 0, nil, err
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/dev/devserver"
+	"github.com/umaauthz/rbac/internal/keycloak/login"
 )
 
 // Realm is a realm on a real Keycloak that belongs to one test.
@@ -22,9 +23,7 @@ type Realm struct {
 
 // Tokens are what a login gives. A service account has no refresh token.
 type Tokens struct {
-	Access  string `json:"access_token"`
-	Refresh string `json:"refresh_token"`
-	ID      string `json:"id_token"`
+	Access, Refresh, ID string
 
 	client, secret string
 }
@@ -109,30 +108,26 @@ func (r *Realm) Session(t testing.TB, persona string) Tokens {
 // public client's secret is empty.
 func (r *Realm) Login(t testing.TB, client, secret, user, password string) Tokens {
 	t.Helper()
-	form := url.Values{"grant_type": {"client_credentials"}}
+	c := login.Credentials{ClientID: client, ClientSecret: secret, User: user, Password: password}
 	if user != "" {
-		form = url.Values{"grant_type": {"password"}, "username": {user}, "password": {password}, "scope": {"openid"}}
+		c.Scope = "openid"
 	}
-	tokens := Tokens{client: client, secret: secret}
-	must(t, json.Unmarshal(r.post(t, "token", client, secret, form), &tokens))
-	return tokens
+	ctx, cancel := callContext()
+	defer cancel()
+	token, err := devserver.Login(ctx, r.URL, r.Name, c)
+	must(t, err)
+	return Tokens{Access: token.AccessToken, Refresh: token.RefreshToken, ID: token.IDToken, client: client, secret: secret}
 }
 
 // Logout ends the session of a user's login.
 func (r *Realm) Logout(t testing.TB, tokens Tokens) {
 	t.Helper()
-	r.post(t, "logout", tokens.client, tokens.secret, url.Values{"refresh_token": {tokens.Refresh}})
-}
-
-func (r *Realm) post(t testing.TB, endpoint, client, secret string, form url.Values) []byte {
-	t.Helper()
-	form.Set("client_id", client)
-	if secret != "" {
-		form.Set("client_secret", secret)
+	form := url.Values{"refresh_token": {tokens.Refresh}, "client_id": {tokens.client}}
+	if tokens.secret != "" {
+		form.Set("client_secret", tokens.secret)
 	}
 	ctx, cancel := callContext()
 	defer cancel()
-	reply, err := devserver.PostForm(ctx, r.Issuer()+"/protocol/openid-connect/"+endpoint, form)
+	_, err := devserver.PostForm(ctx, r.Issuer()+"/protocol/openid-connect/logout", form)
 	must(t, err)
-	return reply
 }

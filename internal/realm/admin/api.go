@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
-	"sync"
 	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
@@ -16,6 +15,7 @@ import (
 	"github.com/umaauthz/rbac/internal/base/httpx"
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/base/textfile"
+	"github.com/umaauthz/rbac/internal/keycloak/login"
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
@@ -36,21 +36,7 @@ type api struct {
 	http       *http.Client
 	received   atomic.Int64
 	pageSize   int // 0 for the usual one
-
-	newToken func(context.Context) (string, error)
-	mu       sync.Mutex
-	token    string
-	tokenErr error // kept, so that a wrong password is tried once and locks nobody out
-}
-
-// bearer returns the token, which it renews if that is the one that was refused.
-func (a *api) bearer(ctx context.Context, refused string) (string, error) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if a.token == refused && a.tokenErr == nil {
-		a.token, a.tokenErr = a.newToken(ctx)
-	}
-	return a.token, a.tokenErr
+	tokens     *login.Source
 }
 
 // get decodes the reply into out. role is the one that a 403 at this path calls for.
@@ -64,7 +50,7 @@ func (a *api) get(ctx context.Context, role, path string, out any) error {
 	case status == http.StatusOK && json.Unmarshal(body, out) == nil:
 		return nil
 	case status == http.StatusForbidden:
-		return &RoleError{Missing: []string{role}}
+		return &roleError{Missing: []string{role}}
 	case status == http.StatusUnauthorized:
 		return fmt.Errorf("the admin token was refused (HTTP 401): it has expired, or is for another address than %s; get a new one, or log in so that it is renewed", settings.KeycloakURL)
 	case status == http.StatusNotFound:
@@ -76,10 +62,11 @@ func (a *api) get(ctx context.Context, role, path string, out any) error {
 	return fmt.Errorf("the answer (HTTP %d) is not that of Keycloak's admin API: check that %s is its final address, and serves /admin", status, settings.KeycloakURL)
 }
 
+// sendRenewing tries once more with a new token if Keycloak refuses the current one.
 func (a *api) sendRenewing(ctx context.Context, path string) (status int, body []byte, err error) {
 	token := ""
 	for range 2 {
-		if token, err = a.bearer(ctx, token); err != nil {
+		if token, err = a.tokens.Replace(ctx, token); err != nil {
 			return 0, nil, err
 		}
 		if status, body, err = a.send(ctx, token, path); status != http.StatusUnauthorized {

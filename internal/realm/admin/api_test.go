@@ -14,6 +14,7 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/umaauthz/rbac/internal/keycloak/login"
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
@@ -21,10 +22,10 @@ func serve(t *testing.T, handler http.HandlerFunc) *api {
 	server := httptest.NewServer(handler)
 	t.Cleanup(server.Close)
 	logins := 0
-	return &api{base: server.URL, http: server.Client(), newToken: func(context.Context) (string, error) {
+	return &api{base: server.URL, http: server.Client(), tokens: login.NewSource(func(context.Context) (login.Token, error) {
 		logins++
-		return strconv.Itoa(logins), nil
-	}}
+		return login.Token{AccessToken: strconv.Itoa(logins)}, nil
+	}, login.NeverRetry)}
 }
 
 func TestListThatChangesDuringTheRead(t *testing.T) {
@@ -58,14 +59,17 @@ func TestExpiredTokenIsRenewedOnce(t *testing.T) {
 	})
 	a.host = "sso.test"
 	err := each(t.Context(), make([]int, 30), func(ctx context.Context, n *int) error { return a.get(ctx, viewUsers, "/", n) })
-	if err != nil || a.token != "2" {
-		t.Errorf("ended with token %s: %v", a.token, err)
+	if token, _ := a.tokens.Token(t.Context()); err != nil || token != "2" {
+		t.Errorf("ended with token %s: %v", token, err)
 	}
 }
 
 func TestFailedLoginIsNotRepeated(t *testing.T) {
 	logins := 0
-	a := &api{newToken: func(context.Context) (string, error) { logins++; return "", errors.New("wrong password") }}
+	a := &api{tokens: login.NewSource(func(context.Context) (login.Token, error) {
+		logins++
+		return login.Token{}, errors.New("wrong password")
+	}, login.NeverRetry)}
 	for range 3 {
 		if a.get(t.Context(), viewUsers, "/", nil) == nil || logins != 1 {
 			t.Fatalf("no error, or %d logins", logins)
@@ -92,7 +96,7 @@ func TestAdminPermissionsNeedTheRolesShown(t *testing.T) {
 	} {
 		encode := base64.RawURLEncoding.EncodeToString
 		token := encode([]byte(`{"alg":"RS256"}`)) + "." + encode([]byte(payload)) + ".c2ln"
-		r := reader{api: &api{token: token}, finePermissions: true, realm: export.Realm{Name: "shop"}}
+		r := reader{api: &api{tokens: login.Fixed(token)}, finePermissions: true, realm: export.Realm{Name: "shop"}}
 		if err := r.checkNotFiltered(t.Context()); trusted != (err == nil) {
 			t.Errorf("%s: %v", payload, err)
 		}

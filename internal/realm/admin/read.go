@@ -14,6 +14,7 @@ import (
 	"github.com/umaauthz/rbac/internal/base/httpx"
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/keycloak"
+	"github.com/umaauthz/rbac/internal/keycloak/login"
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
@@ -64,7 +65,11 @@ func Read(ctx context.Context, opts Options) (*export.Realm, error) {
 	}
 	client.Timeout = cmp.Or(opts.Timeout, client.Timeout, requestTimeout)
 	base := strings.TrimRight(opts.URL, "/") + "/admin/realms/" + url.PathEscape(opts.Realm)
-	r := &reader{opts: opts, api: &api{base: base, host: opts.Host, http: client, newToken: opts.Token, pageSize: opts.pageSize}}
+	tokens := login.NewSource(func(ctx context.Context) (login.Token, error) {
+		token, err := opts.Token(ctx)
+		return login.Token{AccessToken: token}, err
+	}, login.NeverRetry)
+	r := &reader{opts: opts, api: &api{base: base, host: opts.Host, http: client, tokens: tokens, pageSize: opts.pageSize}}
 	for _, step := range []func(context.Context) error{
 		r.checkRoles, r.readRealm, r.checkNotFiltered, r.readClients, r.readRoles, r.readScopeMappings,
 		r.readGroups, r.readAuthorization, r.readUsers, r.doubtHiddenAttributes,

@@ -22,10 +22,10 @@ const (
 // Roles names the least roles that a read needs, for a sentence.
 const Roles = viewRealm + ", " + viewUsers + " and " + viewClients
 
-// A RoleError says which roles the admin lacks.
-type RoleError struct{ Missing []string }
+// A roleError says which roles the admin lacks.
+type roleError struct{ Missing []string }
 
-func (e *RoleError) Error() string {
+func (e *roleError) Error() string {
 	return fmt.Sprintf("the admin lacks %s: assign that from the client realm-management (for an admin in master, from the client REALM-realm), "+
 		"and log in through a client whose scope allows it", strings.Join(e.Missing, ", "))
 }
@@ -45,7 +45,7 @@ func (r *reader) checkRoles(ctx context.Context) error {
 		{viewClients, "/default-default-client-scopes", &[]struct{}{}},
 	} {
 		err := r.get(ctx, probe.role, probe.path, probe.out)
-		if _, lacks := errors.AsType[*RoleError](err); lacks {
+		if _, lacks := errors.AsType[*roleError](err); lacks {
 			missing = append(missing, probe.role)
 		} else if errors.Is(err, errNotFound) {
 			return fmt.Errorf("no such realm, or no admin API (HTTP 404): check %s, and that %s serves /admin", settings.Realm, settings.KeycloakURL)
@@ -54,7 +54,7 @@ func (r *reader) checkRoles(ctx context.Context) error {
 		}
 	}
 	if missing != nil {
-		return &RoleError{Missing: missing}
+		return &roleError{Missing: missing}
 	}
 	r.federated = len(providers) > 0
 	return nil
@@ -66,7 +66,7 @@ func (r *reader) checkNotFiltered(ctx context.Context) error {
 	if !r.finePermissions {
 		return nil
 	}
-	token, err := r.bearer(ctx, "")
+	token, err := r.tokens.Token(ctx)
 	if err != nil {
 		return err
 	}

@@ -1,4 +1,4 @@
-package login_test
+package app_test
 
 import (
 	"io"
@@ -7,22 +7,23 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/umaauthz/rbac/internal/cli/login"
+	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/dev/testenv"
+	"github.com/umaauthz/rbac/internal/keycloak/login"
 )
 
-func attempt(t *testing.T, url, realm string, c login.Credentials) (login.Token, error) {
+func attemptLogin(t *testing.T, url, realm string, c login.Credentials) (login.Token, error) {
 	t.Helper()
 	env := map[string]string{"KEYCLOAK_URL": url, "KEYCLOAK_REALM": realm}
-	client, err := login.New(func(name string) string { return env[name] })
+	client, err := app.NewLoginClient(func(name string) string { return env[name] })
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer client.Close()
-	return client.Login(t.Context(), c)
+	return app.Login(t.Context(), client, c)
 }
 
-func wantError(t *testing.T, err error, want string) {
+func wantLoginError(t *testing.T, err error, want string) {
 	t.Helper()
 	if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "the-password") {
 		t.Errorf("got %v, want %q and no password", err, want)
@@ -48,9 +49,9 @@ func TestRepliesThatAreNotKeycloaks(t *testing.T) {
 			w.WriteHeader(c.status)
 			_, _ = io.WriteString(w, c.body)
 		}))
-		_, err := attempt(t, server.URL, "", login.Credentials{ClientID: "c", User: "u", Password: "the-password"})
+		_, err := attemptLogin(t, server.URL, "", login.Credentials{ClientID: "c", User: "u", Password: "the-password"})
 		server.Close()
-		wantError(t, err, c.want)
+		wantLoginError(t, err, c.want)
 	}
 }
 
@@ -70,7 +71,7 @@ const refusingRealm = `{"realm": "login", "enabled": true,
 func TestRealKeycloaksRefusals(t *testing.T) {
 	realm := testenv.Keycloak(t).ImportRealm(t, refusingRealm)
 	good := login.Credentials{ClientID: "private", ClientSecret: "s", User: "ready", Password: "the-password", Scope: "openid"}
-	if token, err := attempt(t, realm.URL, realm.Name, good); err != nil || !strings.Contains(token.Scope, "openid") || token.ExpiresIn <= 0 {
+	if token, err := attemptLogin(t, realm.URL, realm.Name, good); err != nil || !strings.Contains(token.Scope, "openid") || token.ExpiresIn <= 0 {
 		t.Errorf("scope %q, expires in %d, %v", token.Scope, token.ExpiresIn, err)
 	}
 	for _, c := range []struct{ client, secret, user, scope, want string }{
@@ -87,17 +88,17 @@ func TestRealKeycloaksRefusals(t *testing.T) {
 		{"off", "", "ready", "", "unknown, disabled"},
 		{"nope", "", "ready", "", "unknown, disabled"},
 	} {
-		_, err := attempt(t, realm.URL, realm.Name, login.Credentials{
+		_, err := attemptLogin(t, realm.URL, realm.Name, login.Credentials{
 			ClientID: c.client, ClientSecret: c.secret, User: c.user, Password: good.Password, Scope: c.scope,
 		})
-		wantError(t, err, c.want)
+		wantLoginError(t, err, c.want)
 	}
 
-	_, err := attempt(t, realm.URL, "no-such-realm", good)
-	wantError(t, err, "no such realm")
-	_, err = attempt(t, realm.URL+"/auth", realm.Name, good)
-	wantError(t, err, "check KEYCLOAK_URL")
+	_, err := attemptLogin(t, realm.URL, "no-such-realm", good)
+	wantLoginError(t, err, "no such realm")
+	_, err = attemptLogin(t, realm.URL+"/auth", realm.Name, good)
+	wantLoginError(t, err, "check KEYCLOAK_URL")
 	realm.Admin(t, http.MethodPut, "", `{"enabled": false}`, nil)
-	_, err = attempt(t, realm.URL, realm.Name, good)
-	wantError(t, err, "the realm is disabled")
+	_, err = attemptLogin(t, realm.URL, realm.Name, good)
+	wantLoginError(t, err, "the realm is disabled")
 }

@@ -5,67 +5,42 @@ import (
 	"context"
 	"fmt"
 	"regexp"
-	"sync"
-	"time"
 
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/cli/login"
+	"github.com/umaauthz/rbac/internal/keycloak/login"
 )
 
-const (
-	maxTokenFile = 1 << 20
-	// renewBefore leaves a token time to reach the server. Short-lived ones are renewed at half their life.
-	renewBefore = 30 * time.Second
-)
+const maxTokenFile = 1 << 20
 
-// A session holds one persona's token.
-type session struct {
-	login func(context.Context) (login.Token, error) // nil for a ready token
-
-	mu      sync.Mutex
-	token   string
-	renewAt time.Time
-	err     error
-}
-
-func (s *session) current(ctx context.Context) (string, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if now := time.Now(); s.login != nil && s.err == nil && !now.Before(s.renewAt) {
-		var reply login.Token
-		reply, s.err = s.login(ctx)
-		life := cmp.Or(time.Duration(reply.ExpiresIn)*time.Second, time.Minute)
-		s.token, s.renewAt = reply.AccessToken, now.Add(life-min(renewBefore, life/2))
-	}
-	return s.token, s.err
-}
-
-func (s *Set) open(ctx context.Context, e entry) (*session, error) {
+// open reads a persona's secrets, and returns the source of its tokens.
+func (s *Set) open(ctx context.Context, e entry) (*login.Source, error) {
 	if e.anonymous {
-		return &session{}, nil
+		return login.Fixed(""), nil
 	}
 	if e.token.given() {
 		token, err := s.readToken(ctx, e.token)
 		if err != nil {
 			return nil, err
 		}
-		return &session{token: token}, nil
+		return login.Fixed(token), nil
 	}
 	credentials, err := s.readCredentials(ctx, e)
 	if err == nil && s.client == nil {
-		if s.client, err = login.New(s.app.Getenv); err != nil {
+		if s.client, err = app.NewLoginClient(s.app.Getenv); err != nil {
 			err = fmt.Errorf("persona %.60q cannot log in: %w", e.name, err)
 		}
 	}
 	if err != nil {
 		return nil, err
 	}
-	return &session{login: func(ctx context.Context) (login.Token, error) { return s.client.Login(ctx, credentials) }}, nil
+	return login.NewSource(func(ctx context.Context) (login.Token, error) {
+		return app.Login(ctx, s.client, credentials)
+	}, login.NeverRetry), nil
 }
 
 func (s *Set) readCredentials(ctx context.Context, e entry) (c login.Credentials, err error) {
 	c.User, c.Scope = e.username, e.scope
-	if c.ClientID = cmp.Or(e.clientID, login.DefaultClientID(s.app.Getenv)); c.ClientID == "" {
+	if c.ClientID = cmp.Or(e.clientID, s.app.DefaultClientID()); c.ClientID == "" {
 		return c, fmt.Errorf("persona %.60q has no client to log in through: give it a client_id or set %s", e.name, app.EnvClientID)
 	}
 	// The default secret belongs to the default client, and goes to no other.
