@@ -1,4 +1,3 @@
-// Package cli is rbacctl: its root command, and the list of its commands.
 package cli
 
 import (

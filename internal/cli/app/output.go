@@ -39,14 +39,14 @@ const (
 
 // Paint colours text that is bound for Stdout, if that is a terminal and NO_COLOR is unset.
 func (a *App) Paint(color Color, text string) string {
-	if a.Getenv("NO_COLOR") != "" || a.Getenv("TERM") == "dumb" || !a.StdoutIsTerminal() {
+	if a.Getenv("NO_COLOR") != "" || a.Getenv("TERM") == "dumb" || !a.stdoutIsTerminal() {
 		return text
 	}
 	return "\x1b[" + string(color) + "m" + text + "\x1b[0m"
 }
 
-// StdoutIsTerminal reports whether a person is reading the results.
-func (a *App) StdoutIsTerminal() bool { return isTerminal(a.process.Stdout) }
+// stdoutIsTerminal reports whether a person is reading the results.
+func (a *App) stdoutIsTerminal() bool { return isTerminal(a.process.Stdout) }
 
 // StderrIsTerminal reports whether progress may be drawn.
 func (a *App) StderrIsTerminal() bool { return isTerminal(a.process.Stderr) }

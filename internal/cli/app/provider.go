@@ -2,8 +2,10 @@ package app
 
 import (
 	"cmp"
+	"fmt"
 
 	"github.com/umaauthz/rbac/internal/base/settings"
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
@@ -13,6 +15,19 @@ const Keycloak = string(umaauthz.SourceKeycloak)
 // Provider names the engine in use.
 func (a *App) Provider() string {
 	return cmp.Or(settings.NewReader(a.Getenv).Word(settings.Provider), Keycloak)
+}
+
+// NameRules returns the rules that RBAC_NAME_RULES selects, or byDefault if it is not set.
+func (a *App) NameRules(byDefault names.Rules) (names.Rules, error) {
+	switch umaauthz.NameRules(settings.NewReader(a.Getenv).Word(settings.NameRules)) {
+	case "":
+		return byDefault, nil
+	case umaauthz.NameRulesContract:
+		return names.Contract, nil
+	case umaauthz.NameRulesKeycloak:
+		return names.Keycloak, nil
+	}
+	return 0, fmt.Errorf("%s must be %s or %s", settings.NameRules, umaauthz.NameRulesContract, umaauthz.NameRulesKeycloak)
 }
 
 // GetenvFor is Getenv with this provider as the only engine.

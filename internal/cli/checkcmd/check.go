@@ -64,11 +64,7 @@ func run(a *app.App, cmd *cobra.Command, args []string, opts options) error {
 	}
 	defer a.Close(ctx, authorizer)
 
-	asked := make([]umaauthz.Pair, len(pairs))
-	for i, pair := range pairs {
-		asked[i] = umaauthz.Pair(pair)
-	}
-	decisions := authorizer.CheckAll(ctx, req, asked)
+	decisions := authorizer.CheckAll(ctx, req, pairs)
 	switch {
 	case ctx.Err() != nil:
 		return app.Interrupted

@@ -132,3 +132,9 @@ func TestDeadMongoDBIsOneShortWarning(t *testing.T) {
 	cmd.Run(t, "admin_ui#view", "--mongodb-uri", uri, "--state-dir", os.DevNull).
 		Want(t, app.OK, "ALLOWED", "warning: the audit trail is incomplete").WantNo(t, "hunter2")
 }
+
+func TestEmptyScopeIsShownAsTyped(t *testing.T) {
+	cmd, _ := asAlice(t)
+	cmd.Run(t, "rag#").Want(t, app.Failed, "DENIED rag#\n")
+	cmd.Run(t, "rag#", "admin_ui#view").Want(t, app.Failed, "DENIED rag#  ")
+}

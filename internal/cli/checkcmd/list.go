@@ -16,7 +16,7 @@ type pairJSON struct {
 	decisionJSON
 }
 
-func toJSONList(pairs []app.Pair, decisions []umaauthz.Decision) []pairJSON {
+func toJSONList(pairs []umaauthz.Pair, decisions []umaauthz.Decision) []pairJSON {
 	list := make([]pairJSON, len(pairs))
 	for i, pair := range pairs {
 		list[i] = pairJSON{pair.Resource, pair.Scope, toJSON(decisions[i])}
@@ -25,12 +25,12 @@ func toJSONList(pairs []app.Pair, decisions []umaauthz.Decision) []pairJSON {
 }
 
 // printListForPeople says who asked, and each next step, only once.
-func printListForPeople(a *app.App, pairs []app.Pair, req umaauthz.Request, decisions []umaauthz.Decision) error {
+func printListForPeople(a *app.App, pairs []umaauthz.Pair, req umaauthz.Request, decisions []umaauthz.Decision) error {
 	var out strings.Builder
 	var steps []string
 	allowed, witness := 0, decisions[0]
 	for i, d := range decisions {
-		fmt.Fprintf(&out, "%s %s  %s\n", verdict(a, d), short(a.Safe(pairs[i].String())), a.Paint(app.Dim, reason(d)))
+		fmt.Fprintf(&out, "%s %s  %s\n", verdict(a, d), pairText(a, pairs[i]), a.Paint(app.Dim, reason(d)))
 		writeRow(a, &out, "detail", d.Detail)
 		if d.Allowed {
 			allowed++

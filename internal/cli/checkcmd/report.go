@@ -24,16 +24,21 @@ func toJSON(d umaauthz.Decision) decisionJSON {
 	return decisionJSON{Allowed: d.Allowed, Reason: d.Reason, Source: d.Source, Detail: d.Detail}
 }
 
-func printForPeople(a *app.App, pair app.Pair, req umaauthz.Request, d umaauthz.Decision) error {
+func printForPeople(a *app.App, pair umaauthz.Pair, req umaauthz.Request, d umaauthz.Decision) error {
 	req.Resource, req.Scope = pair.Resource, pair.Scope
 	var out strings.Builder
-	fmt.Fprintf(&out, "%s %s\n", verdict(a, d), short(a.Safe(pair.String())))
+	fmt.Fprintf(&out, "%s %s\n", verdict(a, d), pairText(a, pair))
 	writeRow(a, &out, "reason", reason(d))
 	writeRow(a, &out, "who", who(req, d))
 	writeRow(a, &out, "detail", d.Detail)
 	writeRow(a, &out, "next", nextStep(a, req, d))
 	_, err := io.WriteString(a.Stdout, out.String())
 	return err
+}
+
+// pairText shows the pair as it was typed. Unlike Pair.String, it keeps the "#" before an empty scope.
+func pairText(a *app.App, pair umaauthz.Pair) string {
+	return short(a.Safe(pair.Resource + "#" + pair.Scope))
 }
 
 func writeRow(a *app.App, out io.Writer, label, text string) {

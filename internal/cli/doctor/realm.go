@@ -212,7 +212,7 @@ func lackingKey(path string, published []jose.JSONWebKey) (id string, lacks bool
 	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
 		return "", false // A pipe gave its text to the settings check.
 	}
-	text, _ := textfile.Read(path, 2<<20) // That check has passed the file.
+	text, _ := textfile.Read(path, trust.MaxKeysBytes) // That check has passed the file.
 	saved, _ := trust.ParseKeys(text)
 	for _, key := range published {
 		if !slices.ContainsFunc(saved, func(k jose.JSONWebKey) bool { return k.KeyID == key.KeyID }) {

@@ -15,9 +15,8 @@ import (
 )
 
 const (
-	maxTokenBytes = claims.MaxTokenBytes
-	getToken      = "get a new access token, for instance with 'rbacctl token'"
-	fewerClaims   = "put fewer roles and groups in the token: narrow its client's scope, or remove mappers"
+	getToken    = "get a new access token, for instance with 'rbacctl token'"
+	fewerClaims = "put fewer roles and groups in the token: narrow its client's scope, or remove mappers"
 )
 
 // A token has claims only if it is an access token that the library would send.
@@ -34,8 +33,8 @@ func readToken(in Input) token {
 		return refused(checkType.failWith(in.TokenErr, "give a readable file that holds an access token"))
 	case in.Token == "":
 		return refused(checkType.skip("no token was given"))
-	case len(in.Token) > maxTokenBytes:
-		return refused(checkType.fail("the token has %d bytes, and the limit is %d", len(in.Token), maxTokenBytes).fix(fewerClaims))
+	case len(in.Token) > claims.MaxTokenBytes:
+		return refused(checkType.fail("the token has %d bytes, and the limit is %d", len(in.Token), claims.MaxTokenBytes).fix(fewerClaims))
 	case strings.ContainsFunc(in.Token, func(r rune) bool { return r <= ' ' || r > '~' }):
 		return refused(checkType.fail("the token holds a space, a line break or a byte outside ASCII").fix("copy it again, bare and on one line"))
 	}

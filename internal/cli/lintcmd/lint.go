@@ -41,7 +41,7 @@ Exit codes: 0 no error, though maybe warnings; 1 an error; 2 bad usage, setting 
 }
 
 func run(a *app.App, source *realmsource.Source, asJSON bool) error {
-	nameRules, err := readNameRules(a)
+	nameRules, err := a.NameRules(names.Contract)
 	if err != nil {
 		return err
 	}
@@ -66,16 +66,6 @@ func run(a *app.App, source *realmsource.Source, asJSON bool) error {
 		return app.Failed
 	}
 	return err
-}
-
-func readNameRules(a *app.App) (names.Rules, error) {
-	switch strings.ToLower(strings.TrimSpace(a.Getenv(settings.NameRules))) {
-	case "", "contract":
-		return names.Contract, nil
-	case "keycloak":
-		return names.Keycloak, nil
-	}
-	return 0, fmt.Errorf("%s must be contract or keycloak", settings.NameRules)
 }
 
 // readFallback fails on a broken file, where a service would only warn: nothing could be checked.

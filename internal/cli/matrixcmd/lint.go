@@ -11,7 +11,6 @@ import (
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/guard/matrix"
-	"github.com/umaauthz/rbac/umaauthz"
 )
 
 type lintOptions struct {
@@ -56,7 +55,11 @@ Exit codes: 0 no errors, 1 errors, 2 bad usage, or a file that cannot be read at
 }
 
 func lint(a *app.App, path string, opts lintOptions) error {
-	rules, err := nameRules(a)
+	byDefault := names.Contract
+	if a.Provider() != app.Keycloak {
+		byDefault = names.Keycloak
+	}
+	rules, err := a.NameRules(byDefault)
 	if err != nil {
 		return err
 	}
@@ -84,21 +87,6 @@ func lint(a *app.App, path string, opts lintOptions) error {
 		return app.Failed
 	}
 	return err
-}
-
-func nameRules(a *app.App) (names.Rules, error) {
-	switch umaauthz.NameRules(settings.NewReader(a.Getenv).Word(settings.NameRules)) {
-	case "":
-		if a.Provider() != app.Keycloak {
-			return names.Keycloak, nil
-		}
-		return names.Contract, nil
-	case umaauthz.NameRulesContract:
-		return names.Contract, nil
-	case umaauthz.NameRulesKeycloak:
-		return names.Keycloak, nil
-	}
-	return 0, fmt.Errorf("%s must be %s or %s", settings.NameRules, umaauthz.NameRulesContract, umaauthz.NameRulesKeycloak)
 }
 
 func (r lintReport) print(a *app.App, withRealm bool) error {

@@ -26,7 +26,7 @@ func ReadPair(cmd *cobra.Command, args []string) (names.Pair, error) {
 	if err == nil && (pair.Resource == "" || pair.Scope == "") {
 		err = app.UsageError(cmd, "a name is empty: write RESOURCE#SCOPE, or RESOURCE for one that has no scopes")
 	}
-	return names.Pair(pair), err
+	return pair, err
 }
 
 // FindPair returns the model's pair that is written as asked, which may split at another "#".

@@ -73,8 +73,8 @@ func start(ctx context.Context, sp spec, opts Options) (*Server, error) {
 	return s, nil
 }
 
-// LogPath names the file that holds the server's output.
-func (s *Server) LogPath() string { return filepath.Join(s.opts.Dir, "server.log") }
+// logPath names the file that holds the server's output.
+func (s *Server) logPath() string { return filepath.Join(s.opts.Dir, "server.log") }
 
 func (s *Server) launch(ctx context.Context) error {
 	// Without this check another program's answers would pass for readiness.
@@ -90,7 +90,7 @@ func (s *Server) launch(ctx context.Context) error {
 	}
 	if err != nil {
 		s.Kill()
-		log, _ := os.ReadFile(s.LogPath())
+		log, _ := os.ReadFile(s.logPath())
 		if ctx.Err() != nil {
 			log = nil // interrupted: the log explains nothing
 		}
@@ -100,7 +100,7 @@ func (s *Server) launch(ctx context.Context) error {
 }
 
 func (s *Server) spawn() error {
-	log, err := os.OpenFile(s.LogPath(), os.O_CREATE|os.O_WRONLY|os.O_APPEND, 0o600)
+	log, err := os.OpenFile(s.logPath(), os.O_CREATE|os.O_WRONLY|os.O_APPEND, 0o600)
 	if err != nil {
 		return err
 	}

@@ -61,7 +61,7 @@ var limits = [][]string{
 	{"nesting of files", "internal/base/yamlfile.maxDepth = internal/base/jsonfile.maxDepth"},
 	{"YAML aliases", "internal/base/yamlfile.maxRepeated"},
 	{"fallback rules", "internal/check/fallback.MaxFileBytes"},
-	{"key files", "internal/keycloak/trust.maxKeysBytes"},
+	{"key files", "internal/keycloak/trust.MaxKeysBytes"},
 	{"CA and env files", "internal/base/httpx.maxCAFile = internal/cli/envfile.MaxSize"},
 	{"role table", "umaauthz/roletable.maxFileBytes", "umaauthz/roletable.maxEntries", "umaauthz/roletable.maxSpans"},
 	{"routes", "internal/guard/matrix.MaxFileSize", "internal/guard/routes.maxRows", "internal/guard/routes.maxSegments", "internal/guard/routes.maxShapes"},

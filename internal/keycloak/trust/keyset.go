@@ -12,7 +12,8 @@ import (
 )
 
 const (
-	maxKeysBytes = 2 << 20
+	// MaxKeysBytes is the size limit of a file of keys.
+	MaxKeysBytes = 2 << 20
 	// maxKeyAge bounds how long a key that Keycloak withdrew can go on being trusted.
 	maxKeyAge = 7 * 24 * time.Hour
 )
@@ -60,7 +61,7 @@ func ParseKeys(jwks []byte) ([]jose.JSONWebKey, error) {
 }
 
 func readKeyFile(path, issuer string) (*keySet, error) {
-	text, err := textfile.Read(path, maxKeysBytes)
+	text, err := textfile.Read(path, MaxKeysBytes)
 	if err != nil {
 		return nil, err
 	}

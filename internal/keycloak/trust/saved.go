@@ -37,7 +37,7 @@ func saveKeys(stateDir string, saved savedKeys) error {
 
 func loadKeys(stateDir, realm string) (*keySet, error) {
 	path := savedPath(stateDir, realm)
-	data, err := textfile.ReadPrivate(path, maxKeysBytes)
+	data, err := textfile.ReadPrivate(path, MaxKeysBytes)
 	if err != nil {
 		return nil, err
 	}
