@@ -8,11 +8,11 @@ import (
 
 // Over returns base with the table laid over it. The table's users can log in
 // too, its pairs exist too, and its grants and revocations beat base's decisions.
-func (t *Table) Over(base Judge) Judge { return overlay{t, base} }
+func (t *Table) Over(base Realm) Realm { return overlay{t, base} }
 
 type overlay struct {
 	table *Table
-	base  Judge
+	base  Realm
 }
 
 func (o overlay) Login(c Credentials) (Identity, error) {
@@ -42,12 +42,8 @@ func indexOf(resources []Resource, name string) int {
 	return slices.IndexFunc(resources, func(r Resource) bool { return r.Name == name })
 }
 
-func (o overlay) Decide(resourceServer string, caller Identity, r Resource) ([]string, bool) {
-	return DecideOne(o, resourceServer, caller, r)
-}
-
-func (o overlay) Judge(resourceServer string, caller Identity, asked []Resource) ([]Resource, error) {
-	byBase, err := o.base.Judge(resourceServer, caller, asked)
+func (o overlay) Decide(resourceServer string, caller Identity, asked []Resource) ([]Resource, error) {
+	byBase, err := o.base.Decide(resourceServer, caller, asked)
 	if err != nil || resourceServer != o.table.resourceServer {
 		return byBase, err
 	}
@@ -56,25 +52,15 @@ func (o overlay) Judge(resourceServer string, caller Identity, asked []Resource)
 	var held []Resource
 	for _, r := range asked {
 		i := indexOf(byBase, r.Name)
-		lacks := func(scope string) bool {
+		r, ok := r.keep(func(scope string) bool {
 			if granted, said := o.table.grants[grant{caller.Name, names.Pair{Resource: r.Name, Scope: scope}}]; said {
-				return !granted
+				return granted
 			}
-			return i < 0 || scope != "" && !slices.Contains(byBase[i].Scopes, scope)
-		}
-		whole := len(r.Scopes) == 0 && !lacks("")
-		if r.Scopes = slices.DeleteFunc(slices.Clone(r.Scopes), lacks); whole || len(r.Scopes) > 0 {
+			return i >= 0 && (scope == "" || slices.Contains(byBase[i].Scopes, scope))
+		})
+		if ok {
 			held = append(held, r)
 		}
 	}
 	return held, nil
-}
-
-// DecideOne is Realm.Decide for a Judge.
-func DecideOne(j Judge, resourceServer string, caller Identity, r Resource) ([]string, bool) {
-	held, err := j.Judge(resourceServer, caller, []Resource{r})
-	if err != nil || len(held) == 0 {
-		return nil, false
-	}
-	return held[0].Scopes, true
 }

@@ -11,19 +11,10 @@ type Realm interface {
 	// Catalog lists what a resource server protects. Its errors are
 	// ErrUnknownClient and ErrNoAuthorization.
 	Catalog(resourceServer string) (Catalog, error)
-	// Decide returns those of the resource's scopes that the caller holds, and
-	// whether anything was granted. The resource carries only the scopes that
-	// were asked for; one without scopes is granted or refused whole.
-	Decide(resourceServer string, caller Identity, resource Resource) (scopes []string, granted bool)
-}
-
-// A Judge is a Realm that decides a whole request at once, and can fail it. The
-// Server then calls Judge in place of Decide.
-type Judge interface {
-	Realm
-	// Judge returns the asked resources of which something is granted, each with
-	// the scopes that the caller holds. An error is a 500.
-	Judge(resourceServer string, caller Identity, asked []Resource) ([]Resource, error)
+	// Decide returns the asked resources on which the caller is granted something, each with the
+	// scopes that the caller holds. An asked resource carries only the scopes that were asked for,
+	// and one without scopes is granted or refused as a whole. An error makes the Server answer 500.
+	Decide(resourceServer string, caller Identity, asked []Resource) (held []Resource, err error)
 }
 
 // A Refusal is an error of Login that gives its own answer.

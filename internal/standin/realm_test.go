@@ -22,8 +22,11 @@ func (byDepartment) Catalog(string) (standin.Catalog, error) {
 	return standin.Catalog{Scopes: scopes, Resources: []standin.Resource{{ID: "1", Name: "ledger", Scopes: scopes}}}, nil
 }
 
-func (byDepartment) Decide(server string, caller standin.Identity, r standin.Resource) ([]string, bool) {
-	return r.Scopes, server == "books" && caller.Claims["department"] == "finance"
+func (byDepartment) Decide(server string, caller standin.Identity, asked []standin.Resource) ([]standin.Resource, error) {
+	if server == "books" && caller.Claims["department"] == "finance" {
+		return asked, nil
+	}
+	return nil, nil
 }
 
 func TestAnotherRealmPlugsIn(t *testing.T) {

@@ -94,7 +94,7 @@ func (t *Table) Login(c Credentials) (Identity, error) {
 	defer t.mu.Unlock()
 	if c.Username != "" {
 		user := t.users[c.Username]
-		if !user.hasPassword(c.Password) {
+		if !SameSecret(user.Password, c.Password) {
 			return Identity{}, ErrBadPassword
 		}
 		return user.Identity(c.ClientID), nil
@@ -103,14 +103,15 @@ func (t *Table) Login(c Credentials) (Identity, error) {
 	if !known {
 		return Identity{}, ErrUnknownClient
 	}
-	if !client.hasPassword(c.ClientSecret) {
+	if !SameSecret(client.Password, c.ClientSecret) {
 		return Identity{}, ErrBadClientSecret
 	}
 	return client.identity(c.ClientID, serviceAccountPrefix+c.ClientID), nil
 }
 
-func (u User) hasPassword(password string) bool {
-	return u.Password != "" && subtle.ConstantTimeCompare([]byte(u.Password), []byte(password)) == 1
+// SameSecret compares two passwords or secrets in constant time. An empty want matches nothing.
+func SameSecret(want, got string) bool {
+	return want != "" && subtle.ConstantTimeCompare([]byte(want), []byte(got)) == 1
 }
 
 // Catalog implements Realm.
@@ -147,17 +148,26 @@ func catalogOf(defined map[names.Pair]bool) *Catalog {
 }
 
 // Decide implements Realm.
-func (t *Table) Decide(_ string, caller Identity, r Resource) ([]string, bool) {
+func (t *Table) Decide(_ string, caller Identity, asked []Resource) (held []Resource, err error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if len(r.Scopes) == 0 {
-		return nil, t.grants[grant{caller.Name, names.Pair{Resource: r.Name}}]
-	}
-	var held []string
-	for _, scope := range r.Scopes {
-		if t.grants[grant{caller.Name, names.Pair{Resource: r.Name, Scope: scope}}] {
-			held = append(held, scope)
+	for _, r := range asked {
+		holds := func(scope string) bool {
+			return t.grants[grant{caller.Name, names.Pair{Resource: r.Name, Scope: scope}}]
+		}
+		if r, ok := r.keep(holds); ok {
+			held = append(held, r)
 		}
 	}
-	return held, len(held) > 0
+	return held, nil
+}
+
+// keep returns r with only the scopes for which holds is true, and reports whether anything is
+// granted. For a resource without scopes, it calls holds with the empty scope.
+func (r Resource) keep(holds func(scope string) bool) (Resource, bool) {
+	if len(r.Scopes) == 0 {
+		return r, holds("")
+	}
+	r.Scopes = slices.DeleteFunc(slices.Clone(r.Scopes), func(scope string) bool { return !holds(scope) })
+	return r, len(r.Scopes) > 0
 }

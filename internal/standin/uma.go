@@ -75,7 +75,7 @@ func (s *Server) permissions(caller Identity, form url.Values) ([]permission, *a
 	if refused != nil {
 		return nil, refused
 	}
-	held, err := s.judge(audience, caller, asked)
+	held, err := s.cfg.Realm.Decide(audience, caller, asked)
 	if err != nil {
 		return nil, policyError()
 	}
@@ -84,18 +84,6 @@ func (s *Server) permissions(caller Identity, form url.Values) ([]permission, *a
 		granted = append(granted, permission{resource.Scopes, resource.ID, resource.Name})
 	}
 	return granted, nil
-}
-
-func (s *Server) judge(audience string, caller Identity, asked []Resource) (held []Resource, err error) {
-	if judge, ok := s.cfg.Realm.(Judge); ok {
-		return judge.Judge(audience, caller, asked)
-	}
-	for _, resource := range asked {
-		if scopes, ok := s.cfg.Realm.Decide(audience, caller, resource); ok {
-			held = append(held, Resource{resource.ID, resource.Name, scopes})
-		}
-	}
-	return held, nil
 }
 
 func (s *Server) catalog(form url.Values) (Catalog, *answer) {

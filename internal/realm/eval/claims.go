@@ -63,7 +63,7 @@ func (s *Subject) doubtAbout(path ...string) string {
 		return ""
 	}
 	if slices.Contains([]string{"exp", "iat", "jti", "iss", "sid"}, path[0]) {
-		return "the claim " + quote(path[0]) + " is made at login"
+		return "the claim " + Quote(path[0]) + " is made at login"
 	}
 	key, why := strings.Join(path, pathJoint)+pathJoint, ""
 	for doubted, reason := range s.doubts {
@@ -81,9 +81,9 @@ func (s *Subject) write(mapper export.Mapper, claim string, values claimValues) 
 		slices.Contains([]string{"jti", "typ", "iat", "exp", "iss", "scope", "nonce", "session_state"}, path[0]) {
 		return
 	}
-	unsure := func(why string) { s.doubt(claim, fmt.Sprintf("mapper %s %s", quote(mapper.Name), why)) }
+	unsure := func(why string) { s.doubt(claim, fmt.Sprintf("mapper %s %s", Quote(mapper.Name), why)) }
 	if found := placeholderIn(values.texts...); found != "" {
-		s.doubt(claim, unfilledText("the claim "+quote(claim), found))
+		s.doubt(claim, unfilledText("the claim "+Quote(claim), found))
 		return
 	}
 	value, ok := values.typed(mapper.Config[jsonType])
@@ -106,7 +106,7 @@ func (s *Subject) write(mapper export.Mapper, claim string, values claimValues) 
 	}
 	isRoleMapper := mapper.Type == RealmRoleMapper || mapper.Type == ClientRoleMapper
 	if (path[0] == "realm_access" || path[0] == "resource_access") && (!isRoleMapper || !values.list || !isRolesPath(path)) {
-		s.doubt(path[0], fmt.Sprintf("mapper %s writes into %s in a way that can replace or break its roles", quote(mapper.Name), quote(path[0])))
+		s.doubt(path[0], fmt.Sprintf("mapper %s writes into %s in a way that can replace or break its roles", Quote(mapper.Name), Quote(path[0])))
 	}
 }
 

@@ -63,7 +63,7 @@ func (m *Model) chooseServer(id string) (*export.Client, error) {
 	case id == "":
 		return nil, fmt.Errorf("the realm has several resource servers: choose the client, one of %s", quoteAll(ids))
 	case !slices.Contains(ids, id):
-		return nil, fmt.Errorf("the realm has no resource server %s: choose the client, one of %s", quote(id), quoteAll(ids))
+		return nil, fmt.Errorf("the realm has no resource server %s: choose the client, one of %s", Quote(id), quoteAll(ids))
 	}
 	return m.clients[id], nil
 }
@@ -100,19 +100,9 @@ func (c *compiler) oneOf(p *Policy, key, value string, choices ...string) string
 		return value
 	}
 	if value != "" {
-		c.fault(p, Problem{Kind: BadValue, Text: fmt.Sprintf("%s has the %s %s: use one of %s", describe(p), key, quote(value), quoteAll(choices))})
+		c.fault(p, Problem{Kind: BadValue, Text: fmt.Sprintf("%s has the %s %s: use one of %s", p.Describe(), key, Quote(value), quoteAll(choices))})
 	}
 	return choices[0]
-}
-
-func describe(p *Policy) string {
-	switch {
-	case p == nil:
-		return "the resource server"
-	case p.IsPermission():
-		return "permission " + quote(p.Name)
-	}
-	return "policy " + quote(p.Name)
 }
 
 func (c *compiler) fault(p *Policy, problem Problem) {
@@ -126,12 +116,12 @@ func (c *compiler) fault(p *Policy, problem Problem) {
 }
 
 func (c *compiler) lacks(p *Policy, what, name string) {
-	c.fault(p, Problem{Kind: MissingReference, Missing: name, Text: missingText(describe(p), what, name)})
+	c.fault(p, Problem{Kind: MissingReference, Missing: name, Text: missingText(p.Describe(), what, name)})
 }
 
 func (c *compiler) drops(p *Policy, what, name string) {
 	c.fault(p, Problem{Kind: DroppedReference, Missing: name, Text: fmt.Sprintf(
-		"%s names the %s %s, which does not exist, so Keycloak drops it from the policy", describe(p), what, quote(name))})
+		"%s names the %s %s, which does not exist, so Keycloak drops it from the policy", p.Describe(), what, Quote(name))})
 }
 
 func (c *compiler) addScope(ref export.Ref) string {
@@ -204,7 +194,7 @@ func (c *compiler) declarePolicies(all []export.Policy) (defs []export.Policy) {
 	for _, def := range all {
 		p := c.policies[def.Name]
 		if p != nil {
-			c.fault(p, Problem{Kind: BadValue, Text: describe(p) + " stands twice, and Keycloak would blend the two: rename one"})
+			c.fault(p, Problem{Kind: BadValue, Text: p.Describe() + " stands twice, and Keycloak would blend the two: rename one"})
 			continue
 		}
 		p = &Policy{Name: def.Name, Type: def.Type, Config: def.Config, index: len(defs)}
@@ -233,9 +223,9 @@ func (c *compiler) breakCycles() {
 			switch below := depth[part.index]; {
 			case below == onPath:
 				c.fault(p, Problem{Kind: Cycle, Text: fmt.Sprintf("policies form a cycle, through %s and back to %s: remove one link",
-					quoteAll(path[slices.Index(path, part.Name):]), quote(part.Name))})
+					quoteAll(path[slices.Index(path, part.Name):]), Quote(part.Name))})
 			case below == 0 || below > MaxNesting:
-				c.fault(p, Problem{Kind: BadValue, Text: fmt.Sprintf("%s nests deeper than the limit of %d policies", describe(p), MaxNesting)})
+				c.fault(p, Problem{Kind: BadValue, Text: fmt.Sprintf("%s nests deeper than the limit of %d policies", p.Describe(), MaxNesting)})
 			default:
 				deepest = max(deepest, below)
 				return false

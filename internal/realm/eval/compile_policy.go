@@ -41,9 +41,9 @@ func (c *compiler) compilePolicy(p *Policy, def export.Policy) {
 	case TypeRegex:
 		c.compileRegex(p)
 	default:
-		p.Doubt = fmt.Sprintf("%s has the type %s, which only the server can evaluate", describe(p), quote(p.Type))
+		p.Doubt = fmt.Sprintf("%s has the type %s, which only the server can evaluate", p.Describe(), Quote(p.Type))
 		if p.Type == "js" || strings.HasPrefix(p.Type, "script-") {
-			p.Doubt = describe(p) + " is a script, which only the server can run"
+			p.Doubt = p.Describe() + " is a script, which only the server can run"
 		}
 	}
 }
@@ -52,7 +52,7 @@ func (c *compiler) compilePolicy(p *Policy, def export.Policy) {
 func list[T any](c *compiler, p *Policy, key string) []T {
 	var values []T
 	if text := p.Config[key]; text != "" && json.Unmarshal([]byte(text), &values) != nil {
-		c.fault(p, Problem{Kind: BadValue, Text: fmt.Sprintf("%s has a config %q that is not the JSON list that Keycloak expects", describe(p), key)})
+		c.fault(p, Problem{Kind: BadValue, Text: fmt.Sprintf("%s has a config %q that is not the JSON list that Keycloak expects", p.Describe(), key)})
 		return nil
 	}
 	return values
@@ -84,7 +84,7 @@ func (c *compiler) link(p *Policy, def export.Policy) {
 	p.ResourceType = p.Config[resourceTypeKey]
 	for _, part := range p.Policies {
 		if part.IsPermission() {
-			p.Doubt = cmp.Or(p.Doubt, fmt.Sprintf("%s applies %s as if it were a policy", describe(p), describe(part)))
+			p.Doubt = cmp.Or(p.Doubt, fmt.Sprintf("%s applies %s as if it were a policy", p.Describe(), part.Describe()))
 		}
 	}
 }
@@ -133,7 +133,7 @@ func (c *compiler) compileGroups(p *Policy) {
 		}
 		if group == nil && c.File.Lacks.Roles {
 			if e.Path == "" {
-				p.Doubt = describe(p) + " names a group by its id, and the file lacks groups"
+				p.Doubt = p.Describe() + " names a group by its id, and the file lacks groups"
 				continue
 			}
 			group = &Group{Name: path.Base(e.Path), Path: e.Path}
@@ -145,10 +145,10 @@ func (c *compiler) compileGroups(p *Policy) {
 		if e.ID == "" && group.hasSlash() {
 			if !c.File.Exported {
 				c.fault(p, Problem{Kind: DroppedReference, Missing: e.Path, Text: fmt.Sprintf(
-					"%s names the group %s by a path with a slash inside a name, so an import drops it: name it by its id", describe(p), quote(e.Path))})
+					"%s names the group %s by a path with a slash inside a name, so an import drops it: name it by its id", p.Describe(), Quote(e.Path))})
 				continue
 			}
-			p.Doubt = describe(p) + " names a group with a slash in its name, which an import drops and a running server keeps"
+			p.Doubt = p.Describe() + " names a group with a slash in its name, which an import drops and a running server keeps"
 		}
 		p.Groups = append(p.Groups, GroupRule{group, bool(e.ExtendChildren)})
 	}
@@ -169,13 +169,13 @@ func (c *compiler) compileUsers(p *Policy) {
 	for _, name := range list[string](c, p, "users") {
 		switch user := c.findUser(name); {
 		case user != nil:
-			p.Users, ids = append(p.Users, lowerName(user)), append(ids, c.UserID(user))
+			p.Users, ids = append(p.Users, lowerName(user)), append(ids, userID(user))
 		case c.File.Lacks.Users:
 			p.Users = append(p.Users, name)
 		case c.File.Exported: // deleted since, or kept in a store such as LDAP
 			p.absentUsers = append(p.absentUsers, name)
 			c.fault(p, Problem{Kind: DroppedReference, Missing: name, Text: fmt.Sprintf(
-				"%s names the user %s, who was deleted or is kept outside Keycloak", describe(p), quote(name))})
+				"%s names the user %s, who was deleted or is kept outside Keycloak", p.Describe(), Quote(name))})
 		default:
 			c.lacks(p, "user", name)
 		}
@@ -221,12 +221,12 @@ func (c *compiler) compileRegex(p *Policy) {
 	_, hasPattern := p.Config["pattern"]
 	switch {
 	case strings.EqualFold(p.Config["targetContextAttributes"], "true"):
-		p.Doubt = describe(p) + " reads the request's context, which only the server sees"
+		p.Doubt = p.Describe() + " reads the request's context, which only the server sees"
 	case p.Claim == "" || !hasPattern:
-		p.Doubt = describe(p) + " lacks its targetClaim or its pattern"
+		p.Doubt = p.Describe() + " lacks its targetClaim or its pattern"
 	}
 	var err error
 	if p.regex, err = compileJava(p.Pattern); err != nil {
-		p.PatternDoubt = fmt.Sprintf("%s has a pattern that Go cannot run as Java does: %v", describe(p), err)
+		p.PatternDoubt = fmt.Sprintf("%s has a pattern that Go cannot run as Java does: %v", p.Describe(), err)
 	}
 }

@@ -25,9 +25,9 @@ func (r Role) String() string {
 // Describe is "realm role `name`" or "client role `client/name`".
 func (r Role) Describe() string {
 	if r.Client == "" {
-		return "realm role " + quote(r.Name)
+		return "realm role " + Quote(r.Name)
 	}
-	return "client role " + quote(r.String())
+	return "client role " + Quote(r.String())
 }
 
 // A RoleSet is a set of roles.
@@ -102,7 +102,7 @@ func (d *Directory) missing(who, what, name string) {
 }
 
 func missingText(who, what, name string) string {
-	return fmt.Sprintf("%s names the %s %s, which does not exist: define it, or remove the reference", who, what, quote(name))
+	return fmt.Sprintf("%s names the %s %s, which does not exist: define it, or remove the reference", who, what, Quote(name))
 }
 
 func (d *Directory) hasRole(role Role) bool {
@@ -193,7 +193,7 @@ func (d *Directory) addGroups(parent *Group, defs []export.Group) {
 		if parent != nil {
 			group.Path = parent.Path + group.Path
 		}
-		d.defineGranted("group "+quote(group.Path), group.Roles)
+		d.defineGranted("group "+Quote(group.Path), group.Roles)
 		d.Groups = append(d.Groups, group)
 		d.groups[group.Path] = group
 		if def.ID != "" {
@@ -205,13 +205,13 @@ func (d *Directory) addGroups(parent *Group, defs []export.Group) {
 
 func (d *Directory) addUser(user *export.User) {
 	name := strings.ToLower(user.Username)
-	who := "user " + quote(name)
+	who := "user " + Quote(name)
 	if name == "" || d.users[name] != nil {
 		d.faults = append(d.faults, Problem{Kind: BadValue, Text: who + " has no name or stands twice: give each user a name of its own"})
 		return
 	}
 	d.names = append(d.names, name)
-	d.users[name], d.usersByID[d.UserID(user)] = user, user
+	d.users[name], d.usersByID[userID(user)] = user, user
 	d.defineGranted(who, DirectRoles(user))
 	for _, path := range user.Groups {
 		if d.Group(path) == nil && !d.file.Lacks.Roles {
@@ -250,8 +250,8 @@ func (d *Directory) Users() []string { return d.names }
 // LookupUser finds a user by name, in any letter case, or returns nil.
 func (d *Directory) LookupUser(name string) *export.User { return d.users[strings.ToLower(name)] }
 
-// UserID returns the user's id, or a steady made-up one where the file leaves it to the server.
-func (d *Directory) UserID(user *export.User) string {
+// userID returns the user's id, or a steady made-up one where the file leaves it to the server.
+func userID(user *export.User) string {
 	if user.ID != "" {
 		return user.ID
 	}
@@ -269,18 +269,3 @@ func (d *Directory) Client(id string) *export.Client { return d.clients[id] }
 
 // ClientScope finds a client scope, built-in or not, by name, or returns nil.
 func (d *Directory) ClientScope(name string) *export.ClientScope { return d.clientScopes[name] }
-
-func quote(name string) string { return "`" + name + "`" }
-
-// quoteAll lists names for a sentence, and cuts a long list short.
-func quoteAll(names []string) string {
-	const shown = 8
-	if len(names) == 0 {
-		return "none"
-	}
-	text := quote(strings.Join(names[:min(len(names), shown)], "`, `"))
-	if len(names) > shown {
-		text += fmt.Sprintf(" and %d more", len(names)-shown)
-	}
-	return text
-}

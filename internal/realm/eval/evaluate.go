@@ -125,7 +125,7 @@ func (e *Evaluation) decide(pair names.Pair) vote {
 	var v vote
 	for _, c := range plan.Permissions {
 		if !c.IsPermission() { // such as one that a resource's owner made
-			return mayThrow(describe(c.Policy) + " is tied to the resource, but is neither a resource nor a scope permission")
+			return mayThrow(c.Policy.Describe() + " is tied to the resource, but is neither a resource nor a scope permission")
 		}
 		// One for another scope has no vote, but is evaluated, and so can throw.
 		part := e.vote(c.Policy)
@@ -148,7 +148,7 @@ func (e *Evaluation) ownerDoubt(pair names.Pair) string {
 	s := e.subject
 	for _, r := range e.model.resources[pair.Resource] {
 		if r.Owner != "" && (r.Owner == s.Name || r.Owner == s.Claims["sub"] || s.Name == "") {
-			return fmt.Sprintf("resource %s belongs to the user %s, and what users own is not modelled", quote(r.Name), quote(r.Owner))
+			return fmt.Sprintf("resource %s belongs to the user %s, and what users own is not modelled", Quote(r.Name), Quote(r.Owner))
 		}
 	}
 	return ""
@@ -228,15 +228,15 @@ func (e *Evaluation) Decide(pair names.Pair) Decision {
 	case plan != nil:
 		return Decision{Verdict: v.verdict, Cause: e.cause(plan, v.verdict)}
 	case pair.Scope != "" && !m.scopes[pair.Scope]:
-		return Decision{Deny, "the resource server has no scope " + quote(pair.Scope), NoSuchScope}
+		return Decision{Deny, "the resource server has no scope " + Quote(pair.Scope), NoSuchScope}
 	case e.subject.isServiceAccount() && e.subject.Claims["azp"] == m.Server.ClientID: // it gets a plain 403
-		return Decision{Verdict: Deny, Cause: "the resource server has no " + quote(pair.String())}
+		return Decision{Verdict: Deny, Cause: "the resource server has no " + Quote(pair.String())}
 	case m.resource(pair.Resource, "") != nil:
-		return Decision{Deny, "resource " + quote(pair.Resource) + " has no scope " + quote(pair.Scope), NoSuchResource}
+		return Decision{Deny, "resource " + Quote(pair.Resource) + " has no scope " + Quote(pair.Scope), NoSuchResource}
 	case m.resources[pair.Resource] != nil:
-		return Decision{Deny, "resource " + quote(pair.Resource) + " belongs to another user", NoSuchResource}
+		return Decision{Deny, "resource " + Quote(pair.Resource) + " belongs to another user", NoSuchResource}
 	}
-	return Decision{Deny, "the resource server has no resource " + quote(pair.Resource), NoSuchResource}
+	return Decision{Deny, "the resource server has no resource " + Quote(pair.Resource), NoSuchResource}
 }
 
 func (e *Evaluation) cause(plan *Plan, verdict Verdict) string {

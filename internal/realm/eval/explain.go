@@ -56,7 +56,7 @@ func (e *Evaluation) Explain(pair names.Pair) *Explanation {
 		if why := e.whyIgnored(plan, c); why != "" {
 			node.Ignored, node.Fact = true, why
 		} else if c.ByType && !c.ByName {
-			node.Fact += "; applies by the type " + quote(c.ResourceType)
+			node.Fact += "; applies by the type " + Quote(c.ResourceType)
 		}
 		x.Permissions = append(x.Permissions, node)
 	}
@@ -120,13 +120,13 @@ func (e *Evaluation) fact(p *Policy) string {
 		values, fromClaim, _ := e.groupValues(p)
 		source := "the user's groups are "
 		if fromClaim {
-			source = "the claim " + quote(p.Claim) + " holds "
+			source = "the claim " + Quote(p.Claim) + " holds "
 		}
-		return "wants " + wantedGroups(p) + "; " + source + quoteAll(values)
+		return "wants " + p.WantedGroups() + "; " + source + quoteAll(values)
 	case TypeUser:
 		return e.userFact(p, passes)
 	case TypeClient:
-		return fmt.Sprintf("wants a token of %s; this one is of %s", quoteAll(p.Clients), quote(fmt.Sprint(cmp.Or(s.Claims["azp"], any("")))))
+		return fmt.Sprintf("wants a token of %s; this one is of %s", quoteAll(p.Clients), Quote(fmt.Sprint(cmp.Or(s.Claims["azp"], any("")))))
 	case TypeClientScope:
 		return "wants " + wantedScopes(p) + "; the token has " + quoteAll(s.scopeWords())
 	case TypeRegex:
@@ -169,37 +169,25 @@ func (e *Evaluation) userFact(p *Policy, passes bool) string {
 	name := e.subject.Name
 	switch listed := slices.Contains(p.Users, name); {
 	case listed && !passes && e.subject.isServiceAccount():
-		return "lists " + quote(name) + ", but a service account never matches: use a client policy"
+		return "lists " + Quote(name) + ", but a service account never matches: use a client policy"
 	case passes && !listed && e.subject.User != nil:
-		return "does not list " + quote(name) + ", but the id of a listed user contains this user's"
+		return "does not list " + Quote(name) + ", but the id of a listed user contains this user's"
 	case passes:
-		return "lists " + quote(name)
+		return "lists " + Quote(name)
 	}
-	return "does not list " + quote(name) + ", only " + quoteAll(p.Users)
+	return "does not list " + Quote(name) + ", only " + quoteAll(p.Users)
 }
 
 func (e *Evaluation) regexFact(p *Policy, passes bool) string {
 	_, values := e.testRegex(p)
 	if len(values) == 0 {
-		return "the token has no claim " + quote(p.Claim)
+		return "the token has no claim " + Quote(p.Claim)
 	}
 	verb := "does not match"
 	if passes {
 		verb = "matches"
 	}
-	return fmt.Sprintf("the claim %s is %s, which %s %s", quote(p.Claim), quote(safetext.Cut(values[0], 200)), verb, quote(p.Pattern))
-}
-
-func wantedGroups(p *Policy) string {
-	var wanted []string
-	for _, rule := range p.Groups {
-		text := quote(rule.Group.Path)
-		if rule.ExtendChildren {
-			text += " with its subgroups"
-		}
-		wanted = append(wanted, text)
-	}
-	return cmp.Or(strings.Join(wanted, " or "), "no group that exists")
+	return fmt.Sprintf("the claim %s is %s, which %s %s", Quote(p.Claim), Quote(safetext.Cut(values[0], 200)), verb, Quote(p.Pattern))
 }
 
 func wantedScopes(p *Policy) string {

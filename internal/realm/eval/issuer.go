@@ -36,12 +36,12 @@ func (m *Model) NewIssuer(clientID string, optionalScopes ...string) (*Issuer, e
 	}
 	client := m.clients[clientID]
 	if client == nil {
-		return nil, fmt.Errorf("the realm has no client %s to issue tokens: give a client id", quote(clientID))
+		return nil, fmt.Errorf("the realm has no client %s to issue tokens: give a client id", Quote(clientID))
 	}
 	names, optional := m.scopeNames(client)
 	for _, name := range optionalScopes {
 		if name != "openid" && !slices.Contains(optional, name) && !slices.Contains(names, name) {
-			return nil, fmt.Errorf("client %s has no client scope %s: its optional ones are %s", quote(clientID), quote(name), quoteAll(optional))
+			return nil, fmt.Errorf("client %s has no client scope %s: its optional ones are %s", Quote(clientID), Quote(name), quoteAll(optional))
 		}
 	}
 	names = slices.Concat(names, optionalScopes)
@@ -97,7 +97,8 @@ func (i *Issuer) active(all []export.Mapper) (mappers []export.Mapper) {
 	return mappers
 }
 
-func (s *IssuerScope) appliesTo(held RoleSet) bool {
+// AppliesTo reports whether Keycloak applies the client scope to a user who holds these roles.
+func (s *IssuerScope) AppliesTo(held RoleSet) bool {
 	for role := range s.Gate {
 		if held[role] {
 			return true
@@ -121,7 +122,7 @@ func (m *Model) whyNotInToken(issuer *Issuer, role Role, held RoleSet) string {
 	if s.tokenRole(role) != Deny {
 		return ""
 	}
-	client := quote(issuer.Client.ClientID)
+	client := Quote(issuer.Client.ClientID)
 	kind, claim := RealmRoleMapper, "realm_access.roles"
 	if role.Client != "" {
 		kind, claim = ClientRoleMapper, "resource_access.${client_id}.roles"
@@ -132,10 +133,10 @@ func (m *Model) whyNotInToken(issuer *Issuer, role Role, held RoleSet) string {
 	for _, scope := range issuer.Scopes {
 		for _, mapper := range scope.Mappers {
 			if mapper.Type == RoleNameMapper && mapperRole(mapper.Config["role"]) == role {
-				return fmt.Sprintf("mapper %s renames the role: remove it, or set fetchRoles on the policy", quote(mapper.Name))
+				return fmt.Sprintf("mapper %s renames the role: remove it, or set fetchRoles on the policy", Quote(mapper.Name))
 			}
-			if mapper.Type == kind && mapper.Config[claimName] == claim && !scope.appliesTo(held) {
-				return fmt.Sprintf("client scope %s, which maps roles, applies only to holders of its own roles: remove its scope mappings", quote(scope.Name))
+			if mapper.Type == kind && mapper.Config[claimName] == claim && !scope.AppliesTo(held) {
+				return fmt.Sprintf("client scope %s, which maps roles, applies only to holders of its own roles: remove its scope mappings", Quote(scope.Name))
 			}
 		}
 	}
@@ -143,5 +144,5 @@ func (m *Model) whyNotInToken(issuer *Issuer, role Role, held RoleSet) string {
 		return fmt.Sprintf("client %s issues lightweight tokens: set lightweight.claim on its role mappers, or fetchRoles on the policy", client)
 	}
 	return fmt.Sprintf("no mapper of client %s puts it in %s: add an %s with that claim.name, multivalued and access.token.claim true, and no prefix",
-		client, quote(claim), kind)
+		client, Quote(claim), kind)
 }

@@ -84,7 +84,7 @@ func (m *Model) mint(s *Subject, issuer *Issuer) {
 	var words []string
 	var mappers []export.Mapper
 	for i := range issuer.Scopes {
-		if scope := &issuer.Scopes[i]; scope.appliesTo(s.Held) {
+		if scope := &issuer.Scopes[i]; scope.AppliesTo(s.Held) {
 			mappers = append(mappers, scope.Mappers...)
 			if scope.Listed {
 				words = append(words, scope.Name)
@@ -172,7 +172,7 @@ func (m *Model) apply(s *Subject, mapper export.Mapper, roles map[string][]strin
 	case sessionNoteMapper:
 		s.mapSessionNote(mapper)
 	default:
-		why := fmt.Sprintf("mapper %s has the type %s, which only the server can run", quote(mapper.Name), quote(mapper.Type))
+		why := fmt.Sprintf("mapper %s has the type %s, which only the server can run", Quote(mapper.Name), Quote(mapper.Type))
 		if mapper.Type == unfilledMapper {
 			why = config[unfilledMapper]
 		}
@@ -217,12 +217,12 @@ func (s *Subject) mapSessionNote(mapper export.Mapper) {
 	case note == "client_id":
 		s.write(mapper, mapper.Config[claimName], single(s.User.ServiceAccountClientID))
 	default:
-		s.doubt(mapper.Config[claimName], fmt.Sprintf("mapper %s reads the login session", quote(mapper.Name)))
+		s.doubt(mapper.Config[claimName], fmt.Sprintf("mapper %s reads the login session", Quote(mapper.Name)))
 	}
 }
 
 func (m *Model) mapID(s *Subject, mapper export.Mapper, claim string) {
-	s.write(mapper, claim, single(m.UserID(s.User)))
+	s.write(mapper, claim, single(userID(s.User)))
 	if s.User.ID == "" {
 		s.doubt(claim, "the file leaves the user's id to the server")
 	}
@@ -241,7 +241,7 @@ func (m *Model) mapProperty(s *Subject, mapper export.Mapper) {
 	case "enabled":
 		s.write(mapper, claim, single(fmt.Sprint(s.User.Enabled)))
 	case "createdTimestamp", "federationLink", "serviceAccountClientLink", "lastModifiedTimestamp":
-		s.doubt(claim, fmt.Sprintf("mapper %s reads the user's %s, which only the server has", quote(mapper.Name), name))
+		s.doubt(claim, fmt.Sprintf("mapper %s reads the user's %s, which only the server has", Quote(mapper.Name), name))
 	default:
 		value, _ := profileField(s.User, name)
 		s.write(mapper, claim, single(value))
@@ -286,7 +286,7 @@ func (s *Subject) attribute(config export.Config) claimValues {
 		}
 	}
 	if len(sources) > 1 && !all {
-		s.doubt(config[claimName], "several of the user's groups have the attribute "+quote(name)+", and Keycloak takes any one")
+		s.doubt(config[claimName], "several of the user's groups have the attribute "+Quote(name)+", and Keycloak takes any one")
 	}
 	slices.Sort(texts)
 	values.texts, values.unordered = slices.Compact(texts), true

@@ -34,7 +34,7 @@ func placeholderIn(texts ...string) string {
 }
 
 func unfilledText(who, found string) string {
-	return fmt.Sprintf("%s holds the placeholder %s, which only the server can fill in: fill it in first, as envsubst does", who, quote(found))
+	return fmt.Sprintf("%s holds the placeholder %s, which only the server can fill in: fill it in first, as envsubst does", who, Quote(found))
 }
 
 func placeholderInConfig(config export.Config) string {
@@ -63,7 +63,7 @@ func (c *compiler) refuseUnfilledNames() {
 	for _, r := range settings.Resources {
 		c.refuseUnfilled(nil, "a resource's name or type", r.Name, r.Type)
 		for _, scope := range r.Scopes {
-			c.refuseUnfilled(nil, "a scope of resource "+quote(r.Name), scope.Name)
+			c.refuseUnfilled(nil, "a scope of resource "+Quote(r.Name), scope.Name)
 		}
 	}
 }
@@ -71,14 +71,14 @@ func (c *compiler) refuseUnfilledNames() {
 // hasUnfilledRule puts a policy in doubt. A permission is not spared: what it covers must be known.
 func (c *compiler) hasUnfilledRule(p *Policy) bool {
 	if p.IsPermission() {
-		c.refuseUnfilled(p, describe(p), p.Config[resourceTypeKey])
+		c.refuseUnfilled(p, p.Describe(), p.Config[resourceTypeKey])
 		return false
 	}
 	found := placeholderInConfig(p.Config)
 	if found == "" || p.Type == "js" { // there it is a template
 		return false
 	}
-	p.Doubt = unfilledText(describe(p), found)
+	p.Doubt = unfilledText(p.Describe(), found)
 	return true
 }
 
@@ -91,7 +91,7 @@ func (m *Model) checkFilledIn(client *export.Client, scopes []string) error {
 		}
 	}
 	if found := placeholderIn(texts...); found != "" {
-		return errors.New(unfilledText("a client scope or an attribute of client "+quote(client.ClientID), found))
+		return errors.New(unfilledText("a client scope or an attribute of client "+Quote(client.ClientID), found))
 	}
 	return nil
 }
@@ -104,7 +104,7 @@ func doubtIfUnfilled(mapper export.Mapper) export.Mapper {
 	if found == "" {
 		return mapper
 	}
-	config := export.Config{unfilledMapper: unfilledText("mapper "+quote(mapper.Name), found)}
+	config := export.Config{unfilledMapper: unfilledText("mapper "+Quote(mapper.Name), found)}
 	if claim := cmp.Or(mapper.Config[claimName], fixedClaim(mapper.Type)); !strings.Contains(claim, "${") {
 		config[claimName] = claim
 	}

@@ -39,7 +39,7 @@ func (e *Evaluation) hasRole(p *Policy, role Role) vote {
 		return sure(s.TokenRoles[role])
 	}
 	if why := e.model.recordDoubt(s); why != "" {
-		return unsure(describe(p) + " fetches the user's roles, and " + why)
+		return unsure(p.Describe() + " fetches the user's roles, and " + why)
 	}
 	if s.Claims["sub"] == nil && s.isServiceAccount() {
 		return sure(false) // Keycloak can find this account by sub alone
@@ -63,7 +63,7 @@ func (e *Evaluation) groupValues(p *Policy) (values []string, fromClaim bool, do
 		}
 	}
 	if why := e.model.recordDoubt(s); why != "" {
-		return nil, false, describe(p) + " looks up the user's groups, and " + why
+		return nil, false, p.Describe() + " looks up the user's groups, and " + why
 	}
 	for _, group := range s.Groups {
 		values = append(values, group.Path)
@@ -93,9 +93,9 @@ func (e *Evaluation) testUsers(p *Policy) vote {
 	case len(p.Users)+len(p.absentUsers) == 0 || s.isServiceAccount():
 		return sure(false)
 	case s.User == nil && len(p.absentUsers) > 0 && (s.Name == "" || slices.ContainsFunc(p.absentUsers, isSubject)):
-		return unsure(describe(p) + " lists a user whom the export does not hold")
+		return unsure(p.Describe() + " lists a user whom the export does not hold")
 	case s.User != nil:
-		return sure(strings.Contains(p.userIDs, m.UserID(s.User))) // Keycloak searches the list as text
+		return sure(strings.Contains(p.userIDs, userID(s.User))) // Keycloak searches the list as text
 	case m.File.Lacks.Users && s.Name != "":
 		return sure(slices.ContainsFunc(p.Users, isSubject))
 	case !m.File.Lacks.Users && sub != "":
@@ -104,7 +104,7 @@ func (e *Evaluation) testUsers(p *Policy) vote {
 			return sure(strings.Contains(p.userIDs, sub))
 		}
 	}
-	return unsure(describe(p) + " lists users, and the token does not say which of the file's users it is for")
+	return unsure(p.Describe() + " lists users, and the token does not say which of the file's users it is for")
 }
 
 func (e *Evaluation) testClients(p *Policy) vote {
@@ -130,9 +130,9 @@ func (e *Evaluation) testClientScopes(p *Policy) vote {
 	words := e.subject.scopeWords()
 	switch {
 	case len(words) == 0 && e.subject.issuer != nil:
-		return vote{throws: Unknown, fault: describe(p) + " reads the scope claim, which is empty unless the login asks for openid"}
+		return vote{throws: Unknown, fault: p.Describe() + " reads the scope claim, which is empty unless the login asks for openid"}
 	case len(words) == 0:
-		return throws(describe(p) + " reads the scope claim, and the token's is empty")
+		return throws(p.Describe() + " reads the scope claim, and the token's is empty")
 	}
 	var rule oneAndRequired
 	for _, entry := range p.ClientScopes {

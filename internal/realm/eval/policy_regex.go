@@ -96,7 +96,7 @@ func spell(values []any) (r reading) {
 
 // descendable returns the JSON that a dotted path starts in. Keycloak parses a text as JSON.
 func descendable(p *Policy, values []any) (root any, problem vote) {
-	why := describe(p) + " has the dotted claim " + quote(p.Claim) + ", whose first part is plain text in the token"
+	why := p.Describe() + " has the dotted claim " + Quote(p.Claim) + ", whose first part is plain text in the token"
 	// Java reads one value and ignores the rest, so only a text that cannot start one is sure to throw.
 	throwsForSure := func(value any) bool {
 		text, ok := value.(string)
@@ -203,7 +203,7 @@ func matchAll(p *Policy, found reading) vote {
 	case p.PatternDoubt != "":
 		return mayThrow(p.PatternDoubt)
 	case found.inexact:
-		return unsure(describe(p) + " matches " + quote(p.Claim) + " as Java prints it, which only the server knows")
+		return unsure(p.Describe() + " matches " + Quote(p.Claim) + " as Java prints it, which only the server knows")
 	}
 	var count tally
 	for _, text := range found.texts {
@@ -211,9 +211,9 @@ func matchAll(p *Policy, found reading) vote {
 	}
 	switch {
 	case count[Unknown] > 0:
-		return unsure(describe(p) + " meets a line break or a character on which Java's and Go's patterns differ")
+		return unsure(p.Describe() + " meets a line break or a character on which Java's and Go's patterns differ")
 	case count[Allow] > 0 && count[Deny] > 0:
-		return unsure(describe(p) + " depends on the order within " + quote(p.Claim) + ", which Keycloak does not fix")
+		return unsure(p.Describe() + " depends on the order within " + Quote(p.Claim) + ", which Keycloak does not fix")
 	}
 	return sure(count[Allow] > 0)
 }

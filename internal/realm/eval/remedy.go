@@ -38,7 +38,7 @@ func (e *Evaluation) Remedies(pair names.Pair) []string {
 		return remedies
 	}
 	if !slices.ContainsFunc(plan.Permissions, plan.Counts) {
-		return append(remedies, "needs a permission, with a policy, that covers "+quote(pair.String()))
+		return append(remedies, "needs a permission, with a policy, that covers "+Quote(pair.String()))
 	}
 	search := &search{Evaluation: e, found: map[goal][]way{}}
 	var proven []way

@@ -19,29 +19,29 @@ func (s *search) waysForLeaf(g goal, pass bool) []way {
 		return s.waysForRoles(g, pass)
 	case TypeGroup:
 		if !pass {
-			return forced("", "to be outside group "+wantedGroups(p))
+			return forced("", "to be outside group "+p.WantedGroups())
 		}
 		return s.waysToJoin(g)
 	case TypeUser:
 		if pass && s.subject.isServiceAccount() {
 			return nil
 		}
-		return forced("to be listed in "+describe(p), "to be taken off "+describe(p))
+		return forced("to be listed in "+p.Describe(), "to be taken off "+p.Describe())
 	case TypeClient:
 		return forced("a token of client "+quoteAll(p.Clients), "a token of a client other than "+quoteAll(p.Clients))
 	case TypeClientScope:
 		return forced("a token with "+wantedScopes(p), "a token without "+wantedScopes(p))
 	case TypeRegex:
-		claim := "a claim " + quote(p.Claim)
-		return forced(claim+" that matches "+quote(p.Pattern), claim+" that does not match "+quote(p.Pattern))
+		claim := "a claim " + Quote(p.Claim)
+		return forced(claim+" that matches "+Quote(p.Pattern), claim+" that does not match "+Quote(p.Pattern))
 	}
 	_, failed := s.testTime(p)
-	return forced(cmp.Or(failed, "valid limits in "+describe(p)), "a time outside the limits of "+describe(p))
+	return forced(cmp.Or(failed, "valid limits in "+p.Describe()), "a time outside the limits of "+p.Describe())
 }
 
 func (s *search) waysToJoin(g goal) (ways []way) {
 	for _, rule := range g.policy.Groups {
-		c := change{text: "membership of group " + quote(rule.Group.Path), group: rule.Group, gain: true}
+		c := change{text: "membership of group " + Quote(rule.Group.Path), group: rule.Group, gain: true}
 		// A real token's claim does not follow from the membership, so the vote is set.
 		if s.subject.issuer == nil {
 			c.policy, c.gain = g.policy, g.yes

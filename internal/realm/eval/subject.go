@@ -10,9 +10,6 @@ import (
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
-// ErrNoUser is wrapped in the error for a user that the file does not hold.
-var ErrNoUser = errors.New("no such user")
-
 // A Subject is who asks: a token, and the user behind it. It is read-only once made.
 type Subject struct {
 	// Name is the user's name. It is empty for a token that gives none.
@@ -42,11 +39,11 @@ func (m *Model) User(name string) (*Subject, error) {
 	case user != nil:
 		return m.Simulate(user, nil), nil
 	case m.File.Lacks.Clients:
-		return nil, fmt.Errorf("%w: authorization settings hold no users, roles or mappers; ask about a token, or use kc.sh export", ErrNoUser)
+		return nil, errors.New("no such user: authorization settings hold no users, roles or mappers; ask about a token, or use kc.sh export")
 	case m.File.Lacks.Users:
-		return nil, fmt.Errorf("%w: a partial export holds no users but service accounts; ask about a token, or use kc.sh export", ErrNoUser)
+		return nil, errors.New("no such user: a partial export holds no users but service accounts; ask about a token, or use kc.sh export")
 	}
-	return nil, fmt.Errorf("%w: realm %s has no user %s", ErrNoUser, quote(m.File.Name), quote(name))
+	return nil, fmt.Errorf("no such user: realm %s has no user %s", Quote(m.File.Name), Quote(name))
 }
 
 // Simulate is User for any user, made-up ones too (set Enabled): one with a single role or group
@@ -67,6 +64,19 @@ func (m *Model) Simulate(user *export.User, issuer *Issuer) *Subject {
 		s.allDoubt = lacksRoles
 	}
 	return s
+}
+
+// MadeUpUser returns an enabled user who has these roles and groups and nothing else.
+func MadeUpUser(roles []Role, groups []string) *export.User {
+	user := &export.User{Username: "(made-up user)", Enabled: true, Groups: groups, ClientRoles: map[string][]string{}}
+	for _, role := range roles {
+		if role.Client == "" {
+			user.RealmRoles = append(user.RealmRoles, role.Name)
+		} else {
+			user.ClientRoles[role.Client] = append(user.ClientRoles[role.Client], role.Name)
+		}
+	}
+	return user
 }
 
 const lacksRoles = "the file lacks the realm's roles and groups"
@@ -157,12 +167,12 @@ func (m *Model) refusal(s *Subject) string {
 	case !m.File.Enabled.Or(true):
 		return "the realm is disabled"
 	case !m.Server.Enabled.Or(true):
-		return "client " + quote(m.Server.ClientID) + " is disabled"
+		return "client " + Quote(m.Server.ClientID) + " is disabled"
 	case s.User != nil && !bool(s.User.Enabled):
-		return "user " + quote(s.Name) + ` is disabled (in a file, so is one without "enabled": true)`
+		return "user " + Quote(s.Name) + ` is disabled (in a file, so is one without "enabled": true)`
 	}
 	if azp, _ := s.Claims["azp"].(string); m.clients[azp] != nil && !m.clients[azp].Enabled.Or(true) {
-		return "client " + quote(azp) + " is disabled"
+		return "client " + Quote(azp) + " is disabled"
 	}
 	return ""
 }

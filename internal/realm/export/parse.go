@@ -113,8 +113,12 @@ func (d *document) asRealm() (*Realm, error) {
 
 // noteLackOfUsers tells a whole export from a partial one, which has service accounts only.
 func (r *Realm) noteLackOfUsers() {
-	isPerson := func(u User) bool { return u.ServiceAccountClientID == "" }
-	r.Lacks.Users = r.Lacks.Users && !slices.ContainsFunc(r.Users, isPerson)
+	r.Lacks.Users = r.Lacks.Users && !r.HasPeople()
+}
+
+// HasPeople reports whether the file holds a user who is not a service account.
+func (r *Realm) HasPeople() bool {
+	return slices.ContainsFunc(r.Users, func(u User) bool { return u.ServiceAccountClientID == "" })
 }
 
 func (d *document) asSettings() (*Realm, error) {

@@ -2,6 +2,7 @@ package grants
 
 import (
 	"context"
+	"maps"
 	"reflect"
 	"slices"
 
@@ -48,17 +49,9 @@ func newChanges() Changes {
 
 // Names lists all who are affected.
 func (c Changes) Names() []string {
-	var names []string
-	for name := range c.Gained {
-		names = append(names, name)
-	}
-	for name := range c.Lost {
-		names = append(names, name)
-	}
-	for name := range c.Unknown {
-		names = append(names, name)
-	}
-	return sorted(names)
+	names := slices.Collect(maps.Keys(c.Gained))
+	names = slices.AppendSeq(names, maps.Keys(c.Lost))
+	return sorted(slices.AppendSeq(names, maps.Keys(c.Unknown)))
 }
 
 func (c Changes) add(name string, move Move) {
@@ -95,7 +88,7 @@ func Compare(ctx context.Context, before, after *eval.Model) (*Diff, error) {
 		c.compareUser(name)
 	}
 	c.Changed = len(c.UsersAdded)+len(c.UsersRemoved)+len(c.PairsAdded)+len(c.PairsRemoved)+len(c.Names()) > 0
-	if !hasPeople(before) || !hasPeople(after) {
+	if !before.File.HasPeople() || !after.File.HasPeople() {
 		c.compareHolders()
 		c.Changed = c.Changed || len(c.Holders.Names()) > 0
 		// Single roles and groups do not show a change to two required roles, or to a regex.

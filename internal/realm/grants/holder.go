@@ -1,11 +1,6 @@
 package grants
 
-import (
-	"slices"
-
-	"github.com/umaauthz/rbac/internal/realm/eval"
-	"github.com/umaauthz/rbac/internal/realm/export"
-)
+import "github.com/umaauthz/rbac/internal/realm/eval"
 
 // A Holding is a role or, with Group set, the membership of a group.
 type Holding struct {
@@ -38,22 +33,14 @@ func holdings(m *eval.Model) (all []Holding) {
 
 // holder evaluates a made-up user who has these and nothing else. What the realm lacks is left out.
 func holder(m *eval.Model, held ...Holding) *eval.Evaluation {
-	user := &export.User{Username: "(made-up user)", Enabled: true, ClientRoles: map[string][]string{}}
+	var roles []eval.Role
+	var groups []string
 	for _, h := range held {
-		switch _, exists := m.Roles[h.Role]; {
-		case h.Group != "":
-			user.Groups = append(user.Groups, h.Group)
-		case !exists:
-		case h.Role.Client == "":
-			user.RealmRoles = append(user.RealmRoles, h.Role.Name)
-		default:
-			user.ClientRoles[h.Role.Client] = append(user.ClientRoles[h.Role.Client], h.Role.Name)
+		if h.Group != "" {
+			groups = append(groups, h.Group)
+		} else if _, exists := m.Roles[h.Role]; exists {
+			roles = append(roles, h.Role)
 		}
 	}
-	return m.Evaluate(m.Simulate(user, nil))
-}
-
-// hasPeople reports whether the file holds a user that is no service account.
-func hasPeople(m *eval.Model) bool {
-	return slices.ContainsFunc(m.File.Users, func(u export.User) bool { return u.ServiceAccountClientID == "" })
+	return m.Evaluate(m.Simulate(eval.MadeUpUser(roles, groups), nil))
 }

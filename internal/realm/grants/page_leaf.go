@@ -1,7 +1,6 @@
 package grants
 
 import (
-	"cmp"
 	"encoding/json"
 	"fmt"
 	"slices"
@@ -68,15 +67,7 @@ func splitFact(p *eval.Policy) (wants, key string, own func(*eval.Subject) strin
 		}
 		return wants, "claim " + p.Claim, func(s *eval.Subject) string { return claimFact(s, p.Claim) }
 	case p.Type == eval.TypeGroup:
-		var groups []string
-		for _, rule := range p.Groups {
-			group := "`" + rule.Group.Path + "`"
-			if rule.ExtendChildren {
-				group += " with its subgroups"
-			}
-			groups = append(groups, group)
-		}
-		return "wants " + cmp.Or(strings.Join(groups, " or "), "no group that exists"), "groups " + p.Claim, func(s *eval.Subject) string {
+		return "wants " + p.WantedGroups(), "groups " + p.Claim, func(s *eval.Subject) string {
 			if s.Claims[p.Claim] != nil {
 				return claimFact(s, p.Claim)
 			}
@@ -120,14 +111,4 @@ func describeHoldings(s *eval.Subject) string {
 	return "Own roles: " + quoteSome(roles) + ". Groups: " + quoteSome(groupPaths(s)) + "."
 }
 
-func quoteSome(names []string) string {
-	const shown = 12
-	if len(names) == 0 {
-		return "none"
-	}
-	text := "`" + strings.Join(names[:min(len(names), shown)], "`, `") + "`"
-	if len(names) > shown {
-		text += fmt.Sprintf(" and %d more", len(names)-shown)
-	}
-	return text
-}
+func quoteSome(names []string) string { return eval.QuoteFirst(names, 12) }

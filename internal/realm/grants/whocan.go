@@ -194,7 +194,7 @@ func (s *waySearch) otherPolicies() (names []string) {
 
 func (s *waySearch) notes() []string {
 	notes := []string{}
-	if !hasPeople(s.model) {
+	if !s.model.File.HasPeople() {
 		notes = append(notes, "the realm as read holds no users, service accounts aside")
 	}
 	if s.doubt != "" {

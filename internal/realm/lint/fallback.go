@@ -11,7 +11,7 @@ import (
 
 func (l *linter) checkFallback() {
 	for _, resource := range slices.Sorted(maps.Keys(l.opts.Fallback)) {
-		role, place := eval.Role{Name: l.opts.Fallback[resource].Role}, "fallback rule "+quote(resource)
+		role, place := eval.Role{Name: l.opts.Fallback[resource].Role}, "fallback rule "+eval.Quote(resource)
 		plan := l.Plan(names.Pair{Resource: resource})
 		_, defined := l.Roles[role]
 		if plan == nil {
@@ -59,7 +59,7 @@ func (l *linter) checkWidth(place string, resource *eval.Resource, role eval.Rol
 		}
 		return len(denied) > 0
 	}
-	if wider(l.visit(madeUp([]eval.Role{role}, nil), "a user with only that role")) {
+	if wider(l.visit(eval.MadeUpUser([]eval.Role{role}, nil), "a user with only that role")) {
 		return
 	}
 	if len(unknown) > 0 {

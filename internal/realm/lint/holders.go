@@ -19,7 +19,7 @@ func (l *linter) checkHolders() {
 		if !user.Enabled {
 			continue
 		}
-		v := l.visit(user, "user "+quote(name))
+		v := l.visit(user, "user "+eval.Quote(name))
 		v.real = true
 		l.show(v)
 		isPerson := user.ServiceAccountClientID == ""
@@ -35,7 +35,7 @@ func (l *linter) checkHolders() {
 			}
 		}
 	}
-	newcomer := l.visit(l.withDefaults(*madeUp(nil, nil)), "a new user")
+	newcomer := l.visit(l.withDefaults(*eval.MadeUpUser(nil, nil)), "a new user")
 	l.show(newcomer)
 	l.showMadeUp()
 	if people == 0 && !l.File.Lacks.Users {

@@ -158,40 +158,21 @@ func (l *linter) noteLimits() {
 	}
 	for _, p := range l.used {
 		if why := cmp.Or(p.Doubt, p.PatternDoubt); why != "" && !slices.ContainsFunc(l.Problems, func(x eval.Problem) bool { return x.Text == why }) {
-			l.skip("what depends on %s: %s", placeOf(p), why)
+			l.skip("what depends on %s: %s", p.Describe(), why)
 		}
 	}
 }
 
-func quote(name string) string { return "`" + name + "`" }
-
 // list names things in a sentence, and cuts a long list short.
-func list[T any](items []T) string {
-	const shown = 10
-	var texts []string
-	for _, item := range items[:min(len(items), shown)] {
-		texts = append(texts, quote(fmt.Sprint(item)))
-	}
-	if more := len(items) - shown; more > 0 {
-		return fmt.Sprintf("%s and %d more", strings.Join(texts, ", "), more)
-	}
-	return strings.Join(texts, ", ")
-}
+func list[T any](items []T) string { return eval.QuoteFirst(items, 10) }
 
-func placeOf(p *eval.Policy) string {
-	if p.IsPermission() {
-		return "permission " + quote(p.Name)
-	}
-	return "policy " + quote(p.Name)
-}
-
-func placeOfResource(name string) string { return "resource " + quote(name) }
+func placeOfResource(name string) string { return "resource " + eval.Quote(name) }
 
 func (l *linter) placeOfServer() string {
 	if l.Server.ClientID == "" {
 		return "the resource server"
 	}
-	return "client " + quote(l.Server.ClientID)
+	return "client " + eval.Quote(l.Server.ClientID)
 }
 
 // A grouping gathers values under keys, and keeps the order in which the keys came.

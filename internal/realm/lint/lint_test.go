@@ -228,7 +228,7 @@ func TestEachRuleFiresAndSparesANearMiss(t *testing.T) {
 	}
 	manual := string(read(t, filepath.Join(testenv.Root(), "docs/lint.md")))
 	for _, id := range rules() {
-		if len(cases()[id]) == 0 || !strings.Contains(manual, quote(id)) {
+		if len(cases()[id]) == 0 || !strings.Contains(manual, eval.Quote(id)) {
 			t.Errorf("%s lacks a case, or its row in the manual", id)
 		}
 		for i, build := range cases()[id] {

@@ -15,7 +15,7 @@ func (l *linter) checkPlans() {
 	}
 	for _, p := range l.Policies {
 		if p.IsPermission() && len(p.Policies) == 0 && p.Doubt == "" {
-			l.add("permission-without-policies", Warning, placeOf(p), "it applies no policy, so it neither grants nor refuses", "give it a policy, or remove it")
+			l.add("permission-without-policies", Warning, p.Describe(), "it applies no policy, so it neither grants nor refuses", "give it a policy, or remove it")
 		}
 	}
 	var closed, batched grouping[string, string]
@@ -48,8 +48,8 @@ func (l *linter) checkPlans() {
 			"add a permission that grants all these scopes")
 	}
 	for p, resources := range wildcards.all {
-		l.add("type-wildcard", Warning, placeOf(p),
-			fmt.Sprintf("it is for the type %s, but also votes on %s, in whose type Keycloak reads _ and %% as wildcards", quote(p.ResourceType), list(resources)),
+		l.add("type-wildcard", Warning, p.Describe(),
+			fmt.Sprintf("it is for the type %s, but also votes on %s, in whose type Keycloak reads _ and %% as wildcards", eval.Quote(p.ResourceType), list(resources)),
 			"rename the resources' type without _ and %")
 	}
 }
@@ -81,7 +81,7 @@ func (l *linter) watchVotes(pair names.Pair, voters []eval.Collected, reported m
 		if failing := v.first(typed, eval.Deny); failing != nil && !reported[key] && v.evaluation.Verdict(pair) == eval.Allow {
 			reported[key] = true
 			l.add("type-permission-cancelled", Warning, placeOfResource(pair.Resource),
-				fmt.Sprintf("%s gets %s although %s refuses: a passing permission that names the resource cancels one by type", v.who, quote(pair.String()), placeOf(failing)),
+				fmt.Sprintf("%s gets %s although %s refuses: a passing permission that names the resource cancels one by type", v.who, eval.Quote(pair.String()), failing.Describe()),
 				"add its policies to the permission that names the resource, or make it a scope permission")
 		}
 		return reported[key]
@@ -95,7 +95,7 @@ func (l *linter) watchScopeless(pair names.Pair, voters []eval.Collected) {
 			return false
 		}
 		l.add("scopeless-needs-all", Warning, placeOfResource(pair.Resource),
-			fmt.Sprintf("it has no scopes, so despite AFFIRMATIVE every permission must pass: %s passes %s and is refused by %s", v.who, placeOf(passing), placeOf(failing)),
+			fmt.Sprintf("it has no scopes, so despite AFFIRMATIVE every permission must pass: %s passes %s and is refused by %s", v.who, passing.Describe(), failing.Describe()),
 			"give the resource a scope, or join its permissions into one that is AFFIRMATIVE")
 		return true
 	})

@@ -18,7 +18,7 @@ func (l *linter) checkPolicies() {
 	}
 	for _, p := range l.used {
 		if p.IsPermission() && p.Negative {
-			l.add("negative-permission", Error, placeOf(p), "Keycloak ignores NEGATIVE on a permission, so it grants to those whom it was meant to refuse",
+			l.add("negative-permission", Error, p.Describe(), "Keycloak ignores NEGATIVE on a permission, so it grants to those whom it was meant to refuse",
 				"move NEGATIVE to a policy, or to an aggregate of its policies")
 		}
 		switch p.Type {
@@ -41,14 +41,14 @@ func (l *linter) checkPolicies() {
 func (l *linter) checkType(p *eval.Policy) {
 	const builtIn = "resource scope aggregate role group user client client-scope regex time js uma"
 	if l.File.KeycloakVersion == "" && !strings.HasPrefix(p.Type, "script-") && !slices.Contains(strings.Fields(builtIn), p.Type) {
-		l.add("unknown-policy-type", Warning, placeOf(p), "Keycloak has no built-in policy type "+quote(p.Type),
+		l.add("unknown-policy-type", Warning, p.Describe(), "Keycloak has no built-in policy type "+eval.Quote(p.Type),
 			"correct the type, which is in lower case, or deploy its provider")
 	}
 }
 
 func (l *linter) checkImport(p *eval.Policy) {
 	if p.Type == "js" {
-		l.add("import-refused", Error, placeOf(p), "Keycloak refuses to import a policy of the type `js`", "deploy the script in a JAR, or use another type")
+		l.add("import-refused", Error, p.Describe(), "Keycloak refuses to import a policy of the type `js`", "deploy the script in a JAR, or use another type")
 	}
 	if p.Type != eval.TypeAggregate {
 		return
@@ -58,7 +58,7 @@ func (l *linter) checkImport(p *eval.Policy) {
 		switch part := todo[0]; {
 		case part.Type != eval.TypeAggregate:
 		case seen[part]:
-			l.add("import-refused", Error, placeOf(p), "it reaches the aggregate "+quote(part.Name)+" by two routes, which an import takes for a cycle",
+			l.add("import-refused", Error, p.Describe(), "it reaches the aggregate "+eval.Quote(part.Name)+" by two routes, which an import takes for a cycle",
 				"remove one route, or give it a copy of the aggregate")
 			return
 		default:
@@ -73,7 +73,7 @@ func (l *linter) checkUsers(p *eval.Policy) {
 		listed[name] = true
 		user := l.LookupUser(name)
 		if user != nil && user.ServiceAccountClientID != "" || user == nil && strings.HasPrefix(name, "service-account-") {
-			l.add("service-account-unmatched", Warning, placeOf(p), "it lists "+quote(name)+", and a user policy never matches a service account",
+			l.add("service-account-unmatched", Warning, p.Describe(), "it lists "+eval.Quote(name)+", and a user policy never matches a service account",
 				"give the account a role, and use a role policy")
 		}
 	}
@@ -82,7 +82,7 @@ func (l *linter) checkUsers(p *eval.Policy) {
 		if !v.real || v.User.ID == "" || listed[v.Name] || !matches(v.evaluation, p) {
 			return false
 		}
-		l.add("user-id-substring", Error, placeOf(p), fmt.Sprintf("it also matches %s, whose id %s is part of a listed user's id", v.who, quote(v.User.ID)),
+		l.add("user-id-substring", Error, p.Describe(), fmt.Sprintf("it also matches %s, whose id %s is part of a listed user's id", v.who, eval.Quote(v.User.ID)),
 			"use UUIDs as user ids, or a group policy")
 		return true
 	})
@@ -120,8 +120,8 @@ func (l *linter) writers(p *eval.Policy) (mappers []export.Mapper) {
 }
 
 func (l *linter) reportGate(p *eval.Policy, scope eval.IssuerScope) {
-	l.add("scope-needs-role", Warning, placeOf(p),
-		fmt.Sprintf("it depends on client scope %s, which applies only to holders of %s", quote(scope.Name), list(scope.Gate.Sorted())),
+	l.add("scope-needs-role", Warning, p.Describe(),
+		fmt.Sprintf("it depends on client scope %s, which applies only to holders of %s", eval.Quote(scope.Name), list(scope.Gate.Sorted())),
 		"remove the client scope's role mappings, unless that is meant")
 }
 
@@ -133,7 +133,7 @@ func (l *linter) checkGroups(p *eval.Policy) {
 	if i < 0 {
 		return
 	}
-	fix := "set full.path to true on mapper " + quote(mappers[i].Name)
+	fix := "set full.path to true on mapper " + eval.Quote(mappers[i].Name)
 	var clashing, unseen []string
 	for _, group := range l.Groups {
 		meant := slices.ContainsFunc(p.Groups, func(rule eval.GroupRule) bool { return rule.Matches(group.Path) })
@@ -145,10 +145,10 @@ func (l *linter) checkGroups(p *eval.Policy) {
 		}
 	}
 	if len(clashing) > 0 {
-		l.add("group-name-clash", Error, placeOf(p), "the claim "+quote(p.Claim)+" holds bare names, so the policy also matches members of "+list(clashing), fix)
+		l.add("group-name-clash", Error, p.Describe(), "the claim "+eval.Quote(p.Claim)+" holds bare names, so the policy also matches members of "+list(clashing), fix)
 	}
 	if len(unseen) > 0 {
-		l.add("group-children-unseen", Warning, placeOf(p), "the claim "+quote(p.Claim)+" holds bare names, so extendChildren misses members of "+list(unseen), fix)
+		l.add("group-children-unseen", Warning, p.Describe(), "the claim "+eval.Quote(p.Claim)+" holds bare names, so extendChildren misses members of "+list(unseen), fix)
 	}
 }
 
@@ -156,7 +156,7 @@ func (l *linter) checkClientScopes(p *eval.Policy) {
 	for _, rule := range p.ClientScopes {
 		if scope := l.ClientScope(rule.Name); scope != nil {
 			if listed, said := scope.Attributes["include.in.token.scope"]; said && !strings.EqualFold(listed, "true") {
-				l.add("scope-not-in-token", Error, placeOf(p), "client scope "+quote(rule.Name)+" is never named in a token's scope claim, which the policy reads",
+				l.add("scope-not-in-token", Error, p.Describe(), "client scope "+eval.Quote(rule.Name)+" is never named in a token's scope claim, which the policy reads",
 					"set include.in.token.scope to true on the client scope")
 				continue
 			}
@@ -180,7 +180,7 @@ func (l *linter) checkRegex(p *eval.Policy) {
 	}
 	// A list further down is matched whole, as text.
 	if mappers := l.writers(p); slices.ContainsFunc(mappers, isList) && !strings.Contains(p.Claim, ".") {
-		l.add("regex-first-element", Warning, placeOf(p), "the claim "+quote(p.Claim)+" is a list, of which Keycloak matches only the first element",
+		l.add("regex-first-element", Warning, p.Describe(), "the claim "+eval.Quote(p.Claim)+" is a list, of which Keycloak matches only the first element",
 			"use a role or group policy, or a claim with one value")
 	}
 	if strings.Contains(p.Claim, ".") {
@@ -208,11 +208,11 @@ func (l *linter) watchThrowAt(p *eval.Policy, pair names.Pair) {
 			return false
 		}
 		d := v.evaluation.Decide(pair)
-		if d.Refusal != eval.ServerError || !strings.Contains(d.Cause, placeOf(p)) {
+		if d.Refusal != eval.ServerError || !strings.Contains(d.Cause, p.Describe()) {
 			return false
 		}
-		l.add("policy-throws", Error, placeOf(p),
-			fmt.Sprintf("when %s asks for %s, %s; services take that for an outage, which opens fallback rules", v.who, quote(pair.String()), d.Cause),
+		l.add("policy-throws", Error, p.Describe(),
+			fmt.Sprintf("when %s asks for %s, %s; services take that for an outage, which opens fallback rules", v.who, eval.Quote(pair.String()), d.Cause),
 			"correct the policy, or the claim that it reads")
 		return true
 	})
@@ -239,7 +239,7 @@ func (l *linter) watchDefaults() {
 		i := slices.IndexFunc(l.Pairs(), func(pair names.Pair) bool { return v.evaluation.Verdict(pair) != other.evaluation.Verdict(pair) })
 		if i >= 0 {
 			l.add("default-role-missing", Warning, v.who,
-				"an import gives users neither the default role nor the default groups, which here changes the decision on "+quote(l.Pairs()[i].String()),
+				"an import gives users neither the default role nor the default groups, which here changes the decision on "+eval.Quote(l.Pairs()[i].String()),
 				"list "+list(slices.Concat([]string{l.DefaultRole.Name}, l.File.DefaultGroups))+" in the realmRoles and groups of each such user")
 		}
 		return i >= 0

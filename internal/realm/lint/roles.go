@@ -29,11 +29,11 @@ func (l *linter) checkRoles() {
 		if strings.HasPrefix(why, "no mapper") {
 			cause, fix = l.missingMapper(roles[0])
 		}
-		l.add("role-not-in-token", Error, "client "+quote(l.Issuer.Client.ClientID),
+		l.add("role-not-in-token", Error, "client "+eval.Quote(l.Issuer.Client.ClientID),
 			fmt.Sprintf("%s, so these roles count for nobody: %s", cause, list(roles)), fix)
 	}
 	if len(l.lost) > 0 {
-		l.skip("tokens of other clients than %s: if users log in through another, name it with --token-client-id", quote(l.Issuer.Client.ClientID))
+		l.skip("tokens of other clients than %s: if users log in through another, name it with --token-client-id", eval.Quote(l.Issuer.Client.ClientID))
 	}
 }
 
@@ -77,8 +77,8 @@ func (l *linter) missingMapper(role eval.Role) (cause, fix string) {
 	if role.Client != "" {
 		name, kind, claim = "resource_access", eval.ClientRoleMapper, "resource_access.${client_id}.roles"
 	}
-	cause = fmt.Sprintf("the %s mapper is missing: nothing writes roles to %s, where Keycloak's role policies read them", name, quote(claim))
-	client := "client " + quote(l.Issuer.Client.ClientID)
+	cause = fmt.Sprintf("the %s mapper is missing: nothing writes roles to %s, where Keycloak's role policies read them", name, eval.Quote(claim))
+	client := "client " + eval.Quote(l.Issuer.Client.ClientID)
 	inUse := slices.ContainsFunc(l.Issuer.Scopes, func(s eval.IssuerScope) bool { return s.Name == "roles" && len(s.Gate) == 0 })
 	place := client
 	if scope := l.ClientScope("roles"); scope != nil && !inUse &&

@@ -17,17 +17,17 @@ func (l *linter) checkProblems() {
 		byName[p.Name] = p
 	}
 	for _, problem := range l.Problems {
-		place, severity := "realm "+quote(l.File.Name), Error
+		place, severity := "realm "+eval.Quote(l.File.Name), Error
 		if l.File.Lacks.Clients {
 			place = l.placeOfServer()
 		}
 		p := byName[problem.Policy]
 		if p != nil {
-			place = placeOf(p)
+			place = p.Describe()
 		}
 		message, fix := problem.Text, "correct the value"
 		if !problem.Fatal() {
-			fix = "define " + quote(problem.Missing) + ", or correct the name"
+			fix = "define " + eval.Quote(problem.Missing) + ", or correct the name"
 			if !l.isUsed[p] {
 				severity = Warning
 			}
@@ -62,7 +62,7 @@ func (l *linter) checkNames() {
 	var wide []string
 	seen := map[string]bool{}
 	check := func(kind, name string, by func(names.Rules, string) error) {
-		place := kind + " " + quote(name)
+		place := kind + " " + eval.Quote(name)
 		if seen[place] {
 			return
 		}

@@ -37,19 +37,6 @@ func (l *linter) visit(user *export.User, who string) *visitor {
 	return &visitor{Subject: s, evaluation: l.Evaluate(s), who: who}
 }
 
-// madeUp returns a user with nothing but these roles and groups.
-func madeUp(roles []eval.Role, groups []string) *export.User {
-	user := &export.User{Username: "(made up)", Enabled: true, Groups: groups, ClientRoles: map[string][]string{}}
-	for _, role := range roles {
-		if role.Client == "" {
-			user.RealmRoles = append(user.RealmRoles, role.Name)
-		} else {
-			user.ClientRoles[role.Client] = append(user.ClientRoles[role.Client], role.Name)
-		}
-	}
-	return user
-}
-
 // showMadeUp shows, for each policy, a user with each role or group that it asks for, and for
 // each permission one with all of them.
 func (l *linter) showMadeUp() {
@@ -61,7 +48,7 @@ func (l *linter) showMadeUp() {
 		}
 		if who := "a user with only " + list(append(held, groups...)); len(roles)+len(groups) > 0 && !seen[who] && len(l.watches) > 0 {
 			seen[who] = true
-			l.show(l.visit(madeUp(roles, groups), who))
+			l.show(l.visit(eval.MadeUpUser(roles, groups), who))
 		}
 	}
 	for _, p := range l.used {

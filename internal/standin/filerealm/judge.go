@@ -21,12 +21,7 @@ func (r *Realm) Catalog(resourceServer string) (standin.Catalog, error) {
 }
 
 // Decide implements standin.Realm.
-func (r *Realm) Decide(resourceServer string, caller standin.Identity, resource standin.Resource) ([]string, bool) {
-	return standin.DecideOne(r, resourceServer, caller, resource)
-}
-
-// Judge implements standin.Judge.
-func (r *Realm) Judge(resourceServer string, caller standin.Identity, asked []standin.Resource) (held []standin.Resource, err error) {
+func (r *Realm) Decide(resourceServer string, caller standin.Identity, asked []standin.Resource) (held []standin.Resource, err error) {
 	s, ok := r.servers[resourceServer]
 	if !ok {
 		return nil, standin.ErrUnknownClient

@@ -47,7 +47,7 @@ func (r *Realm) client(c standin.Credentials) (*export.Client, error) {
 	switch {
 	case client == nil || !client.Enabled.Or(true):
 		return nil, standin.ErrUnknownClient
-	case !bool(client.PublicClient) && !same(cmp.Or(r.secrets.Clients[c.ClientID], r.opts.DefaultPassword), c.ClientSecret):
+	case !bool(client.PublicClient) && !standin.SameSecret(cmp.Or(r.secrets.Clients[c.ClientID], r.opts.DefaultPassword), c.ClientSecret):
 		return nil, standin.ErrBadClientSecret
 	case bool(client.BearerOnly):
 		return nil, badRequest("invalid_client", "Bearer-only not allowed")
@@ -148,7 +148,7 @@ func (r *Realm) identity(user *export.User, issuer *eval.Issuer) standin.Identit
 // audiences works out the aud claim, which the evaluator leaves out and services verify.
 func audiences(s *eval.Subject, issuer *eval.Issuer) (aud []string) {
 	for _, scope := range issuer.Scopes {
-		if len(scope.Gate) > 0 && !slices.ContainsFunc(scope.Gate.Sorted(), func(r eval.Role) bool { return s.Held[r] }) {
+		if !scope.AppliesTo(s.Held) {
 			continue
 		}
 		for _, mapper := range scope.Mappers {

@@ -4,7 +4,6 @@ import (
 	"crypto/sha1" //nolint:gosec // Old exports hold PBKDF2 hashes made with it.
 	"crypto/sha256"
 	"crypto/sha512"
-	"crypto/subtle"
 	"encoding/json"
 	"errors"
 	"hash"
@@ -14,6 +13,7 @@ import (
 	"golang.org/x/crypto/pbkdf2"
 
 	"github.com/umaauthz/rbac/internal/realm/export"
+	"github.com/umaauthz/rbac/internal/standin"
 )
 
 // The limits on a hash's cost. Keycloak's defaults are at most 1,300,000 rounds, and 7 MiB in 5 passes.
@@ -42,14 +42,10 @@ type hashSettings struct {
 	AdditionalParameters map[string][]string
 }
 
-func same(want, got string) bool {
-	return want != "" && subtle.ConstantTimeCompare([]byte(want), []byte(got)) == 1
-}
-
 // verify reports whether given is the password. An error says why none could be.
 func verify(p export.Password, given string) (bool, error) {
 	if p.Value != "" || p.SecretData == "" {
-		return same(p.Value, given), nil
+		return standin.SameSecret(p.Value, given), nil
 	}
 	var stored storedHash
 	var settings hashSettings
@@ -58,7 +54,7 @@ func verify(p export.Password, given string) (bool, error) {
 		return false, errBadHash
 	}
 	derived, err := settings.derive([]byte(given), stored)
-	return err == nil && same(string(stored.Value), string(derived)), err
+	return err == nil && standin.SameSecret(string(stored.Value), string(derived)), err
 }
 
 func (s hashSettings) derive(password []byte, like storedHash) ([]byte, error) {

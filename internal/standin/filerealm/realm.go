@@ -46,7 +46,7 @@ func Load(path string, opts Options) (*Realm, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Realm{opts: opts, servers: map[string]server{}, secrets: &export.Secrets{}}
+	r := &Realm{opts: opts, servers: map[string]server{}}
 	if err := r.compile(file); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
