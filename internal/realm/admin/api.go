@@ -30,7 +30,7 @@ const (
 
 var errNotFound = errors.New("HTTP 404")
 
-// An api sends GET requests, and no others, to one realm's admin API.
+// An api sends requests to one realm's admin API. It only ever sends GET.
 type api struct {
 	base, host string
 	http       *http.Client
@@ -39,7 +39,7 @@ type api struct {
 	tokens     *login.Source
 }
 
-// get decodes the reply into out. role is the one that a 403 at this path calls for.
+// get decodes the reply into out. role is the role to report as missing if Keycloak answers 403.
 func (a *api) get(ctx context.Context, role, path string, out any) error {
 	status, body, err := a.sendRenewing(ctx, path)
 	if err != nil {
@@ -50,7 +50,7 @@ func (a *api) get(ctx context.Context, role, path string, out any) error {
 	case status == http.StatusOK && json.Unmarshal(body, out) == nil:
 		return nil
 	case status == http.StatusForbidden:
-		return &roleError{Missing: []string{role}}
+		return &RoleError{Missing: []string{role}}
 	case status == http.StatusUnauthorized:
 		return fmt.Errorf("the admin token was refused (HTTP 401): it has expired, or is for another address than %s; get a new one, or log in so that it is renewed", settings.KeycloakURL)
 	case status == http.StatusNotFound:
@@ -98,7 +98,7 @@ func (a *api) send(ctx context.Context, token, path string) (int, []byte, error)
 	return reply.StatusCode, body, nil
 }
 
-// list reads every page of a list. id tells its entries apart.
+// list reads every page of a list. id returns an entry's unique id.
 func list[T any](ctx context.Context, a *api, role, path string, id func(T) string) ([]T, error) {
 	separator := "?"
 	if strings.Contains(path, "?") {

@@ -10,7 +10,8 @@ import (
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
-// readAuthorization reads list by list: the export of all settings at once takes a manage role.
+// readAuthorization reads the authorization settings one list at a time, because exporting them all
+// at once needs a manage role.
 func (r *reader) readAuthorization(ctx context.Context) (err error) {
 	servers := eval.ResourceServers(&r.realm)
 	for i := range r.realm.Clients {

@@ -22,7 +22,7 @@ func (r *reader) readClients(ctx context.Context) error {
 		r.clientIDs[client.ID] = client.ClientID
 		// The other attributes can hold private keys and former secrets.
 		maps.DeleteFunc(client.Attributes, func(key, _ string) bool { return key != export.LightweightTokens })
-		// Nil would stand for the defaults of an import.
+		// An empty list must not be nil, which would mean the default scopes of an imported client.
 		client.DefaultClientScopes = append([]string{}, client.DefaultClientScopes...)
 	}
 	r.realm.ClientScopes = []export.ClientScope{}

@@ -8,12 +8,12 @@ import (
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
-// hiddenType stands in a mapper's type. The evaluator cannot tell the claim of a type that it does
-// not know, and quotes the type as the cause.
+// hiddenType replaces the type of a mapper whose attribute we cannot see. The evaluator treats the
+// claim of an unknown mapper type as unknown, and quotes the type as the cause.
 const hiddenType = "user attribute hidden from admins by the user profile"
 
-// doubtHiddenAttributes keeps an attribute that the admin API leaves out from counting as absent:
-// tokens carry it all the same.
+// doubtHiddenAttributes marks as unknown the claims whose attributes the admin API hides. They must
+// not count as absent, because tokens still carry them.
 func (r *reader) doubtHiddenAttributes(ctx context.Context) error {
 	var profile struct {
 		UnmanagedAttributePolicy string

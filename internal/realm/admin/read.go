@@ -1,5 +1,5 @@
-// Package admin reads a realm from a running Keycloak, through the admin API and with view
-// roles alone. The result is what export reads from an export.
+// Package admin reads a realm from a running Keycloak through the admin API. It needs only view
+// roles. The result has the same form as a realm that package export reads from a file.
 package admin
 
 import (
@@ -28,7 +28,7 @@ type Options struct {
 	Token func(context.Context) (string, error)
 	// Client, if set, is the only resource server whose authorization settings are read.
 	Client string
-	// User, if set, leaves out all people but this one and those whom a policy names.
+	// User, if set, limits the people who are read to this one and those whom a policy names.
 	User string
 
 	pageSize int // for tests
@@ -47,7 +47,7 @@ type reader struct {
 	groups          []group
 }
 
-// Read returns the whole realm or an error, never the part that the admin happens to see.
+// Read returns the whole realm. If the admin may see only part of it, Read returns an error.
 func Read(ctx context.Context, opts Options) (*export.Realm, error) {
 	opts.Realm = cmp.Or(opts.Realm, keycloak.DefaultRealm)
 	if err := opts.Validate(); err != nil {

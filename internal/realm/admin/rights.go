@@ -15,23 +15,24 @@ const (
 	viewRealm   = "view-realm"
 	viewUsers   = "view-users"
 	viewClients = "view-clients"
-	// Keycloak 26 takes view-clients for this one.
+	// Keycloak 26 accepts view-clients in place of this role.
 	viewAuthorization = "view-authorization"
 )
 
-// Roles names the least roles that a read needs, for a sentence.
+// Roles lists the roles that Read needs, for use in messages.
 const Roles = viewRealm + ", " + viewUsers + " and " + viewClients
 
-// A roleError says which roles the admin lacks.
-type roleError struct{ Missing []string }
+// A RoleError says which roles the admin lacks.
+type RoleError struct{ Missing []string }
 
-func (e *roleError) Error() string {
+func (e *RoleError) Error() string {
 	return fmt.Sprintf("the admin lacks %s: assign that from the client realm-management (for an admin in master, from the client REALM-realm), "+
 		"and log in through a client whose scope allows it", strings.Join(e.Missing, ", "))
 }
 
-// checkRoles asks what only the holder of a whole view role may ask. The lists themselves prove
-// nothing: with a mere query role, Keycloak answers 200 and leaves out what may not be seen.
+// checkRoles makes one request for each view role that only a holder of that role may make. The
+// lists themselves prove nothing: to an admin with only a query role, Keycloak answers 200 and
+// leaves out what that admin may not see.
 func (r *reader) checkRoles(ctx context.Context) error {
 	var providers []struct{}
 	var missing []string
@@ -45,7 +46,7 @@ func (r *reader) checkRoles(ctx context.Context) error {
 		{viewClients, "/default-default-client-scopes", &[]struct{}{}},
 	} {
 		err := r.get(ctx, probe.role, probe.path, probe.out)
-		if _, lacks := errors.AsType[*roleError](err); lacks {
+		if _, lacks := errors.AsType[*RoleError](err); lacks {
 			missing = append(missing, probe.role)
 		} else if errors.Is(err, errNotFound) {
 			return fmt.Errorf("no such realm, or no admin API (HTTP 404): check %s, and that %s serves /admin", settings.Realm, settings.KeycloakURL)
@@ -54,14 +55,15 @@ func (r *reader) checkRoles(ctx context.Context) error {
 		}
 	}
 	if missing != nil {
-		return &roleError{Missing: missing}
+		return &RoleError{Missing: missing}
 	}
 	r.federated = len(providers) > 0
 	return nil
 }
 
-// checkNotFiltered covers fine-grained admin permissions, which can grant "all users" and yet hide
-// some. They bind neither the holder of a view role nor an admin of another realm.
+// checkNotFiltered fails if fine-grained admin permissions might hide something. They can grant "all
+// users" and still hide some. They do not apply to the holder of a view role, or to an admin of
+// another realm.
 func (r *reader) checkNotFiltered(ctx context.Context) error {
 	if !r.finePermissions {
 		return nil

@@ -26,7 +26,7 @@ func (r *role) path() string {
 	return "/roles/" + url.PathEscape(r.Name)
 }
 
-// addRole puts a role's name in the one of two lists that it belongs to.
+// addRole adds a role's name to the realm roles or to its client's roles.
 func (r *reader) addRole(role role, realm *[]string, byClient *map[string][]string) {
 	if !role.ClientRole {
 		*realm = append(*realm, role.Name)
@@ -91,8 +91,8 @@ type group struct {
 	children *[]export.Group
 }
 
-// readGroups goes level by level, since a group's reply does not hold its subgroups. It asks for
-// those of every group, because the count in the reply is optional.
+// readGroups reads the groups level by level, because a group's reply does not include its
+// subgroups. It asks for the subgroups of every group, because the reply may omit their count.
 func (r *reader) readGroups(ctx context.Context) error {
 	level, paths := []group{{children: &r.realm.Groups}}, map[string]bool{}
 	for depth := 0; len(level) > 0; depth++ {

@@ -15,7 +15,8 @@ type user struct {
 	export.User
 	FederationLink string `json:"federationLink"`
 
-	// byMembership is set where the members of roles and groups will tell what the user has.
+	// byMembership is true if the user's roles and groups can be learned from the lists of their
+	// members.
 	byMembership bool
 }
 
@@ -53,7 +54,8 @@ func (r *reader) readUsers(ctx context.Context) error {
 	return err
 }
 
-// serviceAccounts asks each client, since the list of users neither holds nor marks them.
+// serviceAccounts asks each client for its service account, because the list of users neither
+// includes nor marks them.
 func (r *reader) serviceAccounts(ctx context.Context) ([]user, error) {
 	var accounts []user
 	paths := map[string]string{}
@@ -118,7 +120,8 @@ func (r *reader) withNamedUsers(ctx context.Context, listed []user) ([]user, err
 	return append(users, slices.DeleteFunc(others, func(u user) bool { return u.Username == "" })...), err
 }
 
-// readMemberships takes a request for each role and group, where readGrants takes two for each user.
+// readMemberships learns the users' roles and groups from lists of members. That needs one request
+// for each role and group, whereas readGrants needs two for each user.
 func (r *reader) readMemberships(ctx context.Context, users []user) error {
 	type member struct{ ID string }
 	type roll struct {
@@ -152,7 +155,7 @@ func (r *reader) readMemberships(ctx context.Context, users []user) error {
 	return err
 }
 
-// readGrants reads one user's own roles and groups. paths are the groups', by id.
+// readGrants reads one user's own roles and groups. paths maps each group's id to its path.
 func (r *reader) readGrants(ctx context.Context, u *user, paths map[string]string) error {
 	if u.byMembership {
 		return nil
