@@ -49,7 +49,7 @@ func newDuel(t *testing.T, l language, kc *umaauthztest.Server, more map[string]
 	return d
 }
 
-// check wants the same answer from both, and that it holds want.
+// check asks both helpers, and expects the same answer from each, which must contain want.
 func (d *duel) check(token, resource, scope, want string) {
 	d.t.Helper()
 	decision := d.authz.Require(d.t.Context(), token, resource, scope)

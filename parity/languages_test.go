@@ -55,8 +55,8 @@ func eachLanguage(t *testing.T, test func(*testing.T, language)) {
 	}
 }
 
-// environ leaves out the developer's own settings, and the system's certificates, which are a
-// quarter of Python's start.
+// environ returns the environment without the developer's own settings. It also leaves out the
+// system's certificates, since loading them takes a quarter of Python's start-up time.
 func environ(settings map[string]string) []string {
 	env := []string{"PATH=" + os.Getenv("PATH"), "HOME=" + os.Getenv("HOME"), "SSL_CERT_FILE=" + os.DevNull}
 	for name, value := range settings {

@@ -31,7 +31,7 @@ func runParity(t *testing.T, settings map[string]string, args ...string) (r repo
 	return r
 }
 
-// compareLanguages wants no difference, in all six invariants.
+// compareLanguages expects the helpers to agree on all six invariants.
 func compareLanguages(t *testing.T, settings map[string]string, args ...string) report {
 	t.Helper()
 	for _, l := range []language{typeScript, python} {

@@ -65,7 +65,7 @@ func TestNamesAndTokenShape(t *testing.T) {
 	})
 }
 
-// Go cannot send these: its JSON would mend them.
+// Go cannot send these questions, because its JSON encoder would repair them.
 func TestLoneSurrogatesAreRefused(t *testing.T) {
 	eachLanguage(t, func(t *testing.T, l language) {
 		kc := umaauthztest.NewServer(t)

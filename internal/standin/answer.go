@@ -31,7 +31,8 @@ func (a answer) write(w http.ResponseWriter) {
 	_, _ = w.Write(a.body) // A client that left needs no answer.
 }
 
-// refusal is an error in Keycloak's words. A step that returns nil has passed.
+// refusal builds an error answer in Keycloak's format. It returns a pointer, so that each step of a
+// request can return nil when it has no objection.
 func refusal(status int, code, description string) *answer {
 	a := jsonAnswer(status, struct {
 		Error       string `json:"error"`

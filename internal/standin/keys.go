@@ -36,7 +36,7 @@ func (k *keyring) generate(use, algorithm string) (jose.JSONWebKey, error) {
 	return key, err
 }
 
-// addSigning and current need k.mu.
+// The caller of addSigning or current must hold k.mu.
 func (k *keyring) addSigning() error {
 	key, err := k.generate("sig", string(jose.RS256))
 	if err == nil {
@@ -79,8 +79,8 @@ func (k *keyring) has(keyID string) bool {
 	return slices.ContainsFunc(k.signing, func(key jose.JSONWebKey) bool { return key.KeyID == keyID })
 }
 
-// JWKS returns the published keys. As in Keycloak, an encryption key stands
-// among the signing keys; it is first, to catch readers that take any key.
+// JWKS returns the published keys. As in Keycloak, they include an encryption key. It comes first,
+// to expose a client that takes any key for a signing key.
 func (s *Server) JWKS() ([]byte, error) {
 	k := &s.keys
 	k.mu.Lock()

@@ -6,8 +6,8 @@ import (
 	"github.com/umaauthz/rbac/internal/check/names"
 )
 
-// Over returns base with the table laid over it. The table's users can log in
-// too, its pairs exist too, and its grants and revocations beat base's decisions.
+// Over returns a Realm that adds the table's users and pairs to those of base. The table's grants
+// and revocations override the decisions of base.
 func (t *Table) Over(base Realm) Realm { return overlay{t, base} }
 
 type overlay struct {

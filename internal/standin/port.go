@@ -6,9 +6,9 @@ import (
 	"time"
 )
 
-// port is an address that stays ours while nothing listens on it. An open
-// connection to ourselves keeps the system from giving the number to another
-// server, which would then answer in the middle of our outage.
+// port is an address that stays reserved while nothing listens on it. An open connection to
+// ourselves keeps the system from giving the port to another server, which would then answer during
+// our simulated outage.
 type port struct {
 	addr     string
 	listener net.Listener

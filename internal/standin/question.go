@@ -10,9 +10,9 @@ import (
 // maxParameterLength bounds all values of one form field together, in UTF-16 units.
 const maxParameterLength = 4000
 
-// asKeycloakReads applies the two traps of 26.7.3: control characters vanish,
-// and so does a field that is too long. Without its permission field, a request
-// asks whether the caller holds anything at all.
+// asKeycloakReads returns the form as Keycloak 26.7.3 sees it: without control characters, and
+// without any field that is too long. A request that loses its permission field this way asks
+// whether the caller holds anything at all.
 func asKeycloakReads(form url.Values) url.Values {
 	read := url.Values{}
 	for name, values := range form {
@@ -124,7 +124,7 @@ func merge(asked []Resource, r Resource) []Resource {
 	return asked
 }
 
-// union and intersection leave their arguments alone: those may be the Realm's.
+// union and intersection do not change their arguments, which may belong to the Realm.
 func union(a, b []string) []string {
 	return slices.Compact(slices.Sorted(slices.Values(slices.Concat(a, b))))
 }

@@ -17,7 +17,7 @@ type Realm interface {
 	Decide(resourceServer string, caller Identity, asked []Resource) (held []Resource, err error)
 }
 
-// A Refusal is an error of Login that gives its own answer.
+// A Refusal is an error from Login that carries the exact answer for the Server to send.
 type Refusal struct {
 	Status            int
 	Code, Description string
@@ -25,7 +25,8 @@ type Refusal struct {
 
 func (r Refusal) Error() string { return r.Description }
 
-// The errors of a Realm, each of which has its own answer. Any other is a 500.
+// These are the errors that a Realm may return. The Server answers each as Keycloak would, and any
+// other error with a 500.
 var (
 	ErrUnknownClient   = errors.New("no such client")
 	ErrBadClientSecret = errors.New("wrong client secret")
@@ -38,7 +39,7 @@ var (
 type Credentials struct {
 	ClientID, ClientSecret string
 	Username, Password     string
-	Scope                  string // the client scopes asked for, between spaces
+	Scope                  string // the client scopes asked for, separated by spaces
 }
 
 // Identity is the holder of a token.
@@ -46,10 +47,10 @@ type Identity struct {
 	// Name is the Realm's own name for the user. It comes back to Decide even
 	// when the token's claims do not hold it.
 	Name string
-	// Claims are laid over the Server's own (iss, exp, iat, jti, sid, typ); a
-	// nil value removes a claim. Decide gets the token's claims, as decoded JSON.
+	// Claims are added to those that the Server sets (iss, exp, iat, jti, sid, typ), and can replace
+	// them. A nil value removes a claim. Decide gets the token's claims, as decoded JSON.
 	Claims map[string]any
-	// Note is the Realm's own, and comes back with the token.
+	// Note is any value that the Realm wants back in Decide. It is not put into the token.
 	Note any
 }
 

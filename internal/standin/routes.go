@@ -55,8 +55,8 @@ func (s *Server) record(r *http.Request) {
 	s.requests = append(s.requests, seen)
 }
 
-// await sits out a hang. It returns the forced answer, if there is one, and
-// whether the client is still there.
+// await blocks while the server hangs. It returns the answer that Reply set, if any, and whether
+// the client is still there.
 func (s *Server) await(r *http.Request) (forced *answer, present bool) {
 	for {
 		s.mu.Lock()

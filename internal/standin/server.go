@@ -1,6 +1,3 @@
-// Package standin is a stand-in Keycloak: discovery, keys, logins and UMA
-// permission checks, answered as Keycloak 26.7.3 answers them, and outages on
-// demand. What it serves comes from a [Realm].
 package standin
 
 import (
@@ -22,7 +19,8 @@ type Config struct {
 	Realm     Realm
 	// Addr is where to listen. The default is a free port on loopback.
 	Addr string
-	// Record keeps every permission request for Requests, without bound.
+	// Record makes the Server keep every permission request for Requests. There is no limit on their
+	// number.
 	Record bool
 	// NewKey makes an RSA key. The default generates one of 2048 bits.
 	NewKey func() (*rsa.PrivateKey, error)
@@ -75,7 +73,7 @@ func (s *Server) URL() string { return "http://" + s.port.addr }
 // Issuer is the issuer for callers that come through URL.
 func (s *Server) Issuer() string { return s.issuerAt(s.port.addr) }
 
-// issuerAt follows the Host header, as Keycloak does with no fixed host name.
+// issuerAt builds the issuer from the Host header, as Keycloak does when it has no fixed host name.
 func (s *Server) issuerAt(host string) string {
 	return "http://" + host + "/realms/" + url.PathEscape(s.cfg.RealmName)
 }
@@ -141,8 +139,8 @@ func (s *Server) Close() {
 	s.port.release()
 }
 
-// Requests returns the permission requests so far, oldest first, those met by
-// Hang or Reply included. It needs Config.Record.
+// Requests returns the permission requests received so far, oldest first, including those that
+// arrived during Hang or Reply. It needs Config.Record.
 func (s *Server) Requests() []Request {
 	s.mu.Lock()
 	defer s.mu.Unlock()

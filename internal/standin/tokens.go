@@ -42,7 +42,8 @@ type sessions struct {
 func (s *sessions) add(token string, sess session) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	// Sweeping at each doubling bounds a long-lived server at a constant cost per token.
+	// Removing expired sessions each time the map doubles bounds the memory of a long-lived server, at
+	// a constant cost per token.
 	if len(s.byToken) >= s.sweepAt {
 		now := time.Now()
 		maps.DeleteFunc(s.byToken, func(_ [sha256.Size]byte, old session) bool { return old.expired(now) })
@@ -99,7 +100,7 @@ func (s *Server) issue(issuer string, id Identity) (string, session, error) {
 	return token, sess, nil
 }
 
-// holder returns whose token this is.
+// holder returns the identity behind a token, or the answer with which Keycloak would refuse it.
 func (s *Server) holder(token, issuer string) (Identity, *answer) {
 	sess, found := s.sessions.find(token)
 	switch {
@@ -111,8 +112,8 @@ func (s *Server) holder(token, issuer string) (Identity, *answer) {
 	return Identity{}, badBearer()
 }
 
-// lacksAlgorithm finds the junk on which Keycloak answers 500: a JWT whose
-// header is JSON without "alg".
+// lacksAlgorithm reports whether the token is a JWT whose header is JSON without "alg". Keycloak
+// answers such a token with a 500.
 func lacksAlgorithm(token string) bool {
 	if strings.Count(token, ".") != 2 {
 		return false

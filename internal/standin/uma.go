@@ -40,7 +40,7 @@ func (s *Server) umaTicket(r *http.Request, form url.Values) answer {
 	return *badRequest("invalid_request", "Invalid response_mode")
 }
 
-// caller is the bearer or, when there is none, the client's service account.
+// caller returns the holder of the bearer token or, if there is none, the client's service account.
 func (s *Server) caller(r *http.Request, form url.Values) (Identity, *answer) {
 	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
 	if !strings.EqualFold(scheme, "Bearer") {
@@ -102,7 +102,8 @@ func (s *Server) catalog(form url.Values) (Catalog, *answer) {
 	return Catalog{}, serverError()
 }
 
-// requestingParty is the holder of an RPT: the caller, with the permissions as a claim.
+// requestingParty returns the identity for a requesting party token (RPT): the caller, with the
+// granted permissions as a claim.
 func requestingParty(caller Identity, audience string, granted []permission) Identity {
 	claims := maps.Clone(caller.Claims)
 	delete(claims, "jti")

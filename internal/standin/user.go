@@ -48,7 +48,7 @@ func (u User) identity(clientID, username string) Identity {
 	return Identity{Name: u.Name, Claims: claims}
 }
 
-// stableID has the shape of Keycloak's ids, and is the same in every run.
+// stableID returns an id in the form of a UUID, as Keycloak's are, that is the same in every run.
 func stableID(kind, name string) string {
 	h := sha256.Sum256([]byte(kind + ":" + name))
 	h[6], h[8] = h[6]&0x0f|0x40, h[8]&0x3f|0x80

@@ -1,4 +1,4 @@
-"""Make a runner of your own helper. Start this with the Python that has your helper's packages."""
+"""Let `rbacctl parity` test your own helper. Run this with the Python that has your helper's packages."""
 
 import argparse
 import asyncio
@@ -18,7 +18,7 @@ Helper = Callable[[str, str, str], object]
 
 
 class Output:
-    """Takes descriptor 1 from the helper, so that no way of printing can corrupt the protocol."""
+    """Keeps standard output for the protocol alone, so that nothing the helper prints can corrupt it."""
 
     def __init__(self) -> None:
         self._protocol = os.fdopen(os.dup(1), "wb")

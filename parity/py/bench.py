@@ -1,4 +1,4 @@
-"""For `make bench`: fills the cache from a file of tokens, then makes as many hits as each line of input says."""
+"""For `make bench`: fills the cache from a file of tokens, then runs N cached checks for each input line N."""
 
 import asyncio
 import itertools

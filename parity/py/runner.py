@@ -20,7 +20,7 @@ async def answer(authorizer: Authorizer, q: Question) -> None:
 
 
 async def serve(concurrent: bool) -> None:
-    if os.environ.get("RBAC_PARITY_MONGODB_DISCARDS"):  # nobody would read the events, so spare the driver
+    if os.environ.get("RBAC_PARITY_MONGODB_DISCARDS"):  # nobody would read the events, so do not load the driver
         os.environ.pop("MONGODB_URI", None)
     authorizer = Authorizer(config_from_env())
     try:

@@ -22,7 +22,7 @@ func (s *suite) deny(t *testing.T) error {
 	return s.expect(t.Context(), s.authorizer(t, s.Config), s.Denied, false)
 }
 
-// expect wants a plain answer for each pair.
+// expect checks that each pair is allowed or denied as given, without an error.
 func (s *suite) expect(ctx context.Context, authz *umaauthz.Authorizer, pairs []umaauthz.Pair, allowed bool) error {
 	reason, source := umaauthz.ReasonNoCapability, umaauthz.Source(s.info.Name)
 	if allowed {
@@ -50,8 +50,8 @@ func (s *suite) expect(ctx context.Context, authz *umaauthz.Authorizer, pairs []
 	return found.err()
 }
 
-// unknownName takes a denial or an error. Callers often choose names, so an outage would let
-// them open the fallback.
+// unknownName accepts a denial or an error, but not an outage. Callers often choose the names, so
+// they could otherwise bring the fallback rules into force.
 func (s *suite) unknownName(t *testing.T) error {
 	authz := s.authorizer(t, s.Config)
 	var found findings
@@ -105,7 +105,8 @@ func (s *suite) tokenIsWithheld(t *testing.T) error {
 	return nil
 }
 
-// forge changes the first character of the signature: the last may hold only padding.
+// forge spoils a token's signature. It changes the first character, because a change to the last
+// may touch only padding bits.
 func forge(token string) string {
 	at := strings.LastIndex(token, ".") + 1
 	if rest, wasA := strings.CutPrefix(token[at:], "A"); wasA {
@@ -156,8 +157,8 @@ func (s *suite) concurrentUse(t *testing.T) error {
 	return found.err()
 }
 
-// batch holds a batch to the answers that the checks of single pairs want. It asks in both orders,
-// and for one pair twice.
+// batch checks that a batch gives the same answers as single checks. It asks for the pairs in both
+// orders, and for one pair twice.
 func (s *suite) batch(t *testing.T) error {
 	authz := s.authorizer(t, s.Config)
 	pairs := append(s.pairs(), s.Allowed[0])
@@ -193,7 +194,7 @@ func (s *suite) directBatch(ctx context.Context, batcher umaauthz.Batcher, pairs
 
 func (s *suite) list(t *testing.T) error {
 	if _, lists := s.Config.Backend.(umaauthz.Lister); !lists && s.Config.Backend != nil {
-		t.Log("the backend is no Lister")
+		t.Log("the backend does not implement Lister, so there is no list to check")
 		return nil
 	}
 	authz := s.authorizer(t, s.Config)

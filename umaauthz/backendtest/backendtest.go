@@ -1,5 +1,9 @@
-// Package backendtest is the conformance suite that every [umaauthz.Backend] passes, yours too.
-// It asks the backend directly, and through a real Authorizer.
+// Package backendtest checks that a [umaauthz.Backend] behaves as the library expects. If you write
+// a backend of your own, describe it in a [Subject] and call [Run] from a test.
+//
+// The suite covers allows, denials, unknown names, forged tokens, batches, lists, mistakes in the
+// set-up, cancellation and outages. It calls the backend both directly and through a real
+// Authorizer.
 package backendtest
 
 import (
@@ -11,28 +15,32 @@ import (
 
 // A Subject is a backend under test, with a caller whose rights are known.
 type Subject struct {
-	// Config holds the Backend, and says where a Token is verified. The suite replaces its cache,
-	// fallback, bootstrap and shadow settings. Without a Backend it tests Keycloak's, which only an
-	// Authorizer can reach.
+	// Config holds the Backend, and names the realm whose keys verify the Caller's Token. The suite
+	// replaces its cache, fallback, bootstrap and shadow settings. If Backend is nil, the suite tests
+	// the built-in Keycloak backend, through an Authorizer only.
 	Config umaauthz.Config
-	// Caller has a Token or Claims, and any Attributes. The Token for a remote backend must carry a
-	// realm role, for the fallback rules.
+	// Caller is who asks. Set either its Token or its Claims, and any Attributes that the engine needs.
+	// For a remote backend, a Token must carry a realm role, which the suite uses in its fallback
+	// rules.
 	Caller umaauthz.Request
 
-	// Allowed and Denied are pairs that the engine knows. Each needs one at least.
+	// Allowed and Denied are pairs that the engine knows, and that it allows and denies to the Caller.
+	// Each list needs at least one pair.
 	Allowed, Denied []umaauthz.Pair
-	// Unknown are pairs that it does not know. The default is the first of Allowed with a made-up
-	// resource, and with a made-up scope.
+	// Unknown are pairs that the engine does not know. By default the suite makes two from the first
+	// pair of Allowed: one with a made-up resource, and one with a made-up scope.
 	Unknown []umaauthz.Pair
 
-	// Misconfigure makes a mistake in a copy of Config, such as a Backend with the wrong store or key.
-	// If the mistake is refused when the backend is built, it returns that error.
+	// Misconfigure is required. It puts a mistake into cfg, which is a copy of Config: for example a
+	// Backend with the wrong store or key. If the backend cannot even be built with that mistake,
+	// Misconfigure returns the error.
 	Misconfigure func(t testing.TB, cfg *umaauthz.Config) error
 
-	// Down makes the engine refuse connections, and Hang makes it take requests and answer none.
-	// Each undoes that in t.Cleanup.
+	// Down makes the engine refuse connections. Hang makes it accept requests and answer none. Each
+	// must restore the engine in t.Cleanup. A remote backend needs both.
 	Down, Hang func(t testing.TB)
-	// NoOutage stands in place of Down and Hang, for a backend that describes itself as InProcess.
+	// NoOutage must be set, instead of Down and Hang, for a backend whose Describe method reports
+	// InProcess.
 	NoOutage bool
 }
 
@@ -75,7 +83,7 @@ func checks() []check {
 	}
 }
 
-// validate lets no check be left out by an omission.
+// validate refuses an incomplete Subject, so that a forgotten field cannot skip a check.
 func (s *suite) validate() error {
 	switch {
 	case len(s.Allowed) == 0 || len(s.Denied) == 0:

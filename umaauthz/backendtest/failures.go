@@ -48,7 +48,7 @@ func (s *suite) direct(backend umaauthz.Backend, begin func() context.Context) m
 	return errs
 }
 
-// await gives up on a call that outlasts its context.
+// await runs call, and returns errStuck if it goes on for long after its context has ended.
 func (s *suite) await(ctx context.Context, call func(context.Context) error) error {
 	done := make(chan error, 1)
 	go func() { done <- call(ctx) }()
@@ -65,7 +65,8 @@ func (s *suite) await(ctx context.Context, call func(context.Context) error) err
 	}
 }
 
-// cancelledAfter makes contexts that end as a caller's does who goes away.
+// cancelledAfter returns a function that makes contexts, each of which is cancelled after wait, as
+// if the caller had gone away.
 func cancelledAfter(t *testing.T, wait time.Duration) func() context.Context {
 	return func() context.Context {
 		ctx, cancel := context.WithCancel(t.Context())
@@ -77,7 +78,8 @@ func cancelledAfter(t *testing.T, wait time.Duration) func() context.Context {
 	}
 }
 
-// setupError wants an error that is no outage: a mistake lasts, and would hold the fallback open.
+// setupError checks that a mistake in the set-up is an error but not an outage. A mistake does not
+// pass by itself, so it would keep the fallback rules in force for good.
 func (s *suite) setupError(t *testing.T) error {
 	cfg := s.Config
 	if err := s.Misconfigure(t, &cfg); err != nil {
@@ -101,7 +103,8 @@ func (s *suite) setupError(t *testing.T) error {
 	return found.err()
 }
 
-// cancellation is no outage, or a caller could open the fallback by hanging up.
+// cancellation checks that a cancelled call is not an outage. Otherwise a caller could bring the
+// fallback rules into force by hanging up.
 func (s *suite) cancellation(t *testing.T) error {
 	authz, waits := s.authorizer(t, s.Config), []time.Duration{0}
 	if !s.NoOutage {
@@ -129,7 +132,7 @@ func (s *suite) cancellation(t *testing.T) error {
 	return found.err()
 }
 
-// hasOutages says so in the log where there are none.
+// hasOutages reports whether the backend can have an outage, and logs a note if it cannot.
 func (s *suite) hasOutages(t *testing.T) bool {
 	t.Helper()
 	if s.NoOutage {
@@ -188,7 +191,7 @@ func (s *suite) probe(t *testing.T) error {
 			found.addf("Probe with the engine up: %w", err)
 		}
 	} else if s.Config.Backend != nil {
-		t.Log("the backend is no Prober, so it has no circuit breaker")
+		t.Log("the backend does not implement Prober, so it has no circuit breaker")
 		return found.err()
 	}
 	s.Down(t)

@@ -19,7 +19,7 @@ import (
 
 const madeUp = "backendtest_unknown"
 
-// A suite is a valid Subject, with what follows from it.
+// A suite is a Subject that has been validated, with the values derived from it.
 type suite struct {
 	Subject
 	info   umaauthz.BackendInfo
@@ -73,7 +73,7 @@ func describe(backend umaauthz.Backend) (info umaauthz.BackendInfo) {
 	return info
 }
 
-// viaJSON returns a deep copy that holds what a Query's maps hold.
+// viaJSON copies a map by way of JSON, so that its values have the types that a Query's maps hold.
 func viaJSON(object map[string]any) (map[string]any, error) {
 	if object == nil {
 		return nil, nil
@@ -87,7 +87,7 @@ func viaJSON(object map[string]any) (map[string]any, error) {
 
 func (s *suite) pairs() []umaauthz.Pair { return slices.Concat(s.Denied, s.Allowed, s.Unknown) }
 
-// query is what an Authorizer would ask, in maps of its own.
+// query returns the Query that an Authorizer would send, with fresh copies of its maps.
 func (s *suite) query(p umaauthz.Pair) umaauthz.Query {
 	q := umaauthz.Query{Resource: p.Resource, Scope: p.Scope}
 	q.Attributes, _ = viaJSON(s.Caller.Attributes) // prepare has encoded both.
@@ -106,8 +106,9 @@ func (s *suite) request(p umaauthz.Pair) umaauthz.Request {
 	return req
 }
 
-// authorizer has a fallback rule for every resource that the caller meets, so that whatever is
-// taken for an outage shows as an allow. It returns once it could verify the caller.
+// authorizer builds an Authorizer with a fallback rule for every resource in the test, so that
+// anything taken for an outage shows up as an allow. If the caller's token must be verified, it
+// waits for the signing keys.
 func (s *suite) authorizer(t *testing.T, cfg umaauthz.Config) *umaauthz.Authorizer {
 	t.Helper()
 	cfg.DisableCache, cfg.BootstrapAdminEmails, cfg.Shadow, cfg.ShadowKeycloak = true, nil, nil, false
@@ -149,7 +150,7 @@ func (s *suite) fallbackFile(t *testing.T) string {
 	return path
 }
 
-// soon reports whether the condition comes to hold.
+// soon reports whether the condition becomes true within s.patience.
 func (s *suite) soon(holds func() bool) bool {
 	for end := time.Now().Add(s.patience); !holds(); time.Sleep(10 * time.Millisecond) {
 		if time.Now().After(end) {

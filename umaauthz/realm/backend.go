@@ -9,13 +9,16 @@ import (
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
-// ErrCannotTell is wrapped in the backend's error for an Unknown verdict. It is no outage, so
-// it opens no fallback rule.
+// ErrCannotTell is wrapped in the error that [Realm.Backend] returns for an [Unknown] verdict. The
+// check is then denied. This does not count as an outage, so no fallback rule applies.
 var ErrCannotTell = errors.New("the realm file cannot tell")
 
-// Backend returns the realm as an engine for umaauthz.Config, for development and tests.
-// It decides on the claims that the Authorizer has verified, and can list permissions.
-// It denies the callers of an OtherRealm. AUTHZ_PROVIDER=realm builds it from RBAC_REALM_FILE.
+// Backend returns an engine that decides from the realm, to be set as the Backend of a
+// [umaauthz.Config] in development and tests. It decides on the claims that the Authorizer has
+// verified, and it can list permissions. It denies callers from a [umaauthz.OtherRealm].
+//
+// In a program that imports this package, AUTHZ_PROVIDER=realm makes [umaauthz.ConfigFromEnv] build
+// this engine from the file that RBAC_REALM_FILE names.
 func (r *Realm) Backend() umaauthz.Backend { return backend{r} }
 
 type backend struct{ realm *Realm }
@@ -26,7 +29,7 @@ func (backend) Describe() umaauthz.BackendInfo {
 
 func (b backend) Decide(_ context.Context, q umaauthz.Query) (umaauthz.Answer, error) {
 	if q.Realm != "" {
-		return umaauthz.Answer{Detail: "the caller is of another realm than the realm file, whose roles and users are not theirs"}, nil
+		return umaauthz.Answer{Detail: "the caller belongs to another realm, so the roles and users in the realm file do not apply"}, nil
 	}
 	model, pair := b.realm.model, umaauthz.Pair{Resource: q.Resource, Scope: q.Scope}
 	evaluation := model.Evaluate(model.Bearer(q.Claims))
@@ -43,7 +46,7 @@ func (b backend) Decide(_ context.Context, q umaauthz.Query) (umaauthz.Answer, e
 	return umaauthz.Answer{Detail: d.Cause}, nil
 }
 
-// Permissions calls the list truncated where it had to leave out pairs that it cannot tell.
+// Permissions marks the list as truncated if it left out pairs whose verdict is Unknown.
 func (b backend) Permissions(_ context.Context, q umaauthz.Query) (granted []umaauthz.Pair, truncated bool, err error) {
 	if q.Realm != "" {
 		return nil, false, nil

@@ -1,8 +1,16 @@
-// Package realm decides as Keycloak does, from a realm's file and without a server.
+// Package realm answers permission questions as Keycloak would, from a realm's file and without a
+// server. Use it to test a realm's policies, or to find out why a user is denied.
 //
-// It reads an import file, an export of kc.sh, the console's partial export, or a client's
-// authorization settings. Where the file cannot tell, as with a script policy, the verdict is
-// Unknown, with the cause. Texts hold the realm's names as they are: escape them for display.
+// [Load] reads an import file, an export of kc.sh, the admin console's partial export, or a
+// client's authorization settings. [Fetch] reads a running server instead. Then choose who asks,
+// with [Realm.User] or [Realm.Claims], and call [Subject.Decide] or [Subject.Explain]. To let a
+// [umaauthz.Authorizer] decide from the file, give it [Realm.Backend].
+//
+// Some answers cannot be worked out from a file, such as that of a script policy. The verdict is
+// then [Unknown], and the decision says why. Never treat it as an allow.
+//
+// Causes, facts and remedies contain names from the realm exactly as they are written. Escape them
+// before you show them in a terminal or on a page.
 package realm
 
 import (
@@ -17,22 +25,27 @@ import (
 
 // Options choose what is evaluated. The zero value suits a file with one realm and one resource server.
 type Options struct {
-	// Realm names one of several realms in an export.
+	// Realm is the name of the realm to read. [Fetch] always needs it. A file needs it only if it holds
+	// several realms besides master.
 	Realm string
-	// Client is the client id of one of several resource servers.
+	// Client is the client id of the resource server, which is the client that owns the resources and
+	// policies. It is needed only if the realm has several.
 	Client string
-	// TokenClient is the client that users log in through. The default is the resource server.
+	// TokenClient is the id of the client that users log in through, whose mappers decide what their
+	// tokens carry. The default is the resource server.
 	TokenClient string
-	// OptionalScopes are the optional client scopes that their login asks for.
+	// OptionalScopes are the optional client scopes that users ask for when they log in.
 	OptionalScopes []string
-	// Now is the server's clock, in the server's zone. The default is the present time in UTC.
+	// Now gives the time that time policies see, in the time zone of the Keycloak server. The default
+	// is the present time in UTC.
 	Now func() time.Time
 }
 
-// A Realm is one resource server of a realm. It is safe for concurrent use.
+// A Realm holds one resource server, together with the realm's users, roles and groups. It is safe
+// for concurrent use.
 type Realm struct{ model *eval.Model }
 
-// Load reads a file, or the folder of an export.
+// Load reads a realm from a file, or from the folder that "kc.sh export --dir" wrote.
 func Load(path string, opts Options) (*Realm, error) {
 	file, err := export.Read(path, opts.Realm)
 	if err != nil {
@@ -41,7 +54,7 @@ func Load(path string, opts Options) (*Realm, error) {
 	return compile(path, file, opts)
 }
 
-// Parse is Load for a file's content.
+// Parse is like [Load], but takes the content of a file.
 func Parse(content []byte, opts Options) (*Realm, error) {
 	const name = "realm file"
 	file, err := export.Parse(content, opts.Realm)
@@ -61,14 +74,16 @@ func compile(name string, file *export.Realm, opts Options) (*Realm, error) {
 	return &Realm{model}, nil
 }
 
-// Users lists the names of the file's users. A partial export has only service accounts, and
-// authorization settings have none.
+// Users lists the names of the file's users, in lower case. A partial export holds only service
+// accounts, and authorization settings hold no users at all.
 func (r *Realm) Users() []string { return slices.Clone(r.model.Users()) }
 
-// Pairs lists each resource with each of its scopes, or with no scope where it has none.
+// Pairs lists each resource with each of its scopes. A resource without scopes is listed once, with
+// an empty Scope.
 func (r *Realm) Pairs() []umaauthz.Pair { return append([]umaauthz.Pair{}, r.model.Pairs()...) }
 
-// User simulates the token that a user would get. It fails for a user that the file does not hold.
+// User returns the named user as a Subject, with the token that the user would get by logging in.
+// It returns an error if the file does not hold the user.
 func (r *Realm) User(name string) (*Subject, error) {
 	subject, err := r.model.User(name)
 	if err != nil {
@@ -77,7 +92,8 @@ func (r *Realm) User(name string) (*Subject, error) {
 	return &Subject{r.model, subject}, nil
 }
 
-// Claims takes a token's payload, as decoded from JSON. It verifies nothing, and keeps the map.
+// Claims returns the holder of a token as a Subject. It takes the token's payload as decoded from
+// JSON, and does not verify it. The Subject may keep the map, so do not change it afterwards.
 func (r *Realm) Claims(claims map[string]any) *Subject {
 	return &Subject{r.model, r.model.Bearer(claims)}
 }

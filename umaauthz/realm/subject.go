@@ -5,31 +5,33 @@ import (
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
-// A Verdict is an answer, or a policy's vote. Only Allow allows.
+// A Verdict is the answer to a question, or the vote of one policy. Only [Allow] allows.
 type Verdict string
 
 // The verdicts.
 const (
 	Allow   Verdict = "allow"
 	Deny    Verdict = "deny"
-	Unknown Verdict = "unknown" // the file cannot tell
+	Unknown Verdict = "unknown" // the answer cannot be worked out from the file
 )
 
-// A Decision is a Verdict with its cause, in one line for people.
+// A Decision is a Verdict with its cause, which is one line of text for people to read.
 type Decision struct {
 	Verdict Verdict `json:"verdict"`
 	Cause   string  `json:"cause"`
 }
 
-// An Explanation is a Decision with all that led to it.
+// An Explanation is a Decision with the permissions and policies that led to it.
 type Explanation struct {
 	Decision
 	Permissions []Node `json:"permissions"`
-	// Remedies would each turn a denial into an allow, such as "needs realm role `admin`".
+	// Remedies lists changes that would turn a denial into an allow, such as "needs realm role
+	// `admin`". Any one of them is enough.
 	Remedies []string `json:"remedies"`
 }
 
-// A Node is a permission or a policy, with its vote and the fact behind it.
+// A Node is a permission or a policy in an [Explanation]. Vote is its result, and Fact says in
+// words what it found.
 type Node struct {
 	Name string  `json:"name"`
 	Type string  `json:"type"`
@@ -37,29 +39,33 @@ type Node struct {
 	Fact string  `json:"fact"`
 	// Ignored marks a permission whose vote does not count. Fact says why.
 	Ignored bool `json:"ignored,omitempty"`
-	// Policies are given only the first time that an aggregate appears in a tree.
+	// Policies are the policies that a permission or an aggregate policy applies. If an aggregate
+	// appears more than once in an Explanation, they are listed only the first time.
 	Policies []Node `json:"policies,omitempty"`
 }
 
-// A Subject is who asks. It is safe for concurrent use.
+// A Subject is the user or token holder whose permissions are in question. Get one from
+// [Realm.User] or [Realm.Claims]. It is safe for concurrent use.
 type Subject struct {
 	model   *eval.Model
 	subject *eval.Subject
 }
 
-// Decide answers for one pair. An empty scope asks for any of the resource's scopes, or for a
-// resource that has none.
+// Decide says whether the subject may use a scope of a resource. With an empty scope, it asks
+// whether the subject holds any of the resource's scopes, or the resource itself if it has none.
 func (s *Subject) Decide(resource, scope string) Decision {
 	return decision(s.model.Evaluate(s.subject).Decide(umaauthz.Pair{Resource: resource, Scope: scope}))
 }
 
-// Explain is Decide with the tree of permissions and policies, and what would change a denial.
+// Explain is like [Subject.Decide], but also returns the tree of permissions and policies, and the
+// changes that would turn a denial into an allow.
 func (s *Subject) Explain(resource, scope string) Explanation {
 	x := s.model.Evaluate(s.subject).Explain(umaauthz.Pair{Resource: resource, Scope: scope})
 	return Explanation{decision(x.Decision), nodes(x.Permissions), x.Remedies}
 }
 
-// Grants decides all of the realm's pairs, much faster than Decide for each.
+// Grants returns the pairs that the subject is allowed, and those whose verdict is [Unknown]. It is
+// much faster than calling [Subject.Decide] for each pair.
 func (s *Subject) Grants() (allowed, unknown []umaauthz.Pair) {
 	evaluation := s.model.Evaluate(s.subject)
 	for _, pair := range s.model.Pairs() {

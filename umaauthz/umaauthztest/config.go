@@ -21,11 +21,10 @@ func (s *Server) Config() umaauthz.Config {
 	}
 }
 
-// Setenv makes the environment say what [Server.Config] says until t ends, for
-// code that calls [umaauthz.ConfigFromEnv] and for child processes. It empties
-// the library's other variables, so that a developer's own settings cannot send
-// a test's events to a real database: set the ones the test needs afterwards.
-// Like t.Setenv, it cannot be used in a parallel test.
+// Setenv sets environment variables that match [Server.Config] until the test ends. Use it for code
+// that calls [umaauthz.ConfigFromEnv], and for child processes. It empties the library's other
+// variables, so that a developer's own settings cannot send a test's events to a real database. Set
+// any others that the test needs afterwards. Like t.Setenv, it cannot be used in a parallel test.
 func (s *Server) Setenv(t testing.TB) {
 	t.Helper()
 	for _, entry := range os.Environ() {

@@ -11,9 +11,9 @@ import (
 // keys cheap. No test can observe it.
 var testKeys keyPool //nolint:gochecknoglobals // See above.
 
-// keyPool makes distinct 2048-bit RSA keys by pairing primes anew: 33 primes
-// give 528 keys, where generating them would take 1,056. Keys that share a
-// prime can be factored, so these are good for tests and nothing else.
+// keyPool makes distinct 2048-bit RSA keys by using each prime in many keys: 33 primes give 528
+// keys, which would otherwise take 1,056 primes. Keys that share a prime can be factored, so these
+// are good for tests and nothing else.
 type keyPool struct {
 	mu      sync.Mutex
 	primes  []*big.Int

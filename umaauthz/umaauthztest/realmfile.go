@@ -10,18 +10,19 @@ import (
 	"github.com/umaauthz/rbac/internal/standin/filerealm"
 )
 
-// WithRealmFile serves a realm's import file or export: its users and clients
-// can log in, and its policies decide. Where the file cannot tell, as with a
-// script policy, the pair is denied and the test's log says why.
+// WithRealmFile makes the server serve a realm's import file or export. The file's users and
+// clients can log in, and its policies decide. If an answer cannot be worked out from the file, as
+// with a script policy, the pair is denied and the test's log says why.
 //
-// The file names the realm and the resource server. Where it has several,
-// [WithRealm] and [WithResourceServerID] choose.
+// The names of the realm and the resource server come from the file. If it holds several, choose
+// with [WithRealm] and [WithResourceServerID].
 //
-// For one user and pair, the latest [Server.Grant] or [Server.Revoke] beats the
-// policies. The file's users go by their names in lower case.
+// [Server.Grant] and [Server.Revoke] override the policies for one user and pair, and the latest
+// call wins. Write the names of the file's users in lower case.
 func WithRealmFile(path string) Option { return func(o *options) { o.realmFile = &path } }
 
-// loadRealmFile returns nil without WithRealmFile. It takes the file's names into o.
+// loadRealmFile loads the file of WithRealmFile, and copies the names of its realm and resource
+// server into o. It returns nil if that option was not given.
 func (o *options) loadRealmFile(t testing.TB) (*filerealm.Realm, error) {
 	if o.realmFile == nil {
 		return nil, nil
@@ -37,7 +38,8 @@ func (o *options) loadRealmFile(t testing.TB) (*filerealm.Realm, error) {
 	return file, nil
 }
 
-// logWhileRunning drops what a late request has to say: logging after a test's end panics.
+// logWhileRunning returns a function that writes to the test's log. It drops messages that come
+// after the test has ended, because logging then would panic.
 func logWhileRunning(t testing.TB) func(string) {
 	var mu sync.Mutex
 	ended := false
@@ -55,8 +57,8 @@ func logWhileRunning(t testing.TB) func(string) {
 	}
 }
 
-// TokenFor returns the token that a user of [WithRealmFile] would get from the
-// resource server's client, or a service account from its own. It needs no
+// TokenFor returns the token that a user of [WithRealmFile] would get by logging in through the
+// resource server's client. A service account gets the token of its own client. TokenFor needs no
 // password, and works while the server is down.
 func (s *Server) TokenFor(userName string) string {
 	s.t.Helper()

@@ -1,10 +1,14 @@
-// Package umaauthztest runs a stand-in Keycloak for unit tests, as httptest
-// runs an HTTP server. It signs real RS256 tokens, publishes its keys, grants
-// or refuses pairs in the words of Keycloak 26.7.3, and fails on demand.
+// Package umaauthztest runs a stand-in Keycloak for unit tests, as httptest runs an HTTP server. It
+// signs real RS256 tokens, publishes its keys, and answers permission requests in the same words as
+// Keycloak 26.7.3.
 //
-// By default it evaluates no policies: a user holds exactly the pairs given to
-// [Server.Grant], whatever roles the token carries. With [WithRealmFile], a
-// realm's own policies decide.
+// Start one with [NewServer], pass [Server.Config] to umaauthz.New, and get tokens from
+// [Server.Token]. To test what your code does when Keycloak fails, call [Server.Down],
+// [Server.Hang] or [Server.Reply].
+//
+// A pair is a resource and one of its scopes, written "resource#scope". By default the server
+// evaluates no policies: a user holds exactly the pairs given to [Server.Grant], whatever roles the
+// token carries. With [WithRealmFile], a realm's own policies decide.
 package umaauthztest
 
 import (
@@ -48,23 +52,24 @@ func WithResourceServerID(id string) Option { return func(o *options) { o.resour
 
 // User is the holder of a token. Only Name is needed.
 type User struct {
-	// Name is what [Server.Grant] goes by, and the token's preferred_username.
-	// Subject is its sub; the default is an id derived from Name.
+	// Name identifies the user to [Server.Grant], and becomes the token's preferred_username. Subject
+	// becomes its sub claim; the default is an id derived from Name.
 	Name, Subject, Email string
 	EmailVerified        bool
-	// Roles become realm_access.roles. They matter to fallback rules, and grant
-	// nothing but through the policies of [WithRealmFile].
+	// Roles become the claim realm_access.roles, which fallback rules read. They grant no pairs, unless
+	// a policy of [WithRealmFile] asks for them.
 	Roles []string
 	// Password is the password, or the client secret, for [Server.AddUser].
 	Password string
 	// TTL is the token's lifetime. Zero means five minutes; a negative one
 	// gives a token that has expired.
 	TTL time.Duration
-	// Claims are laid over all others. A nil value removes the claim.
+	// Claims are added to the token, and replace any claim of the same name. A nil value removes the
+	// claim.
 	Claims map[string]any
 }
 
-// Request is a permission request as it arrived.
+// Request is a permission request as the server received it. See [Server.Requests].
 type Request struct {
 	Host, Path string
 	Header     http.Header
@@ -97,7 +102,8 @@ func NewServer(t testing.TB, opts ...Option) *Server {
 	return &Server{URL: server.URL(), Realm: o.realm, ResourceServerID: o.resourceServerID, t: t, server: server, table: table, file: file}
 }
 
-// check uses Errorf because, unlike Fatalf, any goroutine may call it.
+// check fails the test on an error. It uses Errorf because, unlike Fatalf, any goroutine may call
+// it.
 func (s *Server) check(err error) {
 	if err != nil {
 		s.t.Helper()
@@ -105,11 +111,11 @@ func (s *Server) check(err error) {
 	}
 }
 
-// Issuer returns the iss of the server's tokens. Like Keycloak, the server
-// refuses them when asked under another host name.
+// Issuer returns the iss claim of the server's tokens. Like Keycloak, the server refuses those
+// tokens in a request that reaches it under another host name.
 func (s *Server) Issuer() string { return s.server.Issuer() }
 
-// JWKS returns the published keys, as RBAC_JWKS_FILE takes them.
+// JWKS returns the server's public keys, in the format of the file that RBAC_JWKS_FILE names.
 func (s *Server) JWKS() []byte {
 	s.t.Helper()
 	keys, err := s.server.JWKS()
@@ -117,8 +123,8 @@ func (s *Server) JWKS() []byte {
 	return keys
 }
 
-// Token returns a new signed access token for u, who need not have been added.
-// It works while the server is down.
+// Token returns a new signed access token for u. There is no need to call [Server.AddUser] first,
+// and it works while the server is down.
 func (s *Server) Token(u User) string {
 	s.t.Helper()
 	token, err := s.server.Token(standin.User(u).Identity(s.ResourceServerID))
@@ -131,8 +137,8 @@ func (s *Server) Token(u User) string {
 // Password as its secret.
 func (s *Server) AddUser(u User) { s.table.AddUser(standin.User(u)) }
 
-// Grant defines the pairs, each "resource#scope", and gives them to the user
-// of that Name. It holds at once, for tokens made earlier too.
+// Grant defines the pairs, each written "resource#scope", and gives them to the user with that
+// Name. The grant takes effect at once, even for tokens that were made earlier.
 func (s *Server) Grant(userName string, pairs ...string) {
 	s.t.Helper()
 	s.check(s.table.Grant(userName, pairs...))
@@ -168,7 +174,8 @@ func (s *Server) DropOldKeys() { s.server.DropOldKeys() }
 // Down refuses connections and drops the open ones, until [Server.Up].
 func (s *Server) Down() { s.server.Down() }
 
-// Hang accepts requests, those for keys too, and answers none until [Server.Up].
+// Hang makes the server accept requests and answer none until [Server.Up]. That includes requests
+// for its keys.
 func (s *Server) Hang() {
 	s.t.Helper()
 	s.check(s.server.Hang())
@@ -181,15 +188,15 @@ func (s *Server) Reply(status int, body string) {
 	s.check(s.server.Reply(status, body))
 }
 
-// Up ends Down, Hang or Reply, each of which also replaces the others. The
-// address, keys, tokens and grants are as before.
+// Up returns the server to normal after Down, Hang or Reply. Its address, keys, tokens and grants
+// are unchanged. Only one of those three is in force at a time: each replaces the last.
 func (s *Server) Up() {
 	s.t.Helper()
 	s.check(s.server.Up())
 }
 
-// Requests returns the permission requests so far, oldest first, those met by
-// Hang or Reply included.
+// Requests returns the permission requests received so far, oldest first. It includes those that
+// arrived during Hang or Reply.
 func (s *Server) Requests() []Request {
 	var requests []Request
 	for _, r := range s.server.Requests() {

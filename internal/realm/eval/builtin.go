@@ -36,7 +36,8 @@ func (d *Directory) addBuiltIns() {
 	d.addClientScopes()
 }
 
-// giveByDefault adds built-in roles to the default role, but not in an export: there, an admin has deleted them.
+// giveByDefault adds built-in roles to the default role. It does nothing for an export, because an
+// export lacks them only if an admin has deleted them.
 func (d *Directory) giveByDefault(roles ...Role) {
 	if !d.file.Exported {
 		d.define(d.DefaultRole, roles...)
@@ -104,7 +105,7 @@ func (d *Directory) addClientScopes() {
 	}
 }
 
-// addLateRoles adds what an import creates only after the policies, which thus cannot name it.
+// addLateRoles adds the roles that an import creates after the policies. No policy can name them.
 func (d *Directory) addLateRoles() {
 	if role := (Role{Name: "uma_authorization"}); !d.hasRole(role) {
 		d.define(role)

@@ -12,10 +12,10 @@ import (
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
-// claimValues are what a mapper found.
+// claimValues are the values that a mapper found for its claim.
 type claimValues struct {
 	texts     []string
-	list      bool // else only the first is written
+	list      bool // whether to write all of them, or only the first
 	unordered bool // the server's order is not known
 }
 
@@ -48,7 +48,7 @@ func splitClaim(name string) (path []string) {
 	return path
 }
 
-// A path is joined by this, as a key of Subject.doubts and Subject.unordered.
+// pathJoint joins the parts of a claim's path into a key of Subject.doubts or Subject.unordered.
 const pathJoint = "\x00"
 
 func (s *Subject) doubt(claim, why string) {
@@ -63,12 +63,12 @@ func (s *Subject) doubtAbout(path ...string) string {
 		return ""
 	}
 	if slices.Contains([]string{"exp", "iat", "jti", "iss", "sid"}, path[0]) {
-		return "the claim " + Quote(path[0]) + " is made at login"
+		return "the claim " + Quote(path[0]) + " gets its value only at login"
 	}
 	key, why := strings.Join(path, pathJoint)+pathJoint, ""
 	for doubted, reason := range s.doubts {
 		if doubted += pathJoint; strings.HasPrefix(key, doubted) || strings.HasPrefix(doubted, key) {
-			why = max(why, reason) // the same one each time
+			why = max(why, reason) // max picks the same reason whatever the map's order
 		}
 	}
 	return cmp.Or(why, s.allDoubt)
@@ -102,7 +102,7 @@ func (s *Subject) write(mapper export.Mapper, claim string, values claimValues) 
 		return
 	}
 	if !s.put(path, value) {
-		unsure("writes a claim that another writes too, and Keycloak runs them in no fixed order")
+		unsure("writes a claim that another mapper writes too, and Keycloak runs them in no fixed order")
 	}
 	isRoleMapper := mapper.Type == RealmRoleMapper || mapper.Type == ClientRoleMapper
 	if (path[0] == "realm_access" || path[0] == "resource_access") && (!isRoleMapper || !values.list || !isRolesPath(path)) {
@@ -115,7 +115,8 @@ func isRolesPath(path []string) bool {
 		(len(path) == 2 && path[0] == "realm_access" || len(path) == 3 && path[0] == "resource_access")
 }
 
-// put sets a claim, and joins two lists. It reports false for any other clash.
+// put sets a claim. If the claim is already set and both values are lists, it joins them. It
+// reports false if the values conflict in any other way.
 func (s *Subject) put(path []string, value any) bool {
 	object := s.Claims
 	for _, key := range path[:len(path)-1] {
@@ -179,7 +180,7 @@ func parseJSON(text string) (value any, ok bool) {
 	return value, json.Valid([]byte(text)) && decoder.Decode(&value) == nil
 }
 
-// asText spells a value as Keycloak hands it to a policy. exact is false where the spelling
+// asText returns a value as the text that Keycloak hands to a policy. exact is false if that text
 // depends on the order of an object's keys, or on how Java prints a fraction.
 func asText(value any) (text string, exact bool) {
 	switch v := value.(type) {

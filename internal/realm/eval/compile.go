@@ -52,7 +52,7 @@ func Compile(file *export.Realm, opts Options) (*Model, error) {
 func (m *Model) chooseServer(id string) (*export.Client, error) {
 	ids := ResourceServers(m.File)
 	switch {
-	case m.File.Lacks.Clients: // the settings are of whichever client the caller says
+	case m.File.Lacks.Clients: // bare settings belong to whichever client the caller names
 		server := m.File.Clients[0]
 		server.ClientID = cmp.Or(id, server.ClientID)
 		return &server, nil
@@ -70,7 +70,7 @@ func (m *Model) chooseServer(id string) (*export.Client, error) {
 
 type compiler struct {
 	*Model
-	// Each of these is by name and by id.
+	// Each of these maps has both names and ids as keys.
 	policies map[string]*Policy
 	byName   map[string]*Resource
 	scopeIDs map[string]string
@@ -94,7 +94,8 @@ func (c *compiler) compile(settings *export.Settings) {
 	c.makePlans()
 }
 
-// oneOf checks a value of a policy or, with p nil, of the server. The first choice is the default.
+// oneOf returns value if it is one of the choices, and otherwise the first choice. A wrong value is
+// reported as a fault of p or, if p is nil, of the resource server.
 func (c *compiler) oneOf(p *Policy, key, value string, choices ...string) string {
 	if slices.Contains(choices, value) {
 		return value
@@ -194,7 +195,7 @@ func (c *compiler) declarePolicies(all []export.Policy) (defs []export.Policy) {
 	for _, def := range all {
 		p := c.policies[def.Name]
 		if p != nil {
-			c.fault(p, Problem{Kind: BadValue, Text: p.Describe() + " stands twice, and Keycloak would blend the two: rename one"})
+			c.fault(p, Problem{Kind: BadValue, Text: p.Describe() + " is defined twice, and Keycloak would merge the two: rename one"})
 			continue
 		}
 		p = &Policy{Name: def.Name, Type: def.Type, Config: def.Config, index: len(defs)}
@@ -207,7 +208,8 @@ func (c *compiler) declarePolicies(all []export.Policy) (defs []export.Policy) {
 	return defs
 }
 
-// breakCycles reports and cuts cycles and too deep nesting, so that every walk ends.
+// breakCycles reports and removes the links that form a cycle or nest too deeply, so that every
+// walk over the policies ends.
 func (c *compiler) breakCycles() {
 	const onPath = -1
 	depth := make([]int, len(c.Policies)) // 0 until visited

@@ -103,8 +103,8 @@ func (c *compiler) compileRoles(p *Policy) {
 	}
 }
 
-// findRole reads "name", "client/name" or an id. A server exports the slashes within a role's name
-// or a client's id just like the one between the two.
+// findRole resolves "name", "client/name" or a role's id. The text is ambiguous, because an export
+// does not escape a slash inside a role's name or a client's id.
 func (c *compiler) findRole(text string) Role {
 	if role, ok := c.rolesByID[text]; ok {
 		return role
@@ -129,7 +129,7 @@ func (c *compiler) compileGroups(p *Policy) {
 	for _, e := range list[entry](c, p, "groups") {
 		group := c.Group(e.Path)
 		if e.ID != "" {
-			group = c.groupsByID[e.ID] // the path is then not looked at
+			group = c.groupsByID[e.ID] // Keycloak ignores the path if there is an id
 		}
 		if group == nil && c.File.Lacks.Roles {
 			if e.Path == "" {

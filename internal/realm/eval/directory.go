@@ -11,7 +11,7 @@ import (
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
-// A Role is a realm role, or with Client a client role.
+// A Role is a realm role or, if Client is set, a client role.
 type Role struct{ Client, Name string }
 
 // String is "name" or "client/name", as in a role policy.
@@ -48,7 +48,8 @@ type Group struct {
 	Attributes export.Attributes
 }
 
-// A Directory is who and what a realm has once Keycloak has imported it, built-in roles included.
+// A Directory holds the users, roles, groups and clients that a realm has once Keycloak has
+// imported it, including the built-in ones.
 type Directory struct {
 	// Roles maps every role to those that it includes directly. It may hold cycles.
 	Roles       map[Role][]Role
@@ -115,7 +116,8 @@ func (d *Directory) define(role Role, includes ...Role) {
 	d.Roles[role] = append(d.Roles[role], includes...)
 }
 
-// defineGranted defines what a user, group or scope mapping is given: an import creates such roles.
+// defineGranted defines the roles given to a user, group or scope mapping. An import creates such
+// roles if they do not exist.
 func (d *Directory) defineGranted(who string, roles []Role) {
 	for _, role := range roles {
 		if role.Client != "" && d.clients[role.Client] == nil {
@@ -207,7 +209,7 @@ func (d *Directory) addUser(user *export.User) {
 	name := strings.ToLower(user.Username)
 	who := "user " + Quote(name)
 	if name == "" || d.users[name] != nil {
-		d.faults = append(d.faults, Problem{Kind: BadValue, Text: who + " has no name or stands twice: give each user a name of its own"})
+		d.faults = append(d.faults, Problem{Kind: BadValue, Text: who + " has no name or is defined twice: give each user a name of its own"})
 		return
 	}
 	d.names = append(d.names, name)
@@ -250,7 +252,7 @@ func (d *Directory) Users() []string { return d.names }
 // LookupUser finds a user by name, in any letter case, or returns nil.
 func (d *Directory) LookupUser(name string) *export.User { return d.users[strings.ToLower(name)] }
 
-// userID returns the user's id, or a steady made-up one where the file leaves it to the server.
+// userID returns the user's id. If the file gives none, it derives one from the user's name.
 func userID(user *export.User) string {
 	if user.ID != "" {
 		return user.ID

@@ -34,7 +34,7 @@ func unsure(why string) vote   { return vote{verdict: Unknown, why: why} }
 func mayThrow(why string) vote { return vote{verdict: Unknown, throws: Unknown, why: why, fault: why} }
 func throws(why string) vote   { return vote{throws: Allow, fault: why} }
 
-// absorb takes in the causes of a part, and whether it throws.
+// absorb merges the vote of a sub-policy into v: why it is Unknown, and whether it throws.
 func (v *vote) absorb(part vote) {
 	if part.verdict == Unknown {
 		v.why = cmp.Or(v.why, part.why)
@@ -49,7 +49,8 @@ func (m *Model) Evaluate(s *Subject) *Evaluation {
 	return &Evaluation{model: m, subject: s, now: m.now(), refusal: m.refusal(s), votes: make([]vote, len(m.Policies))}
 }
 
-// Vote returns the result of one of the model's policies or permissions, NEGATIVE applied.
+// Vote returns the result of one of the model's policies or permissions. For a policy with NEGATIVE
+// logic, the result is already inverted.
 func (e *Evaluation) Vote(p *Policy) Verdict { return e.vote(p).verdict }
 
 func (e *Evaluation) vote(p *Policy) vote {
@@ -65,7 +66,7 @@ func (e *Evaluation) vote(p *Policy) vote {
 	return v
 }
 
-// test evaluates a policy, before its logic is applied.
+// test evaluates a policy, and does not yet apply NEGATIVE logic.
 func (e *Evaluation) test(p *Policy) vote {
 	if p.Doubt != "" {
 		return mayThrow(p.Doubt)
@@ -99,8 +100,8 @@ func (e *Evaluation) test(p *Policy) vote {
 	return v
 }
 
-// Verdict decides a pair, and builds no text. This is the bulk path: call it for every pair.
-// Where Keycloak would fail with a 500, nothing is granted, so the verdict is Deny.
+// Verdict decides a pair without building any text, so it is the one to call for many pairs. Where
+// Keycloak would fail with a 500, nothing is granted, so the verdict is Deny.
 func (e *Evaluation) Verdict(pair names.Pair) Verdict { return e.decide(pair).final() }
 
 func (v vote) final() Verdict { return v.verdict.and(v.throws.not()) }
@@ -127,7 +128,7 @@ func (e *Evaluation) decide(pair names.Pair) vote {
 		if !c.IsPermission() { // such as one that a resource's owner made
 			return mayThrow(c.Policy.Describe() + " is tied to the resource, but is neither a resource nor a scope permission")
 		}
-		// One for another scope has no vote, but is evaluated, and so can throw.
+		// A permission for another scope has no vote, but Keycloak evaluates it, so it can throw.
 		part := e.vote(c.Policy)
 		if pair.Scope != "" && !c.Votes(pair.Scope) {
 			part.verdict = Deny
@@ -143,7 +144,8 @@ func (e *Evaluation) decide(pair names.Pair) vote {
 	return v
 }
 
-// ownerDoubt is for a resource that may be the subject's own, which Keycloak looks for first.
+// ownerDoubt returns a cause for Unknown if the subject may own a resource of this name, and
+// otherwise "". Keycloak looks at the caller's own resources first, and they are not modelled.
 func (e *Evaluation) ownerDoubt(pair names.Pair) string {
 	s := e.subject
 	for _, r := range e.model.resources[pair.Resource] {
@@ -168,7 +170,7 @@ func (e *Evaluation) pollAll(plan *Plan) Verdict {
 // poll decides one scope.
 func (e *Evaluation) poll(plan *Plan, scope string) Verdict {
 	anyYes, noVeto := Deny, Allow
-	named, typedPass := Deny, Allow // a named resource permission that passes cancels those by type
+	named, typedPass := Deny, Allow // a passing permission that names the resource overrides those for its type
 	for _, c := range plan.Permissions {
 		if !c.Votes(scope) {
 			continue
@@ -212,7 +214,7 @@ const (
 	ServerError    Refusal = "server_error"     // 500: a policy throws
 )
 
-// Decide is Verdict with the cause.
+// Decide is like Verdict, but also gives the cause.
 func (e *Evaluation) Decide(pair names.Pair) Decision {
 	m, v := e.model, e.decide(pair)
 	plan := m.plans[pair]
@@ -268,7 +270,8 @@ func (p *Plan) Counts(c Collected) bool {
 	return len(p.Scopes) == 0 && c.Votes("") || slices.ContainsFunc(p.Scopes, c.Votes)
 }
 
-// overruled reports whether a failing permission by type is cancelled by one that names the resource.
+// overruled reports whether c is a failing permission for the resource's type that is overridden by
+// a passing permission that names the resource.
 func (e *Evaluation) overruled(plan *Plan, c Collected) bool {
 	return c.Type == TypeResource && !c.ByName && len(plan.Scopes) > 0 && e.Vote(c.Policy) == Deny &&
 		slices.ContainsFunc(plan.Permissions, func(other Collected) bool {

@@ -11,7 +11,7 @@ import (
 	"github.com/umaauthz/rbac/internal/check/names"
 )
 
-// An Explanation is a Decision with all that led to it.
+// An Explanation is a Decision with the permissions and policies that led to it.
 type Explanation struct {
 	Decision
 	// Rule says how the permissions' votes combine.
@@ -25,17 +25,18 @@ type Explanation struct {
 type Node struct {
 	Name     string  `json:"name"`
 	Type     string  `json:"type"`
-	Vote     Verdict `json:"vote"` // NEGATIVE applied
+	Vote     Verdict `json:"vote"` // already inverted if Negative is set
 	Negative bool    `json:"negative,omitempty"`
 	// Ignored marks a permission that was collected, but whose vote does not count. Fact says why.
 	Ignored bool   `json:"ignored,omitempty"`
 	Fact    string `json:"fact"`
-	// Repeated marks an aggregate whose Policies stand earlier in the tree, and are left out here.
+	// Repeated marks an aggregate that appears earlier in the tree. Its Policies are listed only there.
 	Repeated bool    `json:"repeated,omitempty"`
 	Policies []*Node `json:"policies,omitempty"`
 }
 
-// Explain is Decide with the tree of permissions and policies, and what would change a denial.
+// Explain is like Decide, but also returns the tree of permissions and policies, and the changes
+// that would turn a denial into an allow.
 func (e *Evaluation) Explain(pair names.Pair) *Explanation {
 	x := &Explanation{Decision: e.Decide(pair), Permissions: []*Node{}, Remedies: e.Remedies(pair)}
 	plan := e.model.plans[pair]
@@ -72,7 +73,7 @@ func (e *Evaluation) whyIgnored(plan *Plan, c Collected) string {
 	case !plan.Counts(c):
 		return "is for other scopes: " + quoteAll(c.Scopes)
 	case e.overruled(plan, c):
-		return "fails, but a passing permission that names the resource cancels one by type"
+		return "fails, but a passing permission that names the resource overrides one for its type"
 	case c.Type == TypeScope && !c.canVeto() && len(plan.Scopes) > 0 && e.Vote(c.Policy) == Deny:
 		return "fails, but names other resources"
 	}
@@ -95,7 +96,7 @@ func (e *Evaluation) node(p *Policy, shown map[*Policy]bool) *Node {
 	return n
 }
 
-// fact says what a policy found, before its logic is applied.
+// fact says in words what a policy found, before NEGATIVE logic is applied.
 func (e *Evaluation) fact(p *Policy) string {
 	v, s := e.vote(p), e.subject
 	switch {
@@ -126,7 +127,7 @@ func (e *Evaluation) fact(p *Policy) string {
 	case TypeUser:
 		return e.userFact(p, passes)
 	case TypeClient:
-		return fmt.Sprintf("wants a token of %s; this one is of %s", quoteAll(p.Clients), Quote(fmt.Sprint(cmp.Or(s.Claims["azp"], any("")))))
+		return fmt.Sprintf("wants a token issued to %s; this one was issued to %s", quoteAll(p.Clients), Quote(fmt.Sprint(cmp.Or(s.Claims["azp"], any("")))))
 	case TypeClientScope:
 		return "wants " + wantedScopes(p) + "; the token has " + quoteAll(s.scopeWords())
 	case TypeRegex:

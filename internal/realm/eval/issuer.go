@@ -9,10 +9,11 @@ import (
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
-// An Issuer is a client, as far as it shapes the access tokens of those who log in through it.
+// An Issuer holds the settings of a client that shape the access tokens that it issues.
 type Issuer struct {
 	Client *export.Client
-	// Scopes are the client scopes in use, and last the client's own mappers, under the name "".
+	// Scopes are the client scopes in use. The last entry has no name, and holds the client's own
+	// mappers.
 	Scopes      []IssuerScope
 	Lightweight bool
 	// Reach holds the only roles that a token can carry. It is nil with fullScopeAllowed.
@@ -23,7 +24,8 @@ type Issuer struct {
 type IssuerScope struct {
 	Name   string
 	Listed bool // in the token's scope claim
-	// Gate holds the roles of which a user needs one for the scope to apply. Empty lets everyone in.
+	// Gate limits the scope to users who hold one of these roles. If it is empty, the scope applies to
+	// everyone.
 	Gate RoleSet
 	// Mappers are those that act on this client's access tokens.
 	Mappers []export.Mapper
@@ -88,7 +90,7 @@ func (i *Issuer) active(all []export.Mapper) (mappers []export.Mapper) {
 	}
 	for _, mapper := range all {
 		setting, said := mapper.Config[key]
-		// Some mappers have no such setting, and an unknown one may be of that kind.
+		// Some types of mapper have no such setting and always run. An unknown type may be one of them.
 		always := mapper.Type == HardcodedRoleMapper || mapper.Type == RoleNameMapper || !said && !obeysSetting(mapper.Type, i.Lightweight)
 		if cmp.Or(mapper.Protocol, openIDConnect) == openIDConnect && (setting == "true" || always || placeholderIn(setting) != "") {
 			mappers = append(mappers, doubtIfUnfilled(mapper))

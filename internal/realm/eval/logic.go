@@ -23,7 +23,8 @@ func (v Verdict) or(w Verdict) Verdict { return v.not().and(w.not()).not() }
 // A tally counts votes, by Verdict.
 type tally [3]int
 
-// quorum is how many of n votes a strategy needs. Nothing passes without a vote.
+// quorum returns how many of n votes a strategy needs. It is at least one, so no votes means no
+// pass.
 func quorum(strategy string, n int) int {
 	switch strategy {
 	case Affirmative:

@@ -39,7 +39,7 @@ const (
 	sessionNote   = "user.session.note"
 )
 
-// obeysSetting reports whether a mapper is known to stay out of a token unless it is told otherwise.
+// obeysSetting reports whether a type of mapper is known to run only if its config turns it on.
 func obeysSetting(kind string, lightweight bool) bool {
 	switch kind {
 	case RealmRoleMapper, ClientRoleMapper, GroupMapper, AttributeMapper, PropertyMapper, HardcodedClaimMapper,
@@ -224,7 +224,7 @@ func (s *Subject) mapSessionNote(mapper export.Mapper) {
 func (m *Model) mapID(s *Subject, mapper export.Mapper, claim string) {
 	s.write(mapper, claim, single(userID(s.User)))
 	if s.User.ID == "" {
-		s.doubt(claim, "the file leaves the user's id to the server")
+		s.doubt(claim, "the user's id is not in the file, so only the server knows it")
 	}
 }
 
@@ -263,7 +263,8 @@ func profileField(user *export.User, name string) (value string, ok bool) {
 	return "", false
 }
 
-// attribute returns the user's values or, lacking those, the groups'; or all, if they are aggregated.
+// attribute returns the user's values of an attribute or, if there are none, those of the user's
+// groups. If the mapper aggregates attributes, it returns both.
 func (s *Subject) attribute(config export.Config) claimValues {
 	name, all := config[userAttribute], strings.EqualFold(config["aggregate.attrs"], "true")
 	values := claimValues{texts: s.User.Attributes[name]}

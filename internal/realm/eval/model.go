@@ -11,8 +11,8 @@
 //
 // A pair without a scope asks for any of the resource's scopes, or for a resource that has none.
 //
-// A Model is read-only and may be shared. Its fields are there to be walked. Texts hold names
-// from the realm as they are: pass them through safetext before showing them.
+// A Model is read-only and may be shared, and other packages may read its fields. Texts contain
+// names from the realm exactly as written, so pass them through safetext before showing them.
 package eval
 
 import (
@@ -75,8 +75,8 @@ type Options struct {
 	OptionalScopes []string
 	// Now is the server's clock, in the server's zone. The default is the present time in UTC.
 	Now func() time.Time
-	// Lenient makes Compile return a Model despite fatal Problems, for a caller that lists them.
-	// A policy that has one then votes Unknown.
+	// Lenient makes Compile return a Model even if it has fatal Problems, for a caller that lists them.
+	// A policy with such a problem votes Unknown.
 	Lenient bool
 }
 
@@ -116,7 +116,7 @@ type Policy struct {
 	Negative   bool // as written; Keycloak ignores it on a permission
 	Strategy   string
 	Config     export.Config
-	// Doubt says why the policy can be evaluated for nobody, such as a script.
+	// Doubt is set if the policy cannot be evaluated for anyone, as with a script, and says why.
 	Doubt string
 
 	Policies []*Policy // of a permission or an aggregate
@@ -138,7 +138,7 @@ type Policy struct {
 
 	index   int
 	userIDs string // as Keycloak stores them, to be searched as text
-	// absentUsers are listed in an export that does not hold them.
+	// absentUsers are the users that the policy lists and the export does not hold.
 	absentUsers []string
 	regex       *javaRegex
 }
@@ -167,17 +167,18 @@ type ScopeRule struct {
 // A Problem is a fault in the realm.
 type Problem struct {
 	Kind ProblemKind
-	// Policy names the policy or permission that has the fault, if it is one's.
+	// Policy names the policy or permission that has the fault. It is empty for any other fault.
 	Policy string
 	// Missing is the name that does not exist, for DroppedReference and MissingReference.
 	Missing string
 	Text    string // a whole sentence, without a full stop
 }
 
-// A ProblemKind sorts Problems.
+// A ProblemKind says what kind of fault a Problem is.
 type ProblemKind string
 
-// The kinds of Problem. Keycloak refuses to import any but DroppedReference.
+// The kinds of Problem. Keycloak refuses to import a realm with any of them except
+// DroppedReference.
 const (
 	DroppedReference ProblemKind = "dropped-reference" // Keycloak leaves it out, and so do we
 	MissingReference ProblemKind = "missing-reference"
@@ -203,6 +204,6 @@ func (m *Model) Err() error {
 	return errors.Join(errs...)
 }
 
-// Pairs lists every resource with each of its scopes, and bare where it has none, in the file's
-// order. The caller must not change the list.
+// Pairs lists every resource with each of its scopes, in the file's order. A resource without
+// scopes is listed once, with an empty scope. The caller must not change the list.
 func (m *Model) Pairs() []names.Pair { return m.pairs }

@@ -12,9 +12,9 @@ import (
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
-// Keycloak fills in ${NAME} from its environment when it imports a file at start. Where the doubt
-// can be kept to a policy or a claim, those are Unknown. A name, which could turn out to be any
-// other, is an error.
+// Keycloak fills in ${NAME} from its environment when it imports a file at start-up. A placeholder
+// that affects only one policy or claim makes that one Unknown. A placeholder in a name is an
+// error, because it could turn out to be any other name.
 
 var placeholder = regexp.MustCompile(`\$\{[A-Za-z_][\w.-]*[:}]`)
 
@@ -25,7 +25,7 @@ func placeholderIn(texts ...string) string {
 			continue
 		}
 		for _, found := range placeholder.FindAllString(text, -1) {
-			if found != "${client_id}" { // the role mappers' own
+			if found != "${client_id}" { // role mappers fill in this one themselves
 				return found[:len(found)-1] + "}"
 			}
 		}
@@ -68,21 +68,23 @@ func (c *compiler) refuseUnfilledNames() {
 	}
 }
 
-// hasUnfilledRule puts a policy in doubt. A permission is not spared: what it covers must be known.
+// hasUnfilledRule reports whether a policy's config holds a placeholder, and if so sets its Doubt.
+// In a permission's resource type, a placeholder is an error, since what it covers must be known.
 func (c *compiler) hasUnfilledRule(p *Policy) bool {
 	if p.IsPermission() {
 		c.refuseUnfilled(p, p.Describe(), p.Config[resourceTypeKey])
 		return false
 	}
 	found := placeholderInConfig(p.Config)
-	if found == "" || p.Type == "js" { // there it is a template
+	if found == "" || p.Type == "js" { // in a script, ${...} is JavaScript's own syntax
 		return false
 	}
 	p.Doubt = unfilledText(p.Describe(), found)
 	return true
 }
 
-// checkFilledIn looks at what chooses a client's mappers.
+// checkFilledIn returns an error if a setting that selects the client's mappers holds a
+// placeholder.
 func (m *Model) checkFilledIn(client *export.Client, scopes []string) error {
 	texts := append([]string{client.Attributes[export.LightweightTokens]}, scopes...)
 	for _, name := range scopes {

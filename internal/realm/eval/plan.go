@@ -8,12 +8,12 @@ import (
 	"github.com/umaauthz/rbac/internal/check/names"
 )
 
-// A Plan is what Keycloak collects for a pair. It is the same for every user.
+// A Plan holds the permissions that Keycloak collects for a pair. It is the same for every user.
 type Plan struct {
 	Resource *Resource
-	// Scopes are those asked for: the pair's, or for a bare name all of the resource's.
+	// Scopes are the scopes asked for. For a pair without a scope, they are all of the resource's.
 	Scopes []string
-	// Permissions holds all that are collected, those that will not vote included.
+	// Permissions holds all that were collected, including those that will not vote.
 	Permissions []Collected
 }
 
@@ -25,7 +25,8 @@ type Collected struct {
 	// With neither, it is a scope permission for any resource.
 }
 
-// Votes reports whether the permission has a say on a scope, or with "" on a resource that has none.
+// Votes reports whether the permission has a vote on a scope. Pass "" for a resource without
+// scopes.
 func (c Collected) Votes(scope string) bool {
 	if len(c.Policies) == 0 && c.Doubt == "" && c.IsPermission() {
 		return false

@@ -6,7 +6,8 @@ import (
 	"strings"
 )
 
-// oneAndRequired is the rule of role and client-scope policies: one entry at least, and every required one.
+// oneAndRequired is the rule of role and client-scope policies: the subject must have at least one
+// of the entries, and every entry that is required.
 type oneAndRequired struct{ one, missesRequired Verdict }
 
 func (r *oneAndRequired) add(has Verdict, required bool) {

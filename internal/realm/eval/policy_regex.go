@@ -14,13 +14,13 @@ type reading struct {
 	inexact bool
 }
 
-// testRegex also returns the values that it matched.
+// testRegex evaluates a regex policy. It also returns the values that it tried the pattern on.
 func (e *Evaluation) testRegex(p *Policy) (vote, []string) {
 	s := e.subject
 	path := splitClaim(p.Claim)
 	nested := len(path) > 1 || path[0] != p.Claim && strings.HasSuffix(p.Claim, ".")
 	if !nested {
-		path = []string{p.Claim} // backslashes and all
+		path = []string{p.Claim} // Keycloak does not unescape a claim that is not nested
 	}
 	plain := make([]string, len(path))
 	for i, key := range path {
@@ -75,7 +75,8 @@ func (s *Subject) firstValues(name string) []any {
 // maxShuffled is the longest list of which every order is tried.
 const maxShuffled = 5
 
-// orders lists each way to join the words or, if there are too many, a value that cannot be spelled.
+// orders joins the words in every possible order. If there are too many, it returns one value that
+// asText calls inexact, so that the policy votes Unknown.
 func orders(words []string) (all []any) {
 	if len(words) > maxShuffled {
 		return []any{[]any{}}
@@ -117,7 +118,8 @@ func descendable(p *Policy, values []any) (root any, problem vote) {
 	return root, vote{}
 }
 
-// descend follows a path from its second part on. Like Keycloak, it stops at the first value that is no object.
+// descend follows a path from its second part on. Like Keycloak, it stops at the first value that
+// is not an object.
 func (s *Subject) descend(node any, path []string) reading {
 	if len(path) == 1 {
 		return reading{}
@@ -211,9 +213,9 @@ func matchAll(p *Policy, found reading) vote {
 	}
 	switch {
 	case count[Unknown] > 0:
-		return unsure(p.Describe() + " meets a line break or a character on which Java's and Go's patterns differ")
+		return unsure(p.Describe() + " reads a value with a line break or another character that Java's and Go's patterns treat differently")
 	case count[Allow] > 0 && count[Deny] > 0:
-		return unsure(p.Describe() + " depends on the order within " + Quote(p.Claim) + ", which Keycloak does not fix")
+		return unsure(p.Describe() + " depends on the order within " + Quote(p.Claim) + ", which can vary in Keycloak")
 	}
 	return sure(count[Allow] > 0)
 }

@@ -20,7 +20,7 @@ func (e *Evaluation) testTime(p *Policy) (v vote, failed string) {
 		limit, err := parseMoment(text, now.Location())
 		switch {
 		case err != nil: // Java is lenient with some dates, and throws on others
-			return mayThrow(fmt.Sprintf("%s has the %s %s, not yyyy-MM-dd HH:mm:ss", p.Describe(), key, Quote(text))), ""
+			return mayThrow(fmt.Sprintf("%s has the %s %s, which is not in the form yyyy-MM-dd HH:mm:ss", p.Describe(), key, Quote(text))), ""
 		case key == "nbf" && now.Before(limit):
 			return sure(false), "a time from " + text + " on"
 		case key == "noa" && now.After(limit):
@@ -42,7 +42,7 @@ func (e *Evaluation) testTime(p *Policy) (v vote, failed string) {
 		from, errFrom := strconv.Atoi(start)
 		to, errTo := strconv.Atoi(end)
 		if errFrom != nil || errTo != nil && field.value >= from {
-			return throws(fmt.Sprintf("%s has a %s that is no number", p.Describe(), field.key)), ""
+			return throws(fmt.Sprintf("%s has a %s that is not a number", p.Describe(), field.key)), ""
 		}
 		if field.value < from || field.value > to {
 			return sure(false), fmt.Sprintf("a time with the %s from %s to %s", field.key, start, cmp.Or(end, start))

@@ -11,11 +11,13 @@ import (
 // A javaRegex is a pattern within the syntax on which Java and Go agree.
 type javaRegex struct {
 	whole *regexp.Regexp
-	// asciiOnly is set by case folding, word boundaries and Unicode classes, where they agree only on ASCII.
+	// asciiOnly is set if the pattern uses case folding, word boundaries or Unicode classes. Java and
+	// Go agree on those only for ASCII text.
 	asciiOnly bool
 }
 
-// The pieces that both read alike. Anything else is refused, so new syntax on either side is safe.
+// These are the pieces of syntax that Java and Go read alike. Anything else is refused, so new
+// syntax in either language cannot cause a wrong answer.
 const (
 	sharedEscape = `\\[dDwWsStnrfa]|\\x[0-9A-Fa-f]{2}|\\[pP]\{(?:L[ul]?|Nd?)\}|\\[ -/:-@\[-\x60{-~]`
 	sharedClass  = `\[\^?(?:` + sharedEscape + `|[^\[\]\\])+\]`
@@ -36,7 +38,7 @@ func compileJava(pattern string) (*javaRegex, error) {
 		case piece == "" || strings.HasPrefix(rest, `\Q\E`) || named[piece],
 			piece[0] == '[' && (strings.Contains(piece, "&&") || strings.HasPrefix(rest, "[^]")),
 			strings.ContainsAny(piece[:1], "*+?{") && (last[0] == '(' || strings.ContainsAny(last[:1], "*+?{")):
-			return nil, fmt.Errorf("the syntax at character %d is Java's alone, differs in Go, or is wrong",
+			return nil, fmt.Errorf("the syntax at character %d exists only in Java, means something else in Go, or is wrong",
 				utf8.RuneCountInString(pattern[:len(pattern)-len(rest)])+1)
 		case strings.HasPrefix(piece, "(?<"):
 			named[piece] = true
@@ -50,7 +52,7 @@ func compileJava(pattern string) (*javaRegex, error) {
 		return nil, errors.New("Java and Go ignore case differently beyond ASCII") //nolint:staticcheck // Java is a name
 	}
 	r.asciiOnly = folds || classes || strings.Contains(pattern, `\b`) || strings.Contains(pattern, `\B`)
-	// Alone first, since the wrapping could balance a stray bracket.
+	// Compile the pattern alone first, because the group around it could balance a stray bracket.
 	_, err := regexp.Compile(pattern)
 	if err == nil {
 		r.whole, err = regexp.Compile(`\A(?:` + pattern + `)\z`)
@@ -58,7 +60,8 @@ func compileJava(pattern string) (*javaRegex, error) {
 	return r, err
 }
 
-// match says whether the whole value matches. The two disagree on what ends a line, and on \v.
+// match says whether the whole value matches. It returns Unknown for a value on which Java and Go
+// may disagree, such as one with a line break or \v.
 func (r *javaRegex) match(value string) Verdict {
 	if strings.ContainsAny(value, "\n\r\v\u0085\u2028\u2029") || r.asciiOnly && !isASCII(value) {
 		return Unknown

@@ -9,7 +9,7 @@ import (
 	"github.com/umaauthz/rbac/internal/check/names"
 )
 
-// The search for remedies is bounded: it finds the short ones, not all.
+// These limits bound the search for remedies, so it finds the short ones and may miss others.
 const (
 	maxWays     = 12 // kept for each policy
 	maxChanges  = 8  // in one way
@@ -29,8 +29,9 @@ type change struct {
 // A way is a set of changes that are needed together.
 type way []change
 
-// Remedies lists what would turn a denial into an allow, such as "needs realm role `admin`".
-// Each is enough alone: it was tried. The list is empty for any other verdict.
+// Remedies lists changes that would turn a denial into an allow, such as "needs realm role
+// `admin`". Any one is enough, because each is tested by deciding the pair again with that change.
+// The list is empty for any other verdict.
 func (e *Evaluation) Remedies(pair names.Pair) []string {
 	remedies := []string{}
 	plan := e.model.plans[pair]
@@ -63,7 +64,8 @@ func (w way) includes(other way) bool {
 	return !slices.ContainsFunc(other, func(c change) bool { return !w.has(c) })
 }
 
-// after evaluates the subject as it would be with the changes, since one can undo another policy.
+// after returns an Evaluation of the subject with the changes made. A change that satisfies one
+// policy can make another fail, so everything is evaluated again.
 func (e *Evaluation) after(w way) *Evaluation {
 	m, s := e.model, *e.subject
 	s.Held, s.TokenRoles, s.Claims = cloneSet(s.Held), cloneSet(s.TokenRoles), maps.Clone(s.Claims)
@@ -137,7 +139,8 @@ func (s *search) waysForPlan(plan *Plan) []way {
 	return candidates
 }
 
-// ways lists how a policy could come to vote as wanted. One empty way means that it does already.
+// ways lists the changes that would make a policy vote as wanted. If it already does, the result is
+// one empty way.
 func (s *search) ways(g goal) []way {
 	p := g.policy
 	if s.Vote(p) == verdictOf(g.yes) {

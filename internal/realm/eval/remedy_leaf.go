@@ -42,7 +42,7 @@ func (s *search) waysForLeaf(g goal, pass bool) []way {
 func (s *search) waysToJoin(g goal) (ways []way) {
 	for _, rule := range g.policy.Groups {
 		c := change{text: "membership of group " + Quote(rule.Group.Path), group: rule.Group, gain: true}
-		// A real token's claim does not follow from the membership, so the vote is set.
+		// Joining a group does not change the claims of a real token, so the policy's vote is set directly.
 		if s.subject.issuer == nil {
 			c.policy, c.gain = g.policy, g.yes
 		}
@@ -74,7 +74,8 @@ func (s *search) waysForRoles(g goal, pass bool) (ways []way) {
 	return ways
 }
 
-// gain is the change that lets p see a role. Where holding it is not enough, the text says why.
+// gain returns the change that gives the subject a role for p. If holding the role is not enough to
+// put it in the token, the change's text says why.
 func (s *search) gain(p *Policy, role Role) change {
 	c := change{text: role.Describe(), role: &role, gain: true}
 	if p.FetchRoles {

@@ -46,8 +46,8 @@ func (m *Model) User(name string) (*Subject, error) {
 	return nil, fmt.Errorf("no such user: realm %s has no user %s", Quote(m.File.Name), Quote(name))
 }
 
-// Simulate is User for any user, made-up ones too (set Enabled): one with a single role or group
-// shows where that leads. A nil issuer means the same client as for User.
+// Simulate is like User, but takes any user, including one from MadeUpUser. With a nil issuer, it
+// uses the same client as User does.
 func (m *Model) Simulate(user *export.User, issuer *Issuer) *Subject {
 	if issuer == nil {
 		issuer = m.Issuer
@@ -169,7 +169,7 @@ func (m *Model) refusal(s *Subject) string {
 	case !m.Server.Enabled.Or(true):
 		return "client " + Quote(m.Server.ClientID) + " is disabled"
 	case s.User != nil && !bool(s.User.Enabled):
-		return "user " + Quote(s.Name) + ` is disabled (in a file, so is one without "enabled": true)`
+		return "user " + Quote(s.Name) + ` is disabled (in a file, a user without "enabled": true is disabled)`
 	}
 	if azp, _ := s.Claims["azp"].(string); m.clients[azp] != nil && !m.clients[azp].Enabled.Or(true) {
 		return "client " + Quote(azp) + " is disabled"

@@ -19,7 +19,7 @@ const MaxBytes = 512 << 20
 
 const wanted = "give a realm import file, a kc.sh export, the console's partial export or a client's authorization settings"
 
-// Parse is Read for the content of a file.
+// Parse is like Read, but takes the content of a file.
 func Parse(raw []byte, name string) (*Realm, error) {
 	if len(raw) > MaxBytes {
 		return nil, fmt.Errorf("is larger than the limit of %s", textfile.Size(MaxBytes))
@@ -72,7 +72,8 @@ func parse(text []byte, name string) (*Realm, error) {
 	return docs[i].asRealm()
 }
 
-// choose picks a realm by name. Without a name it takes the only one, master aside.
+// choose picks a realm by name. Without a name, it takes the only realm, or the only one besides
+// master.
 func choose(names []string, name string) (int, error) {
 	if name != "" {
 		if i := slices.Index(names, name); i >= 0 {
@@ -111,7 +112,8 @@ func (d *document) asRealm() (*Realm, error) {
 	return &realm, nil
 }
 
-// noteLackOfUsers tells a whole export from a partial one, which has service accounts only.
+// noteLackOfUsers clears Lacks.Users if the export holds a person. A partial export holds only
+// service accounts.
 func (r *Realm) noteLackOfUsers() {
 	r.Lacks.Users = r.Lacks.Users && !r.HasPeople()
 }

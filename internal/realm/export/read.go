@@ -15,7 +15,7 @@ import (
 // export, or a client's authorization settings. name chooses among several realms, and may be
 // empty where there is only one besides master. Errors name the file, and quote no value.
 //
-// It checks the form only. What the realm refers to is checked by eval.Compile.
+// Read checks only the form of the file. eval.Compile checks that the names it refers to exist.
 func Read(path, name string) (*Realm, error) {
 	var realm *Realm
 	err := eachFile(path, name, func(text []byte) (err error) {
@@ -46,7 +46,7 @@ func (r *Realm) addUsers(text []byte) error {
 	return nil
 }
 
-// eachFile gives use the text of the realm's file, and then that of each of its users files.
+// eachFile calls use with the text of the realm's file, and then with that of each users file.
 func eachFile(path, name string, use func(text []byte) error) error {
 	files := []string{path}
 	if info, err := os.Stat(path); err == nil && info.IsDir() {
@@ -83,7 +83,7 @@ func folderFiles(dir, name string) ([]string, error) {
 	}
 	var names []string
 	for _, entry := range entries {
-		// A hidden file is an editor's or an archiver's.
+		// Skip hidden files, which editors and archivers leave behind.
 		if realm, ok := strings.CutSuffix(entry.Name(), "-realm.json"); ok && !strings.HasPrefix(realm, ".") {
 			names = append(names, realm)
 		}

@@ -24,27 +24,29 @@ type Realm struct {
 	ClientScopes         []ClientScope `json:"clientScopes"`
 	DefaultClientScopes  []string      `json:"defaultDefaultClientScopes"`
 	OptionalClientScopes []string      `json:"defaultOptionalClientScopes"`
-	// ScopeMappings are of realm roles; ClientScopeMappings are by the client that owns the roles.
+	// ScopeMappings map realm roles. ClientScopeMappings map client roles, by the client that owns
+	// them.
 	ScopeMappings       []ScopeMapping            `json:"scopeMappings"`
 	ClientScopeMappings map[string][]ScopeMapping `json:"clientScopeMappings"`
 
-	// Attributes holds only the one that shapes an import.
+	// Attributes holds the one attribute of a realm that affects an import.
 	Attributes struct {
 		// CreateDefaultClientScopes asks for the built-in client scopes beside the file's own.
 		CreateDefaultClientScopes Bool
 	} `json:"attributes"`
 
-	// Exported and Lacks are set by the loader, from the kind of file. An exported realm is what a
-	// server holds, so what an import would add to it or refuse in it does not apply.
+	// Exported and Lacks are set by the loader, according to the kind of file. Exported means that the
+	// realm came from a server, so Keycloak's rules for what an import adds or refuses do not apply.
 	Exported bool  `json:"-"`
 	Lacks    Lacks `json:"-"`
 }
 
-// Lacks says what the realm has and its file leaves out. The zero value lacks nothing.
+// Lacks says which parts of the realm the file leaves out. The zero value means that it is
+// complete.
 type Lacks struct {
-	Users   bool // but for service accounts: a partial export, or one made with --users skip
-	Roles   bool // and groups: a partial export without them
-	Clients bool // and client scopes and mappers: authorization settings alone
+	Users   bool // all users except service accounts, as in a partial export or one made with --users skip
+	Roles   bool // roles and groups, as in a partial export made without them
+	Clients bool // clients, client scopes and mappers, as in a file of authorization settings
 }
 
 // Roles are the definitions of realm roles, and of client roles by client id.
@@ -152,7 +154,7 @@ type Settings struct {
 	DecisionStrategy      string     `json:"decisionStrategy"`
 	Scopes                []Ref      `json:"scopes"`
 	Resources             []Resource `json:"resources"`
-	Policies              []Policy   `json:"policies"` // and permissions
+	Policies              []Policy   `json:"policies"` // includes the permissions
 }
 
 // A Resource is a thing to protect.
@@ -172,8 +174,8 @@ type Policy struct {
 	Type             string `json:"type"`
 	Logic            string `json:"logic"`
 	DecisionStrategy string `json:"decisionStrategy"`
-	Config           Config `json:"config"` // lists are JSON within the text
-	// Where these are not nil, they beat the config's "resources", "scopes" and "applyPolicies".
+	Config           Config `json:"config"` // a list is stored as a string of JSON
+	// If these are not nil, they replace "resources", "scopes" and "applyPolicies" in Config.
 	Resources []string `json:"resources"`
 	Scopes    []string `json:"scopes"`
 	Policies  []string `json:"policies"`

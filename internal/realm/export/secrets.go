@@ -5,7 +5,7 @@ import "strings"
 // Secrets are what a stand-in server needs to log users and clients in. Never print them.
 type Secrets struct {
 	Passwords map[string]Password // by user name, in lower case
-	Clients   map[string]string   // by client id; the console's mask is left out
+	Clients   map[string]string   // by client id; secrets that the console masked with asterisks are left out
 }
 
 // A Password is plain in an import file, and hashed in an export.

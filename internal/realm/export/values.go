@@ -75,7 +75,7 @@ func (t *texts) UnmarshalJSON(raw []byte) error {
 	return (*t)[0].UnmarshalJSON(raw)
 }
 
-// Attributes are a user's or a group's.
+// Attributes are the attributes of a user or a group.
 type Attributes map[string][]string
 
 // UnmarshalJSON implements json.Unmarshaler.

@@ -10,7 +10,8 @@ import (
 	"github.com/umaauthz/rbac/internal/realm/eval"
 )
 
-// A Diff is what changes from one realm to another. A user or a pair that one lacks is denied there.
+// A Diff says how access changes from one realm to another. A user or a pair that is missing from
+// one of the realms counts as denied there.
 type Diff struct {
 	Changed bool `json:"changed"`
 	// Inconclusive is set where no change was found, but the files differ and users could not be compared.
@@ -20,13 +21,13 @@ type Diff struct {
 	PairsAdded   []string `json:"pairsAdded"`
 	PairsRemoved []string `json:"pairsRemoved"`
 	Changes               // by user
-	// StillUnknown counts the users' cells that cannot be told on either side.
+	// StillUnknown counts the combinations of user and pair whose verdict is Unknown in both realms.
 	StillUnknown int `json:"stillUnknown"`
-	// Holders is by role and group, and is set where a file holds no users.
+	// Holders lists the changes by role and group. It is set only if one of the files holds no people.
 	Holders *Changes `json:"holders,omitempty"`
 }
 
-// Changes are by the name of who is affected.
+// Changes lists the pairs that changed, by the name of the user, role or group affected.
 type Changes struct {
 	Gained  map[string][]string `json:"gained"`
 	Lost    map[string][]string `json:"lost"`
@@ -70,11 +71,11 @@ type comparison struct {
 	*Diff
 	models [2]*eval.Model // old and new
 	pairs  []names.Pair
-	names  []string               // of pairs
+	names  []string               // the text of each pair
 	listed [2]map[names.Pair]bool // a bare name that has gained scopes is no longer a pair
 }
 
-// Compare evaluates both realms.
+// Compare evaluates both realms and returns how access differs between them.
 func Compare(ctx context.Context, before, after *eval.Model) (*Diff, error) {
 	c := comparison{
 		Diff:   &Diff{UsersAdded: []string{}, UsersRemoved: []string{}, PairsAdded: []string{}, PairsRemoved: []string{}, Changes: newChanges()},
@@ -136,7 +137,7 @@ func (c *comparison) compareUser(name string) {
 		if m.LookupUser(name) != nil {
 			evals[side] = m.Evaluate(login(m, name))
 		} else if m.File.Lacks.Users {
-			return // left out of the export, which is not removed from the realm
+			return // the export leaves users out, so this one may still be in the realm
 		}
 	}
 	if evals[0] == nil {
@@ -152,7 +153,8 @@ func (c *comparison) compareUser(name string) {
 	}
 }
 
-// compareHolders leaves out of a role's or a group's changes those that befall any user.
+// compareHolders compares made-up users who each have one role or group. A change that affects
+// every user is listed once, and not again for each role and group.
 func (c *comparison) compareHolders() {
 	changes := newChanges()
 	c.Holders = &changes

@@ -31,7 +31,8 @@ func holdings(m *eval.Model) (all []Holding) {
 	return all
 }
 
-// holder evaluates a made-up user who has these and nothing else. What the realm lacks is left out.
+// holder evaluates a made-up user who has only these roles and groups. It ignores any that the
+// realm does not have.
 func holder(m *eval.Model, held ...Holding) *eval.Evaluation {
 	var roles []eval.Role
 	var groups []string

@@ -23,8 +23,9 @@ var (
 
 // WriteHTML writes one page that needs no other file and no network.
 //
-// The realm's names stand only in a JSON block, where encoding/json escapes "<". The script puts
-// them into text nodes, and the page's policy lets no other script or style run.
+// Names from the realm appear only in a JSON block, where encoding/json escapes "<". The script
+// puts them into text nodes, and the page's content security policy lets no other script or style
+// run.
 func (t *Table) WriteHTML(ctx context.Context, to io.Writer) error {
 	b := newPageBuilder(t)
 	for _, name := range t.Users {

@@ -14,7 +14,7 @@ import (
 // maxExplanations bounds the page. Cells beyond it get their verdict and cause, and no tree.
 const maxExplanations = 100_000
 
-// pageData is what page.js reads. Numbers that stand for text are places in Texts.
+// pageData is what page.js reads. A number that stands for a text is an index into Texts.
 type pageData struct {
 	Realm       string     `json:"realm"`
 	Client      string     `json:"client"`
@@ -24,7 +24,8 @@ type pageData struct {
 	Pairs       []pagePair `json:"pairs"`
 	Nodes       []pageNode `json:"nodes"`
 	Texts       []string   `json:"texts"`
-	// Cells is gzip of a varint for each cell, pair after pair: a place in the pair's Answers.
+	// Cells is a gzipped list of varints, one for each cell, pair after pair. Each is an index into
+	// that pair's Answers.
 	Cells []byte `json:"cells"`
 }
 
@@ -56,7 +57,7 @@ type pageNode struct {
 	Ignored bool  `json:"i,omitempty"`
 	Folded  bool  `json:"d,omitempty"` // its parts show on demand
 	Fact    int   `json:"f"`
-	// Own, less one, is the place in the user's Facts of the text that ends this node's fact.
+	// Own, if it is not 0, says that this node's fact ends with the user's Facts[Own-1].
 	Own   int   `json:"o,omitempty"`
 	Nodes []int `json:"n,omitempty"`
 }
@@ -79,7 +80,8 @@ func (n *numbering) of(value string) int {
 	return place
 }
 
-// A column is one pair. Users who look alike to its leaves share an answer, which is explained once.
+// A column holds the cells of one pair. Users whom its policies cannot tell apart share one answer,
+// which is explained only once.
 type column struct {
 	pair    names.Pair
 	leaves  []int          // places in pageBuilder.leaves
@@ -94,7 +96,7 @@ type pageBuilder struct {
 	leaves    []*leaf
 	byName    map[string]*leaf
 	own       []func(*eval.Subject) string // make pageUser.Facts
-	parts     map[string][]int             // of each policy, where it last stood
+	parts     map[string][]int             // the child nodes of each policy at its last appearance
 	explained int
 
 	texts, nodes, states numbering
@@ -180,8 +182,8 @@ func (b *pageBuilder) addAnswer(i int, likeness string, evaluation *eval.Evaluat
 			answer.Remedies = append(answer.Remedies, b.text(remedy))
 		}
 	} else {
-		answer.Rule = b.text("this realm has too many different trees for one page: rbacctl realm explain shows this one")
-		// No likeness starts with this many continued bytes.
+		answer.Rule = b.text("this realm has too many different explanations for one page: rbacctl realm explain shows this one")
+		// This key cannot clash with a real likeness, because no varint starts with so many 0xff bytes.
 		likeness = strings.Repeat("\xff", binary.MaxVarintLen64) + d.Verdict.String() + d.Cause
 		if place := col.answers[likeness]; place != 0 {
 			return place

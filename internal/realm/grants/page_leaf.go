@@ -10,16 +10,16 @@ import (
 	"github.com/umaauthz/rbac/internal/realm/eval"
 )
 
-// A leaf is a policy without parts, as the page knows it.
+// A leaf is a policy that applies no other policies, with what the page needs to know about it.
 type leaf struct {
 	*eval.Policy
 	place int
-	// With own set, the fact is wants and then one of the user's Facts. See pageNode.Own.
+	// If own is set, the leaf's fact is wants followed by one of the user's Facts. See pageNode.Own.
 	wants string
 	own   int
 }
 
-// state is all about a user that the leaf's vote, shared fact and remedies depend on.
+// state encodes everything about a user that the leaf's vote, shared fact and remedies depend on.
 func (l *leaf) state(s *eval.Subject, evaluation *eval.Evaluation) string {
 	state := []byte{byte(evaluation.Vote(l.Policy))}
 	for _, rule := range l.Roles {
@@ -38,7 +38,8 @@ func mark(yes bool) byte {
 	return 'n'
 }
 
-// tokenKind is what shapes a user's token whatever the policy: its client, and the roles that open client scopes.
+// tokenKind encodes what shapes a user's token whatever the policy: the client that issues it, and
+// the user's roles that make client scopes apply.
 func tokenKind(m *eval.Model, s *eval.Subject) string {
 	kind := []byte(s.User.ServiceAccountClientID)
 	for _, scope := range m.Issuer.Scopes {
@@ -52,9 +53,9 @@ func tokenKind(m *eval.Model, s *eval.Subject) string {
 	return string(kind)
 }
 
-// splitFact is for the policies whose fact quotes the user, which would make each user's tree
-// differ. It returns the part that all share, and how to make the user's own, which policies with
-// the same key share. For other policies own is nil.
+// splitFact splits the fact of a policy that quotes the user, so that users can still share one
+// tree. wants is the part that is the same for everyone, and own makes the user's part. Policies
+// with the same key have the same own part. For any other policy, own is nil.
 func splitFact(p *eval.Policy) (wants, key string, own func(*eval.Subject) string) {
 	switch {
 	case p.Doubt != "":

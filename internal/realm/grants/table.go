@@ -13,7 +13,7 @@ import (
 	"github.com/umaauthz/rbac/internal/realm/eval"
 )
 
-// MaxCells limits users times pairs. A Table takes a byte for each.
+// MaxCells limits the number of users multiplied by the number of pairs. Each cell takes one byte.
 const MaxCells = 250_000_000
 
 // A Table holds the verdict of every user on every pair. Both are sorted by name.
@@ -71,12 +71,12 @@ func (t *Table) Count(verdict eval.Verdict) (n int) {
 	return n
 }
 
-// login is for a name that the model lists.
+// login simulates the login of a user. The name must be one that the model lists.
 func login(m *eval.Model, name string) *eval.Subject {
 	return m.Simulate(m.LookupUser(name), nil)
 }
 
-// sorted returns a sorted copy, which is never nil.
+// sorted returns a sorted copy without duplicates, which is never nil.
 func sorted(names []string) []string {
 	names = append([]string{}, names...)
 	slices.Sort(names)

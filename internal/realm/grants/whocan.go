@@ -20,17 +20,19 @@ type Access struct {
 	Users   []string
 	Unknown []Doubt
 	Ways    []Way
-	// Notes say what keeps the lists from being whole, or a role from counting.
+	// Notes say why the lists may be incomplete, or why a role does not count.
 	Notes []string
 }
 
-// A Doubt is a user for whom the answer cannot be told.
+// A Doubt is a user whose verdict is Unknown, with the cause.
 type Doubt struct{ User, Cause string }
 
-// A Way is enough for a user who has nothing else: it was evaluated. One that needs nothing is open to all.
+// A Way is a set of roles and groups that was tested, and is enough for a user who has nothing
+// else. If Needs is empty, everyone is allowed.
 type Way struct {
 	Needs []Holding
-	// Unless are the roles and groups, of those that the policies name, that each take the allow away.
+	// Unless lists the roles and groups that would each turn the allow into a denial. Only those that
+	// the policies name are tried.
 	Unless []Holding
 }
 
@@ -130,7 +132,8 @@ func (s *waySearch) tryUser(user *eval.Subject) {
 	}
 }
 
-// try keeps held, less all that it can do without, if it is enough.
+// try checks whether held is enough. If so, it drops what is not needed and records the rest as a
+// way.
 func (s *waySearch) try(held []Holding) {
 	if s.tries++; !s.allows(held) {
 		return
@@ -147,7 +150,8 @@ func (s *waySearch) try(held []Holding) {
 	}
 }
 
-// tryCombinations tries what the policies name: all at once, then by twos, by threes and so on.
+// tryCombinations tries the roles and groups that the policies name: first all at once, then in
+// twos, in threes and so on.
 func (s *waySearch) tryCombinations() {
 	open := slices.DeleteFunc(slices.Clone(s.named), func(h Holding) bool { return s.covered([]Holding{h}) })
 	if len(open) < 2 {
@@ -195,7 +199,7 @@ func (s *waySearch) otherPolicies() (names []string) {
 func (s *waySearch) notes() []string {
 	notes := []string{}
 	if !s.model.File.HasPeople() {
-		notes = append(notes, "the realm as read holds no users, service accounts aside")
+		notes = append(notes, "the realm as read holds no users other than service accounts")
 	}
 	if s.doubt != "" {
 		notes = append(notes, "cannot tell for some roles and groups: "+s.doubt)
@@ -204,7 +208,7 @@ func (s *waySearch) notes() []string {
 		notes = append(notes, "there are too many combinations of roles and groups to try them all")
 	}
 	if others := s.otherPolicies(); others != nil {
-		notes = append(notes, "more than roles and groups counts here, so a user's name, claims or client, or the time, can turn the answer: see "+quoteSome(others))
+		notes = append(notes, "the answer does not depend on roles and groups alone, but also on the user's name, claims or client, or on the time: see "+quoteSome(others))
 	}
 	said := map[eval.Role]bool{}
 	for _, p := range leaves(s.model, s.pair) {

@@ -25,8 +25,8 @@ func (w writer) put(texts ...string) {
 	}
 }
 
-// WriteJSON writes {"allowed": {USER: [PAIR, ...]}, "unknown": {...}}. Every user is under
-// "allowed". Under "unknown" are only those for whom something cannot be told.
+// WriteJSON writes {"allowed": {USER: [PAIR, ...]}, "unknown": {...}}. Every user is listed under
+// "allowed". Only users with an Unknown verdict are listed under "unknown".
 func (t *Table) WriteJSON(to io.Writer) error {
 	w := newWriter(to)
 	pairs := make([]string, len(t.Pairs))

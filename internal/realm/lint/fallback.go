@@ -33,7 +33,8 @@ func (l *linter) checkFallback() {
 	}
 }
 
-// checkWidth compares a rule, which opens every scope, with what the role's holders get from Keycloak.
+// checkWidth reports a fallback rule that gives a role more than Keycloak does. A rule opens every
+// scope of its resource, whereas the realm may deny some of them.
 func (l *linter) checkWidth(place string, resource *eval.Resource, role eval.Role) {
 	var unknown []names.Pair
 	scopes := resource.Scopes

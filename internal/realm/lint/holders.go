@@ -7,7 +7,7 @@ import (
 	"github.com/umaauthz/rbac/internal/realm/eval"
 )
 
-// A census says, by Verdict, which ones the file's users got on a pair.
+// A census records which verdicts the file's users got on a pair. Its index is a Verdict.
 type census [3]bool
 
 // checkHolders makes the pass over the users, and reports the pairs that nobody or everybody holds.
@@ -28,7 +28,7 @@ func (l *linter) checkHolders() {
 		}
 		for i, pair := range pairs {
 			if c := &counts[i]; !c[eval.Allow] || !c[eval.Deny] {
-				// What only service accounts lack is still held by everybody.
+				// A pair that only service accounts lack still counts as held by everybody.
 				if verdict := v.evaluation.Verdict(pair); isPerson || verdict != eval.Deny {
 					c[verdict] = true
 				}
@@ -46,11 +46,11 @@ func (l *linter) checkHolders() {
 	}
 }
 
-// A holding is one way to be held by nobody or everybody.
+// A holding describes one kind of finding about a pair that nobody or everybody holds.
 type holding struct {
 	id           string
 	severity     Severity
-	message, fix string // the message takes the pairs
+	message, fix string // message is a format, with %s for the pairs
 }
 
 func (l *linter) reportHolders(counts []census, people int, newcomer *visitor) {

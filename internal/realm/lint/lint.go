@@ -1,6 +1,7 @@
 // Package lint finds the mistakes in a realm that change, or could change, a decision.
 //
-// Texts hold the realm's names as they are: pass them through safetext before showing them.
+// Texts contain names from the realm exactly as written, so pass them through safetext before
+// showing them.
 package lint
 
 import (
@@ -82,7 +83,7 @@ func Lint(m *eval.Model, opts Options) *Report {
 	l.checkHolders()
 	l.noteLimits()
 
-	// The order of the ids is fixed, so that a cause stands before what it may lead to.
+	// The ids have a fixed order, so that a cause is listed before the findings that it may lead to.
 	order := rules()
 	rank := func(f Finding) (int, int) {
 		return slices.Index([]Severity{Error, Warning, Note}, f.Severity), slices.Index(order, f.ID)
@@ -95,7 +96,7 @@ func Lint(m *eval.Model, opts Options) *Report {
 	return &l.report
 }
 
-// rules lists every id. They are promises: scripts filter on them.
+// rules lists the id of every rule. The ids must not change, because scripts filter on them.
 func rules() []string {
 	return strings.Fields(`role-not-in-token enforcement-disabled missing-reference cycle bad-value import-refused dropped-reference
 		policy-throws negative-permission user-id-substring service-account-unmatched group-name-clash group-children-unseen
@@ -149,7 +150,7 @@ func reach(p *eval.Policy, seen map[*eval.Policy]bool) {
 func (l *linter) noteLimits() {
 	switch lacks := l.File.Lacks; {
 	case lacks.Clients:
-		l.skip("roles, groups, mappers and users: authorization settings hold none, so neither tokens, references nor who holds what; lint a kc.sh export")
+		l.skip("tokens, references and who holds what: authorization settings hold no roles, groups, mappers or users; lint a kc.sh export")
 	case lacks.Roles:
 		l.skip("references to roles and groups, and who holds what: the file has no roles or groups; export it with them")
 	}

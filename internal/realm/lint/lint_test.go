@@ -259,7 +259,7 @@ func TestSaysWhatItCouldNotCheck(t *testing.T) {
 	realms := filepath.Join(testenv.Root(), "testdata/keycloak/realms")
 	for want, text := range map[string][]byte{
 		"the file has no users":            read(t, filepath.Join(realms, "01.partial-export.json")),
-		"authorization settings hold none": read(t, filepath.Join(realms, "01.authz-settings.json")),
+		"authorization settings hold no roles": read(t, filepath.Join(realms, "01.authz-settings.json")),
 		"is a script":                      sketch{policies: policy("p", "script-a.js") + permit("q", "resource", "p", "resources", `["doc"]`)}.json(),
 	} {
 		r := Lint(compile(t, text), Options{})

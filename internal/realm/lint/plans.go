@@ -49,7 +49,7 @@ func (l *linter) checkPlans() {
 	}
 	for p, resources := range wildcards.all {
 		l.add("type-wildcard", Warning, p.Describe(),
-			fmt.Sprintf("it is for the type %s, but also votes on %s, in whose type Keycloak reads _ and %% as wildcards", eval.Quote(p.ResourceType), list(resources)),
+			fmt.Sprintf("it is for the type %s, but also votes on %s, because Keycloak reads _ and %% in a resource's type as wildcards", eval.Quote(p.ResourceType), list(resources)),
 			"rename the resources' type without _ and %")
 	}
 }
@@ -60,7 +60,9 @@ func (l *linter) closedByOtherScope(pair names.Pair) bool {
 		slices.ContainsFunc(plan.Permissions, func(c eval.Collected) bool { return c.Votes("") })
 }
 
-// watchVotes waits for someone whom the two exceptions to the server's strategy really reach.
+// watchVotes looks for a user who is affected by either exception to the resource server's
+// strategy. A resource without scopes needs every permission to pass, and a permission that names a
+// resource overrides one for its type.
 func (l *linter) watchVotes(pair names.Pair, voters []eval.Collected, reported map[[2]string]bool) {
 	if len(voters) < 2 {
 		return
@@ -81,7 +83,7 @@ func (l *linter) watchVotes(pair names.Pair, voters []eval.Collected, reported m
 		if failing := v.first(typed, eval.Deny); failing != nil && !reported[key] && v.evaluation.Verdict(pair) == eval.Allow {
 			reported[key] = true
 			l.add("type-permission-cancelled", Warning, placeOfResource(pair.Resource),
-				fmt.Sprintf("%s gets %s although %s refuses: a passing permission that names the resource cancels one by type", v.who, eval.Quote(pair.String()), failing.Describe()),
+				fmt.Sprintf("%s gets %s although %s refuses: a passing permission that names the resource overrides one for its type", v.who, eval.Quote(pair.String()), failing.Describe()),
 				"add its policies to the permission that names the resource, or make it a scope permission")
 		}
 		return reported[key]

@@ -37,7 +37,8 @@ func (l *linter) checkPolicies() {
 	l.watchDefaults()
 }
 
-// checkType is for a mistyped type. What a server exported, it has a provider for.
+// checkType reports a policy type that may be mistyped. It skips an export, because a server has a
+// provider for every type that it exports.
 func (l *linter) checkType(p *eval.Policy) {
 	const builtIn = "resource scope aggregate role group user client client-scope regex time js uma"
 	if l.File.KeycloakVersion == "" && !strings.HasPrefix(p.Type, "script-") && !slices.Contains(strings.Fields(builtIn), p.Type) {
@@ -78,7 +79,7 @@ func (l *linter) checkUsers(p *eval.Policy) {
 		}
 	}
 	l.watch(func(v *visitor) bool {
-		// An id that the server makes up is in no other.
+		// If the file gives no id, the server makes a UUID, which is never part of another user's id.
 		if !v.real || v.User.ID == "" || listed[v.Name] || !matches(v.evaluation, p) {
 			return false
 		}
@@ -88,7 +89,7 @@ func (l *linter) checkUsers(p *eval.Policy) {
 	})
 }
 
-// matches reports whether a policy surely matches, before NEGATIVE.
+// matches reports whether a policy is sure to match, before NEGATIVE logic is applied.
 func matches(evaluation *eval.Evaluation, p *eval.Policy) bool {
 	if p.Negative {
 		return evaluation.Vote(p) == eval.Deny
@@ -96,7 +97,8 @@ func matches(evaluation *eval.Evaluation, p *eval.Policy) bool {
 	return evaluation.Vote(p) == eval.Allow
 }
 
-// writers lists the mappers that write the claim that a policy reads, and reports those behind a role.
+// writers lists the mappers that write the claim that a policy reads. It adds a finding if all of
+// them are in client scopes that apply only to holders of certain roles.
 func (l *linter) writers(p *eval.Policy) (mappers []export.Mapper) {
 	var gated []eval.IssuerScope
 	always := false
@@ -178,7 +180,7 @@ func (l *linter) checkRegex(p *eval.Policy) {
 	isList := func(m export.Mapper) bool {
 		return m.Type == eval.GroupMapper || m.Config["multivalued"] == "true"
 	}
-	// A list further down is matched whole, as text.
+	// Keycloak matches a nested list whole, as text, so only a top-level list has this problem.
 	if mappers := l.writers(p); slices.ContainsFunc(mappers, isList) && !strings.Contains(p.Claim, ".") {
 		l.add("regex-first-element", Warning, p.Describe(), "the claim "+eval.Quote(p.Claim)+" is a list, of which Keycloak matches only the first element",
 			"use a role or group policy, or a claim with one value")
@@ -188,7 +190,7 @@ func (l *linter) checkRegex(p *eval.Policy) {
 	}
 }
 
-// watchThrow asks each visitor for one pair that depends on p.
+// watchThrow looks for a visitor for whom p throws, by deciding one pair that depends on p.
 func (l *linter) watchThrow(p *eval.Policy) {
 	for _, pair := range l.Pairs() {
 		seen := map[*eval.Policy]bool{}
@@ -218,7 +220,8 @@ func (l *linter) watchThrowAt(p *eval.Policy, pair names.Pair) {
 	})
 }
 
-// watchDefaults looks for a user of an import file who would be decided otherwise with the realm's defaults.
+// watchDefaults looks for a user of an import file who would get a different decision with the
+// realm's default role and groups.
 func (l *linter) watchDefaults() {
 	roles := l.Expand(l.DefaultRole)
 	matters := len(l.File.DefaultGroups) > 0 || slices.ContainsFunc(l.used, func(p *eval.Policy) bool {

@@ -10,7 +10,8 @@ import (
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
-// checkRoles reports the roles that are looked for in tokens and never get there, once for each cause.
+// checkRoles reports the roles that policies or fallback rules look for in tokens, but that never
+// get into one. It gives one finding for each cause.
 func (l *linter) checkRoles() {
 	l.lost = eval.RoleSet{}
 	reaching := sync.OnceValue(l.rolesReachingTheirHolders)
@@ -33,7 +34,7 @@ func (l *linter) checkRoles() {
 			fmt.Sprintf("%s, so these roles count for nobody: %s", cause, list(roles)), fix)
 	}
 	if len(l.lost) > 0 {
-		l.skip("tokens of other clients than %s: if users log in through another, name it with --token-client-id", eval.Quote(l.Issuer.Client.ClientID))
+		l.skip("tokens of clients other than %s: if users log in through another, name it with --token-client-id", eval.Quote(l.Issuer.Client.ClientID))
 	}
 }
 
@@ -55,8 +56,9 @@ func (l *linter) rolesReadFromTokens() eval.RoleSet {
 	return roles
 }
 
-// rolesReachingTheirHolders finds the roles that have holders, all of whom get them in some way:
-// as service accounts through their own clients, or through a client scope that another role opens.
+// rolesReachingTheirHolders finds the roles that do get into the token of every user who holds
+// them. A service account may get a role through its own client, and a person through a client
+// scope that applies because of another role.
 func (l *linter) rolesReachingTheirHolders() eval.RoleSet {
 	reaches := eval.RoleSet{}
 	if l.File.Lacks.Users {
@@ -85,7 +87,7 @@ func (l *linter) missingMapper(role eval.Role) (cause, fix string) {
 		slices.ContainsFunc(scope.ProtocolMappers, func(m export.Mapper) bool { return m.Config["claim.name"] == claim }) {
 		return cause, "add `roles` to the defaultClientScopes of " + client
 	} else if inUse {
-		place = "client scope `roles`" // which mends all the clients that share it
+		place = "client scope `roles`" // a mapper there mends all the clients that share it
 	}
 	return cause, fmt.Sprintf(`add to the protocolMappers of %s: {"name": %q, "protocol": "openid-connect", "protocolMapper": %q, `+
 		`"config": {"claim.name": %q, "multivalued": "true", "access.token.claim": "true", "jsonType.label": "String"}}`, place, name, kind, claim)

@@ -10,7 +10,7 @@ import (
 	"github.com/umaauthz/rbac/internal/realm/eval"
 )
 
-// checkProblems reports what the compiler met.
+// checkProblems reports the problems that eval.Compile found.
 func (l *linter) checkProblems() {
 	byName := map[string]*eval.Policy{}
 	for _, p := range l.Policies {
@@ -57,7 +57,8 @@ func (l *linter) openByMode(pair names.Pair) bool {
 	return l.Mode == eval.Permissive && plan != nil && len(plan.Permissions) == 0 && !plan.Resource.OwnerManaged
 }
 
-// checkNames gives one finding to all the names that a setting would let through.
+// checkNames reports the names that a check would refuse. All those that RBAC_NAME_RULES=keycloak
+// would accept share one finding.
 func (l *linter) checkNames() {
 	var wide []string
 	seen := map[string]bool{}
@@ -101,7 +102,7 @@ func (l *linter) checkOwners() {
 	for name, all := range owners.all {
 		if len(all) > 1 {
 			l.add("resource-two-owners", Warning, placeOfResource(name),
-				fmt.Sprintf("the name stands under the owners %s, so which resource a check means depends on who asks", list(all)),
+				fmt.Sprintf("the name is used by the owners %s, so which resource a check means depends on who asks", list(all)),
 				"give each resource a name of its own")
 		}
 	}

@@ -16,8 +16,8 @@ type visitor struct {
 	real       bool
 }
 
-// A watch looks at one visitor after another, until it returns true. So all rules share one
-// pass over the users, and none is kept in memory.
+// A watch is called with one visitor after another, until it returns true. This lets all rules
+// share one pass over the users, without keeping any user in memory.
 type watch func(*visitor) (done bool)
 
 func (l *linter) watch(w watch) { l.watches = append(l.watches, w) }
@@ -26,7 +26,8 @@ func (l *linter) show(v *visitor) {
 	l.watches = slices.DeleteFunc(l.watches, func(w watch) bool { return w(v) })
 }
 
-// visit takes the lost roles as mended, so that one cause gives one finding.
+// visit simulates a user's login. It pretends that the roles already reported as lost do reach the
+// token, so that one cause gives one finding.
 func (l *linter) visit(user *export.User, who string) *visitor {
 	s := l.Simulate(user, nil)
 	for role := range s.Held {
@@ -37,8 +38,8 @@ func (l *linter) visit(user *export.User, who string) *visitor {
 	return &visitor{Subject: s, evaluation: l.Evaluate(s), who: who}
 }
 
-// showMadeUp shows, for each policy, a user with each role or group that it asks for, and for
-// each permission one with all of them.
+// showMadeUp shows made-up users to the watches: one for each role or group that a policy asks for,
+// and for each permission one who has all that its policies ask for.
 func (l *linter) showMadeUp() {
 	seen := map[string]bool{}
 	show := func(roles []eval.Role, groups []string) {
@@ -83,7 +84,7 @@ func wants(p *eval.Policy, seen map[*eval.Policy]bool) (roles []eval.Role, group
 	return roles, groups
 }
 
-// first returns the first of the permissions that votes so, or nil.
+// first returns the first of the permissions that gives this vote, or nil.
 func (v *visitor) first(permissions []eval.Collected, vote eval.Verdict) *eval.Policy {
 	for _, c := range permissions {
 		if v.evaluation.Vote(c.Policy) == vote {

@@ -26,8 +26,8 @@ func (r *Realm) Decide(resourceServer string, caller standin.Identity, asked []s
 	if !ok {
 		return nil, standin.ErrUnknownClient
 	}
-	// The subject of a login has the token's claims, and also knows which of them a real server
-	// might have made otherwise. Read from the token alone, such a claim would pass for missing.
+	// Prefer the Subject that was made at login, because it knows which claims could not be simulated.
+	// In the token alone, such a claim would look as if it were missing.
 	subject, ok := caller.Note.(*eval.Subject)
 	if !ok {
 		subject = s.model.Bearer(caller.Claims)
@@ -52,8 +52,9 @@ func (r *Realm) Decide(resourceServer string, caller standin.Identity, asked []s
 	return held, nil
 }
 
-// candidates lists the pairs that may be granted. Keycloak collects permissions once for all
-// the scopes asked of a resource, so one that has a permission closes PERMISSIVE to the others.
+// candidates lists the pairs that may be granted. Keycloak collects permissions once for all the
+// scopes asked of a resource. So if any of them has a permission, PERMISSIVE mode no longer grants
+// the others.
 func candidates(m *eval.Model, resource standin.Resource) []names.Pair {
 	if len(resource.Scopes) == 0 {
 		return []names.Pair{{Resource: resource.Name}}
@@ -72,7 +73,8 @@ func candidates(m *eval.Model, resource standin.Resource) []names.Pair {
 	return all
 }
 
-// allows makes "cannot tell" a plain denial: a 500 would read as an outage, and open fallback rules.
+// allows decides one pair. An Unknown verdict becomes a plain denial, because clients would take a
+// 500 for an outage and apply their fallback rules.
 func (r *Realm) allows(evaluation *eval.Evaluation, pair names.Pair) (bool, error) {
 	d := evaluation.Decide(pair)
 	switch {

@@ -116,8 +116,8 @@ func (r *Realm) serviceAccount(client *export.Client, _ standin.Credentials) (*e
 	return user, nil
 }
 
-// Identity is a login without a password: a person's through the main resource server's client,
-// and a service account's through its own.
+// Identity logs a user in without a password. A person logs in through the main resource server's
+// client, and a service account through its own.
 func (r *Realm) Identity(userName string) (standin.Identity, error) {
 	subject, err := r.main.User(userName)
 	if err != nil {

@@ -28,8 +28,8 @@ const (
 // None of these quotes the file, whose hashes are secrets.
 var (
 	errBadHash   = errors.New("its password hash is not in Keycloak's form: give it a plain password")
-	errAlgorithm = errors.New("its password hash is none of pbkdf2, pbkdf2-sha256, pbkdf2-sha512, argon2id 1.3 and argon2i 1.3: give it a plain password")
-	errCost      = errors.New("its password hash has a cost past the limits: give it a plain password")
+	errAlgorithm = errors.New("its password hash was not made with pbkdf2, pbkdf2-sha256, pbkdf2-sha512, argon2id 1.3 or argon2i 1.3: give it a plain password")
+	errCost      = errors.New("its password hash has cost settings outside the supported limits: give it a plain password")
 )
 
 type storedHash struct {
@@ -42,7 +42,8 @@ type hashSettings struct {
 	AdditionalParameters map[string][]string
 }
 
-// verify reports whether given is the password. An error says why none could be.
+// verify reports whether given is the password. It returns an error if the stored hash cannot be
+// used.
 func verify(p export.Password, given string) (bool, error) {
 	if p.Value != "" || p.SecretData == "" {
 		return standin.SameSecret(p.Value, given), nil

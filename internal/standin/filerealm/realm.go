@@ -1,4 +1,5 @@
-// Package filerealm lets the stand-in Keycloak serve a realm's file, with eval as its judge.
+// Package filerealm lets the stand-in Keycloak serve a realm's file. The file's users and clients
+// can log in, and package eval decides their requests by the file's policies.
 package filerealm
 
 import (
@@ -18,15 +19,16 @@ import (
 type Options struct {
 	// Realm names one of several realms in an export.
 	Realm string
-	// Client names the main one of several resource servers. All of them answer.
+	// Client names the main resource server, if the realm has several. The others answer requests too.
 	Client string
 	// DefaultPassword logs in the users and clients that have no password or secret in the file.
 	DefaultPassword string
-	// Warn is told, once each, of what the file cannot tell. The text holds no secret, and is not escaped.
+	// Warn is called once for each problem met while serving, such as an answer that cannot be worked
+	// out from the file. The text holds no secret, and is not escaped.
 	Warn func(text string)
 }
 
-// A Realm is a standin.Judge.
+// A Realm is a standin.Realm that is read from a file.
 type Realm struct {
 	opts    Options
 	main    *eval.Model
@@ -102,7 +104,8 @@ func (r *Realm) Name() string { return r.main.File.Name }
 // ResourceServer is the client id of the main resource server.
 func (r *Realm) ResourceServer() string { return r.main.Server.ClientID }
 
-// Users counts the enabled people who can log in, and those who lack a password for it.
+// Users counts the enabled people who can log in, and those who cannot because they have no
+// password.
 func (r *Realm) Users() (canLogIn, lackPassword int) {
 	for _, name := range r.main.Users() {
 		switch user := r.main.LookupUser(name); {

@@ -29,7 +29,7 @@ def _mend(value: object) -> str:
 
 
 def caller_of(claims: Claims) -> Caller:
-    """Name the holder of claims that are beyond doubt."""
+    """Return who the caller is. The claims must come from an accepted or trusted token."""
     email = _mend(claims.get("email")) or _mend(claims.get("preferred_username"))
     return {"userId": _mend(claims.get("sub")) or "anonymous"} | ({"userEmail": email} if email else {})
 
@@ -39,7 +39,7 @@ def _warn_lost(event: JsonObject, error: str) -> None:
 
 
 class Audit:
-    """Writes events behind the caller's back, in batches."""
+    """Writes events in the background, in batches."""
 
     def __init__(self, config: Config) -> None:
         self._config = config

@@ -38,7 +38,7 @@ def _has_role(claims: Claims, role: str) -> bool:
 
 
 class Authorizer:
-    """Make it inside the event loop that will use it."""
+    """Checks permissions. Create it inside the event loop that will use it."""
 
     def __init__(self, config: Config) -> None:
         self._config = config
@@ -93,7 +93,7 @@ class Authorizer:
             return _DECISIONS[verdict], caller
 
         async def proves(test: Callable[[Claims], bool]) -> bool:
-            # What the token says only tells whether verifying it is worth a wait.
+            # The unverified claims decide only whether it is worth waiting to verify the token.
             return test(said) and test(await self._trust.verify(token, deadline))
 
         if await proves(self._is_admin):
@@ -105,7 +105,7 @@ class Authorizer:
         return _DECISIONS[verdict], caller
 
     async def _ask(self, key: str, token: str, resource: str, scope: str) -> Verdict:
-        until = time.time() + self._config.cache_ttl  # from before the question, so a slow answer cannot stretch it
+        until = time.time() + self._config.cache_ttl  # counted from now, so a slow answer cannot extend it
         try:
             verdict = await self._keycloak.ask(token, resource, scope)
         finally:
@@ -123,6 +123,6 @@ class Authorizer:
         return claims.get("email_verified") is True and _fold(email) in self._admins
 
     def _known_caller(self, token: str, decision: Decision) -> Caller:
-        """Name the caller if the keys at hand do, so that nobody can write another's name into the trail."""
+        """Name the caller only if the keys we have verify the token, so that nobody can forge a name in the trail."""
         overruled = self._config.trust_tokens and decision.reason == "DENY_INVALID_TOKEN"
         return caller_of({} if overruled or not is_token(token) else self._trust.verify_now(token))

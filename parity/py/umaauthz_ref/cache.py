@@ -13,7 +13,7 @@ def cache_key(token: str, resource: str, scope: str) -> str:
 
 
 class Cache(Generic[T]):
-    """A least-recently-used cache in which each entry has its own end."""
+    """A least-recently-used cache in which each entry has its own expiry time."""
 
     def __init__(self, size: int) -> None:
         self._size = size

@@ -1,4 +1,4 @@
-"""The contract's variables."""
+"""The settings, which come from the environment variables that the contract names."""
 
 import os
 import re
@@ -33,7 +33,7 @@ class Config:
 
 
 def config_from_env(env: Mapping[str, str] = os.environ) -> Config:
-    """Raise ValueError on a bad variable, and name it."""
+    """Read the settings. A bad value raises a ValueError that names the variable."""
 
     def text(name: str, unset: str = "") -> str:
         return env.get(name, "").strip() or unset

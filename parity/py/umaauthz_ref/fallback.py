@@ -49,7 +49,7 @@ def _parse_roles(text: str) -> dict[str, str]:
 
 
 class Fallback:
-    """Reads the file again every few seconds."""
+    """The fallback rules, whose file is read again every few seconds."""
 
     def __init__(self, path: str, need_keys: Callable[[], None]) -> None:
         self.roles: dict[str, str] = {}

@@ -1,4 +1,4 @@
-"""JSON from outside."""
+"""Strict parsing of JSON that comes from outside."""
 
 import json
 
@@ -17,7 +17,7 @@ def _unique(pairs: list[tuple[str, object]]) -> JsonObject:
 
 
 def parse_object(text: str) -> JsonObject | None:
-    """Parse one JSON object. A key that stands twice is refused, because parsers differ on which one counts."""
+    """Parse one JSON object. A key that appears twice is refused, because parsers differ on which one counts."""
     try:
         # int refuses NaN and Infinity, which are not JSON.
         parsed = json.loads(text, object_pairs_hook=_unique, parse_constant=int)

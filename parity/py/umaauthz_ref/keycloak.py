@@ -12,7 +12,7 @@ from .jsontext import JsonObject, as_text, parse_object
 MAX_REPLY_BYTES = 1 << 20
 
 # "allowed" and "denied" show that Keycloak accepted the token; "forbidden" is a 403 that may be a proxy's;
-# "unusable" is no answer, and no outage either.
+# "unusable" means that there was no decision, but not because of an outage.
 Verdict = Literal["allowed", "denied", "forbidden", "rejected", "unusable", "outage"]
 
 FAILURES = (aiohttp.ClientError, OSError, ValueError)
@@ -28,7 +28,7 @@ def _read_verdict(status: int, text: str) -> Verdict:
     code = as_text(fields.get("error"))
     description = as_text(fields.get("error_description"))
     words = text if body is None else f"{code} {description}"
-    # A proxy's page may hold links, and the path that was asked for.
+    # A proxy's error page may hold links and the requested path, whose words must not count.
     words = words.lower().replace("https://", "").replace("realms", "")
     if code in {"invalid_grant", "unauthorized_client"} or status in {401, 431}:
         return "rejected"

@@ -1,4 +1,4 @@
-"""Whether a token may be taken at its word. An untrusted token has no claims."""
+"""Local verification of tokens. A token that fails it is treated as having no claims."""
 
 import asyncio
 import logging
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 
 def unverified(token: str) -> Claims:
-    """Return what a token says of itself, true or not."""
+    """Return a token's claims without verifying them."""
     try:
         # Keycloak accepts a token with dots added, and its exp and sub must not get lost that way.
         header, payload, _ = token.split(".", 2)
@@ -33,7 +33,7 @@ def unverified(token: str) -> Claims:
 
 
 def expiry(claims: Claims) -> float:
-    """Return when the claims end. An exp that is no date has always passed."""
+    """Return when the claims expire. An exp that is not a date counts as expired."""
     exp = claims.get("exp", math.inf)
     return exp if isinstance(exp, int | float) and exp > 0 else 0
 

@@ -1,6 +1,6 @@
-// Makes a runner of your own helper: node adapter.js MODULE [EXPORT]
+// Lets "rbacctl parity" test your own helper: node adapter.js MODULE [EXPORT]
 //
-// The helper lives in a child process that answers on descriptor 3, so that no way of printing can corrupt the protocol.
+// The helper lives in a child process that answers on descriptor 3, so that nothing it prints can corrupt the protocol.
 import { spawn } from "node:child_process";
 import { existsSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";

@@ -17,7 +17,7 @@ function mend(value: unknown): string {
   return new TextDecoder().decode(bytes.subarray(0, MAX_TEXT_BYTES), { stream: true }); // drops a cut character
 }
 
-/** Names the holder of claims that are beyond doubt. */
+/** Returns who the caller is. The claims must come from an accepted or trusted token. */
 export function callerOf(claims: Claims): Caller {
   const userEmail = mend(claims.email) || mend(claims.preferred_username);
   return { userId: mend(claims.sub) || "anonymous", ...(userEmail && { userEmail }) };
@@ -27,7 +27,7 @@ function warnLost(event: object, error: string): void {
   console.warn(`WARN audit write failed ${JSON.stringify({ decision: event, error })}`);
 }
 
-/** Writes events behind the caller's back, in batches. */
+/** Writes events in the background, in batches. */
 export class Audit {
   readonly #queue: object[] = [];
   #client: MongoClient | undefined;

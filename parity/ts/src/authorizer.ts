@@ -17,7 +17,7 @@ const DECISIONS: Record<Verdict, Decision> = {
   outage: decide("DENY_PDP_UNAVAILABLE"),
 };
 
-/** A decision, and who asked if Keycloak vouched for that. */
+/** A decision, with the caller's identity if Keycloak accepted the token. */
 type Outcome = [Decision, Caller?];
 
 /** Ignores ASCII case only: Unicode's rules would let the Kelvin sign pass for a k. */
@@ -81,7 +81,7 @@ export class Authorizer {
     if (caller) void this.#trust.notice(token);
     if (verdict === "allowed" || verdict === "rejected") return [DECISIONS[verdict], caller];
 
-    // What the token says only tells whether verifying it is worth a wait.
+    // The unverified claims decide only whether it is worth waiting to verify the token.
     const proves = async (test: (claims: Claims) => boolean) =>
       test(said) && test(await this.#trust.verify(token, deadline));
     if (await proves((claims) => this.#isAdmin(claims))) return [decide("OK_BOOTSTRAP_ADMIN"), callerOf(said)];
@@ -101,7 +101,7 @@ export class Authorizer {
   }
 
   async #ask(key: string, token: string, resource: string, scope: string): Promise<Verdict> {
-    const until = Date.now() + this.config.cacheTtlMs; // from before the question, so a slow answer cannot stretch it
+    const until = Date.now() + this.config.cacheTtlMs; // counted from now, so a slow answer cannot extend it
     const verdict = await this.#keycloak.ask(token, resource, scope);
     if (verdict === "allowed") {
       const claims = unverified(token);
@@ -117,7 +117,7 @@ export class Authorizer {
     return email_verified === true && this.#admins.has(fold(asText(email)));
   }
 
-  /** Names the caller if the keys at hand do, so that nobody can write another's name into the trail. */
+  /** Names the caller only if the keys we have verify the token, so that nobody can forge a name in the trail. */
   async #knownCaller(token: string, { reason }: Decision): Promise<Caller> {
     const overruled = this.config.trustTokens && reason === "DENY_INVALID_TOKEN";
     return callerOf(overruled || !isToken(token) ? {} : await this.#trust.verifyNow(token));

@@ -1,4 +1,4 @@
-// For "make bench": fills the cache from a file of tokens, then makes as many hits as each line of input says.
+// For "make bench": fills the cache from a file of tokens, then runs N cached checks for each input line N.
 import { readFileSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { Authorizer } from "./authorizer.js";

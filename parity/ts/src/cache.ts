@@ -4,7 +4,7 @@ export function cacheKey(token: string, resource: string, scope: string): string
   return `${createHash("sha256").update(token).digest("hex")}:${resource}#${scope}`;
 }
 
-/** A least-recently-used cache in which each entry has its own end. */
+/** A least-recently-used cache in which each entry has its own expiry time. */
 export class Cache<T> {
   readonly #entries = new Map<string, { value: T; until: number }>();
 

@@ -21,7 +21,7 @@ export interface Config {
   auditStdout: boolean;
 }
 
-/** Reads the contract's variables. It throws on a bad one, and names it. */
+/** Reads the contract's variables. A bad value throws an error that names the variable. */
 export function configFromEnv(env: NodeJS.ProcessEnv = process.env): Config {
   const text = (name: string, unset = "") => env[name]?.trim() || unset;
   const checked = (name: string, unset: string, shape: RegExp, want: string) => {

@@ -8,7 +8,7 @@ export function asText(value: unknown): string {
   return typeof value === "string" ? value : "";
 }
 
-/** Parses one JSON object. A key that stands twice is refused, because parsers differ on which one counts. */
+/** Parses one JSON object. A key that appears twice is refused, because parsers differ on which one counts. */
 export function parseObject(text: string): JsonObject | undefined {
   let kept = -1; // the reviver also visits the root
   try {

@@ -11,7 +11,7 @@ const DOWN =
 
 /**
  * A row of the contract's answer table. "allowed" and "denied" show that Keycloak accepted the token;
- * "forbidden" is a 403 that may be a proxy's; "unusable" is no answer, and no outage either.
+ * "forbidden" is a 403 that may be a proxy's; "unusable" means no decision, but not because of an outage.
  */
 export type Verdict = "allowed" | "denied" | "forbidden" | "rejected" | "unusable" | "outage";
 
@@ -28,7 +28,7 @@ function readVerdict({ status, text }: Reply): Verdict {
   }
   const code = asText(body?.error);
   const description = asText(body?.error_description);
-  // A proxy's page may hold links, and the path that was asked for.
+  // A proxy's error page may hold links and the requested path, whose words must not count.
   const words = (body ? `${code} ${description}` : text).toLowerCase().replace(/https:\/\/|realms/g, "");
   if (code === "invalid_grant" || code === "unauthorized_client" || status === 401 || status === 431) return "rejected";
   if (code === "invalid_resource" || code === "invalid_scope") return "denied";
@@ -50,7 +50,7 @@ export class Keycloak {
   constructor(private readonly config: Config) {
     const { protocol, hostname } = new URL(config.realmUrl);
     this.#transport = protocol === "https:" ? https : http;
-    // Without servername, Node would hold the certificate against the Host header.
+    // Without servername, Node would check the certificate against the Host header.
     const servername = isIP(hostname) || hostname.startsWith("[") ? "" : hostname;
     this.#agent = new this.#transport.Agent({ keepAlive: true, servername });
   }

@@ -1,4 +1,4 @@
-// The reference helper as a runner. With --concurrent it does not wait for one answer to take the next question.
+// The reference helper as a runner. With --concurrent it takes the next question before the last is answered.
 import { parseArgs } from "node:util";
 import { Authorizer } from "./authorizer.js";
 import { cacheKey } from "./cache.js";

@@ -18,7 +18,7 @@ interface KeySet {
   fetched: number;
 }
 
-/** What a token says of itself, true or not. */
+/** Returns a token's claims without verifying them. */
 export function unverified(token: string): Claims {
   try {
     // Keycloak accepts a token with dots added, and its exp and sub must not get lost that way.
@@ -28,7 +28,7 @@ export function unverified(token: string): Claims {
   }
 }
 
-/** When the claims end, in milliseconds. An exp that is no date has always passed. */
+/** Returns when the claims expire, in milliseconds. An exp that is not a date counts as expired. */
 export function expiry({ exp }: Claims): number {
   if (exp === undefined) return Number.POSITIVE_INFINITY;
   return typeof exp === "number" ? exp * 1000 : 0;
@@ -48,7 +48,7 @@ function keyId(token: string): unknown {
   }
 }
 
-/** Decides whether a token may be taken at its word. An untrusted token has no claims. */
+/** Verifies tokens locally. A token that fails is treated as having no claims. */
 export class Trust {
   #keys: KeySet | undefined;
   #fetching: Promise<void> | undefined;
