@@ -1,15 +1,17 @@
 package mongoaudit
 
 import (
+	"encoding/binary"
+
 	"go.mongodb.org/mongo-driver/v2/bson"
-	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
 	"github.com/umaauthz/rbac/umaauthz/audit"
 )
 
 const usualDocumentSize = 320
 
-// encode turns a batch into BSON, in one buffer and without reflection.
+// encode turns a batch into BSON documents that share one buffer. It writes the bytes itself,
+// because bson.Marshal uses reflection and takes several times as long.
 func encode(batch []audit.Event) []any {
 	docs := make([]any, len(batch))
 	buf := make([]byte, 0, len(batch)*usualDocumentSize)
@@ -21,32 +23,48 @@ func encode(batch []audit.Event) []any {
 	return docs
 }
 
+// appendDocument writes one BSON document: its length, its fields and a zero byte.
 func appendDocument(buf []byte, e *audit.Event) []byte {
 	id := bson.ObjectID(e.ID)
 	if id.IsZero() {
-		id = bson.NewObjectID() // or all such events would pass for repeats of the first
+		id = bson.NewObjectID() // Otherwise MongoDB would take all such events for repeats of the first.
 	}
-	start, buf := bsoncore.AppendDocumentStart(buf)
-	buf = bsoncore.AppendObjectIDElement(buf, "_id", id)
-	buf = bsoncore.AppendStringElement(buf, "userId", e.UserID)
+	var allowed byte
+	if e.Allowed {
+		allowed = 1
+	}
+	start := len(buf)
+	buf = append(buf, 0, 0, 0, 0) // The length is filled in below.
+	buf = append(appendKey(buf, bson.TypeObjectID, "_id"), id[:]...)
+	buf = appendString(buf, "userId", e.UserID)
 	buf = appendOptional(buf, "userEmail", e.UserEmail)
-	buf = bsoncore.AppendStringElement(buf, "resource", e.Resource)
-	buf = bsoncore.AppendStringElement(buf, "scope", e.Scope)
-	buf = bsoncore.AppendBooleanElement(buf, "allowed", e.Allowed)
-	buf = bsoncore.AppendStringElement(buf, "reason", e.Reason)
-	buf = bsoncore.AppendStringElement(buf, "source", e.Source)
-	buf = bsoncore.AppendStringElement(buf, "service", e.Service)
+	buf = appendString(buf, "resource", e.Resource)
+	buf = appendString(buf, "scope", e.Scope)
+	buf = append(appendKey(buf, bson.TypeBoolean, "allowed"), allowed)
+	buf = appendString(buf, "reason", e.Reason)
+	buf = appendString(buf, "source", e.Source)
+	buf = appendString(buf, "service", e.Service)
 	buf = appendOptional(buf, "route", e.Route)
 	buf = appendOptional(buf, "requestId", e.RequestID)
 	buf = appendOptional(buf, "pdp", e.PDP)
-	buf = bsoncore.AppendDateTimeElement(buf, "ts", e.Time.UnixMilli())
-	buf, _ = bsoncore.AppendDocumentEnd(buf, start) // fails only for a start that is not in buf
+	buf = binary.LittleEndian.AppendUint64(appendKey(buf, bson.TypeDateTime, "ts"), uint64(e.Time.UnixMilli())) //nolint:gosec // MongoDB reads the bits as signed.
+	buf = append(buf, 0)
+	binary.LittleEndian.PutUint32(buf[start:], uint32(len(buf)-start)) //nolint:gosec // An event is far below 4 GiB.
 	return buf
+}
+
+func appendKey(buf []byte, kind bson.Type, key string) []byte {
+	return append(append(append(buf, byte(kind)), key...), 0)
+}
+
+func appendString(buf []byte, key, value string) []byte {
+	buf = binary.LittleEndian.AppendUint32(appendKey(buf, bson.TypeString, key), uint32(len(value)+1)) //nolint:gosec // An event is far below 4 GiB.
+	return append(append(buf, value...), 0)
 }
 
 func appendOptional(buf []byte, key, value string) []byte {
 	if value == "" {
 		return buf
 	}
-	return bsoncore.AppendStringElement(buf, key, value)
+	return appendString(buf, key, value)
 }

@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"go.mongodb.org/mongo-driver/v2/mongo"
-	"go.mongodb.org/mongo-driver/v2/x/mongo/driver/topology"
 
 	"github.com/umaauthz/rbac/umaauthz/audit"
 )
@@ -54,14 +53,14 @@ func sortOut(batch []audit.Event, err error) ([]audit.ID, error) {
 	return refused, cause
 }
 
-// brief says why no server answered, in place of the driver's description of the whole cluster.
+// brief shortens the driver's description of the whole cluster to the reason why a server did not
+// answer. The driver's stable API offers that reason only as text. If the wording changes, the
+// error stays as long as it was.
 func brief(err error) error {
-	if selection, ok := errors.AsType[topology.ServerSelectionError](err); ok {
-		for _, server := range selection.Desc.Servers {
-			if server.LastError != nil {
-				return &hiddenError{text: server.LastError.Error(), cause: err}
-			}
-		}
+	_, cluster, _ := strings.Cut(err.Error(), ", current topology: ")
+	if _, rest, found := strings.Cut(cluster, ", Last error: "); found {
+		reason, _, _ := strings.Cut(rest, " }, ")
+		return &hiddenError{text: reason, cause: err}
 	}
 	if errors.Is(err, context.Canceled) {
 		return &hiddenError{text: "no answer in time", cause: err}

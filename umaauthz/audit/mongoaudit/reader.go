@@ -1,16 +1,17 @@
 package mongoaudit
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"iter"
 	"slices"
+	"strings"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
-	"go.mongodb.org/mongo-driver/v2/x/mongo/driver"
 )
 
 // ErrUnavailable marks a read that MongoDB did not answer, as against one that it refused.
@@ -88,20 +89,22 @@ func (r *reader) find(ctx context.Context, filter bson.M, opts *options.FindOpti
 	}
 }
 
+// failure adds advice to an error. An error with a code is the server's own refusal, and any other
+// means that the server did not answer.
 func (r *reader) failure(err error) error {
-	const codeUnauthorized, codeCursorNotFound = 13, 43
-	login, _ := errors.AsType[driver.Error](err) // A refused login comes in this form.
-	answer, _ := errors.AsType[mongo.CommandError](err)
-	state := driver.Error{Code: answer.Code}
+	const codeUnauthorized, codeAuthenticationFailed, codeCursorNotFound = 13, 18, 43
+	code := cmp.Or(mongo.ErrorCodes(err)...)
+	// Hosted servers refuse a login with codes of their own, which the driver calls an "auth error".
+	badLogin := code == codeAuthenticationFailed || strings.Contains(err.Error(), "auth error")
 	switch err = r.secrets.hide(err); {
-	case login.Code != 0, answer.Code == codeUnauthorized:
+	case code == 0:
+		return fmt.Errorf("%w; check that it runs, and the URI's host and port: %w", ErrUnavailable, err)
+	case badLogin, code == codeUnauthorized:
 		return fmt.Errorf("MongoDB refused the account; check the URI's user, password and authSource, and grant the find action: %w", err)
-	case answer.Code == codeCursorNotFound:
+	case code == codeCursorNotFound:
 		return fmt.Errorf("MongoDB ended a search that stood idle; send long results to a file, not a pager: %w", err)
-	case answer.Code != 0 && !state.NodeIsRecovering() && !state.NotPrimary():
-		return fmt.Errorf("MongoDB refused the search: %w", err)
 	}
-	return fmt.Errorf("%w; check that it runs, and the URI's host and port: %w", ErrUnavailable, err)
+	return fmt.Errorf("MongoDB refused the search: %w", err)
 }
 
 func (r *reader) close(ctx context.Context) {
