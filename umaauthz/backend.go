@@ -2,9 +2,9 @@ package umaauthz
 
 import (
 	"context"
-	"strings"
 
 	"github.com/umaauthz/rbac/internal/base/httpx"
+	"github.com/umaauthz/rbac/internal/check/names"
 )
 
 // ErrOutage says that a backend is down: no connection, a reset, a time-out or a server error.
@@ -103,7 +103,7 @@ func describe(backend Backend) BackendInfo {
 		info = describer.Describe()
 	}
 	// The name becomes a Source, which the trail must take, and which must not pass for one of ours.
-	if info.Name == "" || strings.Trim(info.Name, "abcdefghijklmnopqrstuvwxyz0123456789_") != "" || Source(info.Name) == SourceCache {
+	if !names.IsBackend(info.Name) {
 		info.Name = "custom"
 	}
 	return info

@@ -55,6 +55,28 @@ func (v *Verdict) further(resource, scope string) umaauthz.Request {
 	return req
 }
 
+// DecisionFrom returns the innermost guard's decision. ok is false if no guard made one.
+func DecisionFrom(ctx context.Context) (d umaauthz.Decision, ok bool) {
+	if v := From(ctx); v != nil {
+		return v.Decision, v.Checked
+	}
+	return d, false
+}
+
+// CallerFrom returns the caller of the innermost guard's decision.
+func CallerFrom(ctx context.Context) umaauthz.Caller {
+	d, _ := DecisionFrom(ctx)
+	return d.Caller
+}
+
+// RequestIDFrom returns the innermost guard's request id, or "" outside a guard.
+func RequestIDFrom(ctx context.Context) string {
+	if v := From(ctx); v != nil {
+		return v.RequestID
+	}
+	return ""
+}
+
 // Check asks about another pair for the context's caller. No waiver applies.
 func Check(ctx context.Context, resource, scope string) umaauthz.Decision {
 	v := From(ctx)

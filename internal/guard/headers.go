@@ -7,6 +7,8 @@ import (
 	"errors"
 	"math/rand/v2"
 	"strings"
+
+	"github.com/umaauthz/rbac/internal/base/safetext"
 )
 
 // RequestIDHeader is in canonical form.
@@ -43,7 +45,7 @@ func requestID(ctx context.Context, sent string) string {
 	if outer := From(ctx); outer != nil {
 		return outer.RequestID
 	}
-	if sent != "" && len(sent) <= maxRequestIDBytes && !strings.ContainsFunc(sent, func(r rune) bool { return r <= ' ' || r > '~' }) {
+	if sent != "" && len(sent) <= maxRequestIDBytes && safetext.IsVisibleASCII(sent) {
 		return sent
 	}
 	var id [16]byte

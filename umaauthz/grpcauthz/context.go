@@ -9,26 +9,13 @@ import (
 
 // DecisionFrom returns the decision on the call. It is a denial where report-only or fail-open let
 // the call through. ok is false on a public method, and outside a guard.
-func DecisionFrom(ctx context.Context) (d umaauthz.Decision, ok bool) {
-	if v := guard.From(ctx); v != nil {
-		return v.Decision, v.Checked
-	}
-	return d, false
-}
+func DecisionFrom(ctx context.Context) (d umaauthz.Decision, ok bool) { return guard.DecisionFrom(ctx) }
 
 // CallerFrom returns who asked. Its Known is false unless that is sure, as it never is on a public method.
-func CallerFrom(ctx context.Context) umaauthz.Caller {
-	d, _ := DecisionFrom(ctx)
-	return d.Caller
-}
+func CallerFrom(ctx context.Context) umaauthz.Caller { return guard.CallerFrom(ctx) }
 
 // RequestIDFrom returns the id in the call's audit events: its x-request-id, or a new one.
-func RequestIDFrom(ctx context.Context) string {
-	if v := guard.From(ctx); v != nil {
-		return v.RequestID
-	}
-	return ""
-}
+func RequestIDFrom(ctx context.Context) string { return guard.RequestIDFrom(ctx) }
 
 // Check asks about another pair for the same caller, with the same API key but no attributes.
 // Report-only and fail-open do not change its answer. Outside a guard it denies.

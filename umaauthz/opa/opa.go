@@ -12,12 +12,12 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"regexp"
-	"slices"
 	"strings"
 
 	"github.com/umaauthz/rbac/internal/base/httpx"
+	"github.com/umaauthz/rbac/internal/base/safetext"
 	"github.com/umaauthz/rbac/internal/base/settings"
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
@@ -66,15 +66,16 @@ func New(cfg Config) (*Backend, error) {
 	if cfg.Endpoint == "" {
 		return nil, fmt.Errorf("%s is not set; give the decision's URL, such as http://127.0.0.1:8181/v1/data/authz/decision", settings.OPAEndpoint)
 	}
+	source := umaauthz.Source(cmp.Or(cfg.Name, provider))
 	address, err := httpx.ParseURL(cfg.Endpoint)
 	switch {
 	case err != nil:
 		return nil, fmt.Errorf("%s %w", settings.OPAEndpoint, err)
 	case cfg.Read == nil && strings.Trim(address.Path, "/") == "":
 		return nil, fmt.Errorf("%s needs the decision's path too, such as /v1/data/authz/decision", settings.OPAEndpoint)
-	case strings.ContainsFunc(cfg.Token, func(r rune) bool { return r <= ' ' || r > '~' }):
+	case !safetext.IsVisibleASCII(cfg.Token):
 		return nil, fmt.Errorf(`%s must be the bare token, in ASCII: no "Bearer", spaces or line breaks`, settings.OPAToken)
-	case !validName(cfg.Name):
+	case !names.IsBackend(string(source)), source == umaauthz.SourceKeycloak, source == umaauthz.SourceLocal:
 		return nil, errors.New(`opa.Config.Name must be lower-case letters, digits and "_", and none of keycloak, cache and local`)
 	}
 	client, err := httpx.NewClient(cfg.HTTPClient, cfg.CAFile)
@@ -82,11 +83,6 @@ func New(cfg Config) (*Backend, error) {
 		return nil, err
 	}
 	return &Backend{cfg: cfg, path: address.EscapedPath(), server: cmp.Or(cfg.Name, "OPA"), client: client}, nil
-}
-
-func validName(name string) bool {
-	taken := []umaauthz.Source{umaauthz.SourceKeycloak, umaauthz.SourceCache, umaauthz.SourceLocal}
-	return regexp.MustCompile(`^([a-z][a-z0-9_]*)?$`).MatchString(name) && !slices.Contains(taken, umaauthz.Source(name))
 }
 
 // Input returns the default input document, which a Body hook may add to. The resource

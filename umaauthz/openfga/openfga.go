@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/umaauthz/rbac/internal/base/httpx"
+	"github.com/umaauthz/rbac/internal/base/safetext"
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/umaauthz"
 )
@@ -121,7 +122,7 @@ func (cfg *Config) check() error {
 	if cfg.ModelID != "" && !isID(cfg.ModelID) {
 		add("%s must be 26 capitals and digits, or unset for the latest model", settings.OpenFGAModelID)
 	}
-	if strings.ContainsFunc(cfg.APIToken, func(r rune) bool { return r <= ' ' || r > '~' }) {
+	if !safetext.IsVisibleASCII(cfg.APIToken) {
 		add(`%s holds a space, a line break or a byte outside ASCII; give it bare, without "Bearer "`, settings.OpenFGAToken)
 	}
 	if !isWord(cfg.UserType, ":#@") {

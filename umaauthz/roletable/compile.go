@@ -12,7 +12,7 @@ import (
 
 const defaultClaim = "realm_access.roles"
 
-func compile(root *yamlfile.Node, opts Options) (*Table, error) {
+func (opts Options) compile(root *yamlfile.Node) (*Table, error) {
 	roles, err := readRoles(root)
 	if err != nil {
 		return nil, err

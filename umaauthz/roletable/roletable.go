@@ -3,12 +3,10 @@
 package roletable
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 
 	"github.com/umaauthz/rbac/internal/base/settings"
-	"github.com/umaauthz/rbac/internal/base/textfile"
 	"github.com/umaauthz/rbac/internal/base/yamlfile"
 	"github.com/umaauthz/rbac/umaauthz"
 )
@@ -41,26 +39,10 @@ type Options struct {
 
 // Load reads a table from a JSON or YAML file.
 func Load(path string, opts Options) (*Table, error) {
-	root, err := yamlfile.Read(path, maxFileBytes)
-	if err != nil {
-		return nil, err
-	}
-	table, err := compile(root, opts)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return table, nil
+	return yamlfile.Load(path, maxFileBytes, opts.compile)
 }
 
 // Parse is Load for a file's content.
 func Parse(content []byte, opts Options) (*Table, error) {
-	text, err := textfile.ReadFrom(bytes.NewReader(content), maxFileBytes)
-	if err != nil {
-		return nil, err
-	}
-	root, err := yamlfile.Parse(text)
-	if err != nil {
-		return nil, err
-	}
-	return compile(root, opts)
+	return yamlfile.LoadBytes(content, maxFileBytes, opts.compile)
 }

@@ -27,6 +27,10 @@ func Line(s string) string {
 	return out.String()
 }
 
+// IsVisibleASCII reports whether s holds no space, no control character and nothing outside ASCII,
+// and so can go into a header unchanged.
+func IsVisibleASCII(s string) bool { return plain(s) && !strings.Contains(s, " ") }
+
 func plain(s string) bool {
 	for i := range len(s) {
 		if s[i] < ' ' || s[i] > '~' {

@@ -30,6 +30,32 @@ func Read(path string, limit int64) (*Node, error) {
 	return root, nil
 }
 
+// Load reads the file at path as [Read] does, and hands its tree to decode. Every error names the file.
+func Load[T any](path string, limit int64, decode func(*Node) (*T, error)) (*T, error) {
+	root, err := Read(path, limit)
+	if err != nil {
+		return nil, err
+	}
+	value, err := decode(root)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return value, nil
+}
+
+// LoadBytes is Load for a file's content, in any encoding that package textfile accepts.
+func LoadBytes[T any](content []byte, limit int64, decode func(*Node) (*T, error)) (*T, error) {
+	text, err := textfile.ReadFrom(bytes.NewReader(content), limit)
+	if err != nil {
+		return nil, err
+	}
+	root, err := Parse(text)
+	if err != nil {
+		return nil, err
+	}
+	return decode(root)
+}
+
 // Parse reads text from package textfile, which must hold one document. Every error is an *Error.
 func Parse(text []byte) (*Node, error) {
 	text = joinSurrogates(text)

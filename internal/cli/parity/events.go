@@ -1,7 +1,6 @@
 package parity
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -10,30 +9,10 @@ import (
 	"strings"
 
 	"github.com/santhosh-tekuri/jsonschema/v5"
-
-	"github.com/umaauthz/rbac/schemas"
 )
 
 // An event is an audit event as decoded JSON. It is nil for text that is no JSON object.
 type event map[string]any
-
-func newJudge() (*judge, error) {
-	const name = "urn:umaauthz:audit-event:1"
-	compiler := jsonschema.NewCompiler()
-	compiler.AssertFormat = true
-	var schema map[string]any
-	if err := json.Unmarshal(schemas.AuditEvent(), &schema); err != nil {
-		return nil, err
-	}
-	// The schema lists the languages that have a helper today, and a runner may be in any.
-	schema["properties"].(map[string]any)["source"] = map[string]any{"type": "string", "minLength": 1}
-	text, _ := json.Marshal(schema)
-	if err := compiler.AddResource(name, bytes.NewReader(text)); err != nil {
-		return nil, err
-	}
-	compiled, err := compiler.Compile(name)
-	return &judge{compiled}, err
-}
 
 func parseEvents(texts []string) (events []event) {
 	for _, text := range texts {

@@ -19,6 +19,7 @@ import (
 	"github.com/umaauthz/rbac/internal/cli/parity/scratchdb"
 	"github.com/umaauthz/rbac/internal/cli/parity/wire"
 	"github.com/umaauthz/rbac/internal/keycloak/claims"
+	"github.com/umaauthz/rbac/internal/trail/eventschema"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
@@ -58,10 +59,7 @@ type Options struct {
 // Run asks every scenario of Go and of each runner. A runner that fails is in the report, and
 // is asked no more; an error means that the run itself could not go on.
 func Run(ctx context.Context, opts Options) (*Report, error) {
-	judge, err := newJudge()
-	if err != nil {
-		return nil, err
-	}
+	judge := &judge{eventschema.AnyLanguage()}
 	dir, err := os.MkdirTemp("", "rbacctl-parity-")
 	if err != nil {
 		return nil, err

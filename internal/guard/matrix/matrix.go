@@ -3,7 +3,6 @@
 package matrix
 
 import (
-	"fmt"
 	"strings"
 
 	"github.com/umaauthz/rbac/internal/base/yamlfile"
@@ -64,17 +63,7 @@ func (e Expectation) Decision() (allowed bool, reason string, ok bool) {
 
 // Load reads a matrix. It refuses what leaves a row's meaning in doubt, and leaves the rest of
 // the schema to Lint.
-func Load(path string) (*Matrix, error) {
-	root, err := yamlfile.Read(path, MaxFileSize)
-	if err != nil {
-		return nil, err
-	}
-	m, err := FromNode(root)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return m, nil
-}
+func Load(path string) (*Matrix, error) { return yamlfile.Load(path, MaxFileSize, FromNode) }
 
 // FromNode is Load for a file that is parsed already.
 func FromNode(root *yamlfile.Node) (*Matrix, error) {

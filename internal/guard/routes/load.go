@@ -1,40 +1,19 @@
 package routes
 
 import (
-	"bytes"
 	"cmp"
-	"fmt"
 	"strings"
 
-	"github.com/umaauthz/rbac/internal/base/textfile"
 	"github.com/umaauthz/rbac/internal/base/yamlfile"
 	"github.com/umaauthz/rbac/internal/guard/matrix"
 )
 
 // Load reads a routes file or an access matrix. Its errors name the file and the line.
-func Load(path string) (*Table, error) {
-	root, err := yamlfile.Read(path, matrix.MaxFileSize)
-	if err != nil {
-		return nil, err
-	}
-	t, err := fromNode(root)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return t, nil
-}
+func Load(path string) (*Table, error) { return yamlfile.Load(path, matrix.MaxFileSize, fromNode) }
 
 // Parse is Load for a file's bytes.
 func Parse(data []byte) (*Table, error) {
-	text, err := textfile.ReadFrom(bytes.NewReader(data), matrix.MaxFileSize)
-	if err != nil {
-		return nil, err
-	}
-	root, err := yamlfile.Parse(text)
-	if err != nil {
-		return nil, err
-	}
-	return fromNode(root)
+	return yamlfile.LoadBytes(data, matrix.MaxFileSize, fromNode)
 }
 
 func fromNode(root *yamlfile.Node) (*Table, error) {

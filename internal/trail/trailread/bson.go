@@ -18,15 +18,15 @@ func FromMongo(raws iter.Seq2[bson.Raw, error]) iter.Seq2[Document, error] {
 				yield(Document{}, err)
 				return
 			}
-			if !yield(FromBSON(raw), nil) {
+			if !yield(fromBSON(raw), nil) {
 				return
 			}
 		}
 	}
 }
 
-// FromBSON reads one of MongoDB's documents, and keeps nothing of raw.
-func FromBSON(raw bson.Raw) Document {
+// fromBSON reads one of MongoDB's documents, and keeps nothing of raw.
+func fromBSON(raw bson.Raw) Document {
 	const longestID = 100
 	elements, err := raw.Elements()
 	doc := Document{Fields: make(map[string]any, len(elements)), Err: err}
