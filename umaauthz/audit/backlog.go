@@ -5,8 +5,8 @@ const (
 	maxSpare  = 8    // emptied batches kept, so that a steady flow allocates nothing
 )
 
-// backlog is a first-in, first-out list of events, held as batches so that growing never
-// copies more than one of them. Its owner locks it.
+// backlog is a first-in, first-out list of events. It holds them in batches, so that growing never
+// copies more than one batch. Its owner must do the locking.
 type backlog struct {
 	batches [][]Event
 	spare   [][]Event

@@ -18,10 +18,10 @@ const (
 // when ctx ends, or after 30 seconds if ctx has no deadline; its error then says how many
 // events were lost. Later calls wait for the first and return its result.
 //
-// What a sink with a spool has not taken goes to disk and is not lost. That may take Close up to
-// 2 seconds past the end of ctx.
+// If a sink has a spool, the events that it has not taken are saved to disk and are not lost. Saving
+// them may keep Close running for up to 2 seconds after ctx ends.
 //
-// Only a sink that ignores its context can keep a goroutine past Close.
+// No goroutine outlives Close, unless a sink ignores its context.
 func (q *Queue) Close(ctx context.Context) error {
 	q.closeOnce.Do(func() { q.closeErr = q.flush(ctx) })
 	return q.closeErr

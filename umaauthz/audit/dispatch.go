@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// run is the queue's own goroutine. It ends after the lanes'.
+// run is the queue's own goroutine. It starts a goroutine for each lane, and ends after they have.
 func (q *Queue) run(ctx context.Context) {
 	defer close(q.done)
 	var lanes sync.WaitGroup
@@ -51,8 +51,8 @@ func (q *Queue) dispatch() {
 	}
 }
 
-// drain hands over what the inbox holds now. Later events wait for the next round, so that
-// a steady trickle still makes batches.
+// drain mends the events that are in the inbox now, and gives them to the lanes. Later events wait for
+// the next round, so that even a slow, steady flow is written in batches.
 func (q *Queue) drain(m *mender) {
 	q.mu.Lock()
 	defer q.mu.Unlock()

@@ -1,5 +1,20 @@
-// Package audit keeps the trail of permission decisions. A [Queue] takes an [Event] without
-// holding up its caller, makes it fit the schema, and hands it in batches to each [Sink].
+// Package audit records permission decisions. A [Queue] accepts an [Event] without making its caller
+// wait, repairs any field that would break the event schema, and writes events in batches to each
+// destination, which is called a [Sink].
+//
+// An Authorizer runs a queue by itself. Use this package to give it a Sink of your own, or to record
+// events without an Authorizer:
+//
+//	sink, err := audit.NewFileSink("audit.jsonl")
+//	if err != nil {
+//		return err
+//	}
+//	queue := audit.NewQueue(audit.Options{}, sink)
+//	queue.Add(audit.Event{UserID: "alice", Resource: "rag", Scope: "query", Allowed: true, Reason: "OK"})
+//	return queue.Close(ctx)
+//
+// [NewFileSink] and [NewWriterSink] write lines of JSON, and package mongoaudit writes to MongoDB.
+// [WithSpool] keeps events on disk while a sink is down.
 package audit
 
 import (
@@ -42,7 +57,7 @@ type Event struct {
 	Scope     string    `json:"scope"`
 	Allowed   bool      `json:"allowed"`
 	Reason    string    `json:"reason"`
-	Source    string    `json:"source"` // the helper's language; empty becomes "go"
+	Source    string    `json:"source"` // the language of the library that wrote it; empty becomes "go"
 	Service   string    `json:"service"`
 	Route     string    `json:"route,omitempty"`
 	RequestID string    `json:"requestId,omitempty"`

@@ -55,8 +55,8 @@ func (s *fileSink) open() (*os.File, error) {
 	return f, nil
 }
 
-// endsTorn reports whether a crash or a full disk left the file's last line unfinished.
-// Another process's write under way looks the same, but does not stay so.
+// endsTorn reports whether a crash or a full disk left the file's last line unfinished. A write that
+// another process has under way looks the same, so it waits a moment and looks again.
 func endsTorn(path string) bool {
 	const settle = 20 * time.Millisecond
 	f, err := os.Open(path) //nolint:gosec // The operator names the file.

@@ -20,7 +20,7 @@ const (
 
 var errPanic = errors.New("the audit sink panicked")
 
-// lane feeds one sink.
+// A lane holds the events that wait for one sink, and writes them on a goroutine of its own.
 type lane struct {
 	queue *Queue
 	sink  Sink
@@ -33,7 +33,7 @@ type lane struct {
 	tally    Stats
 	closeErr error
 
-	mu      sync.Mutex // apart from queue.mu, so that copying a batch never holds up Add
+	mu      sync.Mutex // separate from queue.mu, so that copying a batch never delays Add
 	pending backlog
 	due     []time.Time // for each pending batch, when it goes to the spool
 }
@@ -82,7 +82,7 @@ func (l *lane) run(ctx context.Context) {
 	}
 }
 
-// deliverNext reports whether there was a batch.
+// deliverNext delivers the oldest pending batch. It returns false if there was none.
 func (l *lane) deliverNext(ctx context.Context) bool {
 	batch, due := l.pop()
 	switch {
@@ -110,8 +110,8 @@ func (l *lane) pop() (batch []Event, due time.Time) {
 	return batch, due
 }
 
-// deliver writes a batch until the sink has taken or refused each event, or ctx ends.
-// After each failure it offers the batch to save, if there is one.
+// deliver writes a batch again and again, until the sink has stored or refused every event, or ctx
+// ends. If save is not nil, it is called after each failure, and ends the retries by returning true.
 func (l *lane) deliver(ctx context.Context, batch []Event, save func([]Event) bool) {
 	panics := 0
 	for pause := firstPause; ctx.Err() == nil; pause = min(2*pause, maxPause) {
@@ -136,7 +136,7 @@ func (l *lane) deliver(ctx context.Context, batch []Event, save func([]Event) bo
 	}
 }
 
-// write makes one try. It returns an error if the batch needs another.
+// write tries once to write the batch. It returns an error if the batch must be sent again.
 func (l *lane) write(ctx context.Context, batch []Event) error {
 	err := guard(func() error { return l.sink.Write(ctx, batch) })
 	if refusal, ok := errors.AsType[*RefusedError](err); ok {
@@ -161,7 +161,7 @@ func (l *lane) record(outcome Stats) {
 	}
 }
 
-// count is record for what says nothing of the sink's health.
+// count adds an outcome to the tally, but unlike record it leaves the last error as it is.
 func (l *lane) count(outcome Stats) {
 	l.queue.mu.Lock()
 	defer l.queue.mu.Unlock()
@@ -170,7 +170,8 @@ func (l *lane) count(outcome Stats) {
 	}
 }
 
-// add takes an outcome whose Queued is how many events leave the lane.
+// add adds an outcome to the counts. The outcome's Queued is the number of events that leave the lane,
+// so it is subtracted.
 func (s *Stats) add(outcome Stats) {
 	s.Queued -= outcome.Queued
 	s.Written += outcome.Written
@@ -188,8 +189,8 @@ func (l *lane) stats() Stats {
 	return l.tally
 }
 
-// rest waits between tries: for a random part of the pause, so that a fleet does not retry
-// in step, and only briefly once Close is waiting.
+// rest waits before the next try. The wait is partly random, so that many processes do not all retry
+// at once, and it is cut short once Close has been called.
 func (l *lane) rest(ctx context.Context, pause time.Duration) {
 	select {
 	case <-time.After(firstPause / 2):
@@ -210,7 +211,7 @@ func (l *lane) warn(t *throttle, message string, events []Event, err error) {
 	l.queue.log.Warn(message, "decision", jsonText(decision), "error", describe(err), "events", len(events))
 }
 
-// jsonText is an object to a JSON log handler and a quoted string to a text one.
+// jsonText is JSON that a JSON log handler prints as an object, and a text handler as a quoted string.
 type jsonText string
 
 func (j jsonText) MarshalJSON() ([]byte, error) { return []byte(j), nil }
@@ -219,8 +220,8 @@ func describe(err error) string {
 	return safetext.Line(safetext.Cut(safetext.Redact(err.Error()), maxText))
 }
 
-// guard turns a sink's panic into an error. So it does for an error that would panic when
-// read, such as a nil *RefusedError.
+// guard calls a sink, and turns a panic into an error. It does the same if the returned error panics
+// when it is read, as a nil *RefusedError would.
 func guard(call func() error) (err error) {
 	defer func() {
 		if r := recover(); r != nil {

@@ -28,7 +28,7 @@ func (s *writerSink) Write(ctx context.Context, batch []Event) error {
 	return s.lines.write(ctx, s.w, batch)
 }
 
-// lineWriter writes events as lines, and takes up a failed batch where it stopped.
+// lineWriter writes events as lines. When a failed batch is sent again, it resumes where it stopped.
 type lineWriter struct {
 	prefix    string
 	writeSize int     // a write holds as many lines as fit in this, and at least one

@@ -17,7 +17,7 @@ const (
 	invalidName = "_invalid"
 )
 
-// clip bounds an event's size. It is the only mending done on the caller's path.
+// clip limits the size of an event's fields. It is the only repair that the caller of Add waits for.
 func (e *Event) clip() {
 	for _, name := range [...]*string{&e.Resource, &e.Scope} {
 		if len(*name) > maxName {
@@ -31,8 +31,9 @@ func (e *Event) clip() {
 	}
 }
 
-// mender makes clipped events fit the schema. No rule of the schema relates two fields, and
-// values repeat, so it validates each distinct value once instead of each document.
+// A mender repairs clipped events so that they fit the schema. It validates each distinct value once,
+// instead of each event. That is enough because no rule of the schema relates two fields, and it is
+// fast because values repeat.
 type mender struct {
 	userID, userEmail, resource, scope, reason, source, service, route, requestID, pdp field
 
@@ -73,7 +74,7 @@ func (m *mender) mend(e *Event) {
 	}
 }
 
-// plainReason stands in for a reason outside the closed set.
+// plainReason returns the reason to record when an event's own is not one that the schema knows.
 func plainReason(allowed bool) string {
 	if allowed {
 		return "OK"
@@ -117,13 +118,15 @@ func (f *field) mend(given string) string {
 	return mended
 }
 
-// repairText marks ill-formed UTF-8, which BSON forbids, and NULs, at which many tools stop reading.
+// repairText puts U+FFFD in place of ill-formed UTF-8, which BSON forbids, and of NUL bytes, at which
+// many tools stop reading.
 func repairText(s string) string {
 	const mark = "\uFFFD"
 	return safetext.Cut(strings.ReplaceAll(strings.ToValidUTF8(s, mark), "\x00", mark), maxText)
 }
 
-// repairName gives up on a damaged name, because a repaired one would be another name.
+// repairName replaces a damaged name with "_invalid", because a repaired name could be that of another
+// resource.
 func repairName(s string) string {
 	if repairText(s) != s {
 		return invalidName

@@ -5,8 +5,8 @@ import (
 	"time"
 )
 
-// Query picks events from a trail. An event must match every field that is set.
-// Values are plain text, never patterns.
+// Query selects events from an audit trail. An event must match every field that is set. Values are
+// plain text, never patterns.
 type Query struct {
 	User      string // a UserID, or a UserEmail in any letter case
 	Resource  string
@@ -30,8 +30,8 @@ func (q Query) Matches(e Event) bool {
 		(q.Until.IsZero() || e.Time.Before(q.Until))
 }
 
-// UnreadableError stands, in a search's results, for a document that is no event.
-// The search goes on after it.
+// UnreadableError appears in a search's results in place of a document that cannot be read as an
+// event. The search continues after it.
 type UnreadableError struct {
 	Place string // such as "line 7" or "_id 65f0c0ffee0123456789abcd"
 	Err   error

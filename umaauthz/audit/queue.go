@@ -24,18 +24,18 @@ type Options struct {
 	Capacity int
 }
 
-// Stats counts a queue's events. With several sinks, each figure is that of the sink that
-// is worst off in it.
+// Stats counts a queue's events. With several sinks, each field shows the worst figure among them: the
+// lowest for Written, and the highest for the others.
 type Stats struct {
 	Queued    int    `json:"queued"`              // waiting, or being written
 	Written   uint64 `json:"written"`             // stored
 	Dropped   uint64 `json:"dropped"`             // lost to a full or closed queue, or to a sink that kept panicking
-	Refused   uint64 `json:"refused"`             // refused for good by a sink
+	Refused   uint64 `json:"refused"`             // permanently refused by a sink
 	LastError string `json:"lastError,omitempty"` // why a sink's latest write failed; empty again once one succeeds
 
 	// These stay zero without [WithSpool].
 	Spooled     uint64 `json:"spooled,omitempty"`     // put on disk by this queue
-	Replayed    uint64 `json:"replayed,omitempty"`    // taken from disk, whoever put them there; each is also in Written or Refused
+	Replayed    uint64 `json:"replayed,omitempty"`    // sent from disk, whichever process spooled them; each also counts as Written or Refused
 	Damaged     uint64 `json:"damaged,omitempty"`     // torn or corrupt records that were skipped
 	SpoolErrors uint64 `json:"spoolErrors,omitempty"` // failed writes to disk, and files that had to be left in place
 	SpoolBytes  int64  `json:"spoolBytes,omitempty"`  // how much of the size limit is in use
@@ -47,7 +47,7 @@ type Stats struct {
 // a lane for each sink. Each lane has a goroutine of its own, so no sink waits for another.
 type Queue struct {
 	capacity int
-	hurryAt  int // this many events in the inbox end the linger
+	hurryAt  int // with this many events in the inbox, the queue stops waiting for more
 	log      *slog.Logger
 	lanes    []*lane
 	dropWarn throttle
@@ -66,7 +66,7 @@ type Queue struct {
 	inbox   backlog
 	waiting int    // events added and not yet in the lanes
 	dropped uint64 // events that Add turned away
-	serial  uint64 // the last ID's tail
+	serial  uint64 // the last eight bytes of the latest ID
 	closed  bool
 
 	writtenOff bool // Close has made the counts final
@@ -114,8 +114,8 @@ func (q *Queue) Add(e Event) {
 		return
 	}
 	if e.ID == (ID{}) {
-		// An ObjectID's five random bytes and three of counter are one number here, so that
-		// the counter carries instead of repeating.
+		// An ObjectID has five random bytes and a counter of three. Here all eight are one number, so
+		// that the counter carries into the random part instead of repeating.
 		q.serial++
 		binary.BigEndian.PutUint32(e.ID[:4], uint32(e.Time.Unix())) //nolint:gosec // ObjectIDs wrap in 2106.
 		binary.BigEndian.PutUint64(e.ID[4:], q.serial)

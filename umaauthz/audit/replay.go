@@ -12,9 +12,9 @@ import (
 )
 
 const (
-	lookEvery = 2 * time.Second        // for what other processes have spooled
+	lookEvery = 2 * time.Second        // how often to look for events that other processes have spooled
 	lastTry   = 600 * time.Millisecond // how long Close waits for one write of a replay
-	slowTry   = 5 * time.Second        // the same, for its own events and a sink that has taken a replay
+	slowTry   = 5 * time.Second        // the same, once a replay has succeeded and this process's own events remain
 	courtesy  = 200 * time.Millisecond // how long Close goes on replaying for other processes
 )
 
@@ -64,8 +64,8 @@ func (r *replayer) run(ctx context.Context) {
 	}
 }
 
-// finish replays while the sink keeps taking this process's events. The backlog of others
-// gets only a moment, so that it does not slow a short-lived program.
+// finish goes on replaying as long as the sink keeps taking this process's events. It spends only a
+// moment on those of other processes, so that they do not delay the exit of a short-lived program.
 func (r *replayer) finish() {
 	close(r.finishing)
 	for start, wait := time.Now(), lastTry; wait > 0; {
@@ -92,8 +92,9 @@ func (r *replayer) owes() bool {
 	return tally.Spooled > tally.Replayed
 }
 
-// replayAll reports whether the sink took all there was. Open segments come last, so that an
-// outage does not cut them into crumbs.
+// replayAll replays every segment, and reports whether the sink took them all. It seals open segments
+// only after the sealed ones are delivered, so that retries during an outage do not create many tiny
+// files.
 func (r *replayer) replayAll(ctx context.Context) bool {
 	if !r.replaySealed(ctx) {
 		return false
@@ -103,7 +104,7 @@ func (r *replayer) replayAll(ctx context.Context) bool {
 	if found && !r.replaySealed(ctx) {
 		return false
 	}
-	r.diverting.Store(false) // also when another process did the work
+	r.diverting.Store(false) // even if another process replayed the events
 	return true
 }
 
@@ -165,7 +166,8 @@ func (r *replayer) replay(ctx context.Context, parcels []parcel) bool {
 	return true
 }
 
-// write reports whether the sink took or refused each event, and adds to the refused.
+// write sends one batch, and reports whether the sink stored or refused every event. It adds the IDs
+// of refused events to refused.
 func (r *replayer) write(ctx context.Context, batch []Event, refused map[ID]bool) bool {
 	l := r.lane
 	err := guard(func() error { return l.sink.Write(ctx, batch) })
@@ -182,7 +184,7 @@ func (r *replayer) write(ctx context.Context, batch []Event, refused map[ID]bool
 		l.record(Stats{})
 	} else if ctx.Err() == nil {
 		l.record(Stats{LastError: describe(err)})
-		// A short-lived program says it once, as it closes.
+		// A short-lived program warns only once, as it closes.
 		if time.Since(l.queue.started) > patience && !l.queue.isClosing() {
 			l.warn(&l.failWarn, "audit write failed", batch, err)
 		}
@@ -190,7 +192,8 @@ func (r *replayer) write(ctx context.Context, batch []Event, refused map[ID]bool
 	return err == nil
 }
 
-// settle removes a delivered file. Only the process that does so counts its events.
+// settle removes a delivered file. If several processes delivered it, only the one that removes it
+// counts its events.
 func (r *replayer) settle(p parcel, refused map[ID]bool) {
 	first, err := r.files.Remove(p.Segment)
 	r.report(err)

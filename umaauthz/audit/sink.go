@@ -12,8 +12,8 @@ type Sink interface {
 	// Write stores a batch, and returns soon after ctx ends. It must not change the batch or
 	// keep the slice. A queue makes one call at a time.
 	//
-	// After a *RefusedError the queue goes on to the next batch. After any other error it
-	// sends the same batch again, and that must not store an event twice.
+	// If Write returns a *RefusedError, the queue goes on to the next batch. After any other error it
+	// sends the same batch again, and the sink must then not store an event twice.
 	Write(ctx context.Context, batch []Event) error
 }
 

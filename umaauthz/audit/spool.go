@@ -26,12 +26,13 @@ type SpoolOptions struct {
 	// Destination names where the sink writes, without any secret. Events are replayed only
 	// to a sink with the same Destination.
 	Destination string
-	// MaxBytes bounds the destination's files. The default is 256 MiB.
+	// MaxBytes limits the total size of this destination's files. The default is 256 MiB.
 	MaxBytes int64
 }
 
-// WithSpool marks a sink for [NewQueue]: events that it fails to take, or does not take within a
-// second, go to disk. This queue or any other with the same options replays them.
+// WithSpool wraps a sink for [NewQueue], so that events are saved to disk if the sink fails or does
+// not take them within a second. This queue, or any other with the same options, sends them to the
+// sink later.
 //
 // The sink must be safe for concurrent use, and must never store an ID twice, whichever
 // process sends it.
@@ -70,8 +71,8 @@ func newSpooler(l *lane, opts SpoolOptions) *spooler {
 	}
 }
 
-// deliver gives the sink until due to take a batch, and otherwise stores it. If the disk
-// fails too, the batch waits in memory as it does without a spool.
+// deliver gives the sink until due to take a batch, and otherwise saves the batch to disk. If the disk
+// fails too, the batch waits in memory, as it would without a spool.
 func (s *spooler) deliver(ctx context.Context, batch []Event, due time.Time) {
 	l := s.lane
 	if !s.diverting.Load() && ctx.Err() == nil {
@@ -81,7 +82,7 @@ func (s *spooler) deliver(ctx context.Context, batch []Event, due time.Time) {
 		}
 		s.diverting.Store(true)
 		l.record(Stats{LastError: describe(err)})
-		if !l.queue.isClosing() { // Close sums up instead
+		if !l.queue.isClosing() { // During Close, finish logs one summary instead.
 			l.warn(&l.failWarn, "audit write failed", batch, err)
 		}
 	}
@@ -90,7 +91,7 @@ func (s *spooler) deliver(ctx context.Context, batch []Event, due time.Time) {
 	}
 }
 
-// writeBy makes one try, and gives it up when it is due or the lane is half full.
+// writeBy tries once to write the batch. It gives up at the time due, or when the lane is half full.
 func (s *spooler) writeBy(ctx context.Context, batch []Event, due time.Time) error {
 	if !time.Now().Before(due) || s.crowded() {
 		return errBehind
@@ -114,7 +115,7 @@ func (s *spooler) writeBy(ctx context.Context, batch []Event, due time.Time) err
 
 func (s *spooler) crowded() bool { return s.lane.stats().Queued > max(s.lane.queue.capacity/2, 1) }
 
-// store reports whether the batch is on disk.
+// store appends the batch to the spool, and reports whether that succeeded.
 func (s *spooler) store(batch []Event) bool {
 	s.lines = s.lines[:0]
 	encoder := json.NewEncoder(&s.record)
@@ -135,7 +136,7 @@ func (s *spooler) store(batch []Event) bool {
 	return true
 }
 
-// finish follows the lane's last batch.
+// finish runs after the lane's last batch. It ends the replay, and warns of events that stay on disk.
 func (s *spooler) finish(r *replayer) {
 	s.files.Seal()
 	close(s.saved)

@@ -1,9 +1,24 @@
-// Package grpcauthz guards a gRPC server with [Protect] and a table of its methods, where a method
-// that is not listed is denied.
+// Package grpcauthz has gRPC interceptors that check the caller's bearer token before a method runs.
 //
-// No or a bad token gets Unauthenticated, a denial PermissionDenied, and no answer Unavailable. The
-// package-level Protect uses the process-wide Authorizer of [umaauthz.Default]; [New] takes your
-// own, and options.
+// A table gives each method a resource and a scope, which together are called a pair. [Protect] denies
+// any method that the table does not list:
+//
+//	table, err := grpcauthz.NewRoutes(
+//		grpcauthz.Route{Path: "/search.Search/Query", Resource: "rag", Scope: "query"},
+//		grpcauthz.Route{Path: "/grpc.health.v1.Health/{method}", Public: true},
+//	)
+//	if err != nil {
+//		return err
+//	}
+//	server := grpc.NewServer(grpcauthz.Protect(table).ServerOptions()...)
+//
+// Inside a handler, [CallerFrom] tells who is calling, and [Check] asks about another pair.
+//
+// A call with a missing or invalid token gets Unauthenticated, a denied call gets PermissionDenied,
+// and a call that could not be decided gets Unavailable.
+//
+// The package-level Protect uses [umaauthz.Default], which is configured from the environment. To use
+// an Authorizer of your own, or to set [Options], make a [Guard] with [New].
 package grpcauthz
 
 import (
@@ -23,23 +38,26 @@ const (
 	requestIDKey     = "x-request-id"
 )
 
-// Options change how a Guard answers. The zero value enforces.
+// Options change how a Guard answers. With the zero value, it refuses every call that is not allowed.
 type Options struct {
-	// ReportOnly serves every call, unlisted ones too, and logs those that would have been
-	// refused. It protects nothing.
+	// ReportOnly serves every call, even an unlisted one, and logs those that would have been refused.
+	// Use it to try out a table; it protects nothing.
 	ReportOnly bool
 
 	// AlwaysPermissionDenied answers PermissionDenied in place of Unauthenticated and Unavailable.
 	AlwaysPermissionDenied bool
 
-	// Refuse makes the error of a refused call, in place of the status that gives the reason. If it
-	// returns nil, that status is sent. The decision's Detail is not for the client.
+	// Refuse, if set, makes the error for a refused call. If it returns nil, the default status is
+	// sent, whose message is the decision's Reason. Do not send the decision's Detail to the client; it
+	// is meant for operators.
 	Refuse func(ctx context.Context, code codes.Code, d umaauthz.Decision) error
 
-	// Prepare may add attributes or an API key to a check, or replace its token with another or
-	// with claims. The message is nil for a stream. Changes to the pair are ignored. An error
-	// refuses the call with PermissionDenied. For the sake of [Check] it also runs, with an empty
-	// pair, on unlisted and public methods; an error does not close a public one.
+	// Prepare, if set, runs before each check. It may add attributes or an API key, or replace the
+	// token with another token or with claims. The message is nil for a stream. Changes to the resource
+	// and scope are ignored. If it returns an error, the call is refused with PermissionDenied.
+	//
+	// It also runs on unlisted and public methods, with an empty resource and scope, so that the
+	// handler can call [Check]. A public method is served even if Prepare returns an error.
 	Prepare func(ctx context.Context, message any, check *umaauthz.Request) error
 }
 
@@ -49,8 +67,8 @@ type Guard struct {
 	options Options
 }
 
-// New returns a Guard. A nil Authorizer means the process-wide one; if that is badly configured,
-// all but public methods get Unavailable.
+// New returns a Guard that asks the given Authorizer, or [umaauthz.Default] if that is nil. If the
+// default one is badly configured, every method that is not public gets Unavailable.
 func New(authorizer *umaauthz.Authorizer, options Options) *Guard {
 	return &Guard{guard.Guard{Authorizer: authorizer, ReportOnly: options.ReportOnly}, options}
 }
@@ -69,14 +87,15 @@ func (g *Guard) admit(ctx context.Context, call guard.Call, message any) (contex
 	if verdict.Serve {
 		return guarded, nil
 	}
-	// A header would stop the client's retries; a trailer does not. It fails only outside a server.
+	// The id goes in a trailer, because a header would stop the client from retrying. SetTrailer fails
+	// only outside a server.
 	_ = grpc.SetTrailer(ctx, metadata.Pairs(requestIDKey, verdict.RequestID))
 	return nil, g.options.refusal(guarded, verdict.Decision)
 }
 
-// refusal is never nil.
+// refusal returns the error for a refused call. It never returns nil.
 func (o Options) refusal(ctx context.Context, d umaauthz.Decision) error {
-	if err := ctx.Err(); err != nil { // Unavailable would count a caller's giving up as an outage.
+	if err := ctx.Err(); err != nil { // The caller gave up, and Unavailable would make that look like an outage.
 		return status.FromContextError(err).Err()
 	}
 	code := codes.PermissionDenied

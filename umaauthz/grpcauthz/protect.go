@@ -11,7 +11,8 @@ import (
 	"github.com/umaauthz/rbac/internal/guard/routes"
 )
 
-// Interceptors hold a server's calls to a table. A server needs both: see [Interceptors.ServerOptions].
+// Interceptors check a server's calls against a table. A server needs both the unary and the stream
+// interceptor, and [Interceptors.ServerOptions] installs both.
 type Interceptors struct {
 	guard *Guard
 	table atomic.Pointer[routes.Table]
@@ -27,7 +28,8 @@ func (g *Guard) Protect(table *Routes) *Interceptors {
 	return i
 }
 
-// SetRoutes replaces the table, and may be called while serving. A nil table lists nothing.
+// SetRoutes replaces the table, and is safe to call while serving. With a nil table, every call is
+// denied.
 func (i *Interceptors) SetRoutes(table *Routes) {
 	var inner *routes.Table
 	if table != nil {
@@ -37,7 +39,7 @@ func (i *Interceptors) SetRoutes(table *Routes) {
 	i.table.Store(inner)
 }
 
-// ServerOptions adds Unary and Stream to the chains of [grpc.NewServer].
+// ServerOptions returns the options for [grpc.NewServer] that install both interceptors.
 func (i *Interceptors) ServerOptions() []grpc.ServerOption {
 	return []grpc.ServerOption{grpc.ChainUnaryInterceptor(i.Unary), grpc.ChainStreamInterceptor(i.Stream)}
 }
@@ -51,8 +53,9 @@ func (i *Interceptors) Unary(ctx context.Context, message any, info *grpc.UnaryS
 	return next(guarded, message)
 }
 
-// Stream is a [grpc.StreamServerInterceptor]. A stream is checked once, when it opens, and outlives
-// its token and the grant. To end it sooner, call [Check] in the handler.
+// Stream is a [grpc.StreamServerInterceptor]. A stream is checked only once, when it opens, and stays
+// open even if the token expires or the permission is withdrawn. To end it sooner, call [Check] in the
+// handler.
 func (i *Interceptors) Stream(server any, stream grpc.ServerStream, info *grpc.StreamServerInfo, next grpc.StreamHandler) error {
 	guarded, err := i.guard.admit(stream.Context(), i.lookup(info.FullMethod), nil)
 	if err != nil {

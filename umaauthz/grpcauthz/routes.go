@@ -20,13 +20,14 @@ type Route struct {
 	Resource string
 	Scope    string
 
-	// Public serves everyone without a check, in place of a pair.
+	// Public serves everyone without a check. A public method has no Resource or Scope.
 	Public bool
-	// FailOpen serves anyone with a trusted token during an outage.
+	// FailOpen serves anyone whose token can be verified locally, for as long as the backend is down.
 	FailOpen bool
 }
 
-// Routes is a checked method table. It never changes, so it can be shared.
+// Routes is a validated method table, made by [LoadRoutes], [ParseRoutes] or [NewRoutes]. It never
+// changes, so it can be shared.
 type Routes struct{ table *routes.Table }
 
 // LoadRoutes reads the rows with "method: rpc" of a routes file or an access matrix, in YAML or JSON.
@@ -42,7 +43,8 @@ func LoadRoutes(path string) (*Routes, error) {
 	return table, nil
 }
 
-// ParseRoutes is LoadRoutes for a file's bytes, such as embedded ones.
+// ParseRoutes is like [LoadRoutes], but takes the file's content, which may be embedded in the
+// program.
 func ParseRoutes(data []byte) (*Routes, error) {
 	file, err := routes.Parse(data)
 	if err != nil {
@@ -51,8 +53,9 @@ func ParseRoutes(data []byte) (*Routes, error) {
 	return fromFile(file)
 }
 
-// NewRoutes builds a table. Order does not matter: a method's row wins over its service's, and two
-// rows that tie and differ are an error.
+// NewRoutes builds a table. The order of the rows does not matter, because a row for one method wins
+// over a row for its whole service. It is an error if two rows have the same path and guard it
+// differently.
 func NewRoutes(list ...Route) (*Routes, error) {
 	rows := make([]routes.Row, len(list))
 	for i, r := range list {
@@ -69,7 +72,8 @@ func fromFile(file *routes.Table) (*Routes, error) {
 	return fromRows(rows)
 }
 
-// fromRows skips no ill-formed row: its method might fall to a weaker row for the whole service.
+// fromRows fails on an ill-formed row. If it skipped the row, that method might be guarded by a weaker
+// row for the whole service.
 func fromRows(rows []routes.Row) (*Routes, error) {
 	for i := range rows {
 		row := &rows[i]

@@ -7,23 +7,29 @@ import (
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
-// DecisionFrom returns the decision on the request. It is a denial where report-only or fail-open
-// let the request through. ok is false on a public route, and outside a guard.
+// DecisionFrom returns the guard's decision on the request that ctx belongs to. If the request was
+// served only because of report-only mode or a fail-open route, the decision is a denial. ok is false
+// on a public route and outside a guard, because nothing was decided there.
 func DecisionFrom(ctx context.Context) (d umaauthz.Decision, ok bool) { return guard.DecisionFrom(ctx) }
 
-// CallerFrom returns who asked. Its Known is false unless that is sure, as it never is on a public route.
+// CallerFrom returns who made the request. Its Known field is true only if the caller's identity was
+// verified, which never happens on a public route.
 func CallerFrom(ctx context.Context) umaauthz.Caller { return guard.CallerFrom(ctx) }
 
-// RequestIDFrom returns the id in the request's audit events: its X-Request-Id, or a new one.
+// RequestIDFrom returns the id under which the request appears in the audit trail. That is the
+// client's X-Request-Id header, or a new id if the client sent no usable one. It is empty outside a
+// guard.
 func RequestIDFrom(ctx context.Context) string { return guard.RequestIDFrom(ctx) }
 
-// Check asks about another pair for the same caller, with the same API key but no attributes.
-// Report-only and fail-open do not change its answer. Outside a guard it denies.
+// Check asks whether the caller of a guarded request also holds another resource and scope. It uses
+// the request's token and API key, but not its attributes. Report-only mode and fail-open routes do
+// not change its answer. If ctx did not come through a guard, it denies.
 func Check(ctx context.Context, resource, scope string) umaauthz.Decision {
 	return guard.Check(ctx, resource, scope)
 }
 
-// CheckAll is Check for many pairs, as [umaauthz.Authorizer.CheckAll] is.
+// CheckAll is like [Check], but asks about many pairs at once. It returns one decision for each pair,
+// in order. See [umaauthz.Authorizer.CheckAll].
 func CheckAll(ctx context.Context, pairs []umaauthz.Pair) []umaauthz.Decision {
 	return guard.CheckAll(ctx, pairs)
 }

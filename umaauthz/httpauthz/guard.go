@@ -1,8 +1,26 @@
-// Package httpauthz guards net/http handlers: one route with [Require], or a whole service with
-// [Protect] and a route table, where a route that is not listed is denied.
+// Package httpauthz is net/http middleware that checks the caller's bearer token before a handler
+// runs.
 //
-// No or a bad token gets 401, a denial 403, and no answer 503. The package-level functions use the
-// process-wide Authorizer of [umaauthz.Default]; [New] takes your own, and options.
+// [Require] guards one route with a resource and a scope, which together are called a pair:
+//
+//	mux.Handle("GET /admin", httpauthz.Require("admin_ui", "view")(adminPage))
+//
+// [Protect] guards a whole service with a route table, and denies any route that the table does not
+// list:
+//
+//	table, err := httpauthz.LoadRoutes("routes.yaml")
+//	if err != nil {
+//		return err
+//	}
+//	server := &http.Server{Addr: ":8080", Handler: httpauthz.Protect(table, mux)}
+//
+// Inside a handler, [CallerFrom] tells who is calling, and [Check] asks about another pair.
+//
+// A request with a missing or invalid token gets 401, a denied request gets 403, and a request that
+// could not be decided gets 503.
+//
+// The package-level functions use [umaauthz.Default], which is configured from the environment. To use
+// an Authorizer of your own, or to set [Options], make a [Guard] with [New].
 package httpauthz
 
 import (
@@ -12,27 +30,32 @@ import (
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
-// Options change how a Guard answers. The zero value enforces.
+// Options change how a Guard answers. With the zero value, it refuses every request that is not
+// allowed.
 type Options struct {
-	// ReportOnly serves every request, unlisted and ambiguous ones too, and logs those that would
-	// have been refused. It protects nothing.
+	// ReportOnly serves every request, even an unlisted or ambiguous one, and logs those that would
+	// have been refused. Use it to try out a route table; it protects nothing.
 	ReportOnly bool
 
 	// Always403 answers 403 in place of 401 and 503.
 	Always403 bool
 
-	// Refuse writes the answer to a refused request, in place of the JSON body. The headers that
-	// go with the status are set already. The decision's Detail is not for the client.
+	// Refuse, if set, writes the response to a refused request in place of the default JSON body. The
+	// headers that go with the status are already set. Do not send the decision's Detail to the client;
+	// it is meant for operators.
 	Refuse func(w http.ResponseWriter, r *http.Request, status int, d umaauthz.Decision)
 
-	// Preflight answers the CORS preflights of guarded routes, which carry no token. They never
-	// reach the guarded handler. Without it they are checked like any other request.
+	// Preflight, if set, answers the CORS preflight requests for guarded routes, which browsers send
+	// without a token. They then never reach the guarded handler. If it is nil, a preflight is checked
+	// like any other request.
 	Preflight http.Handler
 
-	// Prepare may add attributes or an API key to a check, or replace its token with another or
-	// with claims. Changes to the pair are ignored. An error refuses the request with 403. For
-	// the sake of [Check] it also runs, with an empty pair, on unlisted and public routes; an error
-	// does not close a public one.
+	// Prepare, if set, runs before each check. It may add attributes or an API key, or replace the
+	// token with another token or with claims. Changes to the resource and scope are ignored. If it
+	// returns an error, the request is refused with 403.
+	//
+	// It also runs on unlisted and public routes, with an empty resource and scope, so that the handler
+	// can call [Check]. A public route is served even if Prepare returns an error.
 	Prepare func(r *http.Request, check *umaauthz.Request) error
 }
 
@@ -42,8 +65,8 @@ type Guard struct {
 	options Options
 }
 
-// New returns a Guard. A nil Authorizer means the process-wide one; if that is badly configured,
-// all but public routes get 503.
+// New returns a Guard that asks the given Authorizer, or [umaauthz.Default] if that is nil. If the
+// default one is badly configured, every route that is not public gets 503.
 func New(authorizer *umaauthz.Authorizer, options Options) *Guard {
 	return &Guard{guard.Guard{Authorizer: authorizer, ReportOnly: options.ReportOnly}, options}
 }

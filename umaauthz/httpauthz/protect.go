@@ -8,7 +8,8 @@ import (
 	"github.com/umaauthz/rbac/internal/guard/routes"
 )
 
-// A Handler is a service behind a route table.
+// A Handler checks each request against a route table before it passes the request on. Make one with
+// [Protect].
 type Handler struct {
 	guard *Guard
 	next  http.Handler
@@ -20,15 +21,17 @@ func Protect(table *Routes, next http.Handler) *Handler {
 	return New(nil, Options{}).Protect(table, next)
 }
 
-// Protect guards a whole service. It denies a route that is not listed, and a request that could
-// be read as two routes. Middleware that rewrites the method or path belongs outside it.
+// Protect guards a whole service with a route table. It denies a request whose route is not listed,
+// and one that routers could take for either of two differently guarded routes. Middleware that
+// rewrites the method or path must run before this handler.
 func (g *Guard) Protect(table *Routes, next http.Handler) *Handler {
 	h := &Handler{guard: g, next: next}
 	h.SetRoutes(table)
 	return h
 }
 
-// SetRoutes replaces the table, and may be called while serving. A nil table lists nothing.
+// SetRoutes replaces the table, and is safe to call while serving. With a nil table, every request is
+// denied.
 func (h *Handler) SetRoutes(table *Routes) {
 	var inner *routes.Table
 	if table != nil {

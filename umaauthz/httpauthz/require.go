@@ -20,14 +20,17 @@ func RequireFailOpen(resource, scope string) func(http.Handler) http.Handler {
 	return New(nil, Options{}).RequireFailOpen(resource, scope)
 }
 
-// Require returns middleware that serves only callers who hold the pair. A placeholder, as in
-// "dynamic_agent:{id}", is filled from the request's PathValue, so the middleware must run after
-// routing. A value that is missing, or holds ":" or "%", is refused.
+// Require returns middleware that serves only the callers who are allowed this scope on this resource.
+//
+// The resource may hold a placeholder, as in "dynamic_agent:{id}". It is filled from the request's
+// PathValue, so the middleware must run after routing. If the value is missing, or holds ":" or "%",
+// the request is refused.
 func (g *Guard) Require(resource, scope string) func(http.Handler) http.Handler {
 	return g.require(resource, scope, false)
 }
 
-// RequireFailOpen is Require, but in an outage it serves anyone with a trusted token.
+// RequireFailOpen is like [Guard.Require], except that while the backend is down it serves anyone
+// whose token can be verified locally.
 func (g *Guard) RequireFailOpen(resource, scope string) func(http.Handler) http.Handler {
 	g.core.KeepSigningKeys()
 	return g.require(resource, scope, true)
@@ -48,7 +51,8 @@ func (g *Guard) require(resource, scope string, failOpen bool) func(http.Handler
 			if !strings.HasPrefix(request.Path, "/") { // as http.StripPrefix may leave it
 				request.Path = "/" + request.Path
 			}
-			// The route is settled, but the handler may be a proxy or a second router.
+			// The route is already chosen, but the handler may be a proxy or a second router that reads
+			// the path differently.
 			badSpelling := routes.CheckSpelling(request.Method, request.Path)
 			filled, badValue := template.Fill(r.PathValue)
 			match := routes.Match{Route: r.Pattern, Resource: filled, Scope: scope, FailOpen: failOpen}

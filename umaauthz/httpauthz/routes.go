@@ -4,9 +4,10 @@ import "github.com/umaauthz/rbac/internal/guard/routes"
 
 // A Route is a row of a route table.
 type Route struct {
-	// Method is empty for any. GET covers HEAD.
+	// Method is an HTTP method, or empty to match every method. GET also matches HEAD.
 	Method string
-	// Path may hold {name} for one segment, and end in {name...} for all that follows.
+	// Path may hold {name} to match one segment, and may end in {name...} to match the rest of the
+	// path.
 	Path string
 
 	// Resource may use the path's placeholders, as in "dynamic_agent:{id}".
@@ -15,23 +16,25 @@ type Route struct {
 	// Scopes gives a scope for each method, in place of Method and Scope.
 	Scopes map[string]string
 
-	// Public serves everyone without a check, in place of a pair.
+	// Public serves everyone without a check. A public route has no Resource or Scope.
 	Public bool
-	// FailOpen serves anyone with a trusted token during an outage.
+	// FailOpen serves anyone whose token can be verified locally, for as long as the backend is down.
 	FailOpen bool
 }
 
-// Routes is a checked route table. It never changes, so it can be shared.
+// Routes is a validated route table, made by [LoadRoutes], [ParseRoutes] or [NewRoutes]. It never
+// changes, so it can be shared.
 type Routes struct{ table *routes.Table }
 
 // LoadRoutes reads a routes file or an access matrix, in YAML or JSON.
 func LoadRoutes(path string) (*Routes, error) { return wrap(routes.Load(path)) }
 
-// ParseRoutes is LoadRoutes for a file's bytes, such as embedded ones.
+// ParseRoutes is like [LoadRoutes], but takes the file's content, which may be embedded in the
+// program.
 func ParseRoutes(data []byte) (*Routes, error) { return wrap(routes.Parse(data)) }
 
-// NewRoutes builds a table. Order does not matter: the most specific row wins, and two rows that
-// tie and differ are an error.
+// NewRoutes builds a table. The order of the rows does not matter, because the most specific one wins.
+// It is an error if two equally specific rows match the same request and guard it differently.
 func NewRoutes(list ...Route) (*Routes, error) {
 	rows := make([]routes.Row, len(list))
 	for i, r := range list {

@@ -1,5 +1,14 @@
-// Package opa is the backend for Open Policy Agent's Data API. With two hooks it also fits other
-// engines that take a JSON request over HTTP.
+// Package opa lets an Authorizer ask Open Policy Agent (OPA), through its Data API:
+//
+//	backend, err := opa.New(opa.Config{Endpoint: "http://127.0.0.1:8181/v1/data/authz/decision"})
+//	if err != nil {
+//		return err
+//	}
+//	cfg.Backend = backend // cfg is a umaauthz.Config
+//
+// The policy gets the document that [Input] describes. It must return a boolean, or an object with a
+// boolean "allow" or "allowed" and an optional "reason". With the hooks Config.Body and Config.Read,
+// the package can also ask other engines that take JSON over HTTP.
 //
 // Importing it lets AUTHZ_PROVIDER and RBAC_SHADOW_PROVIDER be "opa".
 package opa
@@ -45,15 +54,18 @@ type Config struct {
 	// HTTPClient is copied, and the copy keeps no cookies and follows no redirects.
 	HTTPClient *http.Client
 
-	// Name is the Source of decisions, for another engine than OPA; default "opa".
+	// Name is the Source of this backend's decisions. Set it if the engine is not OPA; the default is
+	// "opa". It may hold lower-case letters, digits and "_", and must not be keycloak, cache or local.
 	Name string
-	// Body returns the whole request, to be sent as JSON; default {"input": Input(q)}.
+	// Body, if set, returns the whole request body, which is sent as JSON. The default is {"input":
+	// Input(q)}.
 	Body func(q umaauthz.Query) (any, error)
-	// Read reads a reply of status 200 in place of OPA's "result". Its error denies.
+	// Read, if set, turns the body of a 200 reply into an answer. The default reads OPA's "result". If
+	// Read returns an error, the check is denied.
 	Read func(reply []byte) (umaauthz.Answer, error)
 }
 
-// A Backend asks one decision of one engine. It is safe for concurrent use, if the hooks are.
+// A Backend sends every query to one endpoint. It is safe for concurrent use if the hooks are.
 type Backend struct {
 	cfg    Config
 	path   string
@@ -85,9 +97,13 @@ func New(cfg Config) (*Backend, error) {
 	return &Backend{cfg: cfg, path: address.EscapedPath(), server: cmp.Or(cfg.Name, "OPA"), client: client}, nil
 }
 
-// Input returns the default input document, which a Body hook may add to. The resource
-// "agent:a1" has the type "agent" and the name "a1"; one without a colon has the name "".
-// Attributes, if there are any, are its "context". The maps of q within it are read-only.
+// Input returns the default input document, which a Body hook may add to. For the resource "agent:a1"
+// and the scope "view", it is:
+//
+//	{"claims": {...}, "resource": {"type": "agent", "name": "a1"}, "action": "view"}
+//
+// A resource without a colon has the name "". If the query has attributes, they are added as
+// "context". The document shares the maps of q, so do not change those.
 func Input(q umaauthz.Query) map[string]any {
 	kind, name, _ := strings.Cut(q.Resource, ":")
 	input := map[string]any{
@@ -145,8 +161,9 @@ func (b *Backend) body(q umaauthz.Query) ([]byte, error) {
 	return json.Marshal(body)
 }
 
-// Probe implements [umaauthz.Prober]. Its HEAD takes the route of a check, through any proxy, but
-// evaluates no policy. Whatever the engine itself replies shows that it is up.
+// Probe implements [umaauthz.Prober]. It sends a HEAD request to the endpoint, which passes through
+// the same proxies as a check but evaluates no policy. Any reply from the engine itself shows that it
+// is up.
 func (b *Backend) Probe(ctx context.Context) error {
 	status, _, err := b.send(ctx, http.MethodHead, nil)
 	if status == http.StatusBadGateway || status == http.StatusServiceUnavailable || status == http.StatusGatewayTimeout {
@@ -172,7 +189,7 @@ func (b *Backend) send(ctx context.Context, method string, body []byte) (status 
 		status = response.StatusCode
 		reply, err = httpx.ReadBody(response.Body, maxReply)
 		if status != http.StatusOK && status != http.StatusInternalServerError {
-			err = nil // The status says it all: a refusal that is cut short is still no outage.
+			err = nil // The status is enough. A refusal whose body is cut short is still not an outage.
 		}
 	}
 	switch {

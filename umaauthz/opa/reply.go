@@ -14,12 +14,13 @@ import (
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
-// No error here quotes a reply's text, in which a policy may have put claims.
+// No error in this file quotes the text of a reply, because a policy may have put claims in it.
 
-// readResult uses no struct, which would match "Allow" too and take the last of two equal keys.
+// readResult reads OPA's reply. It decodes into a map, because a struct would also match "Allow", and
+// would take the last of two equal keys.
 func readResult(reply []byte) (umaauthz.Answer, error) {
 	var fields map[string]any
-	// The strict reader refuses a repeated key, but has no limit on nesting, which Valid has.
+	// The strict reader refuses a repeated key, and json.Valid limits the nesting, so both are needed.
 	if !json.Valid(reply) || strictjson.Unmarshal(reply, &fields) != nil || fields == nil {
 		return umaauthz.Answer{}, fmt.Errorf("the reply is no JSON object, repeats a key or nests too deeply; check that %s is a /v1/data/ URL", settings.OPAEndpoint)
 	}
@@ -86,8 +87,8 @@ func (b *Backend) statusError(status int, reply []byte) error {
 	return fmt.Errorf("%s answered with status %d at %s; %s", b.server, status, b.path, advice)
 }
 
-// ownFailure recognises the 500 that OPA itself writes. That is no outage: input can provoke it, by
-// making two rules conflict, and a missing system.authz policy gives it for as long as that lasts.
+// ownFailure recognises a 500 reply that OPA itself wrote. Such a reply is not an outage: a caller's
+// input can provoke it by making two rules conflict, and so can a missing system.authz policy.
 func ownFailure(reply []byte) (cause string, own bool) {
 	var failure struct {
 		Code   string

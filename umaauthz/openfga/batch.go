@@ -42,7 +42,7 @@ func (b *Backend) DecideAll(ctx context.Context, q umaauthz.Query, pairs []umaau
 		case b.learnLimit(err, len(part)):
 			continue
 		case answered && ctx.Err() != nil:
-			err = errLongBatch // No outage: the earlier parts used up the time.
+			err = errLongBatch // This is not an outage, because the earlier parts used up the time.
 		}
 		if err != nil {
 			for _, it := range open {
@@ -74,7 +74,7 @@ func (b *Backend) itemsOf(q umaauthz.Query, pairs []umaauthz.Pair, results []uma
 	return open
 }
 
-// fitting says how many of the items go into one request: one at least.
+// fitting returns how many of the items fit in one request. That is always at least one.
 func (b *Backend) fitting(items []item) int {
 	n, size := min(len(items), int(b.batchLimit.Load())), 0
 	for i := range n {
@@ -85,7 +85,8 @@ func (b *Backend) fitting(items []item) int {
 	return n
 }
 
-// learnLimit takes a lower limit from the server's refusal, the only place where it tells it.
+// learnLimit lowers the batch size if err is the server's refusal of too large a batch, and reports
+// whether it did. That message is the only place where the server reveals its limit.
 func (b *Backend) learnLimit(err error, sent int) bool {
 	var refused *refusal
 	if !errors.As(err, &refused) {

@@ -8,7 +8,7 @@ import (
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
-// facts are what a request tells the server beside its question.
+// facts are the context and the contextual tuples that go with a question.
 type facts struct {
 	Context map[string]any `json:"context,omitempty"`
 	Tuples  struct {

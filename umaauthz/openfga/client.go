@@ -1,7 +1,7 @@
 package openfga
 
-// The calls are plain JSON and not OpenFGA's SDK, whose retries and uncapped reading of replies go
-// against our rules, and which would link OpenTelemetry into every program for a few small requests.
+// This package sends plain JSON instead of using OpenFGA's SDK. The SDK retries requests and reads
+// replies of any size, and it would link OpenTelemetry into every program for a few small requests.
 
 import (
 	"bytes"
@@ -24,7 +24,8 @@ const (
 
 var errNotOpenFGA = errors.New("the reply is not one of OpenFGA's; check " + settings.OpenFGAURL)
 
-// Probe implements umaauthz.Prober. It lists one store, which takes the server's database too.
+// Probe implements umaauthz.Prober. It lists one store, which succeeds only if the server's database
+// is up too.
 func (b *Backend) Probe(ctx context.Context) error {
 	_, err := b.send(ctx, "/stores?page_size=1", nil)
 	var refused *refusal
@@ -49,8 +50,9 @@ func (b *Backend) call(ctx context.Context, path string, body, reply any) error 
 	return nil
 }
 
-// down tells a failing server from one that failed on one question. OpenFGA answers 500 for both,
-// and a caller who can pick a costly question must not be able to open the fallback with it.
+// down probes the server to learn whether it is failing as a whole, or failed on only one question.
+// OpenFGA answers 500 in both cases, and a caller must not be able to open the fallback by asking a
+// costly question.
 func (b *Backend) down(ctx context.Context) bool { return errors.Is(b.Probe(ctx), umaauthz.ErrOutage) }
 
 func (b *Backend) send(ctx context.Context, path string, body any) ([]byte, error) {
@@ -105,7 +107,8 @@ func (b *Backend) refusal(status int, code, message string) *refusal {
 	return &refusal{status: status, code: code, message: message, secret: b.cfg.APIToken}
 }
 
-// serverFault leaves out resource_exhausted: that 500 is for a throttled or an oversized request.
+// serverFault reports whether the server itself failed. A 500 with the code resource_exhausted does
+// not count, because it means that the request was throttled or too large.
 func (r *refusal) serverFault() bool { return r.status >= 500 && r.code != "resource_exhausted" }
 
 func (r *refusal) noModel() bool {

@@ -61,7 +61,8 @@ type model struct {
 	} `json:"type_definitions"`
 }
 
-// listingsOf ties every request to one model, so that a new one cannot arrive halfway.
+// listingsOf returns one request for each relation. They all name the same model, so that a model
+// written in the meantime cannot change the answer halfway.
 func (b *Backend) listingsOf(ctx context.Context, q umaauthz.Query) (lists []*listing, err error) {
 	user, f, err := b.callerOf(q)
 	if err != nil {
@@ -96,7 +97,7 @@ func (b *Backend) readModel(ctx context.Context) (model, error) {
 	case reply.One.ID != "":
 		return reply.One, nil
 	}
-	b.named.Store(nil) // A store that the server has lost reads the same.
+	b.named.Store(nil) // A store that no longer exists gives the same reply, so look its name up again.
 	return model{}, errors.New("the OpenFGA store has no model; write one, or check which store is set")
 }
 
@@ -107,7 +108,7 @@ func each(ctx context.Context, lists []*listing, do func(context.Context, *listi
 		group.Go(func() error {
 			err := do(ctx, l)
 			if err != nil && errors.Is(ctx.Err(), context.DeadlineExceeded) {
-				l.cut = true // No outage: the server gave us the model, and the list is just long.
+				l.cut = true // This is not an outage: the server did send the model, and the list is only long.
 				return nil
 			}
 			return err
@@ -133,19 +134,22 @@ func (b *Backend) listObjects(ctx context.Context, l *listing) error {
 	return nil
 }
 
-// undecidable errors concern one relation, and should not cost the caller the rest of the list.
+// undecidable reports whether err concerns only one relation. The other relations can still be listed
+// then.
 func undecidable(err error) bool {
 	var refused *refusal
 	return errors.As(err, &refused) && (refused.code == "authorization_model_resolution_too_complex" ||
 		strings.Contains(refused.message, "failed to evaluate relationship condition"))
 }
 
-// looksCut goes by size and time, because a list that the server cut has no mark.
+// looksCut guesses from a list's length and duration whether the server cut it short, because the
+// reply does not say.
 func (b *Backend) looksCut(results int, start time.Time) bool {
 	return results >= b.cfg.ListMaxResults || time.Since(start) >= b.cfg.ListDeadline
 }
 
-// longest returns the lists that could have met a lower limit than ListMaxResults.
+// longest returns the lists with the most objects. If the server's limit is lower than ListMaxResults,
+// only these can have reached it.
 func longest(lists []*listing) []*listing {
 	most := 1
 	for _, l := range lists {
@@ -157,7 +161,8 @@ func longest(lists []*listing) []*listing {
 	return slices.DeleteFunc(slices.Clone(lists), func(l *listing) bool { return len(l.objects) < most })
 }
 
-// recount compares a list with the streamed call, which has no limit of results.
+// recount finds out whether a list was cut short, by repeating it with the streaming call, which has
+// no limit on results.
 func (b *Backend) recount(ctx context.Context, l *listing) error {
 	id, err := b.storeID(ctx)
 	if err != nil {

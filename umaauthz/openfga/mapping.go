@@ -10,22 +10,22 @@ import (
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
-// bareID is the id of a resource without a colon. No resource may spell it out, or whoever can
-// name an object "_" would share its permissions with the bare resource.
+// bareID is the object id that a resource without a colon gets. A resource may not use this id itself,
+// or anyone who could name an object "_" would share its permissions with the bare resource.
 const bareID = "_"
 
-// OpenFGA's limits. One name past them would fail a whole batch.
+// These are OpenFGA's limits. A single name that exceeds one would fail a whole batch.
 const (
 	maxUserBytes     = 512
 	maxObjectRunes   = 256
 	maxRelationRunes = 50
 )
 
-// ErrUnknownName is in WhoCan's error for a pair that the model lacks, or that OpenFGA cannot hold.
-// A check of that pair is a plain denial.
+// ErrUnknownName is wrapped in WhoCan's error if the model lacks the pair's type or relation, or if
+// OpenFGA does not accept such a name. A check of the same pair is simply denied.
 var ErrUnknownName = errors.New("unknown name")
 
-// A denial is an error that a check reports as the answer no.
+// A denial is an error that a check reports as an ordinary "no", and not as a failure.
 type denial string
 
 func (d denial) Error() string      { return string(d) }
@@ -37,7 +37,8 @@ type target struct {
 	Object   string `json:"object"`
 }
 
-// userOf never gives a wildcard or a set of users, which OpenFGA would answer for.
+// userOf returns the caller as TYPE:ID. It refuses a wildcard or a set of users, because OpenFGA would
+// answer for the whole set.
 func (b *Backend) userOf(q umaauthz.Query) (user string, err error) {
 	id := q.Subject
 	if b.cfg.UserID != nil {
@@ -87,14 +88,16 @@ func isSingle(name string) bool {
 	return isWord(kind, "#@") && isWord(id, ":#") && id != "*"
 }
 
-// isWord refuses bytes that are not UTF-8 too: JSON would turn different ones into the same name.
+// isWord reports whether text is not empty, and has no space, control character or forbidden
+// character. It must be UTF-8 too, because JSON would turn different invalid bytes into the same name.
 func isWord(text, forbidden string) bool {
 	return text != "" && utf8.ValidString(text) && !strings.ContainsAny(text, forbidden) &&
 		!strings.ContainsFunc(text, func(r rune) bool { return r == ' ' || unicode.IsControl(r) })
 }
 
-// explain turns the server's word that it lacks the target's type or relation into a denial. Only the
-// message tells that from a missing user type or a failed condition, which stay errors.
+// explain returns a denial if err says that the model lacks the target's type or relation, and
+// otherwise returns err. It has to read the message, because a missing user type and a failed
+// condition have the same codes and must stay errors.
 func (t target) explain(err error) error {
 	var refused *refusal
 	if !errors.As(err, &refused) || refused.code != "validation_error" && refused.code != "type_not_found" && refused.code != "relation_not_found" {

@@ -1,8 +1,16 @@
-// Package openfga lets an Authorizer ask OpenFGA, version 1.8 or later. Importing it registers the
-// provider "openfga".
+// Package openfga lets an Authorizer ask OpenFGA, version 1.8 or later:
 //
-// By default "tool:jira#can_use" checks the user "user:SUBJECT", the relation "can_use" and the
-// object "tool:jira". A resource without a colon, such as "rag", is the object "rag:_".
+//	backend, err := openfga.New(openfga.Config{URL: "http://127.0.0.1:8080", StoreName: "shop"})
+//	if err != nil {
+//		return err
+//	}
+//	cfg.Backend = backend // cfg is a umaauthz.Config
+//
+// Importing the package also lets AUTHZ_PROVIDER be "openfga".
+//
+// By default, a check of the resource "tool:jira" and the scope "can_use" asks whether "user:SUBJECT"
+// has the relation "can_use" to the object "tool:jira". A resource without a colon, such as "rag",
+// becomes the object "rag:_".
 package openfga
 
 import (
@@ -31,7 +39,8 @@ func init() {
 	})
 }
 
-// Config needs a URL and a store. Its functions are called concurrently, and an error from one denies.
+// Config configures a Backend. URL is required, and so is StoreID or StoreName. The function fields
+// are optional. They are called concurrently, and if one returns an error the check is denied.
 type Config struct {
 	URL       string // of the HTTP API
 	StoreID   string
@@ -39,22 +48,25 @@ type Config struct {
 	ModelID   string // default: the store's latest model
 	APIToken  string
 
-	// HTTPClient is copied, and follows no redirects. CAFile adds to the roots that it trusts.
+	// HTTPClient is copied, and the copy follows no redirects. CAFile names PEM certificates for it to
+	// trust as well.
 	HTTPClient *http.Client
 	CAFile     string
 
 	// UserType is the callers' type in the model. The default is "user".
 	UserType string
-	// UserID replaces Query.Subject as the caller's id.
+	// UserID, if set, returns the caller's id in OpenFGA. The default is Query.Subject.
 	UserID func(umaauthz.Query) (string, error)
-	// Object replaces the mapping of a resource and a scope. Permissions cannot undo it, and is then unsupported.
+	// Object, if set, maps a query's resource and scope to an object and a relation. That mapping
+	// cannot be reversed, so Permissions then returns errors.ErrUnsupported.
 	Object func(umaauthz.Query) (object, relation string, err error)
 	// Tuples gives contextual tuples that follow from the caller's claims, such as their groups.
 	// user is the caller, as "TYPE:ID".
 	Tuples func(q umaauthz.Query, user string) ([]Tuple, error)
 
-	// ListMaxResults and ListDeadline are where the server cuts a list, which it does not tell.
-	// The defaults are the server's: 1,000 and 3 seconds.
+	// ListMaxResults and ListDeadline should match the limits at which the server cuts a list short,
+	// because its reply does not say that it did. The defaults are the server's own: 1,000 results and
+	// 3 seconds.
 	ListMaxResults int
 	ListDeadline   time.Duration
 }
@@ -72,7 +84,7 @@ func ConfigFromLookup(getenv func(name string) string) Config {
 	}
 }
 
-// A Backend is a value for umaauthz.Config.Backend. It is safe for concurrent use.
+// A Backend asks one OpenFGA store. Use it as umaauthz.Config.Backend. It is safe for concurrent use.
 type Backend struct {
 	cfg        Config
 	client     *http.Client
@@ -106,7 +118,8 @@ func New(cfg Config) (*Backend, error) {
 	return b, nil
 }
 
-// check repeats no value: it could be a misplaced secret.
+// check validates the configuration. Its errors quote no value, because one could be a misplaced
+// secret.
 func (cfg *Config) check() error {
 	var problems []error
 	add := func(format string, args ...any) { problems = append(problems, fmt.Errorf(format, args...)) }

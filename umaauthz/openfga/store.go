@@ -11,7 +11,8 @@ import (
 )
 
 const (
-	// A deleted store goes on answering checks, so only a new look-up shows that it was replaced.
+	// storeLifetime is how long a store's id is used before its name is looked up again. A deleted
+	// store goes on answering checks, so only a new look-up shows that it was replaced.
 	storeLifetime = 10 * time.Second
 	maxStorePages = 100
 )
@@ -21,7 +22,7 @@ type namedStore struct {
 	found time.Time
 }
 
-// callStore is call for a path within the store.
+// callStore is like call, for a path within the configured store.
 func (b *Backend) callStore(ctx context.Context, path string, body, reply any) error {
 	id, err := b.storeID(ctx)
 	if err != nil {

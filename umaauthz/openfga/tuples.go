@@ -18,19 +18,19 @@ type Tuple struct {
 	Condition *Condition `json:"condition,omitempty"`
 }
 
-// A Condition names one of the model's, with some of its parameters.
+// A Condition names a condition of the model, and gives values for some of its parameters.
 type Condition struct {
 	Name    string         `json:"name"`
 	Context map[string]any `json:"context,omitempty"`
 }
 
-// tuplesKey is the attribute that carries contextual tuples. A tuple can grant anything, and attributes
-// reach a backend as plain JSON, so the name is random: a map that a client wrote cannot hold it.
+// tuplesKey is the attribute that carries contextual tuples. A tuple can grant anything, and
+// attributes may come from a client, so the name is random and no client can guess it.
 var tuplesKey = "openfga_tuples_" + rand.Text()
 
-// WithTuples returns a copy of attributes, which may be nil, that also carries contextual tuples.
-// Use it as Request.Attributes, which makes the tuples a part of the cache key. It has that meaning
-// in this process only; do not show it to clients.
+// WithTuples returns a copy of attributes that also carries contextual tuples. attributes may be nil.
+// Use the result as Request.Attributes, which makes the tuples part of the cache key. The result works
+// only in this process, and must not be shown to clients.
 func WithTuples(attributes map[string]any, tuples ...Tuple) map[string]any {
 	all := make(map[string]any, len(attributes)+1)
 	maps.Copy(all, attributes)
@@ -39,7 +39,8 @@ func WithTuples(attributes map[string]any, tuples ...Tuple) map[string]any {
 	return all
 }
 
-// splitAttributes parts what WithTuples added from the context of the model's conditions.
+// splitAttributes separates the tuples that WithTuples added from the other attributes, which are the
+// context for the model's conditions.
 func splitAttributes(attributes map[string]any) (values map[string]any, tuples []Tuple, err error) {
 	if len(attributes) == 0 {
 		return nil, nil, nil

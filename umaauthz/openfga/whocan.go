@@ -13,7 +13,8 @@ import (
 type Users struct {
 	// IDs are sorted, and have no type in front.
 	IDs []string
-	// Everyone says that a wildcard grants it. The model may still exclude some, whom OpenFGA does not list.
+	// Everyone is true if a wildcard grants the relation. The model may still exclude some users, whom
+	// OpenFGA does not list.
 	Everyone bool
 	// Truncated says that the server may have cut the list short.
 	Truncated bool

@@ -5,8 +5,8 @@
 //	authorizer, err := umaauthz.New(cfg)
 //	metrics.Watch(authorizer)
 //
-// Callers choose the names that become the labels resource and scope, so only a limited number of
-// pairs have series of their own. The rest are counted under "_other".
+// The labels resource and scope hold names that callers can choose. To bound the number of series,
+// only a limited number of pairs get their own, and the rest are counted under "_other".
 package promauthz
 
 import (
@@ -21,7 +21,8 @@ import (
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
-// Metrics is an umaauthz.Observer and WaiverObserver. Make it with New. It is safe for concurrent use.
+// Metrics counts an Authorizer's decisions. It implements [umaauthz.Observer] and
+// [umaauthz.WaiverObserver]. Make one with [New]. It is safe for concurrent use.
 type Metrics struct {
 	decisions, hits, misses, waivers *prometheus.CounterVec
 	latency                          *prometheus.HistogramVec
@@ -30,7 +31,7 @@ type Metrics struct {
 	status *statusCollector
 }
 
-// New registers the metrics: all of them or, with an error, none.
+// New creates the metrics and registers them. If it returns an error, none of them is registered.
 func New(registerer prometheus.Registerer) (*Metrics, error) {
 	if registerer == nil {
 		return nil, errors.New("promauthz needs a registerer, such as prometheus.DefaultRegisterer")
@@ -65,14 +66,15 @@ func (m *Metrics) Observe(_ context.Context, o umaauthz.Observation) {
 	}, o.BackendTime)
 }
 
-// ObserveWaiver counts a refused request that was served.
+// ObserveWaiver counts a request that was denied but served anyway, in report-only mode or on a
+// fail-open route.
 func (m *Metrics) ObserveWaiver(_ context.Context, why umaauthz.Waiver, o umaauthz.Observation) {
 	m.pairs.count(umaauthz.Pair{Resource: o.Resource, Scope: o.Scope}, &outcome{
 		service: o.Service, reason: o.Decision.Reason, waived: true, waiver: why,
 	}, 0)
 }
 
-// An outcome is all that tells one pair's series apart. No caller controls any of it.
+// An outcome holds everything that distinguishes the series of one pair. Callers control none of it.
 type outcome struct {
 	service                string
 	reason                 umaauthz.Reason
@@ -120,7 +122,8 @@ func (m *Metrics) newSeries(pair umaauthz.Pair, o outcome) *series {
 	return s
 }
 
-// backendName is what was waited for. A time-out is a local decision, but the backend's latency.
+// backendName returns the source label for the latency metric. A time-out has the source "local", but
+// the time was spent waiting for the backend.
 func (m *Metrics) backendName(source umaauthz.Source) string {
 	if source != umaauthz.SourceLocal && source != umaauthz.SourceCache {
 		return string(source)
@@ -131,7 +134,7 @@ func (m *Metrics) backendName(source umaauthz.Source) string {
 	return string(umaauthz.SourceKeycloak)
 }
 
-// collectors register as one.
+// collectors joins several collectors into one, so that either all are registered or none is.
 type collectors []prometheus.Collector
 
 func (all collectors) Describe(out chan<- *prometheus.Desc) {

@@ -9,7 +9,8 @@ import (
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
-// A class of pairs has room of its own, so that the kinds that come in floods cannot crowd out the others.
+// A class is a kind of pair. Each class has its own quota of series, so that a flood of one kind
+// cannot crowd out the others.
 type class int
 
 const (
@@ -23,7 +24,7 @@ const (
 	roomPerClass = 500
 	// sweepEvery is how often a full class drops the pairs that were not used since the time before.
 	sweepEvery = time.Hour
-	// other stands for both names of a pair that found no room.
+	// other is the resource and scope label of a pair whose class is full.
 	other = "_other"
 )
 
@@ -69,7 +70,8 @@ func newPairTable(newSeries func(umaauthz.Pair, outcome) *series) *pairTable {
 	}
 }
 
-// count takes the write lock only for a series that is new, so a flood does not hold up other checks.
+// count records one outcome. It takes the write lock only to add a series, so that a flood of names
+// does not delay other checks.
 func (t *pairTable) count(pair umaauthz.Pair, o *outcome, waited time.Duration) {
 	t.mu.RLock()
 	r := t.find(pair, o)
@@ -86,7 +88,7 @@ func (t *pairTable) count(pair umaauthz.Pair, o *outcome, waited time.Duration) 
 	}
 }
 
-// find gives nil where the table has to change.
+// find returns the row in which to count the pair, or nil if the table must change first.
 func (t *pairTable) find(pair umaauthz.Pair, o *outcome) *row {
 	r := t.rows[pair]
 	if r != nil && (r.class != unproven || o.reason != umaauthz.ReasonOK) {
@@ -142,7 +144,7 @@ func (t *pairTable) sweep(c class) {
 	}
 }
 
-// count reports whether the row has a series for the outcome.
+// count updates the row's series for the outcome. It returns false if the row has no such series yet.
 func (r *row) count(o *outcome, waited time.Duration) bool {
 	if !r.used.Load() {
 		r.used.Store(true)

@@ -12,8 +12,9 @@ import (
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
-// Watch adds the Authorizer's state, read at each scrape: its backend, audit queue, signing keys
-// and fallback file. Call it before the first check. A later call replaces the Authorizer.
+// Watch adds metrics for the state of the Authorizer's backend, audit queue, signing keys and fallback
+// file. They are read at each scrape. Call Watch before the first check. A later call replaces the
+// Authorizer.
 func (m *Metrics) Watch(a *umaauthz.Authorizer) {
 	if name := a.Status().Backend.Name; name != "" {
 		m.status.backend.Store(&name)
@@ -22,8 +23,9 @@ func (m *Metrics) Watch(a *umaauthz.Authorizer) {
 	m.WatchReloads("fallback", func() uint64 { return a.Status().Fallback.FailedReloads })
 }
 
-// WatchReloads adds a file of the service's own, such as "routes", to rbac_reload_failures_total.
-// At each scrape, failures is asked how many reloads have failed so far.
+// WatchReloads adds a file that the service reloads itself to rbac_reload_failures_total. file is the
+// label, such as "routes". At each scrape, failures is called and must return how many reloads have
+// failed so far.
 func (m *Metrics) WatchReloads(file string, failures func() uint64) {
 	m.status.mu.Lock()
 	defer m.status.mu.Unlock()

@@ -7,7 +7,8 @@ import (
 	"github.com/umaauthz/rbac/internal/check/names"
 )
 
-// maxEntries counts permissions and parents, each time that a YAML alias repeats them.
+// maxEntries limits the permissions and parents in a file. One that a YAML alias repeats counts each
+// time.
 const maxEntries = 1_000_000
 
 // A role is an entry of the file.

@@ -12,9 +12,10 @@ import (
 // maxSpans bounds the work on a table in which thousands of roles inherit crosswise.
 const maxSpans = 4_000_000
 
-// A lineage is a role and all that it inherits, as sorted spans of role numbers. Roles are numbered
-// right after their parents, so a chain or a diamond of any depth takes a span or two, where a copy
-// of the inherited permissions would grow with the square of the depth.
+// A lineage is a role and every role that it inherits, stored as sorted spans of role numbers. Each
+// role is numbered right after its parents, so a chain or a diamond of any depth needs only a span or
+// two. Copying the inherited permissions instead would take memory that grows with the square of the
+// depth.
 type lineage []span
 
 type span struct{ first, last int }
@@ -61,7 +62,8 @@ func resolve(roles []*role) (*family, error) {
 			inherited[parent.text] = true
 		}
 	}
-	// Starting at the last heirs keeps each line's numbers together. What they do not reach hangs on a cycle.
+	// Start with the roles that nobody inherits, which keeps the numbers of each chain together. A role
+	// that they do not reach is in a cycle, or is inherited by one.
 	heirs := slices.DeleteFunc(slices.Clone(roles), func(r *role) bool { return inherited[r.name] })
 	for _, r := range slices.Concat(heirs, roles) {
 		if err := f.visit(r); err != nil {

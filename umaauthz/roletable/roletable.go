@@ -1,5 +1,18 @@
-// Package roletable decides in process, from a table of roles and their permissions.
-// Importing it lets AUTHZ_PROVIDER be "roles". docs/engines.md describes the file.
+// Package roletable is a backend that needs no server. It decides from a JSON or YAML file that lists
+// what each role may do:
+//
+//	roles:
+//	  viewer:
+//	    permissions: ["tasks#read"]
+//	  editor:
+//	    inherits: viewer
+//	    own: ["tasks#write"]
+//
+// A caller's roles come from a claim of their token. A permission under "own" holds only for objects
+// that the caller owns; see [AttributeOwner].
+//
+// Read the file with [Load], and use the [Table] as umaauthz.Config.Backend. Importing the package
+// also lets AUTHZ_PROVIDER be "roles". docs/engines.md describes the file in full.
 package roletable
 
 import (
@@ -30,10 +43,11 @@ func provide(getenv func(string) string) (umaauthz.Backend, error) {
 	return table, nil
 }
 
-// Options say how a Table reads its callers.
+// Options say where a Table finds a caller's roles.
 type Options struct {
-	// Claim holds a caller's roles, as a list or as one name. A name that is no claim is read as a
-	// path with dots. The default is realm_access.roles.
+	// Claim names the claim that holds a caller's roles, as a list or as a single name. If the token
+	// has no claim of exactly this name, the name is read as a path with dots. The default is
+	// realm_access.roles.
 	Claim string
 }
 
@@ -42,7 +56,7 @@ func Load(path string, opts Options) (*Table, error) {
 	return yamlfile.Load(path, maxFileBytes, opts.compile)
 }
 
-// Parse is Load for a file's content.
+// Parse is like [Load], but takes the file's content.
 func Parse(content []byte, opts Options) (*Table, error) {
 	return yamlfile.LoadBytes(content, maxFileBytes, opts.compile)
 }

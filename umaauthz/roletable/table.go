@@ -8,8 +8,8 @@ import (
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
-// AttributeOwner is the attribute that names an object's owner. A role's "own" list holds only
-// where it is the caller's subject.
+// AttributeOwner is the request attribute that names an object's owner. The permissions in a role's
+// "own" list apply only if this attribute equals the caller's subject.
 const AttributeOwner = "owner_id"
 
 // A Table is a umaauthz.Backend. It never changes, and is safe for concurrent use.
@@ -67,8 +67,9 @@ func (t *Table) Decide(_ context.Context, q umaauthz.Query) (umaauthz.Answer, er
 	return umaauthz.Answer{Detail: detailNotOwner}, nil
 }
 
-// Permissions implements umaauthz.Lister. It lists the allowed pairs among those that the table
-// spells out. For a caller who holds a pattern with a star there are more, so that list is truncated.
+// Permissions implements umaauthz.Lister. It lists the caller's allowed pairs among those that the
+// table names in full. If the caller also holds a pattern with a "*", more pairs are allowed than can
+// be listed, and truncated is true.
 func (t *Table) Permissions(ctx context.Context, q umaauthz.Query) (granted []umaauthz.Pair, truncated bool, err error) {
 	for _, g := range t.grants {
 		if g.wild {
@@ -130,7 +131,7 @@ func (t *Table) holds(caller claims.Set, grants ...*grant) (always, asOwner bool
 	return false, asOwner
 }
 
-// rolesClaim reads as claims.Set.Strings does, without its copies.
+// rolesClaim finds the claim in the same way as claims.Set.Strings, but does not copy it.
 func (t *Table) rolesClaim(caller claims.Set) any {
 	if t.claim != "" {
 		if value, present := caller[t.claim]; present {

@@ -98,8 +98,8 @@ func secretsOf(uri string) secrets {
 	return slices.DeleteFunc(found, func(s string) bool { return s == "" })
 }
 
-// hide returns err's text without the secrets. Of its chain only a context's error is kept,
-// since unwrapping the rest would bring them back.
+// hide returns an error with the text of err, but without the secrets. It wraps only a context's
+// error, because unwrapping any other cause would reveal the secrets again.
 func (s secrets) hide(err error) error {
 	const maxText = 1024
 	var pairs []string

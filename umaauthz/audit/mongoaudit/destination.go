@@ -16,7 +16,7 @@ func (s *Sink) Destination() string {
 	if srv {
 		scheme, rest = srvScheme, srvOption().ReplaceAllString(rest, "")
 	}
-	// Under the plain scheme the driver asks no DNS.
+	// With the plain scheme, the driver makes no DNS look-up.
 	hosts := options.Client().ApplyURI(plainScheme + strings.TrimPrefix(rest, plainScheme)).Hosts
 	for i, host := range hosts {
 		if !strings.Contains(host, "/") { // not a socket's path

@@ -25,9 +25,9 @@ const (
 	codeKeyTooLong            = 17280
 )
 
-// sortOut reads the result of an unordered insert. It returns no error if every event is
-// stored; the refused events and the first one's cause if all others are; and an error alone
-// if the batch should be sent again.
+// sortOut interprets the result of an unordered insert. If every event is stored, it returns nothing.
+// If some were refused for good and the rest are stored, it returns their IDs and the reason for the
+// first. If the batch should be sent again, it returns only an error.
 func sortOut(batch []audit.Event, err error) ([]audit.ID, error) {
 	bulk, ok := errors.AsType[mongo.BulkWriteException](err)
 	if !ok {
@@ -68,7 +68,8 @@ func brief(err error) error {
 	return err
 }
 
-// alreadyStored tells a repeated _id from a clash in a unique index of the operator's.
+// alreadyStored reports whether a write failed only because its _id is stored already. A clash in a
+// unique index that the operator added has the same code, but does not count.
 func alreadyStored(failure mongo.WriteError) bool {
 	if failure.Code != codeDuplicateKey {
 		return false
@@ -76,14 +77,15 @@ func alreadyStored(failure mongo.WriteError) bool {
 	if pattern, ok := failure.Raw.Lookup("keyPattern").DocumentOK(); ok {
 		return pattern.Lookup("_id").Type != 0
 	}
-	// Servers that only imitate MongoDB may send no key pattern. The key's value follows the
-	// index's name in the message, and is a user's text.
+	// Servers that only imitate MongoDB may send no key pattern, so look for the index's name in the
+	// message. Ignore what follows "dup key", because a user chose that text.
 	head, _, _ := strings.Cut(failure.Message, "dup key")
 	return strings.Contains(head, "_id_") || !strings.Contains(head, "index")
 }
 
-// isFinal lists the faults that lie in the document. A failover, a full disk or a lost shard
-// is reported for each document too, so an unknown code keeps the event for another try.
+// isFinal reports whether the code means that the document itself is at fault. MongoDB also reports a
+// failover, a full disk or a lost shard as an error of each document, so an event with any other code
+// is tried again.
 func isFinal(code int) bool {
 	switch code {
 	case codeBadValue, codeTypeMismatch, codeShardKeyNotFound, codeValidationFailure,

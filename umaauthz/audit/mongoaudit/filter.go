@@ -16,12 +16,13 @@ const (
 	day        = 24 * time.Hour
 	widestZone = 14 * time.Hour
 	firstDate  = bson.DateTime(math.MinInt64)
-	// Text outside these years is more likely no time at all, and is always fetched.
+	// A "ts" text outside these years is probably not a time at all. Such documents are always fetched.
 	firstText, endOfText = "1970", "2200"
 )
 
-// contractFilter holds all of q but its times. Naming both verdicts lets the index
-// {allowed, ts} give any search in order, as two merged ranges.
+// contractFilter turns every field of q, except the times, into a filter. It lists both values of
+// "allowed" so that MongoDB can answer any search in order from the index {allowed, ts}, by merging
+// two ranges.
 func contractFilter(q audit.Query) bson.M {
 	filter := bson.M{"allowed": bson.M{"$in": bson.A{true, false}}}
 	if q.Allowed != nil {
@@ -40,7 +41,7 @@ func contractFilter(q audit.Query) bson.M {
 	return filter
 }
 
-// equals matches text, and the number or ObjectID that reads as it.
+// equals matches the text, and also the number or ObjectID that is written that way.
 func equals(text string) bson.M {
 	forms := bson.A{text}
 	if n, err := strconv.ParseInt(text, 10, 64); err == nil {
@@ -86,7 +87,8 @@ func textTimes(common bson.M, q audit.Query) bson.M {
 	return with(common, "ts", bson.M{"$gte": from, "$lt": to})
 }
 
-// oddTimes finds what dates and textTimes never do, so that it can be reported.
+// oddTimes finds the documents whose time neither dates nor textTimes can match, so that they can be
+// reported.
 func oddTimes(common bson.M) bson.M {
 	notFrom := func(least any) bson.M { return bson.M{"ts": bson.M{"$not": bson.M{"$gte": least}}} }
 	// Each branch repeats the filter, so that each gets its own range of an index.

@@ -11,7 +11,7 @@ import (
 
 const indexRetryEvery = time.Minute
 
-// indexing is one try at making the indexes.
+// indexing is one attempt to create the indexes.
 type indexing struct {
 	started time.Time
 	stop    context.CancelFunc
@@ -19,7 +19,7 @@ type indexing struct {
 	settled bool // the server answered, with yes or no; read it after done
 }
 
-// due reports whether this try failed for want of a connection, long enough ago to try again.
+// due reports whether this attempt failed for lack of a connection, and it is time to try again.
 func (i *indexing) due() bool {
 	select {
 	case <-i.done:
@@ -29,7 +29,7 @@ func (i *indexing) due() bool {
 	}
 }
 
-// startIndexes makes the indexes in the background. It follows a write that reached the
+// startIndexes creates the indexes in the background. It is called after a write has reached the
 // server, so it reuses that connection and delays no event.
 func (s *Sink) startIndexes(ctx context.Context) {
 	s.mu.Lock()
@@ -37,7 +37,8 @@ func (s *Sink) startIndexes(ctx context.Context) {
 	if s.closed || s.indexing != nil && !s.indexing.due() {
 		return
 	}
-	// No deadline: the driver would pass it on, and the server would abandon a long build.
+	// The context has no deadline, because the driver would pass it on and the server would abandon a
+	// long build.
 	ctx, stop := context.WithCancel(context.WithoutCancel(ctx))
 	try := &indexing{started: time.Now(), stop: stop, done: make(chan struct{})}
 	s.indexing = try
@@ -54,7 +55,8 @@ func (s *Sink) startIndexes(ctx context.Context) {
 	}()
 }
 
-// finishIndexes gives a short-lived program the time to get its indexes. The caller holds s.mu.
+// finishIndexes waits briefly for the indexes, so that a short-lived program creates them too. The
+// caller holds s.mu.
 func (s *Sink) finishIndexes(ctx context.Context) {
 	if s.indexing == nil {
 		return
@@ -78,7 +80,8 @@ func makeIndexes(ctx context.Context, view mongo.IndexView) error {
 	if _, err := view.CreateMany(ctx, indexes); !isIndexConflict(err) {
 		return err
 	}
-	// One that exists under another name or with other options fails the whole command.
+	// If one index already exists under another name or with other options, the whole command fails. So
+	// create them one by one.
 	for _, index := range indexes {
 		if _, err := view.CreateOne(ctx, index); err != nil && !isIndexConflict(err) {
 			return err
@@ -92,7 +95,7 @@ func isIndexConflict(err error) bool {
 	return ok && (answer.HasErrorCode(codeIndexOptionsConflict) || answer.HasErrorCode(codeIndexKeySpecsConflict))
 }
 
-// isAnswer tells the server's refusal from a failure to reach it, which has no code.
+// isAnswer reports whether err came from the server. A failure to reach the server has no code.
 func isAnswer(err error) bool {
 	answer, ok := errors.AsType[mongo.CommandError](err)
 	return ok && answer.Code != 0

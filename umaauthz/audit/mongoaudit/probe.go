@@ -15,17 +15,20 @@ import (
 // Health is what [Sink.Probe] found. None of its errors shows a password.
 type Health struct {
 	Namespace string // DATABASE.COLLECTION
-	// ConnectErr says why the server was not reached or refused the login. Nothing below is set then.
+	// ConnectErr says why the server could not be reached or refused the login. If it is set, the
+	// fields below are not.
 	ConnectErr error
 	// InsertErr says why events cannot be stored.
 	InsertErr error
-	// ListErr says why the indexes could not be listed, as with an insert-only account. Nothing below is set then.
+	// ListErr says why the indexes could not be listed, for example because the account may only
+	// insert. If it is set, the fields below are not.
 	ListErr        error
 	Exists         bool     // false until the first write
 	MissingIndexes []string // each as its fields, such as "userId, ts"
 }
 
-// Probe tries the connection, the right to insert and the indexes. It stores and creates nothing.
+// Probe checks that the server can be reached, that the account may insert, and that the indexes
+// exist. It stores and creates nothing.
 func (s *Sink) Probe(ctx context.Context) Health {
 	health := Health{Namespace: s.config.Database + "." + s.config.Collection}
 	collection, err := s.connect(ctx)
@@ -64,7 +67,8 @@ func probeInsert(ctx context.Context, collection *mongo.Collection) error {
 	return err
 }
 
-// missingIndexes goes by the leading fields: an index of any name or direction serves as well as ours.
+// missingIndexes lists the indexes that the collection lacks. Any index that starts with the same
+// fields counts, whatever its name or direction.
 func missingIndexes(present []mongo.IndexSpecification) []string {
 	return slices.DeleteFunc([]string{"userId, ts", "resource, scope, ts", "allowed, ts"}, func(wanted string) bool {
 		return slices.ContainsFunc(present, func(index mongo.IndexSpecification) bool {

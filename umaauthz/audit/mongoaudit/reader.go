@@ -14,7 +14,8 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 )
 
-// ErrUnavailable marks a read that MongoDB did not answer, as against one that it refused.
+// ErrUnavailable is wrapped in the error of a read that MongoDB did not answer. The error of a read
+// that MongoDB refused does not wrap it.
 var ErrUnavailable = errors.New("MongoDB did not answer")
 
 // reader is a connection for one search.
@@ -50,7 +51,8 @@ func openReader(ctx context.Context, config Config) (*reader, error) {
 	return r, nil
 }
 
-// checkExists keeps a misspelt name from reading as an empty trail.
+// checkExists fails if the collection does not exist, so that a misspelt name does not look like an
+// empty trail.
 func (r *reader) checkExists(ctx context.Context) error {
 	const mostNamed = 10
 	db := r.collection.Database()
@@ -68,7 +70,8 @@ func (r *reader) checkExists(ctx context.Context) error {
 }
 
 func (r *reader) find(ctx context.Context, filter bson.M, opts *options.FindOptionsBuilder) iter.Seq2[bson.Raw, error] {
-	// The server's first batch is 101 documents, which serves a short search. Later ones would be 16 MiB.
+	// The server's first batch has 101 documents, which is enough for a short search. Without this
+	// limit, each later batch would be 16 MiB.
 	const laterBatches = 2000
 	return func(yield func(bson.Raw, error) bool) {
 		cursor, err := r.collection.Find(ctx, filter, opts)
@@ -111,7 +114,8 @@ func (r *reader) close(ctx context.Context) {
 	briefly(ctx, r.collection.Database().Client().Disconnect)
 }
 
-// briefly lets the server free what a search held, after Ctrl-C too, but does not wait for a dead one.
+// briefly calls release with a short time limit of its own. So the server frees what a search held
+// even after Ctrl-C, and a dead server does not delay the exit.
 func briefly(ctx context.Context, release func(context.Context) error) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), goodbyeWait)
 	defer cancel()

@@ -14,9 +14,12 @@ import (
 	"github.com/umaauthz/rbac/umaauthz/audit"
 )
 
-// Search streams the newest limit events that q picks, newest first; a limit of 0 means all.
-// It goes on after an [audit.UnreadableError], and ends after any other error. Events whose
-// time is stored as text are sorted here, in a temporary file if they are many.
+// Search yields the events that match q, newest first. It stops after limit events, and a limit of 0
+// means no limit.
+//
+// A document that is not an event yields an [audit.UnreadableError], and the search continues. Any
+// other error ends it. Events whose time is stored as text are sorted in this process, in a temporary
+// file if there are many.
 func Search(ctx context.Context, config Config, q audit.Query, limit int) iter.Seq2[audit.Event, error] {
 	return func(yield func(audit.Event, error) bool) {
 		r, err := openReader(ctx, config)
@@ -36,7 +39,8 @@ func Search(ctx context.Context, config Config, q audit.Query, limit int) iter.S
 	}
 }
 
-// Documents streams the whole collection as it is stored. A document is valid until the next.
+// Documents yields every document of the collection as it is stored. Each is valid only until the next
+// one is yielded.
 func Documents(ctx context.Context, config Config) iter.Seq2[bson.Raw, error] {
 	return func(yield func(bson.Raw, error) bool) {
 		r, err := openReader(ctx, config)
@@ -49,9 +53,9 @@ func Documents(ctx context.Context, config Config) iter.Seq2[bson.Raw, error] {
 	}
 }
 
-// search merges two streams, because MongoDB compares values only within a type: the events
-// that an index gives in order, and all others, which are sorted here. The server's filters
-// only narrow the candidates. Query.Matches decides, as it does for a file.
+// search merges two streams, because MongoDB compares only values of the same type. Events whose time
+// is a BSON date come in order from an index, and all others are sorted here. The server's filters
+// only narrow the candidates; Query.Matches has the last word, as it does for a file.
 func (r *reader) search(ctx context.Context, q audit.Query, limit int, yield func(audit.Event, error) bool) {
 	common, err := r.indexedFilter(ctx, q)
 	if err != nil {
@@ -77,9 +81,9 @@ func (r *reader) search(ctx context.Context, q audit.Query, limit int, yield fun
 	trailread.Merge(others.Sorted(), matching(r.find(ctx, dates(common, q), newestFirst)))(yield)
 }
 
-// enough ends a stream that is in the order of its times' text, once nothing still to come can
-// be among the newest limit. A later text's clock shows the same day or an earlier one, and
-// each of the two clocks may be a zone away from UTC.
+// enough cuts short a stream that is sorted by the text of its times, once no later event can be among
+// the newest limit. That order is only roughly the order in time: a later text shows the same day or
+// an earlier one, and each of the two may be in any time zone.
 func enough(events trailread.Events, limit int) trailread.Events {
 	const disorder = day + 2*widestZone
 	return func(yield func(audit.Event, error) bool) {
@@ -100,7 +104,8 @@ func enough(events trailread.Events, limit int) trailread.Events {
 	}
 }
 
-// indexedFilter is contractFilter, narrowed by two quick questions so that an index fits.
+// indexedFilter returns contractFilter, narrowed so that an index can serve it. For that it first asks
+// the server whether q.User is a user id, and which scopes q.Resource has.
 func (r *reader) indexedFilter(ctx context.Context, q audit.Query) (bson.M, error) {
 	const mostMerged = 100 // MongoDB merges up to 200 ranges of an index in order.
 	filter := contractFilter(q)

@@ -1,4 +1,15 @@
-// Package mongoaudit stores audit events in MongoDB.
+// Package mongoaudit stores audit events in MongoDB, and reads them back.
+//
+// An Authorizer makes a [Sink] by itself when MONGODB_URI is set. Use [New] to make one for an
+// [audit.Queue] of your own, and [Search] to read the trail:
+//
+//	config := mongoaudit.Config{URI: "mongodb://localhost:27017"}
+//	for event, err := range mongoaudit.Search(ctx, config, audit.Query{User: "alice@example.com"}, 20) {
+//		if err != nil {
+//			return err
+//		}
+//		fmt.Println(event.Time, event.Resource, event.Scope, event.Allowed)
+//	}
 package mongoaudit
 
 import (
@@ -45,7 +56,8 @@ type Sink struct {
 	closed     bool
 }
 
-// New checks the configuration. It does not touch the network: the first Write connects.
+// New checks the configuration and returns a Sink. It does not use the network; the first Write
+// connects.
 func New(config Config) (*Sink, error) {
 	config.URI = strings.TrimSpace(config.URI)
 	config.Database = cmp.Or(config.Database, settings.DefaultMongoDB)
@@ -107,7 +119,8 @@ func (s *Sink) connect(ctx context.Context) (*mongo.Collection, error) {
 	return s.collection, nil
 }
 
-// resolve reads the URI. For mongodb+srv the driver asks DNS, and takes no context for that.
+// resolve parses the URI. For mongodb+srv the driver makes a DNS look-up that takes no context, so it
+// runs on a goroutine that can be abandoned.
 func resolve(ctx context.Context, uri string) (*options.ClientOptions, error) {
 	resolved := make(chan *options.ClientOptions, 1)
 	go func() { resolved <- options.Client().SetServerSelectionTimeout(selectionTimeout).ApplyURI(uri) }()
@@ -115,7 +128,8 @@ func resolve(ctx context.Context, uri string) (*options.ClientOptions, error) {
 	case opts := <-resolved:
 		err := opts.Validate()
 		if err != nil && strings.HasPrefix(uri, srvScheme) {
-			// New has checked the rest, and the driver may blame a failed look-up on the URI.
+			// New has checked the URI's syntax, so the DNS look-up failed, even if the driver blames the
+			// URI.
 			err = fmt.Errorf("check the URI's host name and its SRV and TXT records in DNS: %w", err)
 		}
 		return opts, err
@@ -124,8 +138,8 @@ func resolve(ctx context.Context, uri string) (*options.ClientOptions, error) {
 	}
 }
 
-// Close waits briefly for indexes that are being made, and disconnects. It does so at once
-// if ctx has ended. A queue calls it for its sinks.
+// Close waits briefly for indexes that are being built, and then disconnects. If ctx has ended, it
+// does not wait. A queue closes its own sinks, so call Close only on a sink that is not in a queue.
 func (s *Sink) Close(ctx context.Context) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
