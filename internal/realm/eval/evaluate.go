@@ -126,7 +126,7 @@ func (e *Evaluation) decide(pair names.Pair) vote {
 	var v vote
 	for _, c := range plan.Permissions {
 		if !c.IsPermission() { // such as one that a resource's owner made
-			return mayThrow(c.Policy.Describe() + " is tied to the resource, but is neither a resource nor a scope permission")
+			return mayThrow(c.Describe() + " is tied to the resource, but is neither a resource nor a scope permission")
 		}
 		// A permission for another scope has no vote, but Keycloak evaluates it, so it can throw.
 		part := e.vote(c.Policy)

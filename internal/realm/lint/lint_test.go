@@ -258,9 +258,9 @@ func TestATrapInAnUnusedPolicyIsNotInPlay(t *testing.T) {
 func TestSaysWhatItCouldNotCheck(t *testing.T) {
 	realms := filepath.Join(testenv.Root(), "testdata/keycloak/realms")
 	for want, text := range map[string][]byte{
-		"the file has no users":            read(t, filepath.Join(realms, "01.partial-export.json")),
+		"the file has no users":                read(t, filepath.Join(realms, "01.partial-export.json")),
 		"authorization settings hold no roles": read(t, filepath.Join(realms, "01.authz-settings.json")),
-		"is a script":                      sketch{policies: policy("p", "script-a.js") + permit("q", "resource", "p", "resources", `["doc"]`)}.json(),
+		"is a script":                          sketch{policies: policy("p", "script-a.js") + permit("q", "resource", "p", "resources", `["doc"]`)}.json(),
 	} {
 		r := Lint(compile(t, text), Options{})
 		if !strings.Contains(fmt.Sprint(r.NotChecked), want) || strings.Contains(fmt.Sprint(r.Findings), "of the realm's users") {
