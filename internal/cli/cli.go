@@ -29,7 +29,8 @@ func Main() int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop)
-	// A closed pipe must fail the write, not end the process before the flush.
+	// A closed pipe must make the write fail, and not end the process before the audit events are
+	// flushed.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 
 	return app.Run(ctx, app.Process{
@@ -38,12 +39,13 @@ func Main() int {
 	}, newRoot)
 }
 
-// newRoot runs at every start, so a command's New only declares flags and help.
+// newRoot builds every command on every start, so a command's New must do no more than declare its
+// flags and help.
 func newRoot(a *app.App) *cobra.Command {
 	root := &cobra.Command{
 		Use:   "rbacctl",
 		Short: "Ask Keycloak what a token may do",
-		Long: `Ask Keycloak, or another engine, what a token may do, by the same path as the umaauthz library.
+		Long: `Ask Keycloak, or another engine, what a token may do, in the same way as the umaauthz library does.
 
 Exit codes: 0 allowed or passed, 1 denied or failed, 2 bad usage, setting or file, 3 no answer.`,
 		Example: `  export KEYCLOAK_URL=https://sso.example.com KEYCLOAK_REALM=acme KEYCLOAK_RESOURCE_SERVER_ID=api

@@ -1,5 +1,6 @@
-// Package app is what every rbacctl command stands on: streams, settings, secrets, exit
-// codes and output. Commands touch the process only through an App, so tests run them in-process.
+// Package app provides what every rbacctl command needs: streams, settings, secrets, logins, exit
+// codes and output. Commands reach the process only through an App, so tests can run them
+// in-process.
 package app
 
 import (
@@ -21,8 +22,8 @@ type Process struct {
 // An App is one run of rbacctl. Flags and the env file are known once a command's RunE starts.
 type App struct {
 	Stdout io.Writer    // results
-	Stderr io.Writer    // all else; safe for concurrent use
-	Log    *slog.Logger // terse lines on Stderr: warnings, and with --verbose everything
+	Stderr io.Writer    // everything but results; safe for concurrent use
+	Log    *slog.Logger // writes warnings to Stderr, and with --verbose all levels
 
 	process      Process
 	processEnv   map[string]string

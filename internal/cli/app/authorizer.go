@@ -9,7 +9,8 @@ import (
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
-// closeWait keeps the cost of a dead MongoDB, with the way out of the process, under two seconds.
+// closeWait limits how long Close waits for MongoDB, so that a command still exits within two
+// seconds when MongoDB is down.
 const closeWait = 1800 * time.Millisecond
 
 // Config reads the library's settings, with the defaults of the command line.
@@ -35,7 +36,7 @@ func defaultStateDir() string {
 	return filepath.Join(cache, "umaauthz", "state")
 }
 
-// Open builds an Authorizer from Config. Pair it with Close.
+// Open builds an Authorizer from Config. The caller must pass it to Close.
 func (a *App) Open() (*umaauthz.Authorizer, error) {
 	cfg, err := a.Config()
 	if err != nil {
@@ -44,8 +45,8 @@ func (a *App) Open() (*umaauthz.Authorizer, error) {
 	return umaauthz.New(cfg)
 }
 
-// Close writes the audit events and saves the keys, after Ctrl-C too. The answers are given by
-// then, so a failure is a warning and leaves the exit code alone.
+// Close writes the audit events and saves the keys, even after Ctrl-C. The command has already
+// printed its answers, so a failure is only a warning and does not change the exit code.
 func (a *App) Close(ctx context.Context, authorizer *umaauthz.Authorizer) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), closeWait)
 	defer cancel()

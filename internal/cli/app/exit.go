@@ -5,10 +5,11 @@ import (
 	"strconv"
 )
 
-// A Code is an exit code. As an error, it ends a command that has already said all there is to say.
+// A Code is an exit code. A command returns it as an error to exit without printing a message.
 type Code int
 
-// The exit codes. An error that carries none of them is Usage: a bad argument, setting or file.
+// The exit codes. An error without a code exits with Usage, which means a bad argument, setting or
+// file.
 const (
 	OK          Code = 0
 	Failed      Code = 1 // denied, refused or different

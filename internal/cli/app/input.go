@@ -59,7 +59,8 @@ func (a *App) ReadSecret(ctx context.Context, s Secret) (value string, err error
 	return value, err
 }
 
-// secretFile drops line ends but keeps spaces, which a password may have.
+// secretFile reads a secret from its file. It drops line ends but keeps spaces, which a password may
+// contain.
 func (a *App) secretFile(ctx context.Context, s Secret) (string, error) {
 	text, err := a.ReadText(ctx, s.Flag, s.Path, maxSecretFile)
 	if err != nil {
@@ -83,7 +84,7 @@ func (a *App) prompt(ctx context.Context, what string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	// After Ctrl-C the read never returns to turn the echo back on.
+	// After Ctrl-C the read never returns, so it cannot turn the terminal's echo back on itself.
 	defer func() { _ = term.Restore(fd, state) }()
 	if what == "" {
 		what = "the secret"
@@ -100,7 +101,8 @@ func (a *App) prompt(ctx context.Context, what string) (string, error) {
 	return string(typed), nil
 }
 
-// untilDone lets Ctrl-C end a read that cannot be cancelled. The read ends with the process.
+// untilDone returns on Ctrl-C even though the read cannot be cancelled. The abandoned read ends when
+// the process does.
 func untilDone(ctx context.Context, read func() ([]byte, error)) ([]byte, error) {
 	type result struct {
 		text []byte

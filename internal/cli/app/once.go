@@ -8,8 +8,8 @@ import (
 
 var errRepeated = errors.New("is given twice, with different values")
 
-// OnceFlag adds a string flag that refuses a second value. An ordinary flag keeps the last
-// one, and would answer for one of two questions in silence.
+// OnceFlag adds a string flag that refuses a second, different value. An ordinary flag would
+// silently keep the last value, and the user might take the answer to be about the first.
 func OnceFlag(cmd *cobra.Command, value *string, name, usage string) {
 	cmd.Flags().Var(&onceValue{value: value}, name, usage)
 }

@@ -65,7 +65,7 @@ func terminal(stream any) (fd int, ok bool) {
 	return fd, term.IsTerminal(fd)
 }
 
-// Safe makes other people's text fit for one line of a terminal: no secret that this run
+// Safe prepares untrusted text for one line of a terminal. The result has no secret that this run
 // has read, nothing that looks like a JWT, and no control character.
 func (a *App) Safe(text string) string {
 	return safetext.Line(safetext.Redact(text, a.secrets.all()...))

@@ -32,7 +32,7 @@ func ReadPair(cmd *cobra.Command, args []string) (names.Pair, error) {
 	case resource.Changed && scope.Changed && len(args) == 0:
 		return names.Pair{Resource: resource.Value.String(), Scope: scope.Value.String()}, nil
 	case resource.Changed || scope.Changed:
-		return names.Pair{}, UsageError(cmd, "--resource and --scope go together, and in place of the arguments")
+		return names.Pair{}, UsageError(cmd, "give both --resource and --scope, and then no arguments")
 	case len(args) == 1:
 		if pair, ok := ParsePair(args[0]); ok {
 			return pair, nil
@@ -44,7 +44,8 @@ func ReadPair(cmd *cobra.Command, args []string) (names.Pair, error) {
 	return names.Pair{}, UsageError(cmd, "give one pair: RESOURCE#SCOPE, RESOURCE SCOPE, or --resource with --scope")
 }
 
-// ReadPairs is ReadPair, or several arguments that are each RESOURCE#SCOPE.
+// ReadPairs takes the same forms as ReadPair, and also several arguments that are each
+// RESOURCE#SCOPE.
 func ReadPairs(cmd *cobra.Command, args []string) ([]names.Pair, error) {
 	var pairs []names.Pair
 	for _, arg := range args {

@@ -30,7 +30,7 @@ func (a *App) NameRules(byDefault names.Rules) (names.Rules, error) {
 	return 0, fmt.Errorf("%s must be %s or %s", settings.NameRules, umaauthz.NameRulesContract, umaauthz.NameRulesKeycloak)
 }
 
-// GetenvFor is Getenv with this provider as the only engine.
+// GetenvFor returns a Getenv in which the given provider is the only engine.
 func (a *App) GetenvFor(provider string) func(string) string {
 	return func(name string) string {
 		switch name {

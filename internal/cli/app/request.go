@@ -25,12 +25,12 @@ const (
 func RequestFlags(cmd *cobra.Command) {
 	TokenFlags(cmd)
 	OnceFlag(cmd, new(string), flagClaimsFile, "in place of a token, take the claims in this JSON `file` as true; not for the keycloak engine")
-	OnceFlag(cmd, new(string), flagKeyScopes, "the comma-separated `scopes` of the caller's API key, such as 'tasks:read,agent:*'; empty is a key without any")
+	OnceFlag(cmd, new(string), flagKeyScopes, "the comma-separated `scopes` of the caller's API key, such as 'tasks:read,agent:*'; an empty value means a key with no scopes")
 	cmd.Flags().StringArray(flagAttr, nil, "an attribute of the object, as `NAME=TEXT`, such as tenant_id=acme; may be repeated")
 }
 
-// Request is who asks, and all else that bears on a decision but the pair. Every command that
-// asks for a caller builds its request here, so that they agree.
+// Request reads the caller and everything else that affects a decision, except the pair. All
+// commands build their requests here, so that they treat the flags alike.
 func (a *App) Request(cmd *cobra.Command) (req umaauthz.Request, err error) {
 	if req.Attributes, err = ReadAttributes(cmd); err != nil {
 		return req, err
@@ -53,7 +53,7 @@ func ReadAttributes(cmd *cobra.Command) (map[string]any, error) {
 	attributes := make(map[string]any, len(given))
 	for _, text := range given {
 		name, value, found := strings.Cut(text, "=")
-		name = strings.TrimSpace(name) // "tenant_id " would be no tenant at all.
+		name = strings.TrimSpace(name) // With a trailing space, "tenant_id " would not count as the tenant.
 		if !found || name == "" || !utf8.ValidString(text) {
 			return nil, UsageError(cmd, "--attr takes NAME=TEXT in UTF-8, such as tenant_id=acme")
 		}
@@ -65,7 +65,8 @@ func ReadAttributes(cmd *cobra.Command) (map[string]any, error) {
 	return attributes, nil
 }
 
-// readAPIKey gives a key even for an empty value: an unset shell variable must not mean "no limit".
+// readAPIKey returns a key even if the flag's value is empty, because an unset shell variable must
+// not mean "no limit".
 func readAPIKey(cmd *cobra.Command) (key *umaauthz.APIKey, err error) {
 	flag := cmd.Flags().Lookup(flagKeyScopes)
 	if flag.Changed {
@@ -93,7 +94,7 @@ func (a *App) readClaims(cmd *cobra.Command) (map[string]any, error) {
 	if err != nil {
 		return nil, err
 	}
-	if holdsJWT(string(text)) { // As a claim, it would travel to the engine.
+	if holdsJWT(string(text)) { // The token would otherwise be sent to the engine as a claim.
 		return nil, errors.New(source + " holds a token; give that with --token-file")
 	}
 	document, err := jsonfile.Parse(text)

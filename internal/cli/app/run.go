@@ -12,8 +12,9 @@ import (
 	"github.com/spf13/pflag"
 )
 
-// Run builds a root command, gives it the global flags, runs it and returns the exit code.
-// The root's PersistentPreRunE is Run's, and no command below it may have one, which would hide it.
+// Run builds a root command, gives it the global flags, runs it and returns the exit code. Run sets
+// the root's PersistentPreRunE. No subcommand may set its own, because cobra would then skip the
+// root's.
 func Run(ctx context.Context, p Process, build func(*App) *cobra.Command) int {
 	a := newApp(p)
 	root := build(a)
@@ -74,7 +75,7 @@ func UsageError(cmd *cobra.Command, format string, args ...any) error {
 	return Usage.Errorf("%w; see '%s --help'", fmt.Errorf(format, args...), cmd.CommandPath())
 }
 
-// NoArgs is cobra.NoArgs without the echo: a stray argument may be a password.
+// NoArgs is like cobra.NoArgs, but does not repeat the stray argument, which may be a password.
 func NoArgs(cmd *cobra.Command, args []string) error {
 	if len(args) > 0 {
 		return UsageError(cmd, "this command takes flags only, no arguments")
@@ -133,7 +134,8 @@ func unknownCommand(parent *cobra.Command, name string) error {
 	return UsageError(parent, "unknown command%s", ifWord(name))
 }
 
-// ifWord quotes what was typed, after a space, if it can be the name of a command or flag.
+// ifWord returns a space and the quoted text if the text could be the name of a command or flag.
+// Other text may be a secret, and is left out.
 func ifWord(typed string) string {
 	const longestName = 40
 	if len(typed) > longestName || strings.Trim(typed, "abcdefghijklmnopqrstuvwxyz-_") != "" {

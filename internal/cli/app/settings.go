@@ -21,7 +21,8 @@ const (
 	EnvPassword     = "RBAC_PASSWORD"
 )
 
-// The variables of the admin who reads a realm. Those above are of the user being asked about.
+// The variables with the credentials of the admin who reads a realm. The ones above belong to the
+// user who is being checked.
 const (
 	adminPrefix          = "RBAC_ADMIN_"
 	EnvAdminToken        = adminPrefix + "TOKEN"
@@ -39,7 +40,7 @@ func isCredential(name string) bool {
 		strings.HasPrefix(name, EnvToken+"_") || strings.HasPrefix(name, adminPrefix)
 }
 
-// Variables are the names of all that rbacctl reads from the environment.
+// Variables lists every environment variable that rbacctl reads.
 func Variables() []string {
 	names := []string{
 		EnvToken, EnvClientID, EnvClientSecret, EnvPassword,
@@ -55,9 +56,9 @@ func Variables() []string {
 func (a *App) addGlobalFlags(root *cobra.Command) {
 	flags := root.PersistentFlags()
 	flags.Var(&onceValue{value: &a.envFile}, "env-file", "read settings from this .env `file`")
-	flags.BoolVar(&a.verbose, "verbose", false, "log more than warnings")
+	flags.BoolVar(&a.verbose, "verbose", false, "log everything, not only warnings")
 	for _, s := range settings.All {
-		// The library parses every value, so that a flag and its variable take the same ones.
+		// The library parses every value, so a flag accepts the same values as its variable.
 		flags.String(s.Flag, "", s.Help)
 		a.settingFlags[s.Env] = flags.Lookup(s.Flag)
 		if s.Bool {
@@ -74,8 +75,8 @@ func (a *App) Getenv(name string) string {
 	return cmp.Or(a.processEnv[name], a.fileEnv[name])
 }
 
-// Environ is the environment for a child process: all that Getenv knows, less the
-// credentials that were meant for rbacctl itself.
+// Environ returns the environment for a child process. It has every variable that Getenv knows,
+// except the credentials that were meant for rbacctl itself.
 func (a *App) Environ() []string {
 	names := slices.Concat(Variables(), slices.Collect(maps.Keys(a.processEnv)), slices.Collect(maps.Keys(a.fileEnv)))
 	slices.Sort(names)
@@ -108,7 +109,7 @@ func (a *App) loadEnvFile() error {
 	return nil
 }
 
-// reviewEntry speaks up where the file probably does not mean what it says.
+// reviewEntry reports a line of the env file that probably does not do what its author intended.
 func (a *App) reviewEntry(entry envfile.Entry, known []string) error {
 	place := fmt.Sprintf("%s: line %d: %s", a.envFile, entry.Line, entry.Name)
 	switch meant := envfile.NearMiss(entry.Name, known); {

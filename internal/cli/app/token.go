@@ -56,7 +56,8 @@ func (a *App) Token(cmd *cobra.Command) (string, error) {
 }
 
 // ParseToken finds the token in what people paste: a header, a quoted string or Keycloak's whole
-// reply. It leaves judging the token to the library. Errors read on from the name of the source.
+// reply. It does not check the token. Its errors are written to follow the name of the source, as in
+// "--token-file holds no token".
 func ParseToken(text string) (string, error) {
 	text = unquote(text)
 	if strings.HasPrefix(text, "{") {
@@ -114,8 +115,8 @@ func trimPrefixFold(text, prefix string) string {
 	return text
 }
 
-// refuseStrayToken stops a token in the wrong place before it can travel on as a name,
-// into a report or the audit trail.
+// refuseStrayToken refuses a token that was given in the wrong place. It would otherwise be treated
+// as a name, and end up in a report or the audit trail.
 func refuseStrayToken(cmd *cobra.Command, args []string) error {
 	var place string
 	for i, arg := range args {
@@ -134,7 +135,7 @@ func refuseStrayToken(cmd *cobra.Command, args []string) error {
 	return UsageError(cmd, "%s looks like a token, which belongs in a file for --token-file, in %s or after --token", place, EnvToken)
 }
 
-// holdsJWT wants the dots too: a cursor or an id may be base64 JSON as well.
+// holdsJWT also requires the dots of a JWT, because a cursor or an id may be base64 JSON too.
 func holdsJWT(text string) bool {
 	return strings.Count(text, ".") >= 2 && safetext.Redact(text) != text
 }

@@ -70,7 +70,7 @@ func (s *search) print(ctx context.Context, query audit.Query) error {
 	}
 	wanted := s.limit
 	if wanted > 0 {
-		wanted++ // One more shows whether the list is cut.
+		wanted++ // One extra event tells us whether the list was cut short.
 	}
 	found := 0
 	unreadable, err := s.source.each(s.source.newest(ctx, query, wanted), func(e audit.Event) error {
@@ -92,7 +92,7 @@ func (s *search) print(ctx context.Context, query audit.Query) error {
 	case found == 0:
 		s.note("No events match in %s%s.", s.source.name, period(query))
 	case found == wanted:
-		s.note("These are the newest %d of more in %s%s; --limit 0 prints all.", s.limit, s.source.name, period(query))
+		s.note("These are the newest %d events in %s%s. There are more; --limit 0 prints all.", s.limit, s.source.name, period(query))
 	case !s.asJSON && !s.asCSV:
 		s.note("%s in %s%s.", app.Plural(found, "event"), s.source.name, period(query))
 	}

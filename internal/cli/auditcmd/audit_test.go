@@ -72,7 +72,7 @@ func testSample(t *testing.T, c clitest.Command) {
 			t.Errorf("%s: got %q, want %q", args, got, want)
 		}
 	}
-	c.Run(t, "--limit", "3", "--csv").Want(t, app.OK, "newest 3 of more")
+	c.Run(t, "--limit", "3", "--csv").Want(t, app.OK, "newest 3 events", "There are more")
 	c.Run(t, "--limit", "4").Want(t, app.OK, "TIME (UTC)", "4 events").WantNo(t, "newest")
 	c.Run(t, "validate", "--json").Want(t, app.OK, `{"findings":[],"checked":4,"invalid":0,"passed":true}`)
 	c.Run(t, "summary", "--json").Want(t, app.OK, `{"events":4,"allowed":2,"denied":2,"unreadable":0,"first":"2026-01-30T09:00:00Z","last":"2026-02-01T10:00:00Z"`,
@@ -109,7 +109,7 @@ func TestBadDocuments(t *testing.T) {
 		t.Errorf("not JSON: %s", out)
 	}
 	onText("\n").Run(t, "validate").Want(t, app.Failed, "nothing was checked")
-	onText("a,b\n").Run(t).Want(t, app.Usage, "no audit trail")
+	onText("a,b\n").Run(t).Want(t, app.Usage, "not an audit trail")
 }
 
 func TestMongoFaults(t *testing.T) {

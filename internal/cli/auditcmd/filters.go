@@ -71,7 +71,7 @@ func (f *filters) query(a *app.App, cmd *cobra.Command, args []string) (audit.Qu
 	}
 	// Only a warning, since CAIPE's UI writes further reasons.
 	if f.Reason = strings.ToUpper(f.Reason); f.Reason != "" && !slices.Contains(reasons(), f.Reason) {
-		a.Log.Warn("--reason is none of " + strings.Join(reasons(), ", "))
+		a.Log.Warn("--reason is not one of the known reasons: " + strings.Join(reasons(), ", "))
 	}
 	err := f.readPeriod(cmd, time.Now())
 	return f.Query, err
@@ -85,7 +85,8 @@ func reasons() []string {
 	}
 }
 
-// readPair takes no bare word for a resource: it is more likely a misspelt subcommand.
+// readPair refuses an argument without "#", because it is more likely a misspelt subcommand than a
+// resource.
 func (f *filters) readPair(cmd *cobra.Command, args []string) error {
 	if len(args) == 0 {
 		if strings.Contains(f.Resource, "#") {
@@ -95,7 +96,7 @@ func (f *filters) readPair(cmd *cobra.Command, args []string) error {
 	}
 	pair, ok := app.ParsePair(args[0])
 	if !ok || len(args) > 1 || strings.TrimSpace(pair.Resource) == "" || strings.TrimSpace(pair.Scope) == "" {
-		return app.UsageError(cmd, "the one argument is RESOURCE#SCOPE, after summary if you want that; for a whole resource use --resource")
+		return app.UsageError(cmd, "the only argument is RESOURCE#SCOPE, which may follow the word summary; for a whole resource use --resource")
 	}
 	if f.Resource != "" || f.Scope != "" {
 		return app.UsageError(cmd, "give RESOURCE#SCOPE or --resource and --scope, not both")

@@ -35,7 +35,7 @@ func row(a *app.App, cells ...string) string {
 }
 
 func newTable(a *app.App) printer {
-	const page = 1000 // Columns are fitted a page at a time, since that holds the page in memory.
+	const page = 1000 // Column widths are fitted one page at a time, because fitting holds the rows in memory.
 	out := bufio.NewWriter(a.Stdout)
 	columns := newColumns(out)
 	rows := 0

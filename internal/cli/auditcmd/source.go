@@ -20,7 +20,7 @@ import (
 
 const mostWarnings = 10
 
-// errEnough ends source.each early, and is no failure.
+// errEnough stops source.each early. It does not mean that anything failed.
 var errEnough = errors.New("enough events")
 
 // source is the trail that a command reads: a file if path is set, else MongoDB.
@@ -71,7 +71,7 @@ func (s *source) unit() string {
 	return "document"
 }
 
-// documents gives the whole trail, as stored.
+// documents returns the whole trail, as it is stored.
 func (s *source) documents(ctx context.Context) iter.Seq2[trailread.Document, error] {
 	if s.path == "" {
 		return trailread.FromMongo(mongoaudit.Documents(ctx, s.mongo))
@@ -100,7 +100,7 @@ func (s *source) documents(ctx context.Context) iter.Seq2[trailread.Document, er
 	}
 }
 
-// matching gives the events that q picks, in any order.
+// matching returns the events that match q, in any order.
 func (s *source) matching(ctx context.Context, q audit.Query) trailread.Events {
 	if s.path == "" {
 		return mongoaudit.Search(ctx, s.mongo, q, 0)
@@ -108,7 +108,7 @@ func (s *source) matching(ctx context.Context, q audit.Query) trailread.Events {
 	return trailread.Matching(s.documents(ctx), q)
 }
 
-// newest gives at least the newest limit events that q picks, newest first.
+// newest returns the events that match q, newest first. It may stop after limit events.
 func (s *source) newest(ctx context.Context, q audit.Query, limit int) trailread.Events {
 	if s.path == "" {
 		return mongoaudit.Search(ctx, s.mongo, q, limit)
@@ -122,7 +122,8 @@ func (s *source) newest(ctx context.Context, q audit.Query, limit int) trailread
 	}
 }
 
-// each hands events to use. It counts what could not be read, and warns of the first few.
+// each calls use for every event. It counts the entries that could not be read, and warns about the
+// first few.
 func (s *source) each(events trailread.Events, use func(audit.Event) error) (unreadable int, _ error) {
 	for event, err := range events {
 		if _, ok := errors.AsType[*audit.UnreadableError](err); ok {
@@ -141,7 +142,7 @@ func (s *source) each(events trailread.Events, use func(audit.Event) error) (unr
 		}
 	}
 	if s.path != "" && s.read == 0 && unreadable > 0 {
-		return unreadable, fmt.Errorf("%s is no audit trail: no JSON object in its %s", s.name, app.Plural(unreadable, "line"))
+		return unreadable, fmt.Errorf("%s is not an audit trail: there is no JSON object in its %s", s.name, app.Plural(unreadable, "line"))
 	}
 	return unreadable, nil
 }

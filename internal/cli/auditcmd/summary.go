@@ -24,7 +24,7 @@ type summary struct {
 	asJSON  bool
 
 	totals        totals
-	overrides     trailread.Sorter // the allows that no policy gave
+	overrides     trailread.Sorter // the allows that came from a fallback rule or a bootstrap admin
 	overrideCount int
 }
 
@@ -59,7 +59,7 @@ func (s *summary) run(cmd *cobra.Command, args []string) error {
 		return err
 	}
 	if !s.totals.rank(s.top) {
-		s.app.Log.Warn(fmt.Sprintf("over %d different names: counts in the lists may be too low by up to %d; narrow the search for exact ones",
+		s.app.Log.Warn(fmt.Sprintf("over %d different names: counts in the lists may be too low by up to %d; narrow the search to get exact counts",
 			mostKeys, s.totals.Events/mostKeys))
 	}
 	if s.asJSON {
@@ -77,7 +77,8 @@ func (s *summary) add(e audit.Event) error {
 	return s.overrides.Add(e)
 }
 
-// printJSON leaves the totals' object open, to stream the overrides into it.
+// printJSON prints the totals without their closing brace, so that it can stream the overrides into
+// the same object.
 func (s *summary) printJSON() error {
 	head, err := json.Marshal(s.totals)
 	if err != nil {
@@ -106,7 +107,7 @@ func (s *summary) printText(query audit.Query) error {
 	t, out := s.totals, newColumns(s.app.Stdout)
 	_, _ = fmt.Fprintf(out, "%s in %s%s: %d allowed, %d denied\n", app.Plural(t.Events, "event"), s.app.Safe(s.source.name), period(query), t.Allowed, t.Denied)
 	if t.Events > 0 {
-		_, _ = fmt.Fprintf(out, "The first is of %s UTC, the last of %s UTC.\n", clock(t.First), clock(t.Last))
+		_, _ = fmt.Fprintf(out, "The first event is from %s UTC, and the last from %s UTC.\n", clock(t.First), clock(t.Last))
 	}
 	if t.Unreadable > 0 {
 		_, _ = fmt.Fprintf(out, "%s could not be read; 'rbacctl audit validate' names each.\n", app.Plural(t.Unreadable, s.source.unit()))

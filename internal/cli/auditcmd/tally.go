@@ -11,7 +11,7 @@ import (
 // mostKeys bounds a summary's memory, since callers choose the names in denials.
 const mostKeys = 100_000
 
-// totals is a summary but for its list of overrides, which is streamed.
+// totals holds all of a summary except the list of overrides, which is streamed.
 type totals struct {
 	Events      int       `json:"events"`
 	Allowed     int       `json:"allowed"`
@@ -61,8 +61,9 @@ func (t *totals) rank(top int) (exact bool) {
 	return !t.reasons.thinned && !t.denials.thinned && !t.deniedUsers.thinned
 }
 
-// counter counts exactly up to mostKeys keys. Past that it keeps the frequent ones, by the
-// method of Misra and Gries: a count is then too low by at most one in mostKeys of all.
+// counter keeps exact counts for up to mostKeys keys. Beyond that it keeps only the frequent keys,
+// by the method of Misra and Gries. A count is then too low by at most the total divided by
+// mostKeys.
 type counter struct {
 	counts  map[key]int
 	thinned bool

@@ -82,7 +82,7 @@ func (v *validation) report(out io.Writer, place string, problems []string) erro
 	if v.invalid == 1 {
 		before = findingsStart
 	}
-	finding, _ := json.Marshal(map[string]any{"place": place, "problems": problems}) // Text cannot fail.
+	finding, _ := json.Marshal(map[string]any{"place": place, "problems": problems}) // Marshalling strings cannot fail.
 	_, err := fmt.Fprintf(out, "%s%s", before, finding)
 	return err
 }

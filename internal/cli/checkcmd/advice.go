@@ -29,7 +29,7 @@ func afterDenial(provider string, req umaauthz.Request, d umaauthz.Decision) str
 	if req.APIKey != nil && !names.AnyMatches(req.APIKey.Scopes, req.Resource, req.Scope) {
 		return "use a key with a scope that covers the pair (--key-scopes); no policy can widen a key"
 	}
-	// A refusal by the tenant rule has no reason of its own, so only its detail tells.
+	// A denial by the tenant rule has no reason code of its own, so we recognise it by its detail.
 	if d.Source == umaauthz.SourceLocal && (strings.HasPrefix(d.Detail, "the object belongs to") || strings.Contains(d.Detail, "attribute "+umaauthz.AttributeTenant)) {
 		return "give the object's tenant with --attr " + umaauthz.AttributeTenant + "=NAME, as a caller of that tenant; no policy reaches across tenants"
 	}

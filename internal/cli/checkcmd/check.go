@@ -25,7 +25,8 @@ Several pairs are asked together, and each gets its decision and its event.
 The token may have a "Bearer " prefix or quotes, or be Keycloak's whole JSON reply.
 
 Exit codes: 0 allowed, 1 denied, 2 bad usage, setting or file, 3 no answer.
-Of several pairs: 0 if all are allowed, else 1 if any is denied, else 3.`,
+With several pairs, the exit code is 0 if all are allowed. If any pair is denied, it is 1,
+even if others got no answer. Otherwise it is 3.`,
 		Example: `  rbacctl check admin_ui#view                  # the token is in RBAC_TOKEN
   rbacctl check admin_ui#view rag#query rag#ingest
   rbacctl check admin_ui view --token-file token.txt --env-file .env
@@ -83,8 +84,8 @@ func run(a *app.App, cmd *cobra.Command, args []string, opts options) error {
 	return app.Verdict(decisive(decisions))
 }
 
-// decisive is the decision that speaks for all. A denial beats a lack of an answer, because no
-// second try could make every pair allowed.
+// decisive returns the decision that sets the exit code. If any pair is denied, the exit code is 1,
+// even if others got no answer, because trying again could not allow them all.
 func decisive(decisions []umaauthz.Decision) umaauthz.Decision {
 	worst := decisions[0]
 	for _, d := range decisions {

@@ -24,7 +24,7 @@ func toJSONList(pairs []umaauthz.Pair, decisions []umaauthz.Decision) []pairJSON
 	return list
 }
 
-// printListForPeople says who asked, and each next step, only once.
+// printListForPeople prints every decision, and then the caller and each distinct next step once.
 func printListForPeople(a *app.App, pairs []umaauthz.Pair, req umaauthz.Request, decisions []umaauthz.Decision) error {
 	var out strings.Builder
 	var steps []string

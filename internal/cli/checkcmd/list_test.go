@@ -22,7 +22,7 @@ func TestSeveralPairs(t *testing.T) {
 		t.Errorf("want four events and two next steps: %+v", got)
 	}
 	cmd.Run(t, "admin_ui#view", "rag#query", "rag").Want(t, app.Usage, "each of several")
-	cmd.Run(t, "admin_ui#view", "rag#query", "--resource=a", "--scope=b").Want(t, app.Usage, "go together")
+	cmd.Run(t, "admin_ui#view", "rag#query", "--resource=a", "--scope=b").Want(t, app.Usage, "give both --resource and --scope")
 }
 
 func TestSeveralPairsAsJSON(t *testing.T) {

@@ -12,7 +12,7 @@ import (
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
-// decisionJSON is what --json promises, whatever fields a Decision gains.
+// decisionJSON is the output of --json. It stays the same when Decision gains a field.
 type decisionJSON struct {
 	Allowed bool            `json:"allowed"`
 	Reason  umaauthz.Reason `json:"reason"`
@@ -59,7 +59,8 @@ func verdict(a *app.App, d umaauthz.Decision) string {
 	return a.Paint(app.Red, "DENIED")
 }
 
-// who puts the warning first, where no claim can push it out of sight.
+// who describes the caller. Any warning comes first, so that a long claim cannot push it out of
+// sight.
 func who(req umaauthz.Request, d umaauthz.Decision) string {
 	const nobody = "unknown: the token names nobody"
 	if req.Claims != nil {

@@ -31,8 +31,8 @@ func New(a *app.App) *cobra.Command {
 		Short: "Serve a realm's file as a stand-in Keycloak, for development",
 		Long: `Serve a realm's import file or export as a stand-in Keycloak on loopback, until Ctrl-C or SIGTERM.
 
-The file's users and clients can log in, and its policies decide. What the file cannot tell is denied,
-with a warning. There are no browser logins, refresh tokens or admin API.
+The file's users and clients can log in, and its policies decide. A request that the file is not enough
+to decide is denied, with a warning. There are no browser logins, refresh tokens or admin API.
 
 Exit codes: 0 stopped by a signal; 2 bad usage, file or address.`,
 		Example: `  rbacctl dev --realm-file realm.json
@@ -60,7 +60,8 @@ Exit codes: 0 stopped by a signal; 2 bad usage, file or address.`,
 	return cmd
 }
 
-// loopbackAddress takes HOST:PORT, :PORT or PORT. It resolves no name, so none can lead elsewhere.
+// loopbackAddress accepts HOST:PORT, :PORT or PORT. It never looks up a host name, so a name cannot
+// lead to another interface.
 func loopbackAddress(typed string) (string, bool) {
 	host, port, err := net.SplitHostPort(typed)
 	if err != nil {
@@ -96,7 +97,8 @@ func (o *options) load(cmd *cobra.Command, a *app.App) (*filerealm.Realm, error)
 		return nil, err
 	}
 	opts := filerealm.Options{Client: o.client, DefaultPassword: password, Warn: func(text string) { a.Log.Warn(a.Safe(text)) }}
-	// Only the flag chooses: the variable may be left from another realm.
+	// Only the flag selects the realm, because the variable may be left over from work on another
+	// one.
 	if flag := cmd.Flag("realm"); flag != nil && flag.Changed {
 		opts.Realm = flag.Value.String()
 	}
@@ -110,7 +112,7 @@ func (o *options) defaultPassword(ctx context.Context, a *app.App) (string, erro
 	return a.ReadSecret(ctx, app.Secret{Flag: "--default-password-file", Path: o.passwordFile})
 }
 
-// ready is what --json promises.
+// ready is the output of --json.
 type ready struct {
 	StandIn bool              `json:"standIn"`
 	URL     string            `json:"url"`
@@ -144,7 +146,8 @@ func (o *options) announce(a *app.App, realm *filerealm.Realm, server *standin.S
 	return err
 }
 
-// shellWord keeps a name from the file text when it is pasted into a shell.
+// shellWord quotes a name from the realm's file, so that a shell treats it as plain text when it is
+// pasted.
 func shellWord(text string) string {
 	if regexp.MustCompile(`^[\w./:-]+$`).MatchString(text) {
 		return text

@@ -11,7 +11,7 @@ import (
 	"github.com/umaauthz/rbac/internal/keycloak"
 )
 
-// authorization holds the checks that need Keycloak's authorization services. No other file does.
+// authorization holds all the checks that need Keycloak's authorization services.
 type authorization struct {
 	setup *setup
 	realm *realm
@@ -19,8 +19,9 @@ type authorization struct {
 
 	client    clientState // of the audience
 	lowerCase bool        // the audience exists in lower case
-	// madeUp asks for a pair that no realm has, which tries token and audience without running a
-	// policy. anything asks whether the token holds any permission at all.
+	// madeUp is the answer for a pair that no realm has, which tests the token and the audience
+	// without running a policy. anything is the answer to whether the token has any permission at
+	// all.
 	madeUp, anything decision
 }
 
@@ -65,7 +66,8 @@ func (z *authorization) ask(ctx context.Context, permission ...string) decision 
 // audienceServes reports whether Keycloak got as far as the audience's resources.
 func (d decision) audienceServes() bool { return d.decided && d.verdict >= keycloak.Denied }
 
-// audienceRefused implies a good token, which Keycloak looks at first.
+// audienceRefused reports whether Keycloak refused the audience. If so, the token is good, because
+// Keycloak checks the token first.
 func (d decision) audienceRefused() bool {
 	return d.Status == http.StatusBadRequest && d.fields.Code == "invalid_request"
 }
@@ -112,7 +114,7 @@ func (z *authorization) judgeAudience() Finding {
 	case z.client == clientConfidential:
 		return checkAudience.skip("client %.100q exists and is enabled; only a good token can tell whether it has authorization services", id)
 	}
-	return checkAudience.skip("the server tells nothing of client %.100q without a good token", id)
+	return checkAudience.skip("the server reveals nothing about client %.100q without a good token", id)
 }
 
 func (z *authorization) unknownClientFix() string {
@@ -137,7 +139,8 @@ func (z *authorization) judgeAcceptance(ctx context.Context, audience Finding, l
 	if z.opinion().accepted {
 		return checkAccepted.pass("Keycloak accepts the token")
 	}
-	// Keycloak has one answer for every bad token, and a 500 for some, so a known cause comes first.
+	// Keycloak gives the same answer for most bad tokens, and a 500 for some, so we first report any
+	// cause that we already know.
 	for _, cause := range local {
 		if skipped, _ := checkAccepted.after(cause); cause.Status == Fail {
 			return skipped

@@ -8,7 +8,7 @@ import (
 	"github.com/umaauthz/rbac/internal/keycloak"
 )
 
-// A clientState is as much as Keycloak tells of a client to someone without credentials.
+// A clientState is what Keycloak reveals about a client to a caller without credentials.
 type clientState int
 
 const (
@@ -24,7 +24,8 @@ func (c clientState) unusable() bool {
 	return c == clientUnknown || c == clientDisabled || c == clientUnknownOrDisabled
 }
 
-// lookUpClient names the client without a secret, and reads how it is refused.
+// lookUpClient tries to log in as the client without a secret, and learns its state from the
+// refusal.
 func lookUpClient(ctx context.Context, client *keycloak.Client, id string) clientState {
 	login := answerOf(client.PostToken(ctx, "", url.Values{"grant_type": {"client_credentials"}, "client_id": {id}}))
 	switch {
@@ -37,7 +38,8 @@ func lookUpClient(ctx context.Context, client *keycloak.Client, id string) clien
 	case !login.says("Invalid client"):
 		return clientUntold
 	}
-	// The token endpoint has one answer for the rest. The login page has more, if it is in English.
+	// The token endpoint gives the same answer in all remaining cases. The login page tells them
+	// apart, but we can read it only in English.
 	page := answerOf(client.Get(ctx, "/protocol/openid-connect/auth?client_id="+url.QueryEscape(id)))
 	switch {
 	case page.Status != http.StatusBadRequest, page.says("redirect_uri"):

@@ -8,7 +8,8 @@ import (
 // maxSkew is a tenth of the default life of Keycloak's tokens.
 const maxSkew = 30 * time.Second
 
-// judgeClock takes what evidence there is: Keycloak itself sends no Date header, a proxy before it does.
+// judgeClock compares this machine's clock with the token's times and the Date header. Keycloak
+// itself sends no Date header, but a proxy in front of it does.
 func (r *realm) judgeClock(t token, said opinion) Finding {
 	if skipped, ok := checkClock.after(r.found); ok {
 		return skipped
@@ -16,7 +17,7 @@ func (r *realm) judgeClock(t token, said opinion) Finding {
 	const synchronize = "synchronize the clocks of this machine and of Keycloak's (NTP)"
 	now := time.Now()
 	issued, dated := t.claims.Time("iat")
-	dated = dated && said.accepted // Only Keycloak's own tokens tell Keycloak's time.
+	dated = dated && said.accepted // A token shows Keycloak's time only if Keycloak accepts it.
 	if dated && issued.Sub(now) > maxSkew {
 		return checkClock.fail("this machine is at least %s behind Keycloak: the token was issued in the future", span(issued, now)).fix(synchronize)
 	}
@@ -35,7 +36,7 @@ func (r *realm) judgeClock(t token, said opinion) Finding {
 	if dated && now.Sub(issued) <= maxSkew {
 		return checkClock.pass("within %s of the time at which the token was issued", maxSkew)
 	}
-	return checkClock.skip("the server sends no Date header; a good token under %s old would tell its time", maxSkew)
+	return checkClock.skip("the server sends no Date header; a good token that is less than %s old would show the server's time", maxSkew)
 }
 
 func span(later, earlier time.Time) time.Duration { return later.Sub(earlier).Round(time.Second) }

@@ -11,7 +11,7 @@ import (
 // Input is what is examined.
 type Input struct {
 	Getenv    func(name string) string
-	Variables []string // the names of all that are set, to find misspelt ones
+	Variables []string // the names of all variables that are set, to find misspelt ones
 	Token     string   // optional
 	TokenErr  error    // why a token that was given could not be read
 }
@@ -31,8 +31,8 @@ func Run(ctx context.Context, in Input) []Finding {
 	return slices.Concat(s.findings, examineSafety(s), engines, remote, files, mongo)
 }
 
-// An opinion is what the engine that decides says of a token. The checks of the realm and the
-// token need no more of it than this, whichever engine it is.
+// An opinion is what the deciding engine says about a token. It is all that the checks of the realm
+// and the token need to know about that engine.
 type opinion struct {
 	accepted bool
 	holds    holding

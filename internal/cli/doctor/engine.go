@@ -15,7 +15,8 @@ import (
 // madeUpName is a caller, a resource and a scope that no policy knows.
 const madeUpName = "rbacctl_doctor"
 
-// engineURL names the variable with the address of the provider that a variable names, if it has one.
+// engineURL takes a variable that selects a provider, and returns the name of the variable with that
+// provider's address, if it has one.
 func (s *setup) engineURL(variable string) string {
 	return map[string]string{"opa": settings.OPAEndpoint, "openfga": settings.OpenFGAURL}[s.env.Word(variable)]
 }
@@ -49,7 +50,7 @@ func judgeEngine(ctx context.Context, s *setup, c check, variable string, backen
 	defer cancel()
 	var answer umaauthz.Answer
 	err := prober.Probe(ctx)
-	if !errors.Is(err, httpx.ErrOutage) { // A probe finds the server. Only a question finds the policy, or the store.
+	if !errors.Is(err, httpx.ErrOutage) { // A probe only reaches the server. It takes a real question to reach the policy or the store.
 		answer, err = backend.Decide(ctx, umaauthz.Query{
 			Claims: map[string]any{"sub": madeUpName}, Subject: madeUpName, Resource: madeUpName + ":" + madeUpName, Scope: madeUpName,
 		})
@@ -67,7 +68,8 @@ func judgeEngine(ctx context.Context, s *setup, c check, variable string, backen
 	}
 }
 
-// examineIssuer is examineKeycloak where another engine decides, and Keycloak only issues the tokens.
+// examineIssuer replaces examineKeycloak when another engine decides and Keycloak only issues the
+// tokens.
 func examineIssuer(ctx context.Context, s *setup, r *realm, t token) []Finding {
 	clock := r.judgeClock(t, opinion{})
 	issuer := t.judgeIssuer(s, r)
@@ -77,10 +79,11 @@ func examineIssuer(ctx context.Context, s *setup, r *realm, t token) []Finding {
 	return []Finding{r.url, r.found, r.issuer, r.keys, clock, t.kind, issuer, expiry, signature, accepted, t.judgeEngineRoles(s, issuer, signature)}
 }
 
-// judgeTrust lets the library itself say whether it would pass the token's claims on, audience and all.
+// judgeTrust asks the library whether it would pass the token's claims to the engine. That includes
+// its check of the audience.
 func (t token) judgeTrust(ctx context.Context, s *setup, signature Finding) Finding {
 	if t.kind.Status == Warn {
-		return checkAccepted.fail("only Keycloak itself takes a token that is bound to its sender").fix("turn off certificate-bound tokens on its client")
+		return checkAccepted.fail("only Keycloak itself accepts a token that is bound to its sender").fix("turn off certificate-bound tokens on its client")
 	}
 	if skipped, ok := checkAccepted.after(signature); ok {
 		return skipped

@@ -52,7 +52,8 @@ func judgeStateDir(s *setup, needsKeys bool) Finding {
 	if s.StateDir == "" {
 		return checkState.skip("%s is not set", settings.StateDir)
 	}
-	// Nothing is created: a folder of this user's could lock the service's user out.
+	// We do not create the folder, because the service may run as another user, who could then not
+	// write to it.
 	keys := filepath.Join(s.StateDir, "keys")
 	nearest := nearestExisting(keys)
 	if err := tryWriting(nearest); err != nil {
@@ -100,11 +101,12 @@ func tryWriting(folder string) error {
 	if err != nil {
 		return bare(err)
 	}
-	_, err = file.WriteString("\n") // A full disk still takes an empty file.
+	_, err = file.WriteString("\n") // An empty file can be created even on a full disk.
 	return bare(cmp.Or(err, file.Close(), os.Remove(file.Name())))
 }
 
-// bare drops the path, which for a trial file would only puzzle.
+// bare removes the path from an error, because the name of a temporary file would only confuse the
+// reader.
 func bare(err error) error {
 	if failure, ok := errors.AsType[*fs.PathError](err); ok {
 		return failure.Err

@@ -66,7 +66,8 @@ func (c check) fail(format string, args ...any) problem {
 	return problem(c.finding(Fail, format, args...))
 }
 
-// A problem becomes a Finding only by getting its fix.
+// A problem is a failure or a warning. Only its fix method turns it into a Finding, so that none is
+// reported without a fix.
 type problem Finding
 
 func (p problem) fix(format string, args ...any) Finding {
@@ -83,7 +84,8 @@ func (c check) failWith(err error, otherwise string) Finding {
 	return c.fail("%s", text).fix("%s", otherwise)
 }
 
-// after skips the check if one that it stands on has failed or was skipped, and passes the root cause on.
+// after skips the check if one that it depends on has failed or was skipped. The finding names the
+// original cause.
 func (c check) after(needed ...Finding) (Finding, bool) {
 	for _, f := range needed {
 		switch f.Status {

@@ -35,7 +35,7 @@ func judgeConnection(err error) Finding {
 	if strings.Contains(cause, "auth error") {
 		return checkMongo.fail("MongoDB refused the login: %s", cause).fix("check the user, the password and authSource in %s", settings.MongoURI)
 	}
-	// The driver describes its whole topology, of which the last error is what matters.
+	// The driver's error describes its whole topology. Only the last error in it is useful.
 	if _, last, found := strings.Cut(cause, "Last error: "); found {
 		cause, _, _ = strings.Cut(last, " }")
 	} else if strings.Contains(cause, "server selection") {
@@ -72,7 +72,7 @@ func judgeIndexes(health mongoaudit.Health, insert Finding) Finding {
 		return checkMongoIndexes.skip("%s does not exist yet; the first event creates it", health.Namespace)
 	case len(health.MissingIndexes) > 0:
 		return checkMongoIndexes.warn("searches are slow without {%s}", strings.Join(health.MissingIndexes, "}, {")).
-			fix("give the account the createIndex action, and the next start's first event makes them; or have an administrator make them")
+			fix("give the account the createIndex action, so that the first event after a restart creates them; or have an administrator create them")
 	}
 	return checkMongoIndexes.pass("all are there")
 }

@@ -20,7 +20,8 @@ import (
 	"github.com/umaauthz/rbac/internal/keycloak/trust"
 )
 
-// A realm is what anyone may learn of an issuer of tokens. None of it needs authorization services.
+// A realm holds what the issuer of tokens tells anyone who asks. Reading it needs no authorization
+// services.
 type realm struct {
 	url, found, issuer, keys Finding
 
@@ -29,7 +30,7 @@ type realm struct {
 	discovery answer
 }
 
-// An answer is the end of one request.
+// An answer is the reply to one request, or its error.
 type answer struct {
 	keycloak.Reply
 	err      error
@@ -43,7 +44,7 @@ type answer struct {
 
 func answerOf(reply keycloak.Reply, err error) answer {
 	a := answer{Reply: reply, err: err, received: time.Now()}
-	_ = json.Unmarshal(reply.Body, &a.fields) // A proxy's page leaves them empty.
+	_ = json.Unmarshal(reply.Body, &a.fields) // If a proxy sent an HTML page, the fields stay empty.
 	return a
 }
 
@@ -68,7 +69,8 @@ func visitRealm(ctx context.Context, s *setup) *realm {
 		together(
 			func() { r.discovery = answerOf(s.client.Get(ctx, keycloak.DiscoveryPath)) },
 			func() { keys = answerOf(s.client.Get(ctx, keycloak.KeysPath)) },
-			// A disabled realm still publishes its documents. Only its token endpoint tells.
+			// A disabled realm still publishes its documents. Only its token endpoint shows that it
+			// is disabled.
 			func() {
 				login = answerOf(s.client.PostToken(ctx, "", url.Values{"grant_type": {"client_credentials"}}))
 			},
@@ -91,7 +93,7 @@ func judgeURL(ctx context.Context, s *setup, discovery, login answer) Finding {
 		found := failRequest(checkURL, login)
 		found.Detail = "at the token endpoint: " + found.Detail
 		return found
-	case discovery.Status == http.StatusNotFound, discovery.Status == http.StatusMethodNotAllowed: // 405 is from the console's address
+	case discovery.Status == http.StatusNotFound, discovery.Status == http.StatusMethodNotAllowed: // the admin console's address answers 405
 		for _, other := range otherBases(s.KeycloakURL) {
 			there := discoverAt(ctx, s, other, s.Realm)
 			if there.isDiscovery() || there.lacksRealm() {
@@ -210,9 +212,9 @@ func (r *realm) judgeKeys(s *setup, a answer) Finding {
 
 func lackingKey(path string, published []jose.JSONWebKey) (id string, lacks bool) {
 	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
-		return "", false // A pipe gave its text to the settings check.
+		return "", false // A pipe cannot be read again after the settings check.
 	}
-	text, _ := textfile.Read(path, trust.MaxKeysBytes) // That check has passed the file.
+	text, _ := textfile.Read(path, trust.MaxKeysBytes) // The settings check has already read this file without error.
 	saved, _ := trust.ParseKeys(text)
 	for _, key := range published {
 		if !slices.ContainsFunc(saved, func(k jose.JSONWebKey) bool { return k.KeyID == key.KeyID }) {

@@ -32,7 +32,8 @@ func (t token) judgeRoles(issuer, signature Finding, said opinion) Finding {
 	return checkRoles.fail("%s, so role policies and fallback rules see no realm role", cause).fix("%s", fix)
 }
 
-// whyNoRoles is certain where the fault is the realm's, and cannot be a user without roles.
+// whyNoRoles explains why a token has no realm roles. certain is true if the realm's set-up must be
+// at fault, and false if the user may simply have no role.
 func whyNoRoles(said claims.Set) (cause, fix string, certain bool) {
 	_, single := said.Lookup("realm_access", "roles").(string)
 	switch {
@@ -40,7 +41,7 @@ func whyNoRoles(said claims.Set) (cause, fix string, certain bool) {
 		return "this is a lightweight token, without realm_access.roles",
 			`turn on "Add to lightweight access token" in the realm roles mapper, or turn off lightweight tokens on the client, or turn on "Fetch roles" in every role policy`, true
 	case single:
-		return "realm_access.roles is a text, not a list", `turn on "Multivalued" in the realm roles mapper`, true
+		return "realm_access.roles is a string, not a list", `turn on "Multivalued" in the realm roles mapper`, true
 	case len(texts(said["roles"])) > 0:
 		return `the token has its roles in a flat "roles" claim, and none in realm_access.roles`, addMapper + "; the flat claim may stay", true
 	}

@@ -17,7 +17,8 @@ import (
 	"github.com/umaauthz/rbac/umaauthz/audit/mongoaudit"
 )
 
-// A setup is the settings as the library reads them, and what could be built from the good ones.
+// A setup holds the settings as the library reads them, and the clients that could be built from the
+// valid ones.
 type setup struct {
 	umaauthz.Config
 	env      *settings.Reader
@@ -147,12 +148,12 @@ func examineSafety(s *setup) []Finding {
 	cfg := s.Config
 	var found []Finding
 	if address, err := httpx.ParseURL(cfg.KeycloakURL); err == nil && address.Scheme == "http" && !isLoopback(address.Hostname()) {
-		found = append(found, checkSafety.warn("%s is plain http to %s: whoever is on the way can read tokens and forge an allow", settings.KeycloakURL, address.Hostname()).
+		found = append(found, checkSafety.warn("%s is plain http to %s: anyone on the network path can read tokens and forge an allow", settings.KeycloakURL, address.Hostname()).
 			fix("use https://, unless a service mesh encrypts the connection"))
 	}
 	for _, name := range []string{s.engineURL(settings.Provider), s.engineURL(settings.ShadowProvider)} {
 		if address, err := httpx.ParseURL(s.env.Text(name)); err == nil && address.Scheme == "http" && !isLoopback(address.Hostname()) {
-			found = append(found, checkSafety.warn("%s is plain http to %s: whoever is on the way can read who asks and forge an allow", name, address.Hostname()).
+			found = append(found, checkSafety.warn("%s is plain http to %s: anyone on the network path can read who asks and forge an allow", name, address.Hostname()).
 				fix("use https://, unless a service mesh encrypts the connection"))
 		}
 	}

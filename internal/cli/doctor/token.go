@@ -19,7 +19,8 @@ const (
 	fewerClaims = "put fewer roles and groups in the token: narrow its client's scope, or remove mappers"
 )
 
-// A token has claims only if it is an access token that the library would send.
+// A token is the token under examination. Its claims are set only if it is an access token that the
+// library would send.
 type token struct {
 	raw    string
 	claims claims.Set
@@ -51,7 +52,7 @@ func readToken(in Input) token {
 	case kind == "DPoP":
 		return refused(checkType.fail("the token is bound to its sender by DPoP, so nobody else can present it").fix("get the token without a DPoP proof"))
 	case kind != "Bearer", said["exp"] == nil:
-		return refused(checkType.fail("this is no access token of Keycloak's, which has an exp and the typ Bearer").fix(sendAccessToken))
+		return refused(checkType.fail("this is not a Keycloak access token, which has an exp claim and the typ Bearer").fix(sendAccessToken))
 	}
 	t := token{raw: in.Token, claims: said}
 	t.kind = checkType.pass("an access token of %.100q, from client %.100q", cmp.Or(said.Email(), said.String("sub"), "an unnamed user"), said.String("azp"))
@@ -70,14 +71,16 @@ func (t token) judgeIssuer(s *setup, r *realm) Finding {
 	if theirs != "" && theirs == ours {
 		return checkTokenIssuer.pass("%.200s", theirs)
 	}
-	// Without the realm's word, or with the same mismatch reported already, there is nothing to add.
+	// Skip the check if the realm published no issuer, or if the same mismatch has been reported
+	// already.
 	if skipped, ok := checkTokenIssuer.after(r.issuer); ok && (r.published == "" || theirs == s.Issuer) {
 		return skipped
 	}
 	return checkTokenIssuer.fail("the token comes from %.200q, and Keycloak expects %.200q", theirs, ours).fix("%s", issuerFix(theirs, ours))
 }
 
-// issuerFix says how to make Keycloak, which now expects ours, accept tokens of theirs.
+// issuerFix says how to make Keycloak accept tokens from the issuer theirs, when it now expects the
+// issuer ours.
 func issuerFix(theirs, ours string) string {
 	theirBase, theirRealm, isKeycloak := strings.Cut(theirs, "/realms/")
 	ourBase, ourRealm, _ := strings.Cut(ours, "/realms/")

@@ -95,7 +95,7 @@ func forPeople(a *app.App, findings []doctor.Finding, noToken bool) string {
 	}
 	fmt.Fprintf(&out, "\n%d failed, %d warned, %d passed, %d skipped\n", count[doctor.Fail], count[doctor.Warn], count[doctor.Pass], count[doctor.Skip])
 	if noToken {
-		out.WriteString("A user's token (--token-file or " + app.EnvToken + ") lets more be checked; 'rbacctl token' gets one.\n")
+		out.WriteString("A user's token (--token-file or " + app.EnvToken + ") allows more checks; 'rbacctl token' gets one.\n")
 	}
 	return out.String()
 }

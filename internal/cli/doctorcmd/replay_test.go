@@ -95,7 +95,7 @@ func situations(kc *umaauthztest.Server) []situation {
 			token: fixed("a.b.c"), want: "token.type: not a JWT",
 		},
 		{cases: "payload_not_json payload_json_null", token: part(1, "null"), want: "token.type: not a JWT"},
-		{cases: "empty_json_token", token: fixed("e30.e30.e30"), want: "token.type: no access token"},
+		{cases: "empty_json_token", token: fixed("e30.e30.e30"), want: "token.type: not a Keycloak access token"},
 		{cases: "token_with_space token_non_ascii token_with_control_byte bearer_doubled", token: fixed("Bearer Bearer x"), want: "token.type: a space"},
 		{cases: "changed_signature truncated_token signature_removed", token: part(2, "x"), want: "token.signature: signature is wrong"},
 		{cases: "unsigned_token unsigned_token_with_kid unknown_alg header_without_alg header_json_null", token: part(0, `{"alg":"none"}`), want: "token.signature: public-key"},

@@ -20,7 +20,7 @@ const MaxSize = 4 << 20
 type Entry struct {
 	Name, Value string
 	Line        int
-	// Literal is set for a single-quoted value, whose author expects no expansion either.
+	// Literal is true for a value in single quotes, which its author does not expect to be expanded.
 	Literal bool
 }
 
@@ -133,7 +133,7 @@ func isBlank(line string) bool {
 	return line == "" || line[0] == '#'
 }
 
-// isSpace includes what pasting and joining files leave behind unseen.
+// isSpace also accepts the invisible characters that pasting text or joining files can leave behind.
 func isSpace(r rune) bool { return unicode.IsSpace(r) || r == '\ufeff' || r == '\u200b' }
 
 func notInName(r rune) bool {

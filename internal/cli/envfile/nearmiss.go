@@ -5,8 +5,8 @@ import (
 	"strings"
 )
 
-// NearMiss returns the known name that name is probably a slip for, or "".
-// A .env is often shared with other programs, so a name that is merely unknown is no slip.
+// NearMiss returns the known name of which name is probably a misspelling, or "". A name that is
+// merely unknown does not count, because a .env is often shared with other programs.
 func NearMiss(name string, known []string) string {
 	if slices.Contains(known, name) {
 		return ""

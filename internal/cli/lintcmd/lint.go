@@ -26,7 +26,8 @@ func New(a *app.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "lint",
 		Short: "Find the mistakes in a realm, each with its fix",
-		Long: `Find what makes a realm decide otherwise than it reads, and check the fallback rules against it.
+		Long: `Find the settings that make a realm decide differently from how it appears to, and check
+the fallback rules against the realm.
 
 Exit codes: 0 no error, though maybe warnings; 1 an error; 2 bad usage, setting or file.`,
 		Example: `  rbacctl realm lint --realm-file realm.json
@@ -68,7 +69,8 @@ func run(a *app.App, source *realmsource.Source, asJSON bool) error {
 	return err
 }
 
-// readFallback fails on a broken file, where a service would only warn: nothing could be checked.
+// readFallback reads the fallback rules. A service only warns about a broken file, but here it is an
+// error, because the rules could not be checked.
 func readFallback(a *app.App) (rules fallback.Rules, found bool, err error) {
 	set := a.Getenv(settings.FallbackPath)
 	path := cmp.Or(set, fallback.DefaultPath)

@@ -12,7 +12,7 @@ import (
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
-// A comparison holds one engine to the answers of another, whatever the matrix expects.
+// A comparison checks that two engines give the same answers. It ignores what the matrix expects.
 type comparison struct{ inUse, other *engine }
 
 func openComparison(a *app.App, params matrix.Params, against string) (*comparison, error) {
@@ -32,7 +32,8 @@ func openComparison(a *app.App, params matrix.Params, against string) (*comparis
 	return &comparison{inUse, other}, nil
 }
 
-// openBare leaves out all that would answer in the engine's place, and so hide a difference.
+// openBare opens an engine without bootstrap admins, fallback rules or a required tenant. These
+// would answer in the engine's place, and could hide a difference.
 func openBare(a *app.App, provider string, params matrix.Params) (*engine, error) {
 	cfg, err := umaauthz.ConfigFromLookup(a.GetenvFor(provider))
 	if err != nil {
@@ -52,7 +53,7 @@ func (c *comparison) close(ctx context.Context) {
 
 func (c *comparison) question(row *matrix.Row, e matrix.Expectation) (question, string) {
 	if _, reason, _ := e.Decision(); beforePolicy(reason) {
-		return question{}, reason + " is expected, in which no policy has a say"
+		return question{}, reason + " is expected, which no policy decides"
 	}
 	return c.inUse.pairOf(row, e.Persona)
 }
@@ -65,7 +66,7 @@ func (*comparison) expected(matrix.Expectation) string { return "" }
 
 func (c *comparison) ask(ctx context.Context, token string, q question) answer {
 	first, second := c.inUse.ask(ctx, token, q), c.other.ask(ctx, token, q)
-	// An expired token is refused by both, which says nothing of their policies.
+	// Both engines refuse an expired token, which shows nothing about their policies.
 	both := answer{baseline: first.got, got: second.got, silent: first.silent || second.silent || (beforePolicy(first.got) && beforePolicy(second.got))}
 	var details []string
 	tell := func(e *engine, said answer) {

@@ -29,7 +29,8 @@ func openEngine(a *app.App, params matrix.Params, audit bool) (*engine, error) {
 func newEngine(a *app.App, provider string, cfg umaauthz.Config, params matrix.Params, audit bool) (*engine, error) {
 	cfg.DisableCache = true // No question is asked twice.
 	if !audit {
-		// Thousands of rehearsed denials would bury the real ones, under real people's names.
+		// Thousands of test denials, under the names of real people, would bury the real denials in
+		// the trail.
 		cfg.MongoURI, cfg.AuditFile, cfg.AuditStdout = "", "", false
 	}
 	authorizer, err := umaauthz.New(cfg)
@@ -45,7 +46,7 @@ func (t *engine) close(ctx context.Context) { t.app.Close(ctx, t.authorizer) }
 
 func (t *engine) question(row *matrix.Row, e matrix.Expectation) (question, string) {
 	if _, _, ok := e.Decision(); !ok {
-		return question{}, fmt.Sprintf("status %d says nothing of the permission; add a reason", e.Status)
+		return question{}, fmt.Sprintf("status %d does not show whether the permission is granted; add a reason", e.Status)
 	}
 	return t.pairOf(row, e.Persona)
 }
@@ -73,7 +74,8 @@ func (t *engine) ask(ctx context.Context, token string, q question) answer {
 	}
 }
 
-// meets never lets an allow by fallback pass for the engine's own.
+// meets reports whether the answer is the expected one. An allow from a fallback rule never counts
+// as an allow from the engine.
 func (*engine) meets(e matrix.Expectation, got answer) bool {
 	_, reason, _ := e.Decision()
 	if reason == "" {

@@ -32,8 +32,8 @@ func newLint(a *app.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "lint FILE",
 		Short: "Find mistakes in a matrix, without a server",
-		Long: `Report schema breaks and duplicate ids by line, and with --realm-file the pairs that
-the realm lacks. Pending rows count too. Names are judged by --name-rules.
+		Long: `Report schema violations and duplicate ids, each with its line. With --realm-file, also report
+the pairs that the realm lacks. Pending rows are checked too. Names must follow --name-rules.
 
 Exit codes: 0 no errors, 1 errors, 2 bad usage, or a file that cannot be read at all.`,
 		Example: `  rbacctl matrix lint rbac-matrix.yaml --realm-file realm.json`,

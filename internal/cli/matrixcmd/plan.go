@@ -19,7 +19,7 @@ type target interface {
 	name() string
 	// question says what to ask for one cell, or why it cannot be asked.
 	question(row *matrix.Row, e matrix.Expectation) (q question, skip string)
-	// expected spells what the cell wants, in the terms of an answer.
+	// expected describes what the cell expects, in the same words as an answer.
 	expected(e matrix.Expectation) string
 	ask(ctx context.Context, token string, q question) answer
 	meets(e matrix.Expectation, got answer) bool
@@ -31,7 +31,7 @@ type question struct {
 	persona         string
 	resource, scope string // for an engine
 	method, path    string // for a service
-	changesBy       string // the row's id, if the request changes something: it is never shared
+	changesBy       string // the row's id if the request changes something, so that no other row shares it
 }
 
 type answer struct {
@@ -64,7 +64,7 @@ type plan struct {
 	target    target
 	cells     []cell
 	exchanges []*exchange
-	silences  atomic.Int64 // unexpected ones, since the last verdict
+	silences  atomic.Int64 // how many questions in a row unexpectedly got no answer
 }
 
 func newPlan(t target, m *matrix.Matrix, opts *runOptions) *plan {
@@ -89,7 +89,8 @@ func newPlan(t target, m *matrix.Matrix, opts *runOptions) *plan {
 	return p
 }
 
-// leftOut says why no target checks a cell. The note is empty for one that is checked.
+// leftOut says why a cell is not checked against any target. The note is empty if the cell is
+// checked.
 func (o *runOptions) leftOut(row *matrix.Row, e matrix.Expectation) (_ outcome, note string) {
 	switch {
 	case row.Pending && !o.includePending:
@@ -119,7 +120,7 @@ func (p *plan) place(c *cell, known map[question]*exchange) {
 	c.exchange.wantsSilence = c.exchange.wantsSilence || onlyInOutage(reason)
 }
 
-// personasAsked leaves out those whose every cell is skipped: they need no credentials.
+// personasAsked lists the personas that have a cell to check. The others need no credentials.
 func personasAsked(m *matrix.Matrix, plans []*plan) []string {
 	asked := map[string]bool{}
 	for _, p := range plans {
@@ -151,12 +152,13 @@ func (p *plan) ask(ctx context.Context, a *app.App, who *personas.Set, concurren
 	each(ctx, changes, 1, do)
 }
 
-// maxSilences keeps a target that hangs from costing a time-out for each of thousands of questions.
+// maxSilences is how many questions in a row may go unanswered before the run stops asking.
+// Otherwise a target that hangs would cost one time-out for each of thousands of questions.
 const maxSilences = 16
 
 func (p *plan) askOne(ctx context.Context, who *personas.Set, x *exchange) {
 	if p.silences.Load() >= maxSilences {
-		x.err = errors.New("not asked, after so many requests in a row without an answer")
+		x.err = errors.New("not asked, because too many requests in a row got no answer")
 		return
 	}
 	token, err := who.Token(ctx, x.persona)

@@ -10,10 +10,10 @@ import (
 	"github.com/umaauthz/rbac/internal/cli/app"
 )
 
-// maxListed is how many row ids stand beside a cause. --json has them all.
+// maxListed is how many row ids are printed for one cause. --json lists them all.
 const maxListed = 5
 
-// A group is the results that one cause kept from being judged.
+// A group holds the results that could not be judged for the same reason.
 type group struct {
 	outcome outcome
 	cause   string

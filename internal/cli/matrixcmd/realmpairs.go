@@ -11,7 +11,8 @@ import (
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
-// readRealmPairs takes the client of that id, else the only resource server, else the usual one.
+// readRealmPairs lists the pairs of a resource server in a realm's file. It takes the given client
+// if there is one, or else the realm's only resource server, or else the client named by usual.
 func readRealmPairs(path, client, usual string) (matrix.Pairs, error) {
 	file, err := export.Read(path, "")
 	if err != nil {

@@ -21,7 +21,7 @@ const (
 	pending  outcome = "pending"
 )
 
-// counts are of cells: one persona on one row.
+// counts holds numbers of cells. A cell is one persona on one row.
 type counts struct {
 	Passed   int `json:"passed"`
 	Failed   int `json:"failed"`
@@ -140,8 +140,9 @@ func (q question) String() string {
 	return q.resource + "#" + q.scope
 }
 
-// verdict puts "no answer" first: the run is incomplete, whatever else it found. Only the
-// question whether two engines differ is settled by one difference.
+// verdict returns the exit code. A missing answer takes precedence over a failure, because the run
+// is incomplete. The exception is a comparison, where one difference already shows that the engines
+// differ.
 func (r *report) verdict() error {
 	if r.Against != "" && r.Failed > 0 {
 		return app.Failed
@@ -191,7 +192,7 @@ func (r *report) suites() []junit.Suite {
 				})
 			}
 		}
-		if s.checkedNothing() { // A report of nothing but skips shows green.
+		if s.checkedNothing() { // A CI system would show a report with only skipped cases as a success.
 			suite.Cases = append(suite.Cases, junit.Case{Class: suite.Name, Name: "something was checked", Outcome: junit.Failed, Message: "nothing was checked"})
 		}
 		suites[i] = suite

@@ -66,7 +66,7 @@ Exit codes: 0 passed, 1 failed or nothing checked, 2 bad usage, setting or file,
 	app.JSONFlag(cmd, &opts.json)
 	app.OnceFlag(cmd, &opts.junit, "junit", "write a JUnit report to this `file`")
 	app.OnceFlag(cmd, &opts.baseURL, "base-url", "also call each route of the service at this `URL`")
-	app.OnceFlag(cmd, &opts.against, "against", "list where this `provider` decides otherwise than the one in use")
+	app.OnceFlag(cmd, &opts.against, "against", "list where this `provider` decides differently from the one in use")
 	flags := cmd.Flags()
 	flags.BoolVar(&opts.serviceOnly, "service-only", false, "with --base-url, do not check the pairs against the engine")
 	flags.StringSliceVar(&opts.methods, "methods", nil, "`methods` to send beside GET and HEAD, or all; the service will really carry them out")
@@ -74,7 +74,7 @@ Exit codes: 0 passed, 1 failed or nothing checked, 2 bad usage, setting or file,
 	flags.StringSliceVar(&opts.only, "only", nil, "check only these `personas`, and count the others as skipped")
 	flags.BoolVar(&opts.includePending, "include-pending", false, "check the rows whose migration_status is pending too")
 	flags.IntVar(&opts.concurrency, "concurrency", 8, "how many `requests` to have under way at once")
-	flags.BoolVar(&opts.audit, "audit", false, "write these checks to the audit trail, which otherwise sees none of them")
+	flags.BoolVar(&opts.audit, "audit", false, "write these checks to the audit trail; by default they are not recorded")
 	return cmd
 }
 
@@ -87,7 +87,7 @@ func (o *runOptions) validate(cmd *cobra.Command) error {
 	case changed("against") && strings.TrimSpace(o.against) == "":
 		return app.UsageError(cmd, "--against is empty; name a provider: keycloak, opa, openfga, roles or realm")
 	case changed("against") && (o.baseURL != "" || o.audit):
-		return app.UsageError(cmd, "--against compares two engines alone, so it goes with neither --base-url nor --audit")
+		return app.UsageError(cmd, "--against only compares two engines, so it cannot be used with --base-url or --audit")
 	case o.baseURL == "" && (o.serviceOnly || changed("methods")):
 		return app.UsageError(cmd, "--service-only and --methods need --base-url")
 	}
@@ -128,8 +128,9 @@ func run(ctx context.Context, a *app.App, path string, opts *runOptions) error {
 }
 
 func load(path string, opts *runOptions) (*matrix.Matrix, error) {
-	// A young process collects garbage each time its small heap doubles, and the tree that the
-	// parser builds is all live. Pages that are never touched put that off, and cost no memory.
+	// A new process collects garbage each time its small heap doubles, although the parser's tree
+	// leaves nothing to collect. This allocation delays the collections. Its pages are never
+	// touched, so it uses no real memory.
 	ballast := make([]byte, 32<<20)
 	m, err := matrix.Load(path)
 	runtime.KeepAlive(ballast)
@@ -147,7 +148,8 @@ func load(path string, opts *runOptions) (*matrix.Matrix, error) {
 	return m, nil
 }
 
-// openTargets returns what it has opened, on an error too.
+// openTargets returns the targets that it has opened even with an error, so that the caller can
+// close them.
 func openTargets(a *app.App, opts *runOptions) (targets []target, err error) {
 	params, err := parseParams(opts.params)
 	if err != nil {
@@ -162,7 +164,7 @@ func openTargets(a *app.App, opts *runOptions) (targets []target, err error) {
 		}
 		targets = append(targets, c)
 	case opts.baseURL != "" && a.Getenv(settings.KeycloakURL) == "" && a.Provider() == app.Keycloak:
-		a.Log.Warn(settings.KeycloakURL + " is not set, so only the service is checked; --service-only says that this is meant")
+		a.Log.Warn(settings.KeycloakURL + " is not set, so only the service is checked; give --service-only if that is what you want")
 	default:
 		e, err := openEngine(a, params, opts.audit)
 		if err != nil {

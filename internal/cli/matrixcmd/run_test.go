@@ -74,7 +74,7 @@ func TestCountsAndSharedRequests(t *testing.T) {
 		row("d", "GET /d/[id]", "agent:{id}#view", "ann: "+allow),
 		row("e", "GET /e", "rag#query", "ann: "+deny+", bob: "+deny, "migration_status: pending"))
 	cmd.Run(t, "run", path).Want(t, app.OK, "4 passed, 0 failed, 4 skipped, 2 pending (2 requests)",
-		"skip_reason: later", "status 404 says nothing", "needs --param id=VALUE", "no expectation", "2 checks in 1 row: e")
+		"skip_reason: later", "status 404 does not show whether", "needs --param id=VALUE", "no expectation", "2 checks in 1 row: e")
 	if got := len(server.Requests()); got != 2 {
 		t.Errorf("Keycloak got %d requests, want 2", got)
 	}

@@ -58,12 +58,12 @@ func (s *service) question(row *matrix.Row, e matrix.Expectation) (question, str
 	path, missing := s.params.Path(row)
 	switch {
 	case row.Method == matrix.MethodRPC:
-		return question{}, "an rpc row is no HTTP route"
+		return question{}, "an rpc row is not an HTTP route"
 	case !reads && !slices.Contains(s.methods, row.Method) && !slices.Contains(s.methods, "ALL"):
 		return question{}, row.Method + " is sent only with --methods " + row.Method
 	case missing != "":
 		return question{}, needsParam(missing)
-	case !strings.HasPrefix(path, "/"): // Anything else could extend the host's name, and take the token elsewhere.
+	case !strings.HasPrefix(path, "/"): // Without the slash, the path could extend the host name and send the token to another server.
 		return question{}, `the path does not start with "/"`
 	}
 	if _, err := url.Parse(s.base + path); err != nil {
@@ -94,7 +94,8 @@ func (s *service) ask(ctx context.Context, token string, q question) answer {
 		return answer{silent: true, detail: httpx.Explain(err, "the service", "--base-url").Error()}
 	}
 	defer reply.Body.Close()
-	// Reading a short body keeps the connection. One of unknown length may be a stream without end.
+	// Reading a short body lets the connection be reused. A body of unknown length is not read,
+	// because it may be an endless stream.
 	if 0 < reply.ContentLength && reply.ContentLength <= maxDrained {
 		_, _ = io.Copy(io.Discard, reply.Body)
 	}

@@ -23,7 +23,7 @@ func New(a *app.App) *cobra.Command {
 		Short: "List everything that a token may do",
 		Long: `List the pairs that are granted to a token, one RESOURCE#SCOPE on a line.
 
-This is no check: it writes no audit event, and knows nothing of bootstrap admins or fallback rules.
+This is not a check: it writes no audit event, and it ignores bootstrap admins and fallback rules.
 
 Exit codes: 0 listed, even if nothing is granted; 1 the token is invalid; 2 bad usage, setting or file; 3 no answer.`,
 		Example: `  rbacctl permissions                          # the token is in RBAC_TOKEN
@@ -70,7 +70,7 @@ func run(a *app.App, cmd *cobra.Command, asJSON bool) error {
 	return printForPeople(a, listing)
 }
 
-// listingJSON is what --json promises. Its lists are never null.
+// listingJSON is the output of --json. Its lists are never null.
 type listingJSON struct {
 	Permissions []umaauthz.Pair `json:"permissions"`
 	Uncheckable []umaauthz.Pair `json:"uncheckable"`
@@ -85,7 +85,8 @@ func toJSON(listing umaauthz.Listing) listingJSON {
 	}
 }
 
-// printForPeople keeps stdout to pairs that 'rbacctl check' takes.
+// printForPeople writes to stdout only the pairs that 'rbacctl check' accepts. Everything else goes
+// to stderr.
 func printForPeople(a *app.App, listing umaauthz.Listing) error {
 	var out strings.Builder
 	for _, pair := range listing.Pairs {

@@ -62,7 +62,8 @@ func (s *Set) readSecret(ctx context.Context, from secret) (string, error) {
 	if err != nil || value != "" {
 		return value, err
 	}
-	// What looks like no variable's name may be the secret itself, in the wrong field.
+	// If the text does not look like a variable's name, it may be the secret itself, so it is not
+	// repeated.
 	if !regexp.MustCompile(`^[A-Z_][A-Z0-9_]*$`).MatchString(from.env) {
 		return "", fmt.Errorf("%s: the variable is not set; the field takes its bare name, such as ALICE_PASSWORD", from.label)
 	}

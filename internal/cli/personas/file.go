@@ -10,7 +10,7 @@ import (
 
 const maxFileSize = 1 << 20
 
-// A secret is given in one of three ways. The zero secret is not given.
+// A secret is given inline, in a file or in a variable. The zero value means that none was given.
 type secret struct {
 	label             string // where it was asked for, for errors
 	inline, file, env string
@@ -91,8 +91,8 @@ func (d *entryDecoder) entry() entry {
 	case e.name == "":
 		d.fail("needs a name")
 	case e.anonymous && (logsIn || e.token.given()), e.token.given() && logsIn:
-		d.fail("must have one of a login, a token and anonymous: true, not several")
-	case e.username != "" && !e.password.given(): // It must not become the client's service account.
+		d.fail("must have either a login, a token or anonymous: true, not several")
+	case e.username != "" && !e.password.given(): // It must not log in as the client's service account.
 		d.fail("has a username but no password, password_file or password_env")
 	case e.password.given():
 		e.username = cmp.Or(e.username, e.name)

@@ -42,7 +42,7 @@ type Set struct {
 	client  *keycloak.Client // made for the first persona that logs in
 }
 
-// Load reads the personas file. It reads no secret and sends nothing. Pair it with Close.
+// Load reads the personas file. It reads no secret and sends nothing. The caller must call Close.
 func (f *Flags) Load(a *app.App) (*Set, error) {
 	s := &Set{app: a, entries: map[string]entry{}, sources: map[string]*login.Source{}}
 	if f.file != "" {
@@ -89,7 +89,8 @@ func TokenVariable(name string) string {
 	}, strings.ToUpper(name))
 }
 
-// Need reads the secrets of these personas, and names every one that has none. It sends nothing.
+// Need reads the secrets of these personas. Its error names every persona that has none. It sends
+// nothing.
 func (s *Set) Need(ctx context.Context, names ...string) error {
 	var problems []error
 	var missing []string

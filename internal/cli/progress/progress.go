@@ -23,7 +23,7 @@ type Bar struct {
 	stop, stopped chan struct{}
 }
 
-// Start shows a bar on standard error, if that is a terminal. Pair it with Stop.
+// Start shows a bar on standard error, if that is a terminal. The caller must call Stop.
 func Start(a *app.App, label string, total int) *Bar {
 	if !a.StderrIsTerminal() || a.Getenv("TERM") == "dumb" || total <= 0 {
 		return nil

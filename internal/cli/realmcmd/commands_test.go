@@ -125,7 +125,7 @@ func TestDiff(t *testing.T) {
 	edited := func(file string, edits ...string) string {
 		return write(t, strings.NewReplacer(edits...).Replace(read(t, file)))
 	}
-	run(t, "diff", shop, shop).Want(t, app.OK, "No change.", "Cannot tell 5 of the answers on either side")
+	run(t, "diff", shop, shop).Want(t, app.OK, "No change.", "Cannot tell 5 of the answers in either file")
 	run(t, "diff", shop, edited(shop, `["boss", "banned"]`, `["clerk"]`), "--json").
 		Want(t, app.Failed, `"lost":{"cy":["books#sign"]}`, `"books#read","lobby"]},"lost"`)
 	run(t, "diff", shop, edited(shop, `"bob"`, `"rob"`, "lobby", "hall")).

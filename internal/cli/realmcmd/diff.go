@@ -101,7 +101,7 @@ func printDiff(a *app.App, d *grants.Diff) error {
 		fmt.Fprintln(out, "No change.")
 	}
 	if d.StillUnknown > 0 {
-		fmt.Fprintf(out, "Cannot tell %d of the answers on either side, so a change there would not show.\n", d.StillUnknown)
+		fmt.Fprintf(out, "Cannot tell %d of the answers in either file, so a change in those would not show.\n", d.StillUnknown)
 	}
 	return out.Flush()
 }

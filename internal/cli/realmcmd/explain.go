@@ -97,7 +97,8 @@ func explain(a *app.App, cmd *cobra.Command, args []string, opts explainOptions)
 	return app.NoAnswer
 }
 
-// readClaims returns nil for --user, which beats a token that is only in the environment.
+// readClaims returns the token's claims, or nil if --user is given. --user takes precedence over a
+// token in the environment.
 func readClaims(a *app.App, cmd *cobra.Command, user string) (claims.Set, error) {
 	given := cmd.Flags().Changed
 	switch {
@@ -178,7 +179,7 @@ func writeTree(a *app.App, out *strings.Builder, nodes []*eval.Node, indent stri
 		}
 		fact := n.Fact
 		if n.Repeated {
-			fact += " (its parts stand above)"
+			fact += " (its parts are shown above)"
 		}
 		fmt.Fprintf(out, "%s%s[%s] %s: %s\n", indent, branch, vote, a.Safe(grants.Title(n)), a.Safe(fact))
 		writeTree(a, out, n.Policies, indent+below)

@@ -103,7 +103,7 @@ func writePage(ctx context.Context, a *app.App, table *grants.Table, path string
 	if err := table.WriteHTML(ctx, &page); err != nil {
 		return err
 	}
-	// The page names every user, so it starts out private.
+	// The page names every user, so only its owner may read the new file.
 	if err := os.WriteFile(path, page.Bytes(), 0o600); err != nil {
 		return err
 	}

@@ -35,7 +35,8 @@ func serverFlags(cmd *cobra.Command) {
 	}
 }
 
-// LoadUser is Load for a question about one user. It spares a running server the list of all.
+// LoadUser is like Load, for a question about one user. It does not ask a running server to list all
+// its users.
 func (s *Source) LoadUser(a *app.App, user string) (*eval.Model, error) {
 	if s.File(a) != "" || s.cmd.Flags().Changed("realm-file") {
 		return s.Load(a)
@@ -47,7 +48,8 @@ func (s *Source) LoadUser(a *app.App, user string) (*eval.Model, error) {
 	return s.Compile(a, realm)
 }
 
-// readServer reads the running server: with a user's name, without the other people.
+// readServer reads the realm from the running server. If user is set, it leaves out the other
+// people.
 func (s *Source) readServer(ctx context.Context, a *app.App, user string) (*export.Realm, error) {
 	byLogin := s.option(a, app.EnvAdminUser) != "" || s.option(a, app.EnvAdminClientID) != ""
 	byToken := s.option(a, app.EnvAdminToken+app.FileSuffix) != "" || a.Getenv(app.EnvAdminToken) != ""
@@ -74,13 +76,14 @@ func (s *Source) readServer(ctx context.Context, a *app.App, user string) (*expo
 	}
 	realm, err := admin.Read(ctx, opts)
 	if err != nil {
-		// Not wrapped: a refused login's exit code would read as a denial.
+		// The error is not wrapped, because the exit code of a refused login would look like a
+		// denial.
 		return nil, app.NoAnswer.Errorf("%s", err.Error())
 	}
 	return realm, nil
 }
 
-// option is the variable's flag, or else the variable.
+// option returns the value of the variable's flag if that was given, and otherwise of the variable.
 func (s *Source) option(a *app.App, variable string) string {
 	if flag := s.cmd.Flags().Lookup(flagOf(variable)); flag != nil && flag.Changed {
 		return flag.Value.String()

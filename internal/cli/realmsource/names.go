@@ -29,8 +29,9 @@ func ReadPair(cmd *cobra.Command, args []string) (names.Pair, error) {
 	return pair, err
 }
 
-// FindPair returns the model's pair that is written as asked, which may split at another "#".
-// Failing that, missing says what does not exist, and what comes near.
+// FindPair returns the model's pair that is spelled like asked. Names may contain "#", so it may
+// split at a different place. If there is no such pair, missing says what does not exist and
+// suggests similar names.
 func FindPair(m *eval.Model, asked names.Pair) (pair names.Pair, missing string) {
 	if slices.Contains(m.Pairs(), asked) {
 		return asked, ""
@@ -59,7 +60,8 @@ func FindPair(m *eval.Model, asked names.Pair) (pair names.Pair, missing string)
 
 const namesShown = 8
 
-// Suggest ends a sentence about a name that does not exist: with those near it, or else with some that do.
+// Suggest returns the end of a sentence about a name that does not exist. It lists similar names or,
+// if there are none, some of the known ones.
 func Suggest(name string, known []string) string {
 	known = slices.Compact(slices.Sorted(slices.Values(known)))
 	var near []string

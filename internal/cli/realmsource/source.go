@@ -1,4 +1,5 @@
-// Package realmsource is where commands get a realm from: the flags that they share, and loading.
+// Package realmsource loads a realm for a command, from a file or from a running server. It also
+// declares the flags that such commands share.
 package realmsource
 
 import (
@@ -45,7 +46,7 @@ func ModelFlags(cmd *cobra.Command) *Source {
 // File returns the realm's path, or "" if the running server is meant.
 func (s *Source) File(a *app.App) string { return cmp.Or(s.file, a.Getenv(settings.RealmFile)) }
 
-// Load is Read and Compile.
+// Load reads the realm and compiles it.
 func (s *Source) Load(a *app.App) (*eval.Model, error) {
 	realm, err := s.Read(a)
 	if err != nil {
@@ -65,8 +66,8 @@ func (s *Source) Read(a *app.App) (*export.Realm, error) {
 	return s.readServer(s.cmd.Context(), a, "")
 }
 
-// ReadFile reads the realm at path. KEYCLOAK_REALM chooses among several, but a value that is
-// left in the environment for another purpose does not keep a file's only realm from loading.
+// ReadFile reads the realm at path. If the file holds several realms, KEYCLOAK_REALM selects one. If
+// it holds only one, that realm is loaded even if the environment names another.
 func (s *Source) ReadFile(a *app.App, path string) (*export.Realm, error) {
 	name := a.Getenv(settings.Realm)
 	realm, err := export.Read(path, name)
@@ -78,8 +79,8 @@ func (s *Source) ReadFile(a *app.App, path string) (*export.Realm, error) {
 	return realm, err
 }
 
-// Compile resolves the chosen resource server. All models of one Source share one moment, so that
-// a time policy cannot turn between two users or two files.
+// Compile builds the model of the chosen resource server. All models of one Source use the same
+// time, so that a time policy gives the same answer for every user and file.
 func (s *Source) Compile(a *app.App, realm *export.Realm) (*eval.Model, error) {
 	if err := s.stopClock(); err != nil {
 		return nil, err
@@ -94,7 +95,8 @@ func (s *Source) Compile(a *app.App, realm *export.Realm) (*eval.Model, error) {
 	})
 }
 
-// Client is --client, else KEYCLOAK_RESOURCE_SERVER_ID if the realm has that resource server.
+// Client returns --client, or else KEYCLOAK_RESOURCE_SERVER_ID if the realm has that resource
+// server.
 func (s *Source) Client(a *app.App, realm *export.Realm) string {
 	if s.client != "" {
 		return s.client

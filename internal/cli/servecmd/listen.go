@@ -17,7 +17,7 @@ const (
 	defaultAddress = loopback + ":9180"
 )
 
-// open opens every listener or none.
+// open opens all the listeners. If one fails, none stays open.
 func (o *options) open(ctx context.Context) (l gateway.Listeners, err error) {
 	l.Main, err = listen(ctx, "--listen", cmp.Or(o.listen, defaultAddress))
 	if err == nil && o.envoyGRPC != "" {
@@ -44,7 +44,8 @@ func listen(ctx context.Context, flag, typed string) (net.Listener, error) {
 	return listener, nil
 }
 
-// parseAddress takes no host for loopback, where package net takes it for every interface.
+// parseAddress treats an address without a host as loopback. Package net would listen on every
+// interface.
 func parseAddress(typed string) (string, error) {
 	if !strings.Contains(typed, ":") {
 		typed = ":" + typed

@@ -39,7 +39,7 @@ func New(a *app.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "serve",
 		Short: "Guard any service from behind nginx, Traefik or Envoy",
-		Long: `Answer a proxy's question whether to pass a request on, by a route table.
+		Long: `Tell a proxy whether to pass each request on. A route table says which permission a request needs.
 
 --listen serves /auth/nginx, /auth/traefik, POST /v1/check, /healthz, /status and /metrics.
 Envoy has listeners of its own. An address without a host means loopback.
@@ -109,7 +109,7 @@ func (o *options) serve(ctx context.Context, a *app.App) error {
 	return g.Serve(ctx, listeners, cmp.Or(cfg.Timeout, settings.DefaultTimeout))
 }
 
-// serviceConfig undoes the defaults that suit a short command.
+// serviceConfig returns the library's settings without the defaults that suit only a short command.
 func serviceConfig(ctx context.Context, a *app.App) (umaauthz.Config, error) {
 	cfg, err := a.Config()
 	if strings.TrimSpace(a.Getenv(settings.StateDir)) == "" {
@@ -168,7 +168,8 @@ func announce(g *gateway.Gateway, l gateway.Listeners) {
 	}
 }
 
-// flush waits longer than App.Close: a server's queue may be long, and nobody sits waiting.
+// flush writes the remaining audit events. It waits longer than App.Close, because a server's queue
+// may be long and no person is waiting for it.
 func flush(ctx context.Context, g *gateway.Gateway) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), flushTimeout)
 	defer cancel()

@@ -34,8 +34,8 @@ func New(a *app.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "token",
 		Short: "Log in and print an access token",
-		Long: `Log in and print an access token: with --user as that person, by password, and
-without it as the client itself, by its secret.
+		Long: `Log in and print an access token. With --user, it logs in as that person, by password.
+Without --user, it logs in as the client itself, with the client's secret.
 
 A password or secret comes from its file, else from RBAC_PASSWORD or RBAC_CLIENT_SECRET,
 else from a prompt. No flag takes one, because other users of a machine can see flags.

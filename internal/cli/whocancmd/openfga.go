@@ -26,7 +26,8 @@ func openFGAFlags(cmd *cobra.Command) *openFGAOptions {
 	return o
 }
 
-// asksOpenFGA lets a realm file on the command line win over a provider in the environment.
+// asksOpenFGA reports whether OpenFGA lists the users. A realm file on the command line takes
+// precedence over a provider in the environment.
 func asksOpenFGA(a *app.App, cmd *cobra.Command) (bool, error) {
 	asks := settings.NewReader(a.Getenv).Word(settings.Provider) == "openfga" && !cmd.Flags().Changed("realm-file")
 	if !asks && (cmd.Flags().Changed("attr") || cmd.Flags().Changed("max-results")) {
@@ -91,7 +92,7 @@ func printUsers(a *app.App, pair umaauthz.Pair, users openfga.Users) error {
 	}
 	fmt.Fprintf(out, "Users who can %s (%s):\n", a.Safe(pair.String()), count)
 	if users.Everyone {
-		fmt.Fprintln(out, "  * (every user, but for any whom the model excludes)")
+		fmt.Fprintln(out, "  * (every user, except any whom the model excludes)")
 	} else if len(users.IDs) == 0 {
 		fmt.Fprintln(out, "  none found")
 	}

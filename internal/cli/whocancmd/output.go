@@ -14,7 +14,7 @@ type report struct {
 	names.Pair
 	Users    []string          `json:"users"`
 	Unknown  map[string]string `json:"unknown"` // the cause, by user
-	holdings                   // each enough alone
+	holdings                   // each of these is enough by itself
 	Ways     []way             `json:"ways"`
 	Notes    []string          `json:"notes"`
 }
@@ -72,7 +72,7 @@ func printForPeople(a *app.App, pair names.Pair, access *grants.Access) error {
 	for _, doubt := range access.Unknown {
 		fmt.Fprintf(out, "  %s: %s\n", a.Safe(doubt.User), a.Safe(doubt.Cause))
 	}
-	fmt.Fprintln(out, "\nRoles and groups that lead there (each line is enough for a user who has nothing else):")
+	fmt.Fprintln(out, "\nRoles and groups that grant it (each line is enough for a user who has nothing else):")
 	for _, w := range access.Ways {
 		fmt.Fprintf(out, "  %s\n", a.Safe(describe(w)))
 	}

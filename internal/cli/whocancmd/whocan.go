@@ -17,8 +17,8 @@ func New(a *app.App) *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "who-can RESOURCE#SCOPE",
-		Short: "List the users who may do a thing, and the roles and groups that lead there",
-		Long: `List the users who may use a scope of a resource, and the roles and groups that lead there.
+		Short: "List the users who have a permission, and the roles and groups that grant it",
+		Long: `List the users who may use a scope of a resource, and the roles and groups that grant it.
 Each role, group or combination is evaluated for a user who has nothing else.
 With --provider openfga and no --realm-file, OpenFGA lists the users.
 

@@ -52,8 +52,8 @@ func StopDetached(ctx context.Context, dir string) error {
 	return os.RemoveAll(dir)
 }
 
-// awaitPortClosed covers the moment in which a dying process has lost its
-// arguments but not yet its sockets.
+// awaitPortClosed waits until the port is free. A dying process loses its arguments shortly before
+// it closes its sockets.
 func awaitPortClosed(ctx context.Context, url string) {
 	ctx, cancel := context.WithTimeout(ctx, stopTimeout)
 	defer cancel()

@@ -52,7 +52,7 @@ func findJava(ctx context.Context) (string, error) {
 	if home := os.Getenv("JAVA_HOME"); home != "" {
 		java = filepath.Join(home, "bin", "java")
 	}
-	// Running it also unmasks the stub that macOS has in place of Java.
+	// Running it also detects the stub that macOS installs in place of Java.
 	out, err := exec.CommandContext(ctx, java, "-version").CombinedOutput()
 	if m := regexp.MustCompile(`version "(\d+)`).FindSubmatch(out); err == nil && m != nil {
 		if major, _ := strconv.Atoi(string(m[1])); major >= 17 {
@@ -82,8 +82,8 @@ func fetchKeycloak(ctx context.Context, home string) error {
 	return errors.Join(runTool(ctx, home, "tar", "-xzf", archive, "--strip-components=1"), os.Remove(archive))
 }
 
-// prepareKeycloak does once what takes most of a first start: the build, and
-// making the database, which every instance then copies.
+// prepareKeycloak does the slow parts of a first start, once. It builds Keycloak and creates the
+// database that every instance then copies.
 func prepareKeycloak(ctx context.Context, java, home string) error {
 	err := runTool(ctx, home, "env", "JAVA_OPTS_APPEND=-XX:TieredStopAtLevel=1", "bin/kc.sh", "build", "--db=dev-file")
 	if err != nil {

@@ -30,7 +30,7 @@ type Options struct {
 	Detach bool   // it outlives this process; StopDetached ends it
 }
 
-// spec is what sets one kind of server apart.
+// spec describes how to run one kind of server.
 type spec struct {
 	name   string
 	scheme string
@@ -77,7 +77,7 @@ func start(ctx context.Context, sp spec, opts Options) (*Server, error) {
 func (s *Server) logPath() string { return filepath.Join(s.opts.Dir, "server.log") }
 
 func (s *Server) launch(ctx context.Context) error {
-	// Without this check another program's answers would pass for readiness.
+	// Without this check, another program on the port could make the server look ready.
 	if err := CheckPort(s.opts.Port); err != nil {
 		return fmt.Errorf("%s: %w", s.spec.name, err)
 	}

@@ -30,7 +30,8 @@ func StartTraefik(ctx context.Context, opts Options, dynamic string) (*Server, e
 	}, opts)
 }
 
-// hasRoutes waits out the moment in which Traefik listens, but has not read its configuration.
+// hasRoutes is a readiness check. Traefik starts to listen shortly before it has read its
+// configuration.
 func hasRoutes(ctx context.Context, addr string) bool {
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+addr+"/", nil)
 	if err != nil {

@@ -1,4 +1,5 @@
-// Package ratio measures work beside its floor, for benchmarks.
+// Package ratio compares the time of some work with that of its floor, which is the baseline that a
+// benchmark measures against.
 package ratio
 
 import (
@@ -29,7 +30,7 @@ func Time(run func(int), n int) (nanosecondsEach float64) {
 	return float64(time.Since(start)) / float64(n)
 }
 
-// Median sorts the values, of which there must be some.
+// Median sorts the values and returns the middle one. There must be at least one.
 func Median(values []float64) float64 {
 	slices.Sort(values)
 	return values[len(values)/2]

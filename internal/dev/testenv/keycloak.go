@@ -98,7 +98,7 @@ func (k *KeycloakServer) ImportRealm(t testing.TB, realm any) *Realm {
 	fields["realm"] = toJSON(t, `"`+r.Name+`"`)
 	fields["components"] = withKeys(t, fields["components"])
 	k.Admin(t, http.MethodPost, "/admin/realms", fields, nil)
-	if !k.private { // a private server may be dead by then, and takes its data along
+	if !k.private { // a private server may be dead by then, and its data is deleted with it
 		t.Cleanup(func() { r.Admin(t, http.MethodDelete, "", nil, nil) })
 	}
 	return r

@@ -46,8 +46,8 @@ func Shared(t testing.TB, path string) string {
 	return full
 }
 
-// Missing ends a test that lacks a prerequisite. It skips the test, and "make
-// test" lists it at the end; but under "make test" with CI=true it fails it.
+// Missing ends a test that lacks a prerequisite. Normally it skips the test, and "make test" lists
+// it at the end. Under "make test" with CI=true, it fails the test.
 func Missing(t testing.TB, what, howToGet string) {
 	t.Helper()
 	message := (&devserver.MissingError{What: what, HowToGet: howToGet}).Error()
@@ -112,7 +112,7 @@ func Eventually(t testing.TB, what string, holds func() bool) {
 	t.Helper()
 	for deadline := time.Now().Add(time.Minute); !holds(); time.Sleep(10 * time.Millisecond) {
 		if time.Now().After(deadline) {
-			t.Fatalf("waited in vain: %s", what)
+			t.Fatalf("timed out waiting for: %s", what)
 		}
 	}
 }

@@ -17,7 +17,8 @@ func main() {
 		fmt.Fprintln(os.Stderr, "usage: benchtable COMMAND [ARGUMENT...]")
 		os.Exit(2)
 	}
-	// Ctrl-C reaches the command too. It has servers to end, and what has run so far is worth a table.
+	// Ctrl-C also reaches the command. We wait while it stops its servers, and then print the
+	// results so far.
 	signal.Notify(make(chan os.Signal, 1), os.Interrupt)
 
 	var output bytes.Buffer

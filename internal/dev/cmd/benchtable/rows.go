@@ -8,7 +8,8 @@ func of(work, floor, benchmark string, figures ...figure) row {
 	return row{work, floor, benchmark, figures}
 }
 
-// rows are the targets. A benchmark goes by the last part of its package's path, and its name.
+// rows lists the speed targets. A benchmark is identified by the last part of its package's path and
+// its name.
 func rows() []row {
 	const (
 		hash, post = "one SHA-256 of the token", "the same POST, kept alive"

@@ -75,7 +75,7 @@ func (w row) cells(r run) []string {
 	return []string{w.work, floor, strings.Join(measured, ", "), strings.Join(targets, ", "), cmp.Or(result, "no target")}
 }
 
-// duration keeps three digits.
+// duration formats a time with three significant digits.
 func duration(nanoseconds float64) string {
 	value, units := nanoseconds, []string{"ns", "µs", "ms", "s"}
 	for math.Round(value) >= 1000 && len(units) > 1 {

@@ -23,7 +23,7 @@ const (
 	resourceServer = "caipe-platform"
 )
 
-// demo is the stage on which a story plays.
+// demo holds the stand-in that the story uses, and collects its output, decisions and problems.
 type demo struct {
 	keycloak *standin.Server
 	require  func(user, resource, scope string) umaauthz.Decision

@@ -4,7 +4,7 @@ import "github.com/umaauthz/rbac/umaauthz"
 
 const extras = `{"version": 1, "pdp_unavailable_fallback": {"admin_ui": {"mode": "realm_role", "role": "admin"}}}`
 
-// story is the checks that the demo makes, each with the answer it must get.
+// story makes the demo's checks, each with the answer that it must get.
 func story(d *demo) {
 	d.say("Keycloak is up. It grants only rag#query, to bob. root is listed as a bootstrap admin.")
 	d.check("An allow", "bob", "rag#query", umaauthz.ReasonOK, umaauthz.SourceKeycloak)

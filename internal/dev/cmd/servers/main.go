@@ -49,7 +49,8 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	err := dispatch(ctx, os.Args[1:])
 	stop()
-	// A bare ExitError comes from the command of "run", which has had its say.
+	// An unwrapped ExitError comes from the command of "run", which has already printed its own
+	// error.
 	if exit, ok := err.(*exec.ExitError); ok { //nolint:errorlint // a wrapped one is a tool's failure
 		os.Exit(max(1, exit.ExitCode()))
 	}
