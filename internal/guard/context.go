@@ -41,16 +41,17 @@ func (v Verdict) Format(f fmt.State, _ rune) { fmt.Fprintf(f, "serve=%t %s", v.S
 func unguarded() umaauthz.Decision {
 	return umaauthz.Decision{
 		Reason: umaauthz.ReasonInvalidToken, Source: umaauthz.SourceLocal,
-		Detail: "the context has no caller; pass that of a request that went through a guard",
+		Detail: "the context has no caller; pass the context of a request that went through a guard",
 	}
 }
 
-// further is the caller's request without the attributes, which described the route's own object.
+// further returns the caller's request for another pair. It drops the attributes, because they
+// described the object of the route itself.
 func (v *Verdict) further(resource, scope string) umaauthz.Request {
 	req := v.request
 	req.Resource, req.Scope, req.Attributes = resource, scope, nil
 	if v.unprepared != nil {
-		req.Token = "" // It may lack the API key that would have narrowed it.
+		req.Token = "" // Prepare failed, so the request may lack an API key that would have restricted it.
 	}
 	return req
 }

@@ -18,8 +18,9 @@ const maxRequestIDBytes = 128
 
 var errTwoAuthorizations = errors.New("the request has more than one Authorization header")
 
-// Bearer returns the token among an Authorization header's values, or "" if there is none. Two
-// values are an error, since the service might read the other; so are two that a proxy joined.
+// Bearer returns the token from the values of an Authorization header, or "" if there is none. More
+// than one value is an error, because the service might read a different one than the guard. That
+// includes two values that a proxy joined with a comma.
 func Bearer(values []string) (string, error) {
 	if len(values) == 0 {
 		return "", nil
@@ -40,7 +41,8 @@ func cutBearer(value string) (token string, ok bool) {
 	return strings.TrimLeft(token, " "), true
 }
 
-// requestID prefers an outer guard's id, then the client's if it is short visible ASCII.
+// requestID returns the id of an outer guard, or else the client's if that is short and visible ASCII,
+// or else a new one.
 func requestID(ctx context.Context, sent string) string {
 	if outer := From(ctx); outer != nil {
 		return outer.RequestID

@@ -9,14 +9,15 @@ import (
 	"github.com/umaauthz/rbac/internal/guard/routes"
 )
 
-// An HTTPRequest is what a guard reads of a request, be it at hand or described by a proxy.
+// An HTTPRequest is the part of a request that a guard reads, whether this process received the
+// request or a proxy described it.
 type HTTPRequest struct {
 	Method      string
 	Path, Query string      // as they were sent
 	Header      http.Header // with canonical keys
 }
 
-// Forwarded reads a request from a proxy's account of it. The URI is the raw path and query.
+// Forwarded returns the request that a proxy describes. uri is the path and query, not decoded.
 func Forwarded(method, uri string, header http.Header) HTTPRequest {
 	path, query, _ := strings.Cut(uri, "?")
 	return HTTPRequest{Method: method, Path: path, Query: query, Header: header}
@@ -34,19 +35,19 @@ func Direct(r *http.Request) HTTPRequest {
 	return HTTPRequest{Method: r.Method, Path: path, Query: r.URL.RawQuery, Header: r.Header}
 }
 
-// Lookup returns the call that a table makes of the request.
+// Lookup finds the request's route in the table, and returns the Call to decide.
 func (r HTTPRequest) Lookup(table *routes.Table) Call {
 	match, err := table.Match(r.Method, r.Path)
 	return r.Call(match, err)
 }
 
-// Call is Lookup for a route that was found, or refused, in another way.
+// Call returns the Call for a request whose route has already been matched or refused.
 func (r HTTPRequest) Call(match routes.Match, refusal error) Call {
 	if refusal == nil && r.overridesMethod() {
 		refusal = errors.New("the request names a second method, in a header or as _method in the query")
 	}
 	if match.Route == "" {
-		// A fragment and a URL's user name are as secret as the query.
+		// Record only the path. Like the query, a fragment or a URL's user name may hold a secret.
 		path, _, _ := strings.Cut(r.Path, "#")
 		if !strings.HasPrefix(path, "/") {
 			path = "(no path)"
@@ -93,7 +94,8 @@ func (r HTTPRequest) overridesMethod() bool {
 	return false
 }
 
-// isOverrideHeader takes "_" for "-", as CGI and its heirs do.
+// isOverrideHeader reports whether the header can replace a request's method. It treats "_" as "-", as
+// CGI and servers modelled on it do.
 func isOverrideHeader(name string) bool {
 	for _, known := range [...]string{"X-HTTP-Method-Override", "X-HTTP-Method", "X-Method-Override"} {
 		if len(name) == len(known) && strings.EqualFold(strings.ReplaceAll(name, "_", "-"), known) {
@@ -103,8 +105,8 @@ func isOverrideHeader(name string) bool {
 	return false
 }
 
-// isOverrideField knows that PHP drops leading spaces and reads "." as "_", and that several
-// parsers read name[] as name.
+// isOverrideField reports whether a server could read this query field as _method. PHP drops leading
+// spaces and reads "." as "_", and several parsers read name[] as name.
 func isOverrideField(field string) bool {
 	name, _, _ := strings.Cut(field, "=")
 	if decoded, err := url.QueryUnescape(name); err == nil {

@@ -22,7 +22,7 @@ func readResult(reply []byte) (umaauthz.Answer, error) {
 	var fields map[string]any
 	// The strict reader refuses a repeated key, and json.Valid limits the nesting, so both are needed.
 	if !json.Valid(reply) || strictjson.Unmarshal(reply, &fields) != nil || fields == nil {
-		return umaauthz.Answer{}, fmt.Errorf("the reply is no JSON object, repeats a key or nests too deeply; check that %s is a /v1/data/ URL", settings.OPAEndpoint)
+		return umaauthz.Answer{}, fmt.Errorf("the reply is not a JSON object, repeats a key or nests too deeply; check that %s is a /v1/data/ URL", settings.OPAEndpoint)
 	}
 	if warning, _ := fields["warning"].(map[string]any); warning["code"] == "api_usage_warning" {
 		return umaauthz.Answer{}, errors.New(`the policy ran without input; have the Body hook return {"input": ...}`)
@@ -108,5 +108,5 @@ func ownFailure(reply []byte) (cause string, own bool) {
 		return "see its log, and check its system.authz policy if it has one", true
 	}
 	first := failure.Errors[0]
-	return fmt.Sprintf("%.40s at %.200s:%d; mend the policy", first.Code, first.Location.File, first.Location.Row), true
+	return fmt.Sprintf("%.40s at %.200s:%d; fix the policy", first.Code, first.Location.File, first.Location.Row), true
 }

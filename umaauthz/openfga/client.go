@@ -22,7 +22,7 @@ const (
 	maxMessage = 400 // bytes of the server's own words in an error
 )
 
-var errNotOpenFGA = errors.New("the reply is not one of OpenFGA's; check " + settings.OpenFGAURL)
+var errNotOpenFGA = errors.New("the reply does not look like OpenFGA's; check " + settings.OpenFGAURL)
 
 // Probe implements umaauthz.Prober. It lists one store, which succeeds only if the server's database
 // is up too.

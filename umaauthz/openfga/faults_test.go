@@ -94,7 +94,7 @@ func TestFailedItemsOfABatch(t *testing.T) {
 		}))
 		results, err := b.DecideAll(t.Context(), umaauthz.Query{Subject: "ann"}, []umaauthz.Pair{pair("a#b"), pair("c#d"), pair("e#f")})
 		must(t, err)
-		for i, want := range []string{"allow", failed, "error: not one of OpenFGA's"} {
+		for i, want := range []string{"allow", failed, "error: does not look like OpenFGA's"} {
 			wantOutcome(t, outcome(results[i].Answer, results[i].Err), want)
 		}
 	}

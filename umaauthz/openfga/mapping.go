@@ -66,13 +66,13 @@ func (b *Backend) targetOf(q umaauthz.Query) (t target, err error) {
 	case !typed:
 		t.Object += ":" + bareID
 	case id == bareID:
-		return t, denial(`the id "_" is kept for the resource without a colon; ask about that`)
+		return t, denial(`the id "_" is reserved; to ask about that object, write the resource without ":_"`)
 	}
 	switch {
 	case !isSingle(t.Object) || utf8.RuneCountInString(t.Object) > maxObjectRunes:
 		return t, denial(`the resource is not one OpenFGA object: TYPE:ID has 256 characters at most, no second ":", no "#" or white space, and an id other than "*"`)
 	case !isWord(t.Relation, ":#@") || utf8.RuneCountInString(t.Relation) > maxRelationRunes:
-		return t, denial(`the scope is no OpenFGA relation: that has 50 characters at most, and no ":", "#", "@" or white space`)
+		return t, denial(`the scope is not a valid OpenFGA relation, which has 50 characters at most, and no ":", "#", "@" or white space`)
 	}
 	return t, nil
 }

@@ -1,5 +1,5 @@
-// Package httpx is how we call a decision server: no cookies, no redirects, a capped reply,
-// and one rule for which failures are an outage.
+// Package httpx makes the HTTP clients that call a decision server. They keep no cookies and follow no
+// redirects. The package also limits the size of a reply, and decides which failures are an outage.
 package httpx
 
 import (
@@ -63,7 +63,8 @@ func newTransport() *http.Transport {
 	}
 }
 
-// readProxyAnswer tells a proxy that cannot reach the server from one that refuses us.
+// readProxyAnswer reports an outage if the proxy cannot reach the server, and an ordinary error if the
+// proxy refuses the request.
 func readProxyAnswer(_ context.Context, _ *url.URL, _ *http.Request, reply *http.Response) error {
 	switch {
 	case reply.StatusCode >= 500:
@@ -77,7 +78,7 @@ func readProxyAnswer(_ context.Context, _ *url.URL, _ *http.Request, reply *http
 func withRoots(base http.RoundTripper, caFile string) (*http.Transport, error) {
 	transport, ok := base.(*http.Transport)
 	if !ok {
-		return nil, errors.New("cannot be added to a custom http.RoundTripper; give that the certificates instead")
+		return nil, errors.New("cannot be added to a custom http.RoundTripper; configure the certificates in the RoundTripper instead")
 	}
 	pem, err := textfile.Read(caFile, maxCAFile)
 	if err != nil {

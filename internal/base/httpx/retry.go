@@ -9,11 +9,13 @@ import (
 	"golang.org/x/time/rate"
 )
 
-// retryStale sends a request once more when a kept-alive connection turns out to be dead, which
-// says nothing of the server. net/http would not repeat a POST; ours only ask questions.
+// retryStale sends a request once more if a reused connection turns out to be dead, because that does
+// not mean that the server is down. net/http never repeats a POST, but ours only ask questions, so
+// repeating them is safe.
 type retryStale struct {
 	base http.RoundTripper
-	// flush is rationed, because a junk token can draw a reset too.
+	// flush limits how often idle connections are closed, because a caller can provoke a reset with a
+	// junk token.
 	flush rate.Sometimes
 }
 
@@ -38,7 +40,7 @@ func (r *retryStale) RoundTrip(request *http.Request) (*http.Response, error) {
 			return nil, err
 		}
 	}
-	r.flush.Do(r.CloseIdleConnections) // What killed one has killed the others.
+	r.flush.Do(r.CloseIdleConnections) // The other idle connections are probably dead too.
 	return r.base.RoundTrip(again)
 }
 

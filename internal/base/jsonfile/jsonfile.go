@@ -19,8 +19,8 @@ type Document struct {
 	text  []byte
 }
 
-// Parse reads text from package textfile. A key that stands twice is refused, because readers
-// disagree on which one counts.
+// Parse parses text that package textfile has decoded. It refuses a key that appears twice, because
+// parsers disagree on which one counts.
 func Parse(text []byte) (*Document, error) {
 	var syntax *json.SyntaxError
 	if err := json.Unmarshal(text, new(json.RawMessage)); errors.As(err, &syntax) {

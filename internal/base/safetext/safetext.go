@@ -1,4 +1,5 @@
-// Package safetext keeps other people's text harmless wherever we show it.
+// Package safetext escapes, shortens and redacts untrusted text, so that it is safe to show in a log,
+// a terminal or a spreadsheet.
 package safetext
 
 import (
@@ -58,7 +59,8 @@ var jwtPattern = sync.OnceValue(func() *regexp.Regexp {
 	return regexp.MustCompile(`eyJ[\w-]{8,}(\.[\w-]*)*`)
 })
 
-// shortestSecret keeps a junk token such as "a" from shredding a message.
+// shortestSecret is the length below which a secret is not redacted. Otherwise a junk token such as
+// "a" would blank out every "a" in a message.
 const shortestSecret = 8
 
 // Redact removes the given secrets from s, and anything else that looks like a JWT.

@@ -26,13 +26,13 @@ func (r *Reader) Fail(name, problem string) {
 // Add records a problem that names its own setting.
 func (r *Reader) Add(problem error) { r.problems = append(r.problems, problem) }
 
-// Err is every problem so far, one to a line.
+// Err returns every problem found so far, one to a line.
 func (r *Reader) Err() error { return errors.Join(r.problems...) }
 
 // Text returns a value without stray white space.
 func (r *Reader) Text(name string) string { return strings.TrimSpace(r.getenv(name)) }
 
-// Word returns one of a few choices, in any letter case.
+// Word returns a value in lower case, for a setting that takes one of a few words.
 func (r *Reader) Word(name string) string { return strings.ToLower(r.Text(name)) }
 
 // List returns the non-empty members of a comma-separated value.
@@ -46,7 +46,7 @@ func (r *Reader) List(name string) []string {
 	return members
 }
 
-// Bool is false for an unset or bad value.
+// Bool returns a setting that is true or false. An unset or invalid value is false.
 func (r *Reader) Bool(name string) bool {
 	switch r.Word(name) {
 	case "true", "1", "yes", "on":

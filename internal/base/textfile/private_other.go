@@ -4,5 +4,6 @@ package textfile
 
 import "io/fs"
 
-// Private is true here: the folder's access list guards the file, and its mode says nothing.
+// Private always returns true on systems other than Unix. There the folder's access list protects a
+// file, and the file's mode means nothing.
 func Private(fs.FileInfo) bool { return true }

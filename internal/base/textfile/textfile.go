@@ -1,4 +1,8 @@
-// Package textfile reads text as people really save it, and returns UTF-8 with LF line ends.
+// Package textfile reads, watches and writes small files.
+//
+// [Read] accepts text as people really save it, with a byte-order mark, CRLF or in UTF-16, and returns
+// UTF-8 with LF line ends. [Watched] reads a file again when it changes. [Replace] and [ReadPrivate]
+// are for the program's own state, which no other user may change.
 package textfile
 
 import (
@@ -42,8 +46,8 @@ func ReadFrom(r io.Reader, limit int64) ([]byte, error) {
 	return Decode(raw)
 }
 
-// Decode accepts UTF-8 and UTF-16, with or without a byte-order mark, and any line ends.
-// Other encodings are refused, because a guess could change a name in silence.
+// Decode accepts UTF-8 and UTF-16, with or without a byte-order mark, and any line ends. It refuses
+// other encodings, because a wrong guess could silently change a name.
 func Decode(raw []byte) ([]byte, error) {
 	text := raw
 	if order := UTF16Order(raw); order != nil {
@@ -71,7 +75,7 @@ func Position(text []byte, offset int) (line, column int) {
 	return bytes.Count(before, []byte("\n")) + 1, utf8.RuneCount(before[lineStart:]) + 1
 }
 
-// Size spells a limit for people.
+// Size formats a number of bytes for a message, such as "4 MiB".
 func Size(n int64) string {
 	switch {
 	case n >= 1<<20 && n%(1<<20) == 0:
@@ -82,8 +86,9 @@ func Size(n int64) string {
 	return fmt.Sprintf("%d bytes", n)
 }
 
-// UTF16Order is nil for anything but UTF-16. Without a mark, the zero half of the
-// first character gives it away: every format we read starts with ASCII.
+// UTF16Order returns the byte order of UTF-16 text, or nil for any other encoding. Without a
+// byte-order mark it looks for a zero byte in the first character, because every format that we read
+// starts with ASCII.
 func UTF16Order(raw []byte) binary.ByteOrder {
 	switch {
 	case len(raw) < 2:

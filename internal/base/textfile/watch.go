@@ -9,8 +9,9 @@ import (
 
 const watchInterval = time.Second
 
-// A Watched file is read again by its path and compared by its content. That notices an edit, a rename
-// and a Kubernetes ConfigMap's swapped link alike, on any file system.
+// A Watched file is polled: it is opened again by its path, and its content is compared with the last
+// reading. That notices an edit, a rename, and the swapped link of a Kubernetes ConfigMap, on any file
+// system.
 type Watched struct {
 	Path  string
 	Limit int64

@@ -10,7 +10,8 @@ import (
 // A Kind is the shape of a value.
 type Kind int
 
-// The kinds. A Scalar has no type of its own: it is what its reader asks for.
+// The kinds of value. A Scalar has no type of its own; the caller reads it as text, a number or a
+// boolean.
 const (
 	Null Kind = iota
 	Scalar
@@ -111,8 +112,8 @@ func (n *Node) Fields() ([]Field, error) {
 	return n.fields, nil
 }
 
-// Get returns the value of a field, or nil if there is none. It searches, so range over
-// Fields where the user chooses the names.
+// Get returns the value of a field, or nil if there is none. It searches the fields one by one, so for
+// a large map range over Fields instead.
 func (n *Node) Get(name string) *Node {
 	for _, field := range n.fields {
 		if field.Name == name {
@@ -133,7 +134,7 @@ func (n *Node) Need(name string) (*Node, error) {
 	return nil, Errorf(n.Line, "%q is missing", name)
 }
 
-// Only refuses anything but a map whose fields are all among the known ones.
+// Only returns an error unless the node is a map and has no field other than the known ones.
 func (n *Node) Only(known ...string) error {
 	fields, err := n.Fields()
 	for _, field := range fields {
@@ -160,7 +161,8 @@ func (n *Node) NeedVersion(want int) error {
 	return err
 }
 
-// quoteKey stops at a colon or an equals sign: with the space forgotten, "password:secret" is one key.
+// quoteKey quotes a key for a message, but only up to a colon or an equals sign. If the space is
+// forgotten, "password:secret" is a single key, and must not be shown.
 func quoteKey(key string) string {
 	if at := strings.IndexAny(key, ":="); at >= 0 {
 		key = key[:at+1] + "..."

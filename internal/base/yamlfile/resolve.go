@@ -12,7 +12,7 @@ const (
 	bytesPerValue = 32
 )
 
-// A resolved node knows what it would measure with every alias written out.
+// A resolved node carries the size and depth that it would have if every alias were written out.
 type resolved struct {
 	node         *Node
 	size, height int
@@ -67,7 +67,7 @@ func (r *resolver) alias(in *yaml.Node, depth int) (resolved, error) {
 	r.repeated += target.size
 	switch {
 	case !complete:
-		return target, Errorf(in.Line, "this alias stands inside its own anchor")
+		return target, Errorf(in.Line, "this alias is inside its own anchor")
 	case r.repeated > maxRepeated:
 		return target, Errorf(in.Line, "aliases expand to more than the limit of %d values", maxRepeated)
 	case depth+target.height > maxDepth:

@@ -1,6 +1,7 @@
 // Package yamlfile reads a YAML or JSON file that people edit, and names the place of each mistake.
 //
-// It returns a tree and fills no structs, so that no value is ever converted by its looks.
+// It returns a tree instead of filling structs, so that text such as no or 007 never turns into a
+// boolean or a number by accident.
 package yamlfile
 
 import (
@@ -102,7 +103,8 @@ func syntaxError(text []byte, err error) error {
 	return Errorf(line, "not valid YAML: %s", message)
 }
 
-// likelyCause looks for what pasting leaves behind, up to the line where the parser gave up.
+// likelyCause looks for a common copy-and-paste mistake at or just before the line where the parser
+// gave up.
 func likelyCause(text []byte, last int) string {
 	number := 0
 	for line := range strings.Lines(string(text)) {

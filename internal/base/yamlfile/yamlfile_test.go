@@ -56,7 +56,7 @@ func TestRefusals(t *testing.T) {
 		{"a: 1\nb: !hunter2", "line 2: tags are not supported"},
 		{"```yaml\na: 1", "line 1: not valid YAML: the line is a Markdown fence"},
 		{"a:\u00a01\nb: 2", "line 1 has a no-break space"},
-		{"a: &a [*a]", "line 1: this alias stands inside its own anchor"},
+		{"a: &a [*a]", "line 1: this alias is inside its own anchor"},
 		{"a: {<<: 1}", `line 1: "<<" takes a map`},
 		{"a: {{hunter2}}", "line 1: a key must be text"},
 		{bomb("[%[2]s]"), "line 8: aliases expand"},

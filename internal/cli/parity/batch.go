@@ -14,9 +14,9 @@ import (
 	"github.com/umaauthz/rbac/internal/cli/parity/wire"
 )
 
-// A follower finds the case of each request, for a runner that gets all its questions at once.
-// Before each case stands a marker: a check whose token holds the number of that case. Its
-// request shows on the wire how far the runner has come.
+// A follower works out which case each request belongs to, for a runner that gets all its questions at
+// once. Each case is preceded by a marker, which is a check whose token holds the number of that case.
+// The marker's request shows the proxy how far the runner has come.
 type follower struct {
 	cases []Case
 
@@ -35,7 +35,7 @@ func marker(number int) runner.Question {
 	return q
 }
 
-// markerOf returns 0 for a request that is no marker's.
+// markerOf returns the case number in a marker's request, or 0 for any other request.
 func markerOf(r wire.Request) (number int) {
 	if _, digits, found := strings.Cut(r.Header.Get("Authorization"), markerPrefix); found {
 		number, _ = strconv.Atoi(digits)
@@ -43,7 +43,8 @@ func markerOf(r wire.Request) (number int) {
 	return number
 }
 
-// place files a request under its case, and returns how Keycloak is in that case.
+// place records a request under its case, and returns the condition that Keycloak should seem to be in
+// for that case.
 func (f *follower) place(r wire.Request) wire.Condition {
 	f.mu.Lock()
 	defer f.mu.Unlock()

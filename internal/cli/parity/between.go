@@ -5,8 +5,8 @@ import (
 	"slices"
 )
 
-// A RunnerPair is two runners, held against each other. It decides nothing: wherever they differ, one
-// of them differs from Go.
+// A RunnerPair compares two runners with each other. It does not affect whether the run passes,
+// because wherever they differ, one of them also differs from Go.
 type RunnerPair struct {
 	Runners     [2]string      `json:"runners"`
 	Differences []Disagreement `json:"differences"`

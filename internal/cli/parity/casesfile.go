@@ -50,7 +50,8 @@ type casesReader struct {
 	ids map[string]bool
 }
 
-// claim keeps ids unique, because known differences go by them.
+// claim records an id and refuses a repeated one, because the file of known differences refers to
+// cases by id.
 func (r *casesReader) claim(id string, line int) {
 	if r.ids[id] {
 		r.fail(line, "%.100q stands twice", id)

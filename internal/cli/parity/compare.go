@@ -45,7 +45,7 @@ func (v *verdict) same(invariant Invariant, field, want, got string) bool {
 	return false
 }
 
-// compare holds Go to what the cases expect, and a runner to what Go did.
+// compare checks Go's answers against what the cases expect, and a runner's answers against Go's.
 func (j *judge) compare(t *trial, h *Helper, got, reference *transcript) {
 	verdicts := make([]*verdict, len(got.steps))
 	hasAsked := false
@@ -125,7 +125,8 @@ func (v *verdict) againstGo(want step) {
 	v.requestCount(len(want.requests), umaauthz.Source(*want.Source))
 }
 
-// decision files a difference under the fallback wherever an outage or an override had a say.
+// decision compares the outcome, the reason and the source. If an outage or an override played a part,
+// a difference counts under the fallback invariant.
 func (v *verdict) decision(allowed bool, reason, source string) {
 	outcome, why := Outcome, Reason
 	if v.c.inOutage() || overrides(reason) || overrides(text(v.got.Reason)) {
@@ -172,7 +173,8 @@ func text(optional *string) string {
 	return *optional
 }
 
-// requestCount is where the cache shows, whatever a helper says of its source.
+// requestCount compares the number of requests to Keycloak. That reveals how a helper caches, whatever
+// source it reports.
 func (v *verdict) requestCount(want int, source umaauthz.Source) {
 	want, got := v.countRequests(want), v.countRequests(len(v.got.requests))
 	invariant := Request
@@ -183,9 +185,10 @@ func (v *verdict) requestCount(want int, source umaauthz.Source) {
 	case want > 0 && got == 0 && v.couldBeCached():
 		invariant = Cache
 	case want > 0:
-		v.compared[Cache] = true // It asked, and so did not answer from another entry.
+		v.compared[Cache] = true // It sent a request, so it did not answer from another pair's cache entry.
 	}
-	// Whoever decides otherwise often asks otherwise. That is one fault, unless the cache caused it.
+	// A helper that decides differently often also sends different requests. Report that only once,
+	// unless the cache caused it.
 	if invariant == Cache || !v.departs || got > 1 {
 		v.same(invariant, "requests", fmt.Sprint(want), fmt.Sprint(got))
 	}
@@ -198,7 +201,8 @@ func (v *verdict) countRequests(sent int) int {
 	return sent
 }
 
-// couldBeCached tells a wrong hit from an answer of the helper's own.
+// couldBeCached reports whether an answer that came without a request may be a wrong cache hit, and
+// not a decision that the helper made itself.
 func (v *verdict) couldBeCached() bool {
 	if text(v.got.Source) == string(umaauthz.SourceCache) {
 		return true
@@ -208,7 +212,8 @@ func (v *verdict) couldBeCached() bool {
 	return !ownAnswer && v.hasAsked
 }
 
-// cacheKey spells the key out, so that the library's own is checked too.
+// cacheKey compares a helper's cache key with the contract's. It builds the expected key itself, so
+// that the library's key is checked too.
 func (v *verdict) cacheKey() {
 	if v.helper.offered(fieldCacheKey, v.got.CacheKey != nil) {
 		q := v.question

@@ -27,7 +27,7 @@ func parseEvents(texts []string) (events []event) {
 	return events
 }
 
-// compareEvents holds each of a helper's trails to the events that Go printed.
+// compareEvents compares a helper's printed and stored events with those that Go printed.
 func (j *judge) compareEvents(verdicts []*verdict, got, reference *transcript) {
 	want := make([]event, len(verdicts))
 	copy(want, parseEvents(reference.printed))

@@ -8,8 +8,8 @@ import (
 // Always is the Case of a difference that is the same in every audit event.
 const Always = "*"
 
-// foldConstants makes one difference of a field that is wrong in the same way in every event,
-// such as a service name of the helper's own. Counted case by case, it would bury the others.
+// foldConstants reports a field only once if it is wrong in the same way in every event, as when a
+// helper uses its own service name. Reported for each case, it would bury the other differences.
 func (h *Helper) foldConstants() {
 	kind := func(d Difference) Difference {
 		return Difference{Case: Always, Invariant: d.Invariant, Field: d.Field, Want: d.Want, Got: d.Got}
@@ -31,7 +31,7 @@ func (h *Helper) foldConstants() {
 	h.Differences = append(h.Differences, constants...)
 }
 
-// Constants lists the fields that differ Always, and that no entry excuses.
+// Constants lists the fields that differ in every audit event, and that are not known differences.
 func (h *Helper) Constants() (fields []string) {
 	for _, d := range h.Differences {
 		if d.Case == Always && d.Known == "" {

@@ -78,7 +78,8 @@ func (l *library) Events() (events []string) {
 
 func (*library) Stderr() []string { return nil }
 
-// environment is the user's own, with a scenario's settings in place of all that a helper reads.
+// environment returns the user's variables, with everything that a helper reads replaced by the
+// scenario's settings.
 func environment(inherited []string, scenario map[string]string) []string {
 	ours := func(name string) bool {
 		prefix, _, _ := strings.Cut(strings.ToUpper(name), "_")

@@ -52,15 +52,16 @@ func parseKnown(text []byte) (entries []Known, err error) {
 		case len(entry.Cases) == 0:
 			r.fail(n.Line, `an entry needs "cases", a list of ids`)
 		case entry.Runner == Go:
-			r.fail(n.Line, `%s cannot differ by agreement; change the case's "expect"`, Go)
+			r.fail(n.Line, `%s cannot have known differences; change the case's "expect"`, Go)
 		}
 		entries = append(entries, entry)
 	}
 	return entries, r.err
 }
 
-// Excuse marks the differences that the entries cover, and lists the entries that cover none.
-// An entry for a runner that took no part, or failed, is not judged.
+// Excuse marks the differences that the entries cover, and adds the entries that cover none to
+// r.Stale. It skips the entries of a runner that took no part, and never calls those of a failed
+// runner stale.
 func (r *Report) Excuse(entries []Known) {
 	for _, h := range r.Helpers {
 		type kind struct {

@@ -86,8 +86,9 @@ func newReport(opts Options) *Report {
 	return report
 }
 
-// Compared reports whether any answer was held against another. Helpers that refuse every name or
-// token by themselves agree on nothing, unless a case expects that.
+// Compared reports whether the run compared any answer with another. If the helpers refused every name
+// or token without asking Keycloak, their agreement proves nothing, unless a case expects that
+// refusal.
 func (r *Report) Compared() bool {
 	decided := func(h *Helper) bool { return h.Compared[Outcome]+h.Compared[Fallback] > 0 }
 	library := r.Helpers[0]
@@ -101,7 +102,8 @@ func (r *Report) Passed() bool {
 	})
 }
 
-// Differing counts the cases that break an invariant: with a difference that is new, and with known ones only.
+// Differing counts the cases that break an invariant. fresh counts those with a new difference, and
+// known those with only known differences.
 func (h *Helper) Differing(invariant Invariant) (fresh, known int) {
 	isFresh := map[string]bool{}
 	for _, d := range h.Differences {

@@ -12,7 +12,7 @@ import (
 	"github.com/umaauthz/rbac/internal/cli/parity/wire"
 )
 
-// requestShape holds every request of the case to the contract's one form.
+// requestShape checks that every request of the case has the form that the contract prescribes.
 func (v *verdict) requestShape() {
 	for _, r := range v.got.requests {
 		realm := v.trial.settings[settings.Realm]
@@ -60,7 +60,8 @@ func presence(values []string) string {
 	return "sent"
 }
 
-// form shows no value of a fifth field, which is likely to be a client secret.
+// form compares the request's form fields. It never shows the value of an extra field, which is likely
+// to be a client secret.
 func (v *verdict) form(r wire.Request) {
 	want := map[string]string{
 		"grant_type":    "urn:ietf:params:oauth:grant-type:uma-ticket",

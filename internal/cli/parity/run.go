@@ -26,8 +26,8 @@ import (
 // DefaultTimeout covers a runner's start, or the contract's 5 seconds, with room to spare.
 const DefaultTimeout = 30 * time.Second
 
-// ErrNoAnswer marks a run in which Keycloak or MongoDB was of no use. Helpers that all fail
-// alike would agree, and prove nothing.
+// ErrNoAnswer marks a run in which Keycloak or MongoDB did not work. The helpers would all fail in the
+// same way, so their agreement would prove nothing.
 var ErrNoAnswer = errors.New("nothing can be compared")
 
 // A Runner is a helper behind a shell command.
@@ -181,14 +181,15 @@ func (t *trial) checkTokensLasted(start time.Time) error {
 	for persona, token := range t.tokens {
 		said, _ := claims.Unverified(token)
 		if expiry, ok := said.Time("exp"); ok && expiry.After(start) && expiry.Before(time.Now()) {
-			return fmt.Errorf("%w: the token of %s expired on the way; split the scenario, or lengthen the realm's access token lifespan",
+			return fmt.Errorf("%w: the token of %s expired during the scenario; split the scenario, or lengthen the realm's access token lifespan",
 				ErrNoAnswer, persona)
 		}
 	}
 	return nil
 }
 
-// checkKeycloakDecided refuses a set-up so wrong that every helper denies, unless the case expects it.
+// checkKeycloakDecided fails if Go got no real decision for a case that should have one. With such a
+// set-up, every helper would deny everything, and so agree.
 func (t *trial) checkKeycloakDecided(reference *transcript) error {
 	if reference.failure != nil {
 		return fmt.Errorf("%w: the Go library: %w", ErrNoAnswer, reference.failure)
@@ -206,7 +207,8 @@ func (t *trial) checkKeycloakDecided(reference *transcript) error {
 
 const maxShown = 400
 
-// clean makes a helper's text fit to show. Secrets go first, or a cut could hide one from the search.
+// clean makes a helper's text safe to show. It removes secrets before it shortens the text, because a
+// secret that was cut in half would not be found.
 func (t *trial) clean(text string) string {
 	text = safetext.Redact(text, t.secrets...)
 	if len(text) > maxShown {

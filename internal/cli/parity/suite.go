@@ -1,5 +1,7 @@
-// Package parity asks the same cases of the Go library and of other helpers, and finds where
-// they differ. Go is held to the answers that the cases expect, and every other helper to Go's.
+// Package parity asks the same cases of the Go library and of its counterparts in other languages, and
+// finds where they differ. Each implementation is called a helper, and a runner is the program that
+// drives a helper other than Go. Go is compared with the answers that the cases expect, and every
+// other helper with Go.
 package parity
 
 import (
@@ -62,7 +64,7 @@ func (c Case) token(byPersona map[string]string) (string, error) {
 	said, err := claims.Unverified(token)
 	parts := strings.Split(token, ".")
 	if err != nil || len(parts) != 3 {
-		return "", fmt.Errorf("%s: the token of %s is no JWT, so it cannot be edited", c.ID, c.Persona)
+		return "", fmt.Errorf("%s: the token of %s is not a JWT, so it cannot be edited", c.ID, c.Persona)
 	}
 	maps.Copy(said, c.Edit)
 	payload, err := json.Marshal(said)

@@ -15,7 +15,8 @@ import (
 const (
 	// warmUp is the id, token and resource of a check that is asked but not compared.
 	warmUp = "warm_up"
-	// keysWait is what a helper that never fetches keys costs the first scenario that could use them.
+	// keysWait is how long to wait for a helper to start fetching the signing keys. A helper that never
+	// fetches them causes this delay only once.
 	keysWait = 1500 * time.Millisecond
 	// keysSettle lets a helper read the keys that it was just sent.
 	keysSettle = 250 * time.Millisecond

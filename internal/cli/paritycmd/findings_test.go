@@ -34,7 +34,7 @@ func TestAConstantDifferenceIsReportedOnce(t *testing.T) {
 	command().Run(t, "--cases", cases, withFault("own_service"), "--write-known", draft).
 		Want(t, app.Failed, "1 field always DIFFERENT", "in every event", "FAIL: every audit event of own_service differs in service").WantNo(t, " of 9")
 	known := file(t, strings.Replace(contents(t, draft), `reason: ""`, "reason: It has a name of its own.", 1))
-	command().Run(t, "--cases", cases, withFault("own_service"), "--known", known).Want(t, app.OK, "but for 1 known difference")
+	command().Run(t, "--cases", cases, withFault("own_service"), "--known", known).Want(t, app.OK, "except 1 known difference")
 	command().Run(t, "--cases", cases, "--runner=own_service="+commandOf("none"), "--known", known).Want(t, app.Failed, "is stale")
 }
 

@@ -123,7 +123,7 @@ func parseRunners(flags []string) (runners []parity.Runner, err error) {
 		case !validName.MatchString(name) || strings.TrimSpace(command) == "":
 			return nil, errors.New("write --runner NAME=COMMAND, such as --runner 'py=python3 runner.py', with a name of up to 32 letters, digits, dots and dashes")
 		case name == parity.Go:
-			return nil, fmt.Errorf("the name %s is the library's own; give the runner another", parity.Go)
+			return nil, fmt.Errorf("the name %s is reserved for the library; give the runner another name", parity.Go)
 		case slices.ContainsFunc(runners, func(r parity.Runner) bool { return r.Name == name }):
 			return nil, fmt.Errorf("two runners are named %s", name)
 		}
@@ -132,7 +132,8 @@ func parseRunners(flags []string) (runners []parity.Runner, err error) {
 	return runners, nil
 }
 
-// warnOfAbsentRunners points at a misspelt name. It is no error, since one file may serve several runs.
+// warnOfAbsentRunners warns of entries for a runner that is not in this run, which may be a misspelt
+// name. It is not an error, because one file may serve several runs.
 func warnOfAbsentRunners(a *app.App, known []parity.Known, runners []parity.Runner) {
 	met := map[string]bool{}
 	for _, r := range runners {
@@ -166,7 +167,8 @@ func compare(ctx context.Context, a *app.App, run parity.Options) (report *parit
 	return report, err
 }
 
-// deliver prints first, so that a file that cannot be written does not cost the result.
+// deliver prints the report and then writes the files, so that the result is shown even if a file
+// cannot be written.
 func deliver(a *app.App, opts *options, target *target, report *parity.Report) (err error) {
 	if opts.json {
 		err = a.PrintJSON(toJSON(target, report))

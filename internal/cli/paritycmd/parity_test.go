@@ -186,7 +186,7 @@ func TestKnownDifferences(t *testing.T) {
 	command().Run(t, "--cases", cases, faulty, "--known", draft).Want(t, app.Usage, `line 9: "reason" is required`)
 
 	known := file(t, strings.Replace(contents(t, draft), `reason: ""`, "reason: It passes the status on.", 1))
-	command().Run(t, "--cases", cases, faulty, "--known", known).Want(t, app.OK, "2 same, 1 known", "but for 1 known difference")
+	command().Run(t, "--cases", cases, faulty, "--known", known).Want(t, app.OK, "2 same, 1 known", "except 1 known difference")
 
 	mended := strings.Replace(withFault("none"), "none", "wrong_reason", 1)
 	command().Run(t, "--cases", cases, mended, "--known", known).Want(t, app.Failed, "line 6 is stale", "few/junk")
@@ -199,7 +199,7 @@ func TestBadUsage(t *testing.T) {
 	t.Parallel()
 	for want, args := range map[string][]string{
 		"write --runner NAME=COMMAND": {"--runner", "python3 runner.py --x=1"},
-		"the library's own":           {"--runner", "go=x"},
+		"reserved for the library":    {"--runner", "go=x"},
 		"two runners are named a":     {"--runner", "a=x", "--runner", "a=y"},
 		"must be above 0":             {"--runner-timeout", "0s"},
 		"--cases is empty":            {"--cases", ""},

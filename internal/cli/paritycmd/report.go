@@ -24,7 +24,7 @@ func printForPeople(a *app.App, opts *options, target *target, report *parity.Re
 	if target.standIn {
 		where = "the stand-in Keycloak"
 	}
-	fmt.Fprintf(&out, "%s on %s. Go is held to what the cases expect, each runner to Go.\n\n", app.Plural(report.Cases, "case"), where)
+	fmt.Fprintf(&out, "%s on %s. Go is compared with what the cases expect, and each runner with Go.\n\n", app.Plural(report.Cases, "case"), where)
 	printTable(&out, report)
 	for _, h := range report.Helpers {
 		printHelper(&out, a, report, h)
@@ -110,7 +110,7 @@ func printHelper(out io.Writer, a *app.App, report *parity.Report, h *parity.Hel
 		}
 	}
 	if h.AtOnce {
-		lines = append(lines, "answers only at the end of its input, which took one --runner-timeout to find out; answer and flush each line to save that")
+		lines = append(lines, "answers only at the end of its input, which took one --runner-timeout to find out; to avoid that wait, answer and flush each line as it arrives")
 	}
 	if missing := report.NotCompared(h); len(missing) > 0 {
 		lines = append(lines, "not compared: "+strings.Join(missing, ", "))
@@ -205,7 +205,7 @@ func conclusion(a *app.App, report *parity.Report) string {
 	case len(report.Helpers) == 1:
 		return a.Paint(app.Green, "PASS") + ": Go answers as the cases expect; add a --runner to compare another helper"
 	case known > 0:
-		return a.Paint(app.Green, "PASS") + ": nothing differs but for " + app.Plural(known, "known difference")
+		return a.Paint(app.Green, "PASS") + ": nothing differs except " + app.Plural(known, "known difference")
 	}
 	return a.Paint(app.Green, "PASS") + ": nothing differs"
 }

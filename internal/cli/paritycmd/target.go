@@ -107,9 +107,9 @@ func openKeycloak(ctx context.Context, a *app.App, opts *options) (*target, erro
 	return t, nil
 }
 
-// fromMatrix asks each persona each of its pairs twice, so that the cache shows. Pending rows count
-// too: that a route is not guarded yet does not stop helpers from agreeing on its pair.
-// What a row expects is for "matrix run".
+// fromMatrix makes cases from an access matrix. It asks each persona each of its pairs twice, to
+// exercise the cache. It includes pending rows, because helpers can agree on a pair even if its route
+// is not guarded yet. It ignores what a row expects; "matrix run" checks that.
 func fromMatrix(a *app.App, path string) ([]parity.Scenario, error) {
 	m, err := matrix.Load(path)
 	if err != nil {

@@ -19,7 +19,8 @@ const maxCheckBytes = 8 << 10
 // badCheckBody repeats nothing of the body, where a token may have been put by mistake.
 const badCheckBody = `the body must be JSON like {"resource":"rag","scope":"query"}: both strings, once each, and no other key`
 
-// A checkReply is a Decision without its detail: whoever holds a token can ask.
+// A checkReply is a Decision without its Detail. That is meant for operators, and anyone with a token
+// can call this endpoint.
 type checkReply struct {
 	Allowed bool            `json:"allowed"`
 	Reason  umaauthz.Reason `json:"reason"`
@@ -50,7 +51,8 @@ func (g *Gateway) check(w http.ResponseWriter, r *http.Request) {
 	writeJSON(w, status, checkReply{v.Decision.Allowed, v.Decision.Reason, v.Decision.Source})
 }
 
-// parsePair is stricter than a struct, which takes keys in any case, and the last of two.
+// parsePair reads the request body. It avoids decoding into a struct, which would accept keys in any
+// letter case, and take the last of two equal keys.
 func parsePair(body []byte) (pair umaauthz.Pair, ok bool) {
 	text, err := textfile.ReadFrom(bytes.NewReader(body), maxCheckBytes)
 	if err != nil {

@@ -24,8 +24,8 @@ var (
 	errNotHTTP  = errors.New("the check describes no HTTP request; use Envoy's HTTP filter, not its network filter")
 )
 
-// envoyHTTP answers every method and path, as sent: Envoy repeats the client's, and takes any 200
-// for an allow. So no ServeMux may stand before it.
+// envoyHTTP answers Envoy's HTTP checks. Envoy repeats the client's method and path, and takes any 200
+// as an allow. So this handler must get every request unchanged, with no ServeMux in front of it.
 func (g *Gateway) envoyHTTP(w http.ResponseWriter, r *http.Request) {
 	var doubt error
 	uri, ok := strings.CutPrefix(r.RequestURI, g.EnvoyPathPrefix)
@@ -39,7 +39,7 @@ func (g *Gateway) envoyHTTP(w http.ResponseWriter, r *http.Request) {
 // envoyGRPC is Envoy's Authorization service.
 type envoyGRPC struct{ gateway *Gateway }
 
-// Check never fails, since Envoy's failure_mode_allow would make an allow of an error.
+// Check never returns an error, because Envoy's failure_mode_allow would turn an error into an allow.
 func (e envoyGRPC) Check(ctx context.Context, req *authv3.CheckRequest) (*authv3.CheckResponse, error) {
 	var doubt error
 	sent := req.GetAttributes().GetRequest().GetHttp()
@@ -54,8 +54,9 @@ func (e envoyGRPC) Check(ctx context.Context, req *authv3.CheckRequest) (*authv3
 	return envoyDenial(&verdict, e.gateway.Always403), nil
 }
 
-// envoyHeader reads both forms. In the map, repeated headers come joined by commas, which
-// guard.Bearer knows; the list is what encode_raw_headers sends.
+// envoyHeader reads the headers from either form that Envoy sends: a map, or a list if
+// encode_raw_headers is set. In the map, repeated headers are joined by commas, which guard.Bearer
+// detects.
 func envoyHeader(sent *authv3.AttributeContext_HttpRequest) http.Header {
 	header := make(http.Header, len(sent.GetHeaders()))
 	for name, value := range sent.GetHeaders() {
@@ -67,7 +68,8 @@ func envoyHeader(sent *authv3.AttributeContext_HttpRequest) http.Header {
 	return header
 }
 
-// envoyAllow sets the subject header or removes it, never both: Envoy removes last, AgentGateway first.
+// envoyAllow either sets the subject header or removes it. It never asks for both, because Envoy
+// removes headers after it sets them, and AgentGateway before.
 func envoyAllow(subject string, sent http.Header) *authv3.CheckResponse {
 	ok := &authv3.OkHttpResponse{}
 	if subject == "" {
@@ -75,7 +77,7 @@ func envoyAllow(subject string, sent http.Header) *authv3.CheckResponse {
 	} else {
 		ok.Headers = overwrite(http.Header{subjectHeader: {subject}})
 	}
-	for name := range sent { // CGI and its heirs take "_" for "-".
+	for name := range sent { // CGI and servers modelled on it read "_" as "-".
 		if strings.Contains(name, "_") && strings.EqualFold(strings.ReplaceAll(name, "_", "-"), subjectHeader) {
 			ok.HeadersToRemove = append(ok.HeadersToRemove, strings.ToLower(name))
 		}
@@ -105,7 +107,8 @@ func envoyDenial(v *guard.Verdict, always403 bool) *authv3.CheckResponse {
 	}
 }
 
-// overwrite says so in the old way and the new, because callers differ in which they read.
+// overwrite returns headers that replace any of the same name. It sets both the deprecated Append
+// field and AppendAction, because proxies differ in which one they read.
 func overwrite(header http.Header) (options []*corev3.HeaderValueOption) {
 	for _, name := range slices.Sorted(maps.Keys(header)) {
 		options = append(options, &corev3.HeaderValueOption{

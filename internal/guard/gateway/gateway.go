@@ -26,7 +26,7 @@ type Gateway struct {
 	Metrics    http.Handler
 	Log        *slog.Logger
 
-	ReportOnly      bool // for proxies; /v1/check always tells the truth
+	ReportOnly      bool // applies to proxies only; /v1/check always gives the real decision
 	Always403       bool
 	PassPreflights  bool
 	EnvoyPathPrefix string
@@ -34,7 +34,8 @@ type Gateway struct {
 	warned sync.Map // the set-up mistakes that were logged
 }
 
-// decide judges the request that a proxy describes. A doubt about that description refuses it.
+// decide decides the request that a proxy describes. If doubt is not nil, the description could not be
+// read, and the request is refused.
 func (g *Gateway) decide(ctx context.Context, request guard.HTTPRequest, doubt error) guard.Verdict {
 	table := g.Routes.Table()
 	call := request.Lookup(table)
@@ -50,7 +51,8 @@ func (g *Gateway) decide(ctx context.Context, request guard.HTTPRequest, doubt e
 	return verdict
 }
 
-// warnOnce takes only errors of a fixed text, so that no client can fill the log or the map.
+// warnOnce logs an error the first time it occurs. The error's text must be fixed, so that no client
+// can fill the log or the map.
 func (g *Gateway) warnOnce(err error) {
 	if _, again := g.warned.LoadOrStore(err.Error(), true); !again {
 		g.Log.Warn("a proxy's question cannot be read; check its configuration", "error", err)
@@ -64,8 +66,8 @@ func (g *Gateway) logRefusal(ctx context.Context, v *guard.Verdict) {
 	}
 }
 
-// answer replies to a proxy over HTTP. An allow always has the subject header, if only an empty
-// one, because some proxies keep the client's where we send none.
+// answer replies to a proxy over HTTP. An allow always has the subject header, even if it is empty,
+// because some proxies would otherwise keep a value that the client sent.
 func (g *Gateway) answer(w http.ResponseWriter, v *guard.Verdict) {
 	if v.Serve {
 		w.Header()[subjectHeader] = []string{subject(v)}
@@ -75,7 +77,8 @@ func (g *Gateway) answer(w http.ResponseWriter, v *guard.Verdict) {
 	guard.WriteRefusal(w, v.Refusal(w.Header(), g.Always403), v.Decision.Reason)
 }
 
-// subject vouches for nobody whose request only report-only let through.
+// subject returns the value of the subject header. It is empty if the request was served only because
+// of report-only mode.
 func subject(v *guard.Verdict) string {
 	if v.Waiver == umaauthz.WaiverReportOnly {
 		return ""
@@ -83,8 +86,8 @@ func subject(v *guard.Verdict) string {
 	return headerSafe(v.Decision.Caller.Subject)
 }
 
-// headerSafe percent-encodes what a header would lose, split at or choke on. A federated user's
-// subject holds the user name, and two subjects must never arrive as one.
+// headerSafe percent-encodes the bytes that a header cannot carry unchanged. A federated user's
+// subject includes the user name, and two different subjects must never arrive as the same text.
 func headerSafe(text string) string {
 	unsafe := func(r rune) bool { return r <= ' ' || r > '~' || r == '%' || r == ',' }
 	if !strings.ContainsFunc(text, unsafe) {

@@ -21,8 +21,9 @@ func (g *Gateway) Handler() http.Handler {
 	return mux
 }
 
-// forwardAuth reads one pair of headers, named in canonical form. A proxy overwrites its own pair,
-// and passes on whatever the client put into another's.
+// forwardAuth reads the client's method and URI from the two given headers, whose names must be in
+// canonical form. It reads no others, because a proxy overwrites only its own two, and a client can
+// forge those of any other proxy.
 func (g *Gateway) forwardAuth(methodHeader, uriHeader string) http.HandlerFunc {
 	badPair := fmt.Errorf("the proxy must send %s and %s, once each", methodHeader, uriHeader)
 	return func(w http.ResponseWriter, r *http.Request) {

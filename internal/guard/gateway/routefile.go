@@ -14,7 +14,7 @@ import (
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
-// A RouteFile is the latest good table that a file has held.
+// A RouteFile holds the last valid table that was read from a routes file.
 type RouteFile struct {
 	file  textfile.Watched
 	rules names.Rules
@@ -62,7 +62,7 @@ func (f *RouteFile) follow(ctx context.Context, authorizer *umaauthz.Authorizer,
 	f.file.Changed = func(text []byte, err error) {
 		f.take(text, err)
 		if err := f.state.Load().err; err != nil {
-			log.Warn("the routes were not reloaded, and the old ones stay; mend the file", "error", err)
+			log.Warn("the routes were not reloaded, so the old ones stay in force; fix the file", "error", err)
 			return
 		}
 		keepKeys()

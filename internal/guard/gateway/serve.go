@@ -18,7 +18,7 @@ const (
 	readTimeout = 10 * time.Second
 	// idleTimeout outlasts nginx's and Traefik's, so that they never reuse a connection as we close it.
 	idleTimeout = 2 * time.Minute
-	// answerTime is what a request may take beside its check.
+	// answerTime is how long a request may take, in addition to the time of its check.
 	answerTime = 5 * time.Second
 
 	maxHeaderBytes  = 128 << 10 // room for the largest token and path
@@ -26,7 +26,8 @@ const (
 	maxStreams      = 1024 // on one gRPC connection
 )
 
-// Listeners are where a Gateway serves. Envoy's may be nil, and need Routes.
+// Listeners are the sockets on which a Gateway serves. The two for Envoy are optional, and need
+// Gateway.Routes.
 type Listeners struct{ Main, EnvoyHTTP, EnvoyGRPC net.Listener }
 
 // Close closes those that are open.
@@ -60,7 +61,7 @@ func (g *Gateway) serveHTTP(ctx context.Context, listener net.Listener, handler 
 	server := &http.Server{
 		Handler:           handler,
 		ReadHeaderTimeout: readTimeout,
-		ReadTimeout:       readTimeout + patience, // Its end would also cancel the check.
+		ReadTimeout:       readTimeout + patience, // A shorter one would cancel the check when it expires.
 		WriteTimeout:      readTimeout + patience,
 		IdleTimeout:       idleTimeout,
 		MaxHeaderBytes:    maxHeaderBytes,
@@ -88,7 +89,8 @@ func (g *Gateway) serveGRPC(ctx context.Context, listener net.Listener, patience
 	return g.run(ctx, patience, func() error { return server.Serve(listener) }, server.GracefulStop, server.Stop)
 }
 
-// run serves until ctx ends, then drains, and aborts a drain that outlasts its patience.
+// run serves until ctx ends. It then waits for the requests under way, and aborts them if they take
+// longer than patience.
 func (g *Gateway) run(ctx context.Context, patience time.Duration, serve func() error, drain, abort func()) error {
 	ended := make(chan error, 1)
 	go func() { ended <- serve() }()

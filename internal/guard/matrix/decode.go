@@ -34,7 +34,7 @@ func decode(root *yamlfile.Node) (*Matrix, []Problem) {
 	return &d.matrix, d.problems
 }
 
-// ok records an error of package yamlfile.
+// ok reports whether err is nil, and records it as a problem if it is not.
 func (d *decoder) ok(err error) bool {
 	if err == nil {
 		return true

@@ -10,7 +10,7 @@ import (
 	"github.com/umaauthz/rbac/internal/check/names"
 )
 
-// A Kind sorts problems.
+// A Kind is a category of problem.
 type Kind string
 
 // The kinds of problem.
@@ -29,7 +29,7 @@ type Problem struct {
 	Warning bool   `json:"warning"`
 }
 
-// Text is the message after the row's id.
+// Text returns the message, with the row's id in front if there is one.
 func (p Problem) Text() string {
 	if p.Row == "" {
 		return p.Message
@@ -43,12 +43,13 @@ type Pairs map[string][]string
 type linter struct {
 	rules    names.Rules
 	usual    []string        // the personas that half of the rows name, or more
-	rare     map[string]bool // the others: a misspelling is the fault of its own row
+	rare     map[string]bool // the other personas, which are probably misspelt and are reported in their own rows
 	surfaces map[string]bool // those that need no warning, or have had it
 	problems []Problem
 }
 
-// Lint returns the rows that it could read, and every problem by line. realm may be nil.
+// Lint returns the rows that it could read, and every problem in the order of the lines. If realm is
+// not nil, it also reports the pairs that the realm lacks.
 func Lint(root *yamlfile.Node, rules names.Rules, realm Pairs) (*Matrix, []Problem) {
 	m, problems := decode(root)
 	l := linter{rules: rules, problems: problems, surfaces: map[string]bool{
@@ -133,7 +134,7 @@ func (l *linter) expectations(row *Row) {
 	named := make(map[string]bool, len(row.Expectations))
 	for _, e := range row.Expectations {
 		if l.rare[e.Persona] {
-			l.add(row, e.Line, "most rows do not name %.60q; mend the name, or add it to them", e.Persona)
+			l.add(row, e.Line, "most rows do not name %.60q; correct the name, or add it to the other rows", e.Persona)
 		} else {
 			named[e.Persona] = true
 		}
@@ -160,7 +161,8 @@ func (l *linter) inRealm(row *Row, realm Pairs) {
 	}
 }
 
-// find takes a resource with placeholders to mean any that starts and ends like it.
+// find looks a pair up. A resource with placeholders matches any resource that starts and ends with
+// the same text.
 func (p Pairs) find(resource, scope string) (found, hasScope bool) {
 	parts := strings.Split(ReplaceResource(resource, func(Placeholder) string { return "\x00" }), "\x00")
 	if len(parts) == 1 {

@@ -42,9 +42,10 @@ type Expectation struct {
 	Line       int
 }
 
-// Decision says what a permission check must answer. The reason decides where there is one, so a
-// 404 with OK is an allow that found nothing. An empty reason is any allow. ok is false for a
-// status such as 404 without a reason, which says nothing of the check.
+// Decision returns what a permission check must answer. If the expectation has a reason, that decides,
+// so a 404 with the reason OK is an allowed request that found nothing. An empty reason in the result
+// means that any allow will do. ok is false if nothing follows for the check, as for a 404 without a
+// reason.
 func (e Expectation) Decision() (allowed bool, reason string, ok bool) {
 	switch {
 	case e.Reason != "":
@@ -61,8 +62,8 @@ func (e Expectation) Decision() (allowed bool, reason string, ok bool) {
 	return false, "", false
 }
 
-// Load reads a matrix. It refuses what leaves a row's meaning in doubt, and leaves the rest of
-// the schema to Lint.
+// Load reads a matrix. It fails on any mistake that makes a row's meaning unclear. Other departures
+// from the schema are left for Lint to report.
 func Load(path string) (*Matrix, error) { return yamlfile.Load(path, MaxFileSize, FromNode) }
 
 // FromNode is Load for a file that is parsed already.

@@ -44,7 +44,8 @@ func replaceAll(pattern *regexp.Regexp, text string, replace func(Placeholder) s
 	})
 }
 
-// Params give placeholders their values. The key "ROW.NAME" holds for one row, and beats "NAME".
+// Params give placeholders their values. The key "ROW.NAME" applies to one row only, and takes
+// precedence over "NAME".
 type Params map[string]string
 
 // Resource returns a row's resource with the values filled in, or the name of one that is missing.
@@ -53,7 +54,7 @@ func (p Params) Resource(row *Row) (resource, missing string) {
 	return resource, missing
 }
 
-// Path is Resource for the row's path. Values are escaped.
+// Path returns a row's path with the values escaped and filled in, or the name of one that is missing.
 func (p Params) Path(row *Row) (path, missing string) {
 	path = ReplacePath(row.Path, func(at Placeholder) string {
 		escaped := url.PathEscape(p.value(row, at, &missing))

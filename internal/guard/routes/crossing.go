@@ -6,8 +6,9 @@ import (
 	"strings"
 )
 
-// Two paths cross where each is the more specific in some segment, as /a/{x} and /{y}/b are.
-// Routers settle that in different ways, so it is a tie unless a third row lists /a/b.
+// Two paths cross if each is more specific than the other in some segment, as /a/{x} and /{y}/b are.
+// Routers differ in which one they pick for /a/b, so the two rows conflict unless a third row lists
+// /a/b.
 //
 // Whether rows can cross depends only on their shapes: the kinds of their segments. Tables have
 // few shapes, so the rows of each two are joined by hash, and not compared one by one.
@@ -63,7 +64,8 @@ func cross(a, b *pattern) bool {
 	return aWins && bWins
 }
 
-// sharedLiterals is equal for two crossing paths exactly if some request matches both.
+// sharedLiterals returns the segments of p at the positions where both paths have a literal. Two
+// crossing paths give the same result exactly if some request matches both.
 func sharedLiterals(p, other *pattern) string {
 	var key strings.Builder
 	for i, s := range p.segments {
@@ -132,7 +134,7 @@ func covers(wide, narrow string) bool {
 	return wide == narrow || wide == "" || wide == http.MethodGet && narrow == http.MethodHead
 }
 
-// overlap is the path of the requests that match both.
+// overlap returns the pattern for the requests that match both a and b.
 func overlap(a, b *pattern) *pattern {
 	both := &pattern{segments: make([]segment, max(len(a.segments), len(b.segments)))}
 	for i := range both.segments {

@@ -17,8 +17,9 @@ type Match struct {
 	Public, FailOpen bool
 }
 
-// Match finds the most specific row. The path is as it was sent: not decoded, and without the
-// query. Any error denies, and comes with at most the Route.
+// Match finds the most specific row for a request. The path must be as it was sent: not decoded, and
+// without the query. Any error means that the request must be denied, and the Match then holds at most
+// the Route.
 func (t *Table) Match(method, path string) (Match, error) {
 	if err := CheckSpelling(method, path); err != nil {
 		return Match{}, err
@@ -29,7 +30,7 @@ func (t *Table) Match(method, path string) (Match, error) {
 	}
 	e := s.found
 	if rival := s.rival(); rival != nil {
-		return Match{}, fmt.Errorf("but for letter case, escapes or a final slash, the path is that of %s, which is guarded differently", rival.route)
+		return Match{}, fmt.Errorf("the path differs from %s only in case, escaping or a trailing slash, and that route is guarded differently", rival.route)
 	}
 	resource, err := e.resource.Fill(func(name string) string { return e.value(path, name) })
 	if err != nil {
@@ -38,8 +39,9 @@ func (t *Table) Match(method, path string) (Match, error) {
 	return Match{Route: e.route, Resource: resource, Scope: e.rule.scope, Public: e.rule.public, FailOpen: e.rule.failOpen}, nil
 }
 
-// A search visits the rows that match loosely, the most specific first, until one matches to the
-// letter. Whatever a router overlooks, it picks that row or one that was passed on the way.
+// A search visits the rows that match a path if case, escaping and a trailing slash are ignored,
+// starting with the most specific. It stops at the first row that matches exactly. However lenient a
+// router is, it picks either that row or one that the search passed on the way.
 type search struct {
 	method, path string
 	passed       []*entry
@@ -61,7 +63,7 @@ func (s *search) visit(leaf map[string][]*entry) bool {
 	return s.try(leaf[s.method]) || s.method == http.MethodHead && s.try(leaf[http.MethodGet]) || s.try(leaf[""])
 }
 
-// try takes entries of one rule.
+// try looks for an exact match among entries that all have the same rule.
 func (s *search) try(peers []*entry) bool {
 	for _, e := range peers {
 		if e.spells(s.path) {

@@ -11,7 +11,7 @@ import (
 
 const maxSegments = 64
 
-// A kind is what a segment matches. The more specific, the lower.
+// A kind says what a segment matches. A lower kind is more specific.
 type kind byte
 
 const (
@@ -29,14 +29,14 @@ type segment struct {
 // A pattern is a row's path.
 type pattern struct {
 	segments []segment
-	slash    bool // it ends in one
+	slash    bool // the path ends in a slash
 }
 
 func parsePattern(path string) (pattern, error) {
 	if !strings.HasPrefix(path, "/") {
 		return pattern{}, errors.New(`the path must start with "/"`)
 	}
-	if strings.HasSuffix(path, "/{$}") { // ServeMux's way to say what a final slash says here
+	if strings.HasSuffix(path, "/{$}") { // In a ServeMux pattern, "/{$}" means what a trailing slash means here.
 		path = strings.TrimSuffix(path, "{$}")
 	}
 	p := pattern{slash: strings.HasSuffix(path, "/")}
@@ -68,7 +68,7 @@ func parseSegment(text string) (segment, error) {
 	case len(found) == 1 && around == "":
 		return segment{kind: wildcard, text: found[0].Name}, nil
 	case strings.ContainsAny(text, "{}[]*") || strings.HasPrefix(text, ":"):
-		return segment{}, fmt.Errorf("%.60q is no placeholder; write {name} for a whole segment, or {name...} for all that follows", text)
+		return segment{}, fmt.Errorf("%.60q is not a valid placeholder; write {name} for a whole segment, or {name...} for all that follows", text)
 	case strings.Trim(text, ".") == "":
 		return segment{}, errors.New("the path has an empty or dot segment")
 	case strings.ContainsFunc(text, needsEscape):
@@ -90,7 +90,8 @@ func (p *pattern) position(name string) int {
 	return slices.IndexFunc(p.segments, func(s segment) bool { return s.kind != literal && s.text == name })
 }
 
-// positional spells a resource so that rows compare equal whatever they call their placeholders.
+// positional rewrites a resource with the position of each placeholder instead of its name, so that
+// rows compare equal whatever they call their placeholders.
 func (p *pattern) positional(resource Template) (text string, err error) {
 	text = resource.expand(func(name string) string {
 		at := p.position(name)
@@ -103,7 +104,8 @@ func (p *pattern) positional(resource Template) (text string, err error) {
 	return text, err
 }
 
-// spells reports whether a path that matches loosely does so to the letter.
+// spells reports whether a path that matches leniently also matches exactly, in case, escaping and
+// trailing slash.
 func (p *pattern) spells(path string) bool {
 	left, more := path[1:], true
 	for _, s := range p.segments {

@@ -13,12 +13,12 @@ import (
 // MaxPathBytes is twice what nginx takes by default.
 const MaxPathBytes = 16 << 10
 
-// CheckSpelling refuses a method, or a path as it was sent, that servers read in different ways.
-// No error repeats its input.
+// CheckSpelling refuses a method or an undecoded path that different servers could read in different
+// ways. Its errors never quote the input.
 func CheckSpelling(method, path string) error {
 	switch {
 	case !isMethod(method):
-		return errors.New("the method is not a word in capitals")
+		return errors.New("the method must consist of capital letters")
 	case !strings.HasPrefix(path, "/"):
 		return errors.New(`the target is not a path that starts with "/"`)
 	case len(path) > MaxPathBytes:
@@ -53,12 +53,13 @@ func checkSegment(sent string) error {
 	case hasEscape(sent, func(r rune) bool { return isWordChar(r) || r == '.' }):
 		return errors.New(`an escaped letter, digit, ".", "-" or "_"`)
 	case hasEscape(text, func(rune) bool { return true }):
-		return errors.New("an escape within an escape")
+		return errors.New("a character that is escaped twice")
 	}
 	return nil
 }
 
-// isPlain passes the usual segment in one look.
+// isPlain is the fast path. It accepts a segment of letters, digits, "-", "_" and "." that does not
+// start with a dot.
 func isPlain(text string) bool {
 	for i := range len(text) {
 		if !isWordChar(rune(text[i])) && (text[i] != '.' || i == 0) {
@@ -99,8 +100,8 @@ func decode(sent string) string {
 	return text
 }
 
-// fold gives one spelling to all that the laxest router takes for the same segment. By way of
-// capitals, "ſ" and "ı" become "s" and "i".
+// fold returns the same text for all segments that the most lenient router treats as equal. It
+// converts to upper case first, so that "ſ" and "ı" become "s" and "i".
 func fold(sent string) string {
 	if isPlain(sent) {
 		return strings.ToLower(sent)

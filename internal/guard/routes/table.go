@@ -92,7 +92,7 @@ func New(rows []Row) (*Table, error) {
 // Len is the number of rows.
 func (t *Table) Len() int { return len(t.rows) }
 
-// FailsOpen reports whether any row does.
+// FailsOpen reports whether any row is marked fail-open.
 func (t *Table) FailsOpen() bool { return t != nil && t.failOpen }
 
 // RPC returns the rows whose method is rpc. Their paths are as written, and not compared.
@@ -100,7 +100,8 @@ func (t *Table) RPC() []Row {
 	return slices.DeleteFunc(slices.Clone(t.rows), func(row Row) bool { return !row.isRPC() })
 }
 
-// CheckNames names the first row that the rules would always deny. New applies only the widest rules.
+// CheckNames returns an error for the first row whose names the given rules would always deny. New
+// checks names only against the most permissive rules.
 func (t *Table) CheckNames(rules names.Rules) error {
 	for i := range t.rows {
 		if err := t.rows[i].checkNames(rules); err != nil {
@@ -131,7 +132,7 @@ func (r *Row) checkFields() error {
 	case r.Public && (r.Resource != "" || r.Scope != "" || len(r.Scopes) > 0 || r.FailOpen):
 		return errors.New("a public route takes no resource, scope or fail_open")
 	case len(r.Scopes) > 0 && (r.Method != "" || r.Scope != ""):
-		return errors.New(`"scopes" stands in place of "method" and "scope"; remove those`)
+		return errors.New(`"scopes" replaces "method" and "scope"; remove those two`)
 	case !r.Public && (r.Resource == "" || r.Scope == "" && len(r.Scopes) == 0):
 		return errors.New(`give a resource and a scope, or "public: true"`)
 	}

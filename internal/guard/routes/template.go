@@ -23,8 +23,9 @@ func ParseTemplate(resource string) (Template, error) {
 	return Template{strings.Split(marked, mark)}, nil
 }
 
-// Fill puts in the values. It refuses one that would change the kind of resource, or that may
-// still be encoded. All else is for the name rules to judge.
+// Fill replaces each placeholder with its value. It refuses an empty value, one with ":", which would
+// change the kind of resource, and one with "%", which may still be encoded. The name rules check
+// everything else.
 func (t Template) Fill(value func(name string) string) (resource string, err error) {
 	resource = t.expand(func(name string) string {
 		v := value(name)

@@ -15,7 +15,8 @@ import (
 	"github.com/umaauthz/rbac/internal/base/textfile"
 )
 
-// idleAfter is when an open segment passes for abandoned. A wrong guess loses nothing.
+// idleAfter is how long an open segment may go without a write before it counts as abandoned. If its
+// writer is still alive, no record is lost.
 const idleAfter = time.Second
 
 // ErrVersion says that a file is in a format that this version does not know.
@@ -29,8 +30,8 @@ type Segment struct {
 	size    int64
 }
 
-// Sealed reads the sealed segments, in random order so that readers seldom do the same work.
-// It yields an error for what it must leave alone, the first time only, and goes on.
+// Sealed yields the sealed segments in random order, so that several readers seldom do the same work.
+// For a file that it must leave alone, it yields an error the first time, and continues.
 func (s *Spool) Sealed() iter.Seq2[Segment, error] {
 	return func(yield func(Segment, error) bool) {
 		files, err := s.list()
@@ -57,7 +58,7 @@ func (s *Spool) read(file fs.FileInfo) (Segment, error) {
 	case !strings.HasSuffix(name, sealedSuffix):
 		return Segment{}, fmt.Errorf("%s: %w", path, ErrVersion)
 	case file.Size() > maxSegment:
-		return Segment{}, fmt.Errorf("%s is over %d MiB, which no spool file is", path, maxSegment>>20)
+		return Segment{}, fmt.Errorf("%s is over %d MiB, which is too large for a spool file", path, maxSegment>>20)
 	}
 	data, err := textfile.ReadPrivate(path, maxSegment)
 	if err != nil {
@@ -83,8 +84,8 @@ func (s *Spool) SealIdle() (bool, error) {
 	return len(files) > 0, problem
 }
 
-// Remove deletes a delivered segment. Of readers that deliver the same one, only one is first.
-// A segment that cannot be deleted is not read again by this process.
+// Remove deletes a delivered segment. If several readers delivered the same segment, first is true for
+// only one of them. A segment that cannot be deleted is not read again by this process.
 func (s *Spool) Remove(segment Segment) (first bool, err error) {
 	switch err = os.Remove(segment.Path); {
 	case err == nil:
@@ -97,7 +98,8 @@ func (s *Spool) Remove(segment Segment) (first bool, err error) {
 	return true, err
 }
 
-// isNews is false for a file that is not there: nothing was spooled, or another reader has it.
+// isNews reports whether err is a problem that has not been reported yet. A missing file is no
+// problem: nothing was spooled, or another reader has taken it.
 func (s *Spool) isNews(err error) bool {
 	if err == nil || errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) || s.reported[err.Error()] {
 		return false

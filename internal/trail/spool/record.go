@@ -7,8 +7,8 @@ import (
 	"hash/crc32"
 )
 
-// In version 1 a file is a list of lines: the record's CRC-32 (IEEE) in eight hex digits,
-// a space, the record and a line feed. So damage ends at the next line.
+// In version 1, a file has one line for each record: the record's CRC-32 (IEEE) in eight hex digits, a
+// space, the record and a line feed. Damage to one line therefore does not affect the next.
 const prefixSize = 9
 
 // AppendRecord adds a record, which holds no line feed, to the lines for [Spool.Append].

@@ -29,8 +29,8 @@ const (
 	sealedSuffix = ".v1.sealed"
 
 	segmentSize = 256 << 10 // a segment that has reached this is sealed
-	maxSegment  = 64 << 20  // above the largest batch
-	leastCharge = 16 << 10  // for a file, so that the size limit also bounds their number
+	maxSegment  = 64 << 20  // larger than any batch can be
+	leastCharge = 16 << 10  // the least that a file counts for, so that the size limit also bounds the number of files
 )
 
 // ErrFull says that the spool has reached its size limit.
@@ -46,8 +46,8 @@ type Spool struct {
 	open string // the path of the segment that we append to, if any
 	size int64  // of that segment
 
-	reported map[string]bool // the reader's: problems that it has named
-	stuck    map[string]bool // the reader's: delivered segments that it could not remove
+	reported map[string]bool // used by the reader: the problems that it has reported
+	stuck    map[string]bool // used by the reader: delivered segments that it could not remove
 }
 
 // New returns the spool of a destination, in a folder under root. It does not touch the disk.
@@ -59,10 +59,12 @@ func New(root, destination string, maxBytes int64) *Spool {
 	}
 }
 
-// Bytes is how much of the size limit was in use at the latest look.
+// Bytes returns how much of the size limit was in use when the folder was last listed, plus this
+// process's changes since.
 func (s *Spool) Bytes() int64 { return max(s.used.Load(), 0) }
 
-// Append stores lines made by [AppendRecord]. They then survive the process, but are not synced.
+// Append stores lines made by [AppendRecord]. They survive the end of the process, but are not synced,
+// so a crash of the machine may lose them.
 func (s *Spool) Append(lines []byte) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -112,7 +114,7 @@ func (s *Spool) write(lines []byte, flags int) error {
 	if err = errors.Join(err, file.Close()); err != nil {
 		return err
 	}
-	// If it is still open now, whoever seals it will read these lines.
+	// If the file still has its open name, whoever seals it later will read these lines.
 	if _, err = os.Lstat(s.open); err != nil {
 		return err
 	}
@@ -130,7 +132,7 @@ func (s *Spool) Seal() {
 
 func (s *Spool) sealOwn() {
 	if s.open != "" {
-		_ = seal(s.open) // if not, a reader has done it or will
+		_ = seal(s.open) // If this fails, a reader has sealed it or will.
 	}
 	s.open, s.size = "", 0
 }

@@ -1,5 +1,5 @@
-// Package trailread reads audit trails: documents as any helper writes them, files of them, and
-// their order in time.
+// Package trailread reads audit trails back, from files or from MongoDB, whichever language's helper
+// wrote them. It also validates the documents and sorts the events by time.
 package trailread
 
 import (
@@ -39,8 +39,8 @@ func Matching(docs iter.Seq2[Document, error], q audit.Query) Events {
 	}
 }
 
-// Event reads the document. It needs a time, a verdict and a resource, and guesses none of
-// them. Its error is an [audit.UnreadableError].
+// Event reads the document as an event. The document must give a time, a resource and whether the
+// check was allowed; none of these is guessed. Any error is an [audit.UnreadableError].
 func (d Document) Event() (audit.Event, error) {
 	if d.Err != nil {
 		return d.unreadable(d.Err)
@@ -116,7 +116,8 @@ func (d Document) time() (time.Time, error) {
 	return time.Time{}, errors.New("ts: is neither a date nor a time such as 2026-01-31T09:30:00Z")
 }
 
-// text gives a value of an odd type as JSON, so that a numeric request id costs no event.
+// text returns a field as text. A value of another type is returned as JSON, so that an event with a
+// numeric request id can still be read.
 func (d Document) text(name string) string {
 	switch value := d.Fields[name].(type) {
 	case nil:

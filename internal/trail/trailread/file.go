@@ -55,7 +55,7 @@ func FromLines(ctx context.Context, r io.Reader) iter.Seq2[Document, error] {
 	}
 }
 
-// wrongKind knows, by their first line, the files that people take for JSON Lines.
+// wrongKind recognises, from their first line, the files that are often mistaken for JSON Lines.
 func wrongKind(line []byte) error {
 	switch {
 	case bytes.HasPrefix(line, []byte("\x1f\x8b")):
@@ -81,7 +81,7 @@ func asUTF8(r io.Reader) io.Reader {
 	return buffered
 }
 
-// splitter ends lines at LF, CRLF or CR. Of an over-long line it gives only the start.
+// A splitter splits lines at LF, CRLF or CR. If a line is too long, it returns only the start.
 type splitter struct {
 	tooLong  bool // the latest line was cut
 	skipping bool // and its end is still to come

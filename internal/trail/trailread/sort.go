@@ -15,8 +15,8 @@ import (
 
 const sortMemory = 8 << 20
 
-// A Sorter puts events newest first, and of two at one instant the later added first. What
-// does not fit its memory goes to a private temporary file. The zero Sorter is ready for use.
+// A Sorter sorts events newest first. Of two with the same time, the one added later comes first.
+// Events that do not fit in memory go to a private temporary file. The zero Sorter is ready for use.
 type Sorter struct {
 	Limit int // how many of the newest are wanted; 0 is all
 
@@ -42,7 +42,8 @@ func (s *Sorter) Add(e audit.Event) error {
 	return nil
 }
 
-// Drain adds a stream's events, and hands its errors on. It reports whether to go on.
+// Drain adds every event of a stream, and passes its errors to yield. It returns false if yield did,
+// or after an error that ends the stream.
 func (s *Sorter) Drain(events Events, yield func(audit.Event, error) bool) bool {
 	for event, err := range events {
 		if err == nil {
@@ -61,7 +62,8 @@ func size(e audit.Event) int {
 		len(e.Source) + len(e.Service) + len(e.Route) + len(e.RequestID) + len(e.PDP)
 }
 
-// sort puts the held events oldest first, which a trail nearly is, and drops those past the limit.
+// sort orders the held events oldest first, which is quick because a trail is nearly in that order. It
+// then drops the oldest ones beyond the limit.
 func (s *Sorter) sort() {
 	slices.SortStableFunc(s.held, func(a, b audit.Event) int { return a.Time.Compare(b.Time) })
 	if extra := len(s.held) - s.Limit; s.Limit > 0 && extra > 0 {
@@ -108,7 +110,8 @@ func readRun(file io.ReaderAt, start int64, count int) Events {
 	}
 }
 
-// Sorted gives at least the Limit newest events, in order. No Add may follow.
+// Sorted yields the events newest first. It may yield more than Limit. Add must not be called
+// afterwards.
 func (s *Sorter) Sorted() Events {
 	s.sort()
 	return Merge(append(s.runs, func(yield func(audit.Event, error) bool) {

@@ -13,7 +13,7 @@ import (
 	"github.com/umaauthz/rbac/umaauthz/audit"
 )
 
-// A Validator holds documents against the schema. The zero Validator is ready for use.
+// A Validator checks documents against the event schema. The zero Validator is ready for use.
 type Validator struct {
 	sound map[[2]string]bool // fields and texts that have passed
 }
@@ -36,14 +36,15 @@ func (v *Validator) Problems(d Document) []string {
 			return causes(err)
 		}
 	}
-	// The schema lets any object pass for a date.
+	// The schema accepts any object as a date, so the time needs a check of its own.
 	if _, err := d.time(); err != nil {
 		return []string{err.Error()}
 	}
 	return nil
 }
 
-// fits goes field by field, as the schema allows, because most values repeat.
+// fits is the fast path. It validates each field alone, and remembers the values that passed, because
+// most of them repeat.
 func (v *Validator) fits(fields map[string]any) bool {
 	for _, name := range eventschema.Compiled().Required {
 		if _, present := fields[name]; !present {

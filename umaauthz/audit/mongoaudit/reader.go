@@ -61,9 +61,9 @@ func (r *reader) checkExists(ctx context.Context) error {
 	case err != nil:
 		return r.failure(err)
 	case len(names) == 0:
-		return fmt.Errorf("MongoDB has no database %q that this account may read; check MONGODB_DB, for a database in the URI serves only for logging in", db.Name())
+		return fmt.Errorf("MongoDB has no database %q that this account may read; check MONGODB_DB, because a database in the URI is used only for logging in", db.Name())
 	case !slices.Contains(names, r.collection.Name()):
-		return fmt.Errorf("the database %q has no collection %q that this account may read; check AUDIT_COLLECTION (among those there: %q)",
+		return fmt.Errorf("the database %q has no collection %q that this account may read; check AUDIT_COLLECTION (its collections include %q)",
 			db.Name(), r.collection.Name(), names[:min(len(names), mostNamed)])
 	}
 	return nil

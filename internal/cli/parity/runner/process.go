@@ -105,7 +105,8 @@ func (p *Process) next(ctx context.Context, patience time.Duration) (string, err
 
 // Ask sends one question and waits for its answer. After an error only Stop may be called.
 func (p *Process) Ask(ctx context.Context, q Question) (Answer, error) {
-	// A runner that does not read blocks this write, and one that has ended fails it. Both show below.
+	// The write blocks if the runner does not read, and fails if it has ended. The wait for the answer
+	// detects both.
 	go func() { _ = json.NewEncoder(p.stdin).Encode(q) }()
 	line, err := p.next(ctx, p.timeout)
 	switch {
@@ -138,7 +139,8 @@ func (p *Process) stray(line string) error {
 	return fmt.Errorf("answered an unknown id: %s", answer.ID)
 }
 
-// explainSilence ends the input, which tells a buffer from a skipped question from a hang.
+// explainSilence closes the runner's input and watches what it does. That shows whether it buffers its
+// output, skipped the question, or hangs.
 func (p *Process) explainSilence(ctx context.Context, id string) error {
 	_ = p.stdin.Close()
 	line, err := p.next(ctx, grace)

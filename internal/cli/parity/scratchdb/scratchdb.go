@@ -108,7 +108,7 @@ func (d *Database) Settings() map[string]string {
 	}
 }
 
-// redirect replaces the database that a URI names, which goes on serving for the login.
+// redirect replaces the database that a URI names. The original database is still used for logging in.
 func redirect(uri, database string) string {
 	scheme, rest, _ := strings.Cut(uri, "://")
 	rest, query, _ := strings.Cut(rest, "?")

@@ -126,7 +126,8 @@ func (p *Proxy) noteRefusedFetch(reply *http.Response) error {
 func (p *Proxy) serve(w http.ResponseWriter, r *http.Request) {
 	body, _ := io.ReadAll(io.LimitReader(r.Body, maxBody)) // A body cut short is recorded as it is.
 	r.Body, r.ContentLength = io.NopCloser(bytes.NewReader(body)), int64(len(body))
-	// All but a fetch of a public document counts, so that a request to the wrong place is seen.
+	// Every request counts except a GET of a public document, so that a request to the wrong path is
+	// noticed.
 	asks := r.Method != http.MethodGet || strings.HasSuffix(r.URL.Path, "/token")
 
 	request := Request{r.Method, r.RequestURI, r.Header.Clone(), string(body)}
@@ -173,8 +174,8 @@ func (p *Proxy) relayFailed(w http.ResponseWriter, r *http.Request, err error) {
 	w.WriteHeader(http.StatusBadGateway)
 }
 
-// reset plays "down" on a port that stays ours: a freed port could pass to another program,
-// and the tokens with it.
+// reset simulates a server that is down by resetting the connection. Closing the listener instead
+// would free the port, and another program could then receive the tokens.
 func reset(w http.ResponseWriter) {
 	conn, _, err := http.NewResponseController(w).Hijack()
 	if err != nil {

@@ -1,0 +1,11 @@
+// Package base groups the small packages that every other subsystem builds on. None of them knows
+// how a permission is decided.
+//
+//   - httpx makes the HTTP clients for decision servers, and says which failures are an outage.
+//   - jsonfile and yamlfile parse files that people edit, and name the line of each mistake.
+//   - safetext makes untrusted text safe to show.
+//   - settings lists every environment variable with its flag, and parses their values.
+//   - textfile reads, watches and writes small files.
+//
+// These packages may import each other, but nothing else from this module.
+package base
