@@ -13,8 +13,9 @@ type allow struct {
 	detail string
 }
 
-func (a *allow) decision() Decision {
-	return Decision{Allowed: true, Reason: ReasonOK, Source: SourceCache, Detail: a.detail, Caller: a.caller}
+// fill sets a zero Decision in place, which is measurably quicker than returning one.
+func (a *allow) fill(d *Decision) {
+	d.Allowed, d.Reason, d.Source, d.Detail, d.Caller = true, ReasonOK, SourceCache, a.detail, a.caller
 }
 
 // CacheKey is the key under which the contract caches an allow: "hex(sha256(token)):resource#scope".
@@ -23,12 +24,12 @@ func CacheKey(token, resource, scope string) string {
 	return hex.EncodeToString(sum[:]) + ":" + resource + "#" + scope
 }
 
-func (c *check) key(pair Pair) cache.Key {
-	key := cache.Key{Caller: c.who.hash, Resource: pair.Resource, Scope: pair.Scope, Context: c.attributes.digest}
+// keyOf fills in a key, because returning one would slow a hit.
+func (c *check) keyOf(pair Pair, key *cache.Key) {
+	key.Caller, key.Resource, key.Scope, key.Context = c.who.hash, pair.Resource, pair.Scope, c.attributes.digest
 	if c.who.token == "" {
 		key.Context += "claims" // This keeps claims apart from a "token" that spells the same JSON.
 	}
-	return key
 }
 
 // cached returns the pair's live allow, or nil.
@@ -39,7 +40,8 @@ func (a *Authorizer) cached(c *check, pair Pair) *allow {
 	case c.batch != nil:
 		return c.batch.hits[pair]
 	}
-	key := c.key(pair)
+	var key cache.Key
+	c.keyOf(pair, &key)
 	return a.cache.Get(&key, c.start)
 }
 

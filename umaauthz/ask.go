@@ -29,9 +29,10 @@ type flightKey struct {
 
 func (a *Authorizer) questionOf(c *check, pair Pair) *question {
 	q := &question{
-		key: c.key(pair), start: c.start, token: c.who.token,
+		start: c.start, token: c.who.token,
 		said: c.who.said(), verified: c.who.verified != nil, attributes: c.attributes.decoded,
 	}
+	c.keyOf(pair, &q.key)
 	q.stamp = a.cache.Stamp(&q.key, q.said.owner())
 	return q
 }
@@ -67,10 +68,11 @@ func (a *Authorizer) askOne(ctx context.Context, q *question) Decision {
 	if q.said.realm.engine.info.InProcess {
 		return a.send(ctx, q)
 	}
-	d, err := a.flights.Do(ctx, flightKey{q.key, q.stamp}, a.life.work.Go, func() Decision {
+	d, err := a.flights.Do(ctx, flightKey{q.key, q.stamp}, a.life.work.Go, func() (d Decision) {
 		// An identical request may have ended since this check missed the cache.
 		if hit := a.cache.Get(&q.key, time.Now()); hit != nil {
-			return hit.decision()
+			hit.fill(&d)
+			return d
 		}
 		limited, cancel := a.timeLimit(ctx, q.start)
 		defer cancel()

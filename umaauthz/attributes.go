@@ -19,16 +19,10 @@ type attributes struct {
 	decoded claims.Set // set by values
 }
 
-func (a *attributes) set(given map[string]any) (err error) {
-	if len(given) == 0 {
-		return nil
-	}
-	if a.encoded, err = encode("attributes", given); err != nil {
-		return err
-	}
-	sum := sha256.Sum256(a.encoded)
-	a.digest = string(sum[:])
-	return nil
+func newAttributes(given map[string]any) (attributes, error) {
+	encoded, err := encode("attributes", given)
+	sum := sha256.Sum256(encoded)
+	return attributes{encoded: encoded, digest: string(sum[:])}, err
 }
 
 // values decodes the attributes, once. It returns nil if there are none.

@@ -6,8 +6,17 @@ import (
 )
 
 // Require asks whether the token may use a scope of a resource.
-func (a *Authorizer) Require(ctx context.Context, token, resource, scope string) Decision {
-	return a.Check(ctx, Request{Token: token, Resource: resource, Scope: scope})
+func (a *Authorizer) Require(ctx context.Context, token, resource, scope string) (d Decision) {
+	if !a.made() {
+		return notMade
+	}
+	var c check // Calling Check would copy two large structs, which shows in the time of a cache hit.
+	a.begin(&c, &Request{Token: token})
+	defer a.finish(&c)
+	ctx, pair := orBackground(ctx), Pair{Resource: resource, Scope: scope}
+	d = a.decide(ctx, &c, pair)
+	a.record(ctx, &c, pair, &d)
+	return d
 }
 
 // Check is Require for a whole Request. Every call makes exactly one audit event.
@@ -24,18 +33,19 @@ func (a *Authorizer) Check(ctx context.Context, req Request) (d Decision) {
 	return d
 }
 
-// decide is the contract. Every decision of Check and CheckAll is made here.
-func (a *Authorizer) decide(ctx context.Context, c *check, pair Pair) Decision {
+// decide is the contract. Every decision of Require, Check and CheckAll is made here.
+func (a *Authorizer) decide(ctx context.Context, c *check, pair Pair) (d Decision) {
 	if refusal := a.screen(c, pair); refusal != nil { // names, the request's form, API key scopes
 		return *refusal
 	}
 	if hit := a.cached(c, pair); hit != nil {
-		return hit.decision()
+		hit.fill(&d)
+		return d
 	}
 	if refusal := a.admit(ctx, c); refusal != nil { // realm, signature where needed, tenant
 		return *refusal
 	}
-	d := a.ask(ctx, c, pair)
+	d = a.ask(ctx, c, pair)
 	switch {
 	case d.Allowed:
 		return d
@@ -76,8 +86,10 @@ func (a *Authorizer) begin(c *check, req *Request) {
 	c.apiKey, c.route, c.requestID, c.start = req.APIKey, req.Route, req.RequestID, time.Now()
 	if err := a.identify(&c.who, req, c.start); err != nil {
 		c.malformed = refusal(ReasonInvalidToken, err)
-	} else if err := c.attributes.set(req.Attributes); err != nil {
-		c.malformed = refusal(ReasonResourceUnknown, err)
+	} else if len(req.Attributes) > 0 {
+		if c.attributes, err = newAttributes(req.Attributes); err != nil {
+			c.malformed = refusal(ReasonResourceUnknown, err)
+		}
 	}
 }
 

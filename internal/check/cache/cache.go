@@ -24,7 +24,7 @@ type Key struct {
 type entry[V any] struct {
 	key     Key
 	value   V
-	expires time.Time
+	expires time.Duration // since the cache was made; a time.Time would take 16 bytes more
 	// notAfter is the token's exp, by the wall clock, which can jump while the monotonic one stands still.
 	notAfter int64
 	labels   labels
@@ -33,6 +33,7 @@ type entry[V any] struct {
 // A Cache is safe for concurrent use. Entries are filed under a short hash, which keeps the
 // maps small, and a hit compares the whole Key, so a collision can only evict.
 type Cache[V any] struct {
+	made    time.Time
 	seed    maphash.Seed
 	shards  []*expirable.LRU[uint64, *entry[V]]
 	maxSize int
@@ -50,7 +51,7 @@ const (
 
 // New returns a cache of maxSize entries at most. With 0 it stores nothing, but still counts drops.
 func New[V any](maxSize int) *Cache[V] {
-	c := &Cache[V]{seed: maphash.MakeSeed(), maxSize: maxSize, shards: make([]*expirable.LRU[uint64, *entry[V]], 1)}
+	c := &Cache[V]{made: time.Now(), seed: maphash.MakeSeed(), maxSize: maxSize, shards: make([]*expirable.LRU[uint64, *entry[V]], 1)}
 	if maxSize >= smallestSharded {
 		c.shards = make([]*expirable.LRU[uint64, *entry[V]], shardCount)
 	}
@@ -63,8 +64,8 @@ func New[V any](maxSize int) *Cache[V] {
 }
 
 func (c *Cache[V]) slot(key *Key) (id uint64, shard int) {
-	id = binary.LittleEndian.Uint64(key.Caller[:]) ^ maphash.String(c.seed, key.Resource) ^
-		bits.RotateLeft64(maphash.String(c.seed, key.Scope), 21)
+	id = binary.LittleEndian.Uint64(key.Caller[:]) ^ maphash.Comparable(c.seed, key.Resource) ^
+		bits.RotateLeft64(maphash.Comparable(c.seed, key.Scope), 21)
 	if key.Context != "" {
 		id ^= bits.RotateLeft64(maphash.String(c.seed, key.Context), 42)
 	}
@@ -75,7 +76,7 @@ func (c *Cache[V]) slot(key *Key) (id uint64, shard int) {
 func (c *Cache[V]) Get(key *Key, now time.Time) *V {
 	id, shard := c.slot(key)
 	found, ok := c.shards[shard].Get(id)
-	if !ok || found.key != *key || !now.Before(found.expires) || now.UnixMilli() >= found.notAfter {
+	if !ok || found.key != *key || now.Sub(c.made) >= found.expires || now.UnixMilli() >= found.notAfter {
 		return nil
 	}
 	return &found.value
@@ -101,7 +102,7 @@ func (c *Cache[V]) Put(key Key, value V, stamp Stamp, expires, notAfter time.Tim
 		}
 		c.size.Add(1)
 	}
-	c.shards[shard].Add(id, &entry[V]{key: key, value: value, expires: expires, notAfter: notAfter.UnixMilli(), labels: stamp.labels})
+	c.shards[shard].Add(id, &entry[V]{key: key, value: value, expires: expires.Sub(c.made), notAfter: notAfter.UnixMilli(), labels: stamp.labels})
 }
 
 // Len counts the entries, dead ones included until they are pushed out.

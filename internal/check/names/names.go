@@ -31,6 +31,9 @@ const (
 
 // Check says what is wrong with a pair. No error repeats a name: it could be a misplaced token.
 func (r Rules) Check(resource, scope string) error {
+	if isContractResource(resource) && isContractScope(scope) {
+		return nil
+	}
 	if err := r.CheckResource(resource); err != nil {
 		return err
 	}
@@ -53,7 +56,7 @@ func (r Rules) CheckResource(name string) error {
 
 // CheckScope says what is wrong with a scope name.
 func (r Rules) CheckScope(name string) error {
-	if len(name) <= MaxBytes && consistsOf(name, scopeByte) {
+	if isContractScope(name) {
 		return nil
 	}
 	if err := checkWide(name); err != nil {
@@ -123,12 +126,14 @@ func isContractResource(name string) bool {
 	if len(name) > MaxBytes {
 		return false
 	}
-	colon := strings.IndexByte(name, ':')
-	if colon < 0 {
-		return consistsOf(name, kindByte)
+	if consistsOf(name, kindByte) {
+		return true
 	}
-	return consistsOf(name[:colon], kindByte) && consistsOf(name[colon+1:], idByte)
+	kind, id, _ := strings.Cut(name, ":")
+	return consistsOf(kind, kindByte) && consistsOf(id, idByte)
 }
+
+func isContractScope(name string) bool { return len(name) <= MaxBytes && consistsOf(name, scopeByte) }
 
 func consistsOf(s string, class uint8) bool {
 	for i := range len(s) {
