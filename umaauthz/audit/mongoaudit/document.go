@@ -47,7 +47,7 @@ func appendDocument(buf []byte, e *audit.Event) []byte {
 	buf = appendOptional(buf, "route", e.Route)
 	buf = appendOptional(buf, "requestId", e.RequestID)
 	buf = appendOptional(buf, "pdp", e.PDP)
-	buf = binary.LittleEndian.AppendUint64(appendKey(buf, bson.TypeDateTime, "ts"), uint64(e.Time.UnixMilli())) //nolint:gosec // MongoDB reads the bits as signed.
+	buf = binary.LittleEndian.AppendUint64(appendKey(buf, bson.TypeDateTime, "ts"), uint64(e.Time.UnixMilli()))
 	buf = append(buf, 0)
 	binary.LittleEndian.PutUint32(buf[start:], uint32(len(buf)-start)) //nolint:gosec // An event is far below 4 GiB.
 	return buf
