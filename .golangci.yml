@@ -7,6 +7,7 @@ linters:
   default: standard
   enable:
     - bodyclose
+    - depguard
     - errorlint
     - gocritic
     - gosec
@@ -16,6 +17,78 @@ linters:
     - unconvert
     - unparam
   settings:
+    # What each subsystem may import of ours; its doc.go says the same. Tests may import anything.
+    depguard:
+      rules:
+        base:
+          files: ["**/internal/base/**", "!$test"]
+          list-mode: lax
+          deny: &ours [{pkg: github.com/umaauthz/rbac/, desc: "see the subsystem's doc.go"}]
+          allow:
+            - github.com/umaauthz/rbac/internal/base
+        check:
+          files: ["**/internal/check/**", "!$test"]
+          list-mode: lax
+          deny: *ours
+          allow:
+            - github.com/umaauthz/rbac/internal/check
+            - github.com/umaauthz/rbac/internal/base
+            - github.com/umaauthz/rbac/schemas
+        keycloak:
+          files: ["**/internal/keycloak/**", "!$test"]
+          list-mode: lax
+          deny: *ours
+          allow:
+            - github.com/umaauthz/rbac/internal/keycloak
+            - github.com/umaauthz/rbac/internal/base
+            - github.com/umaauthz/rbac/internal/check/names
+        trail:
+          files: ["**/internal/trail/**", "!$test"]
+          list-mode: lax
+          deny: *ours
+          allow:
+            - github.com/umaauthz/rbac/internal/trail
+            - github.com/umaauthz/rbac/internal/base
+            - github.com/umaauthz/rbac/schemas
+            - github.com/umaauthz/rbac/umaauthz/audit$
+        realm:
+          files: ["**/internal/realm/**", "!$test"]
+          list-mode: lax
+          deny: *ours
+          allow:
+            - github.com/umaauthz/rbac/internal/realm
+            - github.com/umaauthz/rbac/internal/base
+            - github.com/umaauthz/rbac/internal/check
+            - github.com/umaauthz/rbac/internal/keycloak
+        standin:
+          files: ["**/internal/standin/**", "!$test"]
+          list-mode: lax
+          deny: *ours
+          allow:
+            - github.com/umaauthz/rbac/internal/standin
+            - github.com/umaauthz/rbac/internal/base
+            - github.com/umaauthz/rbac/internal/check
+            - github.com/umaauthz/rbac/internal/keycloak
+            - github.com/umaauthz/rbac/internal/realm
+        guard:
+          files: ["**/internal/guard/**", "!$test"]
+          list-mode: lax
+          deny: *ours
+          allow:
+            - github.com/umaauthz/rbac/internal/guard
+            - github.com/umaauthz/rbac/internal/base
+            - github.com/umaauthz/rbac/internal/check
+            - github.com/umaauthz/rbac/umaauthz$
+        product:
+          files: ["$all", "!$test", "!**/internal/dev/**"]
+          deny:
+            - {pkg: github.com/umaauthz/rbac/internal/dev, desc: only tests may import the test rigs}
+            - {pkg: go.mongodb.org/mongo-driver/v2/x, desc: the driver promises no stability there}
+        below-the-command-line:
+          files: ["$all", "!$test", "!**/internal/dev/**", "!**/internal/cli/**", "!**/cmd/rbacctl/**"]
+          deny:
+            - {pkg: github.com/umaauthz/rbac/internal/cli, desc: only rbacctl may import the command line}
+            - {pkg: github.com/spf13, desc: cobra stays in internal/cli}
     nolintlint:
       require-explanation: true
       require-specific: true

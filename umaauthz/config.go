@@ -31,9 +31,10 @@ type Config struct {
 	// user-managed sharing, where that can be true for a scope that was not shared.
 	ExactScopes bool
 
-	// Backend decides in place of Keycloak's authorization services.
+	// Backend, if set, decides in place of Keycloak's authorization services.
 	Backend Backend
-	// Shadow is asked too, off the caller's path, and where it disagrees that is counted and logged.
+	// Shadow is a second engine that is asked in the background. Its disagreements are counted and
+	// logged, and change no answer.
 	Shadow Backend
 	// ShadowKeycloak makes Keycloak the shadow of a Backend.
 	ShadowKeycloak bool
@@ -142,7 +143,7 @@ func (c *Config) validate() error {
 		fail(settings.MaxInFlight, "must be above 0")
 	}
 	if c.ShadowKeycloak && (c.Backend == nil || c.Shadow != nil) {
-		fail(settings.ShadowProvider, "must name one engine, and another than %s does", settings.Provider)
+		fail(settings.ShadowProvider, "must name one engine, which differs from that of %s", settings.Provider)
 	}
 	_, err := c.otherRealms()
 	return errors.Join(append(problems, err)...)

@@ -4,8 +4,9 @@
 //		log.Printf("refused: %s", d)
 //	}
 //
-// A check always gives a [Decision]: it returns no error, and doubt denies. Allows are cached,
-// an outage is met with written fallback rules, and every decision goes to the audit trail.
+// A check always gives a [Decision] and never an error: whatever goes wrong, the answer is a denial
+// that says why. Allows are cached, your fallback rules apply while Keycloak is down, and every
+// decision goes to the audit trail.
 //
 // [Require] is configured by the environment. [New] takes a [Config]. Package umaauthztest has a
 // stand-in Keycloak for unit tests.

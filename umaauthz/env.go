@@ -45,7 +45,7 @@ func ConfigFromLookup(getenv func(name string) string) (Config, error) {
 		AuditStdout:                    env.Bool(settings.AuditStdout),
 	}
 	if name := env.Word(settings.ShadowProvider); name != "" && name == env.Word(settings.Provider) && !cfg.ShadowKeycloak {
-		env.Fail(settings.ShadowProvider, "must name another engine than "+settings.Provider+" does")
+		env.Fail(settings.ShadowProvider, "must name a different engine from that of "+settings.Provider)
 	}
 	for _, issuer := range env.List(settings.Issuers) {
 		cfg.OtherRealms = append(cfg.OtherRealms, OtherRealm{Issuer: issuer})

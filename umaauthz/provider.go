@@ -34,7 +34,8 @@ func RegisterProvider(name string, build Provider) {
 }
 
 // providedBackend builds the backend that a variable names: nil for Keycloak or for none. After
-// an error the backend refuses everything, so that ignoring the error cannot mean Keycloak.
+// an error it returns a backend that refuses everything, so that a program which ignores the error
+// does not ask Keycloak in its place.
 func providedBackend(env *settings.Reader, variable string) Backend {
 	name := env.Word(variable)
 	if name == "" || name == string(SourceKeycloak) {

@@ -12,7 +12,7 @@ import (
 )
 
 // Keycloak drops every permission field once they pass 4,000 characters together, and then answers
-// for all resources. Bytes are never fewer than its characters.
+// for all resources. Counting bytes is safe, because a character takes at least one.
 const maxPermissionBytes = 3900
 
 // DecideAll decides many pairs in few requests. It reads the granted scopes, because decision mode
@@ -109,7 +109,7 @@ func readGrants(asked []names.Pair, grants []Grant, verdicts map[names.Pair]Verd
 		for _, scope := range grant.Scopes {
 			granted[names.Pair{Resource: grant.Name, Scope: scope}], granted[names.Pair{Resource: grant.ID, Scope: scope}] = true, true
 		}
-		// Asked for in both ways, a grant does not tell which field it answers.
+		// If a resource was asked for by both id and name, its grant could answer either field.
 		if grant.ID != grant.Name && named[grant.ID] && named[grant.Name] {
 			aliased[grant.ID], aliased[grant.Name] = true, true
 		}

@@ -1,4 +1,3 @@
-// Package keycloak speaks to one realm of a Keycloak server, and reads its answers.
 package keycloak
 
 import (

@@ -19,7 +19,7 @@ import (
 // The other rows are errors.
 type Verdict int
 
-// The verdicts. Keycloak looks at the token first, so from Denied on it has accepted it.
+// The verdicts. Keycloak looks at the token first, so Denied and the later ones mean that it accepted the token.
 const (
 	Forbidden Verdict = iota // a 403 that is not Keycloak's own, so says nothing of the token
 	TokenRejected

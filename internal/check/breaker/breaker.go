@@ -1,7 +1,7 @@
 // Package breaker stops asking a server that is down.
 //
-// The usual breaker counts failed requests, but callers can make those: a junk token draws a 500
-// from Keycloak. Here a failure only starts a probe, in which callers have no say, and only a
+// The usual breaker counts failed requests, but callers can cause those: a junk token draws a 500
+// from Keycloak. Here a failure only starts a probe, which callers cannot influence, and only a
 // failed probe opens the breaker.
 package breaker
 
@@ -81,7 +81,7 @@ func (b *Breaker) Suspect() {
 // watch probes once, and if that fails goes on until the breaker closes.
 func (b *Breaker) watch(ctx context.Context) {
 	defer b.watching.Store(false)
-	// An answer that came while the probe was under way is better news than its failure.
+	// If a request was answered while the probe ran, the server is up, whatever the probe found.
 	answers := b.answers.Load()
 	if state := b.probe(ctx); state != closed && ctx.Err() == nil && b.answers.Load() == answers {
 		b.state.Store(state)
@@ -105,7 +105,7 @@ func (b *Breaker) watch(ctx context.Context) {
 	}
 }
 
-// probeAgain can close the breaker or change why it is open, but not open it: its news may be old.
+// probeAgain can close the breaker or change why it is open, but never opens it, because its result may be stale.
 func (b *Breaker) probeAgain(ctx context.Context) {
 	switch state := b.probe(ctx); {
 	case ctx.Err() != nil:

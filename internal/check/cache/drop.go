@@ -38,10 +38,11 @@ const (
 	bySubject
 	byResource
 	kinds
-
-	everything   label = 0
-	dropCounters       = 1024
 )
+
+const everything label = 0
+
+const dropCounters = 1024
 
 func (c *Cache[V]) label(kind int, name string) label {
 	return label(maphash.String(c.seed, name)) + label(kind) //nolint:gosec // Any part of the hash will do.

@@ -1,5 +1,5 @@
 // Package flight lets identical calls share one run. Unlike x/sync's singleflight it takes a
-// struct as its key, and its owner starts the goroutines, so can wait for them to end.
+// struct as its key, and lets its owner start the goroutines, so that the owner can wait for them.
 package flight
 
 import (

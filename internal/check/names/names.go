@@ -23,7 +23,8 @@ const Invalid = "_invalid"
 // Rules is one of the two sets of rules.
 type Rules int
 
-// Contract is what CAIPE's helpers accept. Keycloak is whatever Keycloak cannot read as something wider.
+// Contract takes the names that CAIPE's helpers accept. Keycloak takes every name that Keycloak
+// cannot read as a question about several resources or scopes.
 const (
 	Contract Rules = iota
 	Keycloak

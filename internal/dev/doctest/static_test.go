@@ -28,7 +28,7 @@ func TestEveryBlockIsTested(t *testing.T) {
 
 func TestLinks(t *testing.T) {
 	pages := manual(t)
-	for _, p := range append(pages, readPage(t, "SECURITY.md")) {
+	for _, p := range append(pages, readPage(t, "SECURITY.md"), readPage(t, "ARCHITECTURE.md")) {
 		for _, link := range p.links {
 			if err := checkLink(p, link, pages); err != nil {
 				t.Errorf("%s: the link %s: %v", p.path, link, err)

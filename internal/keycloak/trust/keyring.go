@@ -167,7 +167,8 @@ func (k *Keyring) fetch(ctx context.Context) (err error) {
 	return nil
 }
 
-// demandFetch returns the end of the fetch under way, starting one if the ration allows. Else nil.
+// demandFetch returns the end of the fetch under way, starting one if the rate limit allows.
+// It returns nil if there is no fetch to wait for.
 func (k *Keyring) demandFetch() <-chan struct{} {
 	k.mu.Lock()
 	defer k.mu.Unlock()

@@ -73,8 +73,8 @@ func (k *Keyring) VerifyNow(token string) (claims.Set, error) {
 	return claims.Set(payload), nil
 }
 
-// keyFor returns the key that must have signed a token, if the token says nothing against itself.
-// That comes first, so that it is not blamed on a lack of keys.
+// keyFor returns the key that must have signed a token. It checks the claims first, so that an
+// expired or wrong kind of token is not reported as a lack of keys.
 func (k *Keyring) keyFor(header, payload claims.Set) (crypto.PublicKey, error) {
 	now := time.Now()
 	if _, dated := payload.Time("exp"); !dated || payload["typ"] == nil {
