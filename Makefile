@@ -59,11 +59,11 @@ endif
 	cd internal/realm/grants/page && ../../../../parity/ts/node_modules/.bin/biome check --error-on-warnings
 	cd parity/py && .venv/bin/ruff check && .venv/bin/ruff format --check && .venv/bin/mypy
 
-# apidiff exits with 0 whatever it finds, so any finding that it prints counts as a failure.
+# apidiff exits with 0 whatever it finds, so we look for its findings, which start with a dash.
 api: ## Fail if the exported Go API would break a program written against a release
 	@for baseline in testdata/released/*/api.zip; do \
-		broken=$$($(APIDIFF) -m -incompatible $$baseline github.com/umaauthz/rbac) || exit 1; \
-		[ -z "$$broken" ] || { printf 'The API is incompatible with %s:\n%s\n' $$baseline "$$broken" >&2; exit 1; }; \
+		report=$$($(APIDIFF) -m -incompatible $$baseline github.com/umaauthz/rbac 2>&1) || { echo "$$report" >&2; exit 1; }; \
+		if echo "$$report" | grep '^- '; then echo "The API is incompatible with $$baseline" >&2; exit 1; fi; \
 	done
 
 parity: helpers ## Compare Go, TypeScript and Python on a real Keycloak and MongoDB

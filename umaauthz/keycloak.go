@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/umaauthz/rbac/internal/base/settings"
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/keycloak"
 	"github.com/umaauthz/rbac/internal/keycloak/claims"
 	"github.com/umaauthz/rbac/internal/keycloak/trust"
@@ -44,16 +45,16 @@ func (b *keycloakBackend) Decide(ctx context.Context, q Query) (Answer, error) {
 }
 
 func (b *keycloakBackend) DecideAll(ctx context.Context, q Query, pairs []Pair) ([]Result, error) {
-	verdicts, err := b.realm.client.DecideAll(ctx, q.Token, b.audience, pairs)
+	verdicts, err := b.realm.client.DecideAll(ctx, q.Token, b.audience, names.ConvertPairs[names.Pair](pairs))
 	if err != nil && len(verdicts) == 0 {
 		return nil, err
 	}
-	b.notice(verdicts[pairs[0]], q.Token)
+	b.notice(verdicts[names.Pair(pairs[0])], q.Token)
 	results, said := make([]Result, len(pairs)), readOnce(q.Token)
 	for i, pair := range pairs {
 		q.Resource, q.Scope = pair.Resource, pair.Scope
 		result := &results[i]
-		if verdict, decided := verdicts[pair]; decided {
+		if verdict, decided := verdicts[names.Pair(pair)]; decided {
 			result.Answer = b.answer(verdict, pair, said)
 		} else if result.Err = err; err == nil {
 			result.Answer, result.Err = b.Decide(ctx, q)

@@ -2,13 +2,14 @@ package umaauthz
 
 import "github.com/umaauthz/rbac/internal/check/names"
 
-// A Pair is a resource and one of its scopes. It has two fields, as in
-//
-//	Pair{Resource: "rag", Scope: "query"}
-//
-// which JSON spells "resource" and "scope". Its String method gives "rag#query", or the bare
-// resource where there is no scope.
-type Pair = names.Pair
+// A Pair is a resource and one of its scopes.
+type Pair struct {
+	Resource string `json:"resource"`
+	Scope    string `json:"scope"`
+}
+
+// String is "resource#scope", or the bare resource where there is no scope.
+func (p Pair) String() string { return names.Pair(p).String() }
 
 // A Request is a check with more to say than Require's three strings.
 type Request struct {

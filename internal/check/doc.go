@@ -1,7 +1,7 @@
 // Package check groups the parts from which package umaauthz builds a decision. None of them knows
 // which engine decides.
 //
-//   - names has the one Pair type, the rules for names, and the patterns that match pairs.
+//   - names has the Pair type, the rules for names, and the patterns that match pairs.
 //   - cache holds allows, and drops them by token, session, subject or resource.
 //   - flight lets identical checks share one request.
 //   - breaker stops asking an engine that is down.

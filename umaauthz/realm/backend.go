@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/umaauthz"
 )
@@ -31,7 +32,7 @@ func (b backend) Decide(_ context.Context, q umaauthz.Query) (umaauthz.Answer, e
 	if q.Realm != "" {
 		return umaauthz.Answer{Detail: "the caller belongs to another realm, so the roles and users in the realm file do not apply"}, nil
 	}
-	model, pair := b.realm.model, umaauthz.Pair{Resource: q.Resource, Scope: q.Scope}
+	model, pair := b.realm.model, names.Pair{Resource: q.Resource, Scope: q.Scope}
 	evaluation := model.Evaluate(model.Bearer(q.Claims))
 	if evaluation.Verdict(pair) == eval.Allow {
 		return umaauthz.Answer{Allowed: true}, nil

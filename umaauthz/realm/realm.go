@@ -18,6 +18,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/export"
 	"github.com/umaauthz/rbac/umaauthz"
@@ -80,7 +81,9 @@ func (r *Realm) Users() []string { return slices.Clone(r.model.Users()) }
 
 // Pairs lists each resource with each of its scopes. A resource without scopes is listed once, with
 // an empty Scope.
-func (r *Realm) Pairs() []umaauthz.Pair { return append([]umaauthz.Pair{}, r.model.Pairs()...) }
+func (r *Realm) Pairs() []umaauthz.Pair {
+	return append([]umaauthz.Pair{}, names.ConvertPairs[umaauthz.Pair](r.model.Pairs())...)
+}
 
 // User returns the named user as a Subject, with the token that the user would get by logging in.
 // It returns an error if the file does not hold the user.

@@ -1,6 +1,7 @@
 package realm
 
 import (
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/umaauthz"
 )
@@ -54,13 +55,13 @@ type Subject struct {
 // Decide says whether the subject may use a scope of a resource. With an empty scope, it asks
 // whether the subject holds any of the resource's scopes, or the resource itself if it has none.
 func (s *Subject) Decide(resource, scope string) Decision {
-	return decision(s.model.Evaluate(s.subject).Decide(umaauthz.Pair{Resource: resource, Scope: scope}))
+	return decision(s.model.Evaluate(s.subject).Decide(names.Pair{Resource: resource, Scope: scope}))
 }
 
 // Explain is like [Subject.Decide], but also returns the tree of permissions and policies, and the
 // changes that would turn a denial into an allow.
 func (s *Subject) Explain(resource, scope string) Explanation {
-	x := s.model.Evaluate(s.subject).Explain(umaauthz.Pair{Resource: resource, Scope: scope})
+	x := s.model.Evaluate(s.subject).Explain(names.Pair{Resource: resource, Scope: scope})
 	return Explanation{decision(x.Decision), nodes(x.Permissions), x.Remedies}
 }
 
@@ -71,9 +72,9 @@ func (s *Subject) Grants() (allowed, unknown []umaauthz.Pair) {
 	for _, pair := range s.model.Pairs() {
 		switch evaluation.Verdict(pair) {
 		case eval.Allow:
-			allowed = append(allowed, pair)
+			allowed = append(allowed, umaauthz.Pair(pair))
 		case eval.Unknown:
-			unknown = append(unknown, pair)
+			unknown = append(unknown, umaauthz.Pair(pair))
 		}
 	}
 	return allowed, unknown

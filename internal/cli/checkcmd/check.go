@@ -4,6 +4,7 @@ package checkcmd
 import (
 	"github.com/spf13/cobra"
 
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/umaauthz"
 )
@@ -45,10 +46,11 @@ even if others got no answer. Otherwise it is 3.`,
 
 func run(a *app.App, cmd *cobra.Command, args []string, opts options) error {
 	ctx := cmd.Context()
-	pairs, err := app.ReadPairs(cmd, args)
+	typed, err := app.ReadPairs(cmd, args)
 	if err != nil {
 		return err
 	}
+	pairs := names.ConvertPairs[umaauthz.Pair](typed)
 	cfg, err := a.Config()
 	if err != nil {
 		return err

@@ -10,6 +10,7 @@ import (
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/realmsource"
 	"github.com/umaauthz/rbac/internal/realm/grants"
+	"github.com/umaauthz/rbac/umaauthz"
 )
 
 // New returns the command.
@@ -37,7 +38,7 @@ Exit codes: 0 listed, even if nobody can; 2 bad usage or file, or no such pair; 
 		if asks, err := asksOpenFGA(a, cmd); err != nil {
 			return err
 		} else if asks {
-			return fga.run(a, cmd, asked, asJSON)
+			return fga.run(a, cmd, umaauthz.Pair(asked), asJSON)
 		}
 		pair, access, err := fromRealm(a, cmd, source, asked)
 		switch {
