@@ -35,10 +35,10 @@ func (c *check) keyOf(pair Pair, key *cache.Key) {
 // cached returns the pair's live allow, or nil.
 func (a *Authorizer) cached(c *check, pair Pair) *allow {
 	switch {
-	case a.life.over():
-		return nil
 	case c.batch != nil:
 		return c.batch.hits[pair]
+	case a.life.over():
+		return nil
 	}
 	var key cache.Key
 	c.keyOf(pair, &key)

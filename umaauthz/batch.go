@@ -62,18 +62,30 @@ type reply struct {
 
 // progress is how the backend has fared in one CheckAll.
 type progress struct {
-	answered atomic.Bool              // it has decided some pair
 	failure  atomic.Pointer[Decision] // after this, nothing more is asked
+	timeOuts atomic.Int32             // of single pairs
+	answered atomic.Bool              // the backend has decided some pair
 }
 
-// unasked is the decision for the pairs that are left after the failure. They share an outage only
-// if the backend has answered nothing, or else one slow pair could open the fallback for all others.
-func (p *progress) unasked() Decision {
-	failure := *p.failure.Load()
-	if failure.Outage && p.answered.Load() {
-		return refuse(ReasonPDPUnavailable, "the backend stopped answering before this pair was asked; try again with fewer pairs")
+// note records one pair's decision. A failure that took all its time ends the asking, while a quick
+// one costs nothing to repeat.
+func (p *progress) note(d Decision, deadline time.Time) {
+	if d.Reason != ReasonPDPUnavailable {
+		p.answered.Store(true)
+	} else if !time.Now().Before(deadline) {
+		p.timeOuts.Add(1)
+		p.failure.CompareAndSwap(nil, new(d))
 	}
-	return failure
+}
+
+// unasked is the decision for the pairs that are left after the failure. Time-outs of single pairs
+// count as an outage for them only if a whole round hung and nothing was answered. Otherwise one slow
+// pair could open the fallback for all the others.
+func (p *progress) unasked() Decision {
+	if n := p.timeOuts.Load(); n > 0 && (n < singlesAtOnce || p.answered.Load()) {
+		return refuse(ReasonPDPUnavailable, "this pair was not asked, because the backend did not answer an earlier one in time")
+	}
+	return *p.failure.Load()
 }
 
 // askAhead asks the backend about the pairs that decide will ask about.
@@ -131,10 +143,11 @@ func (a *Authorizer) askTogether(ctx context.Context, questions []*question, pai
 			replies[i].Decision = *p.failure.Load()
 		case results[i].Err != nil:
 			replies[i].Decision = a.unanswered(results[i].Err)
-			p.noteTimeOut(replies[i].Decision, first.start.Add(a.timeout))
 		default:
 			replies[i].Decision = a.answered(q, results[i].Answer)
-			p.answered.Store(true)
+		}
+		if err == nil {
+			p.note(replies[i].Decision, first.start.Add(a.timeout))
 		}
 	}
 	return replies
@@ -152,11 +165,7 @@ func (a *Authorizer) askEach(ctx context.Context, questions []*question, p *prog
 			q.start = time.Now() // The wait for its turn is not the backend's time.
 			d := a.askOne(ctx, q)
 			replies[i] = reply{d, time.Since(q.start)}
-			if d.Reason == ReasonPDPUnavailable {
-				p.noteTimeOut(d, q.start.Add(a.timeout))
-			} else {
-				p.answered.Store(true)
-			}
+			p.note(d, q.start.Add(a.timeout))
 			return nil
 		}
 		if q.said.realm.engine.info.InProcess {
@@ -178,9 +187,3 @@ func (a *Authorizer) askEach(ctx context.Context, questions []*question, p *prog
 	return replies
 }
 
-// noteTimeOut ends the asking if one pair's failure took all its time. A quick one costs nothing to repeat.
-func (p *progress) noteTimeOut(failure Decision, deadline time.Time) {
-	if !time.Now().Before(deadline) {
-		p.failure.CompareAndSwap(nil, &failure)
-	}
-}

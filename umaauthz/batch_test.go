@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -185,19 +186,48 @@ func TestCheckAllGivesUpAfterOneTimeOut(t *testing.T) {
 
 func TestOneSlowPairDoesNotOpenTheFallbackForThePairsLeft(t *testing.T) {
 	oneHangs := tokenBackend{func(ctx context.Context, q umaauthz.Query) (umaauthz.Answer, error) {
-		if q.Scope == "s200" {
+		if q.Scope == "s0" {
 			return hang(ctx, q)
 		}
 		return umaauthz.Answer{}, nil
 	}}
-	for _, backend := range []umaauthz.Backend{oneHangs, slowBatcher{oneHangs}} {
+	slowThenOther := append(slices.Repeat(numbered(1), 200), pairsOf("admin_ui#view")...)
+	for _, tc := range []struct {
+		backend umaauthz.Backend
+		pairs   []umaauthz.Pair
+	}{{oneHangs, numbered(201)}, {oneHangs, slowThenOther}, {slowBatcher{oneHangs}, slowThenOther}} {
 		synctest.Test(t, func(t *testing.T) {
-			got := startGuarded(t, backend, 0).CheckAll(t.Context(), umaauthz.Request{Token: adminToken}, numbered(500))
-			expect(t, got[0], "DENY_NO_CAPABILITY fake")
-			expect(t, got[200], fellBack)
-			expect(t, got[499], unavailable, "stopped answering")
+			got := startGuarded(t, tc.backend, 0).CheckAll(t.Context(), umaauthz.Request{Token: adminToken}, tc.pairs)
+			expect(t, got[0], fellBack)
+			expect(t, got[200], unavailable, "not asked")
 		})
 	}
+}
+
+func TestAnOutageHalfwayThroughAListCoversTheRest(t *testing.T) {
+	s := startGuarded(t, slowBatcher{tokenBackend{func(_ context.Context, q umaauthz.Query) (umaauthz.Answer, error) {
+		if q.Scope == "s200" {
+			return umaauthz.Answer{}, umaauthz.ErrOutage
+		}
+		return umaauthz.Answer{}, nil
+	}}}, 0)
+	got := s.CheckAll(t.Context(), umaauthz.Request{Token: adminToken}, numbered(402))
+	expect(t, got[199], "DENY_NO_CAPABILITY fake")
+	expect(t, got[401], fellBack)
+}
+
+func TestCloseLeavesABatchItsCachedAllows(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := start(t, umaauthz.Config{Backend: tokenBackend{func(ctx context.Context, q umaauthz.Query) (umaauthz.Answer, error) {
+			if q.Scope == "slow" {
+				return hang(ctx, q)
+			}
+			return allowAll(ctx, q)
+		}}})
+		s.expect("token", "rag#query", "OK fake")
+		time.AfterFunc(time.Second, func() { s.trail() })
+		s.expectAll("token", pairsOf("rag#query", "rag#slow"), "OK cache", unavailable)
+	})
 }
 
 func TestASlowBackendGetsItsTimeForEachPairUntilTheTokenExpires(t *testing.T) {

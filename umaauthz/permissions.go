@@ -51,6 +51,9 @@ func (a *Authorizer) list(ctx context.Context, c *check) (Listing, error) {
 	if main := a.realms.main.engine; main.lister == nil {
 		return Listing{}, fmt.Errorf("the %s backend cannot list permissions: %w", main.info.Name, errors.ErrUnsupported)
 	}
+	if err := a.locate(c); err != nil {
+		return Listing{}, fmt.Errorf("%w: %w", ErrInvalidToken, err)
+	}
 	refusal := c.malformed
 	if refusal == nil {
 		refusal = a.admit(ctx, c)
