@@ -27,9 +27,12 @@ type Config struct {
 	Timeout          time.Duration // of one check; default 5 seconds
 	MaxInFlight      int           // requests to the backend at one time; default 256
 
-	// ExactScopes reads the granted scopes in place of Keycloak's bare "true". Set it for a realm with
-	// user-managed sharing, where that can be true for a scope that was not shared.
+	// ExactScopes asks for the granted scopes at once, for every name. By default a check asks for a
+	// decision and then confirms a "true" by those scopes, unless the name is a bare one such as "rag".
 	ExactScopes bool
+	// UnsafeSkipScopeConfirmation takes every "true" at its word, although on an owned or shared
+	// resource it may cover another scope than the one asked. It is RBAC_EXACT_SCOPES=false.
+	UnsafeSkipScopeConfirmation bool
 
 	// Backend, if set, decides in place of Keycloak's authorization services.
 	Backend Backend
@@ -123,6 +126,9 @@ func (c *Config) validate() error {
 	}
 	if c.NameRules != "" && c.NameRules != NameRulesContract && c.NameRules != NameRulesKeycloak {
 		fail(settings.NameRules, "must be %s or %s", NameRulesContract, NameRulesKeycloak)
+	}
+	if c.ExactScopes && c.UnsafeSkipScopeConfirmation {
+		fail(settings.ExactScopes, "cannot be both true and false; set only one of ExactScopes and UnsafeSkipScopeConfirmation")
 	}
 	if c.Timeout < 0 || c.Timeout > maxTimeout {
 		fail(settings.Timeout, "must be above 0 and at most %.0f", maxTimeout.Seconds())

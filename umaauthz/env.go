@@ -44,6 +44,7 @@ func ConfigFromLookup(getenv func(name string) string) (Config, error) {
 		AuditFile:                      env.Text(settings.AuditFile),
 		AuditStdout:                    env.Bool(settings.AuditStdout),
 	}
+	cfg.UnsafeSkipScopeConfirmation = !cfg.ExactScopes && env.Text(settings.ExactScopes) != ""
 	if name := env.Word(settings.ShadowProvider); name != "" && name == env.Word(settings.Provider) && !cfg.ShadowKeycloak {
 		env.Fail(settings.ShadowProvider, "must name a different engine from that of "+settings.Provider)
 	}

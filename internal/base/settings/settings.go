@@ -73,7 +73,7 @@ var All = []Setting{
 	{Env: CAFile, Flag: "ca-file", Help: "PEM certificates to trust beside the system's"},
 	{Env: Timeout, Flag: "timeout-seconds", Help: "the time limit of one check (default 5)"},
 	{Env: MaxInFlight, Flag: "max-in-flight", Help: "how many requests the backend gets at one time (default 256)"},
-	{Env: ExactScopes, Flag: "exact-scopes", Bool: true, Help: "read the granted scopes, for realms with user-managed sharing"},
+	{Env: ExactScopes, Flag: "exact-scopes", Bool: true, Help: "true asks for the granted scopes in one request; false, which is unsafe, never confirms an allow"},
 	{Env: NameRules, Flag: "name-rules", Help: "contract (the default) or keycloak, which takes dots, capitals and more"},
 	{Env: CacheTTL, Flag: "cache-ttl-seconds", Help: "how long an allow is cached (default 60; 0 turns the cache off)"},
 	{Env: CacheMaxSize, Flag: "cache-max-size", Help: "how many allows are cached (default 10000; 0 turns the cache off)"},
