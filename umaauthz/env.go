@@ -3,14 +3,21 @@ package umaauthz
 import (
 	"cmp"
 	"errors"
+	"log/slog"
 	"os"
+	"strings"
+	"sync"
 
 	"github.com/umaauthz/rbac/internal/base/settings"
 )
 
 // ConfigFromEnv reads the variables of docs/settings.md. Its error names every bad one.
 // It builds the backend that AUTHZ_PROVIDER names, whose package the program must import.
-func ConfigFromEnv() (Config, error) { return ConfigFromLookup(os.Getenv) }
+// It warns the default logger of each RBAC_ variable that is no setting, once in a process.
+func ConfigFromEnv() (Config, error) {
+	warnOfUnknownVariables()
+	return ConfigFromLookup(os.Getenv)
+}
 
 // ConfigFromLookup is ConfigFromEnv for variables that are kept elsewhere. An empty value means unset.
 func ConfigFromLookup(getenv func(name string) string) (Config, error) {
@@ -68,4 +75,19 @@ func ConfigFromLookup(getenv func(name string) string) (Config, error) {
 		env.Fail(settings.SpoolMaxMB, "must be above 0")
 	}
 	return cfg, errors.Join(cfg.validate(), env.Err())
+}
+
+// warnedOf holds the names of the unknown variables that have been reported.
+var warnedOf sync.Map
+
+func warnOfUnknownVariables() {
+	for _, entry := range os.Environ() {
+		name, value, _ := strings.Cut(entry, "=")
+		if value == "" || !settings.Unknown(name) {
+			continue
+		}
+		if _, warned := warnedOf.LoadOrStore(name, true); !warned {
+			slog.Warn("umaauthz: " + settings.UnknownWarning(name))
+		}
+	}
 }

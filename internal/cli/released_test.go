@@ -31,7 +31,7 @@ func surface(t *testing.T) []string {
 	for _, s := range settings.All {
 		facts = append(facts, fmt.Sprintf("setting %s --%s", s.Env, s.Flag))
 	}
-	for _, name := range app.Variables() {
+	for _, name := range settings.Names() {
 		facts = append(facts, "variable "+name)
 	}
 	for name, code := range map[string]app.Code{"ok": app.OK, "failed": app.Failed, "usage": app.Usage, "no-answer": app.NoAnswer, "interrupted": app.Interrupted} {

@@ -21,11 +21,9 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"time"
-	"unicode"
-	"unicode/utf16"
-	"unicode/utf8"
+
+	"github.com/umaauthz/rbac/internal/base/safetext"
 )
 
 // ID names an event in every destination, so that a repeated write can be recognised.
@@ -75,26 +73,5 @@ func (e Event) MarshalJSON() ([]byte, error) {
 		fields
 		Time string `json:"ts"`
 	}{fields(e), e.Time.UTC().Format(timeLayout)})
-	return escapeHidden(doc), err
-}
-
-// escapeHidden escapes what encoding/json leaves for a terminal to act on, such as C1
-// controls and direction overrides.
-func escapeHidden(doc []byte) []byte {
-	const del = 0x7f
-	plain := 0
-	for plain < len(doc) && doc[plain] < del {
-		plain++
-	}
-	out := doc[:plain:plain]
-	for _, r := range string(doc[plain:]) {
-		if unicode.IsGraphic(r) {
-			out = utf8.AppendRune(out, r)
-			continue
-		}
-		for _, unit := range utf16.AppendRune(nil, r) {
-			out = fmt.Appendf(out, `\u%04x`, unit)
-		}
-	}
-	return out
+	return safetext.JSON(doc), err
 }

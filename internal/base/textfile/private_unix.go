@@ -16,3 +16,10 @@ func Private(info fs.FileInfo) bool {
 	}
 	return info.Mode().Perm()&0o022 == 0
 }
+
+func copyOwner(to *os.File, from fs.FileInfo) error {
+	if stat, ok := from.Sys().(*syscall.Stat_t); ok {
+		return to.Chown(int(stat.Uid), int(stat.Gid))
+	}
+	return nil
+}

@@ -28,6 +28,7 @@ type App struct {
 	process      Process
 	processEnv   map[string]string
 	fileEnv      map[string]string
+	filePlaces   map[string]string      // "FILE: line N: ", by variable
 	settingFlags map[string]*pflag.Flag // by variable
 	envFile      string
 	verbose      bool
@@ -42,6 +43,7 @@ func newApp(p Process) *App {
 		process:      p,
 		processEnv:   make(map[string]string, len(p.Env)),
 		fileEnv:      map[string]string{},
+		filePlaces:   map[string]string{},
 		settingFlags: map[string]*pflag.Flag{},
 	}
 	a.Log = slog.New(&logHandler{app: a})

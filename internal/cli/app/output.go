@@ -1,6 +1,7 @@
 package app
 
 import (
+	"bytes"
 	"encoding/json"
 	"io"
 	"os"
@@ -19,11 +20,16 @@ func JSONFlag(cmd *cobra.Command, value *bool) {
 	cmd.Flags().BoolVar(value, "json", false, "print JSON, for programs")
 }
 
-// PrintJSON writes v to Stdout, on one line.
+// PrintJSON writes v to Stdout, on one line that is safe to show on a terminal.
 func (a *App) PrintJSON(v any) error {
-	encoder := json.NewEncoder(a.Stdout)
+	var doc bytes.Buffer
+	encoder := json.NewEncoder(&doc)
 	encoder.SetEscapeHTML(false)
-	return encoder.Encode(v)
+	if err := encoder.Encode(v); err != nil {
+		return err
+	}
+	_, err := a.Stdout.Write(safetext.JSON(doc.Bytes()))
+	return err
 }
 
 // A Color is an ANSI text style.

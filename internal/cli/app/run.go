@@ -39,7 +39,13 @@ func (a *App) prepare(cmd *cobra.Command, args []string) error {
 	if err := refuseStrayToken(cmd, args); err != nil {
 		return err
 	}
-	return a.loadEnvFile()
+	if err := a.loadEnvFile(); err != nil {
+		return err
+	}
+	if !warnsLater(cmd) {
+		a.WarnOfUnknownVariables()
+	}
+	return nil
 }
 
 // report prints err, unless it is a bare Code, and returns its exit code.

@@ -3,7 +3,6 @@ package app
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 
@@ -15,42 +14,28 @@ import (
 
 // The variables that only the command line reads.
 const (
-	EnvToken        = "RBAC_TOKEN"
-	EnvClientID     = "RBAC_CLIENT_ID"
-	EnvClientSecret = "RBAC_CLIENT_SECRET" //nolint:gosec // A variable's name.
-	EnvPassword     = "RBAC_PASSWORD"
+	EnvToken        = settings.Token
+	EnvClientID     = settings.ClientID
+	EnvClientSecret = settings.ClientSecret
+	EnvPassword     = settings.Password
 )
 
 // The variables with the credentials of the admin who reads a realm. The ones above belong to the
 // user who is being checked.
 const (
-	adminPrefix          = "RBAC_ADMIN_"
-	EnvAdminToken        = adminPrefix + "TOKEN"
-	EnvAdminUser         = adminPrefix + "USER"
-	EnvAdminPassword     = adminPrefix + "PASSWORD"
-	EnvAdminClientID     = adminPrefix + "CLIENT_ID"
-	EnvAdminClientSecret = adminPrefix + "CLIENT_SECRET"
-	EnvAdminRealm        = adminPrefix + "REALM"
+	EnvAdminToken        = settings.AdminToken
+	EnvAdminUser         = settings.AdminUser
+	EnvAdminPassword     = settings.AdminPassword
+	EnvAdminClientID     = settings.AdminClientID
+	EnvAdminClientSecret = settings.AdminClientSecret
+	EnvAdminRealm        = settings.AdminRealm
 	// FileSuffix turns the name of an admin's secret into that of the file that holds it.
-	FileSuffix = "_FILE"
+	FileSuffix = settings.FileSuffix
 )
 
 func isCredential(name string) bool {
 	return name == EnvToken || name == EnvPassword || name == EnvClientSecret ||
-		strings.HasPrefix(name, EnvToken+"_") || strings.HasPrefix(name, adminPrefix)
-}
-
-// Variables lists every environment variable that rbacctl reads.
-func Variables() []string {
-	names := []string{
-		EnvToken, EnvClientID, EnvClientSecret, EnvPassword,
-		EnvAdminUser, EnvAdminClientID, EnvAdminRealm, EnvAdminToken, EnvAdminPassword, EnvAdminClientSecret,
-		EnvAdminToken + FileSuffix, EnvAdminPassword + FileSuffix, EnvAdminClientSecret + FileSuffix,
-	}
-	for _, s := range settings.All {
-		names = append(names, s.Env)
-	}
-	return names
+		strings.HasPrefix(name, EnvToken+"_") || strings.HasPrefix(name, settings.AdminPrefix)
 }
 
 func (a *App) addGlobalFlags(root *cobra.Command) {
@@ -78,7 +63,7 @@ func (a *App) Getenv(name string) string {
 // Environ returns the environment for a child process. It has every variable that Getenv knows,
 // except the credentials that were meant for rbacctl itself.
 func (a *App) Environ() []string {
-	names := slices.Concat(Variables(), slices.Collect(maps.Keys(a.processEnv)), slices.Collect(maps.Keys(a.fileEnv)))
+	names := append(settings.Names(), a.SetVariables()...)
 	slices.Sort(names)
 	env := make([]string, 0, len(names))
 	for _, name := range slices.Compact(names) {
@@ -97,9 +82,10 @@ func (a *App) loadEnvFile() error {
 	if err != nil {
 		return fmt.Errorf("--env-file: %w", err)
 	}
-	known := Variables()
+	known := settings.Names()
 	for _, entry := range entries {
 		a.fileEnv[entry.Name] = entry.Value
+		a.filePlaces[entry.Name] = fmt.Sprintf("%s: line %d: ", a.envFile, entry.Line)
 	}
 	for _, entry := range entries {
 		if err := a.reviewEntry(entry, known); err != nil {
@@ -111,9 +97,9 @@ func (a *App) loadEnvFile() error {
 
 // reviewEntry reports a line of the env file that probably does not do what its author intended.
 func (a *App) reviewEntry(entry envfile.Entry, known []string) error {
-	place := fmt.Sprintf("%s: line %d: %s", a.envFile, entry.Line, entry.Name)
-	switch meant := envfile.NearMiss(entry.Name, known); {
-	case meant != "" && a.fileEnv[meant] == "":
+	place := a.filePlaces[entry.Name] + entry.Name
+	switch meant := settings.NearMiss(entry.Name, known); {
+	case meant != "" && a.fileEnv[meant] == "" && !settings.HasPrefix(entry.Name): // WarnOfUnknownVariables has the others.
 		a.Log.Warn(place + " is not a setting; did you mean " + meant + "?")
 	case !slices.Contains(known, entry.Name):
 	case entry.Name != EnvToken && strings.Contains(entry.Value, "\n"):

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/umaauthz/rbac/internal/base/safetext"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/trail/trailread"
 	"github.com/umaauthz/rbac/umaauthz"
@@ -85,7 +86,7 @@ func (s *summary) printJSON() error {
 		return err
 	}
 	out := bufio.NewWriter(s.app.Stdout)
-	_, _ = fmt.Fprintf(out, `%s,"overrides":[`, bytes.TrimSuffix(head, []byte("}")))
+	_, _ = fmt.Fprintf(out, `%s,"overrides":[`, bytes.TrimSuffix(safetext.JSON(head), []byte("}")))
 	comma := ""
 	if err := s.eachOverride(func(e audit.Event) error {
 		err := writeEvent(out, comma, e, "")

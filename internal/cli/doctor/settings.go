@@ -10,7 +10,6 @@ import (
 
 	"github.com/umaauthz/rbac/internal/base/httpx"
 	"github.com/umaauthz/rbac/internal/base/settings"
-	"github.com/umaauthz/rbac/internal/cli/envfile"
 	"github.com/umaauthz/rbac/internal/keycloak"
 	"github.com/umaauthz/rbac/internal/keycloak/trust"
 	"github.com/umaauthz/rbac/umaauthz"
@@ -131,7 +130,10 @@ func (s *setup) findSlips(in Input) {
 		known = append(known, setting.Env)
 	}
 	for _, name := range in.Variables {
-		if meant := envfile.NearMiss(name, known); meant != "" && in.Getenv(meant) == "" {
+		if settings.Unknown(name) {
+			s.findings = append(s.findings, checkSettings.warn("%s", settings.UnknownWarning(name)).
+				fix("rename or unset it, unless it is meant for another program or a personas file"))
+		} else if meant := settings.NearMiss(name, known); meant != "" && in.Getenv(meant) == "" {
 			s.findings = append(s.findings, checkSettings.warn("%s is not a setting, and %s is not set", name, meant).
 				fix("rename it, unless it is meant for another program"))
 		}
@@ -167,6 +169,14 @@ func examineSafety(s *setup) []Finding {
 	if cfg.UnsafeBootstrapUnverifiedEmail {
 		found = append(found, checkSafety.warn("%s is on: whoever picks a listed address or user name is allowed everything", settings.UnverifiedEmail).
 			fix("unset it, and mark the admins' addresses as verified in Keycloak"))
+	}
+	if cfg.UnsafeSkipScopeConfirmation {
+		found = append(found, checkSafety.warn("%s is false: on an owned or shared resource, whoever holds one scope may be allowed the others", settings.ExactScopes).
+			fix("set it to true, which is safe and also costs one request"))
+	}
+	if len(cfg.OtherRealms) > 0 && !cfg.RequireTenant {
+		found = append(found, checkSafety.warn("%s is set without %s: the admin of any listed realm can grant themselves every check that names no tenant", settings.Issuers, settings.RequireTenant).
+			fix("set %s=true, and give every check its object's %s", settings.RequireTenant, umaauthz.AttributeTenant))
 	}
 	if len(cfg.BootstrapAdminEmails) > 0 {
 		found = append(found, checkSafety.warn("%s is set: those people are allowed everything, whatever the realm says", settings.BootstrapAdmins).

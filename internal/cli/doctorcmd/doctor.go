@@ -27,6 +27,7 @@ A check that could not run is shown as skipped, with the reason.
 Exit codes: 0 nothing failed (warnings and skipped checks included), 1 a check failed.`,
 		Example: `  rbacctl doctor --env-file .env
   rbacctl token --user alice | rbacctl doctor --token-file - --json`,
+		Annotations:       map[string]string{app.ListsUnknownVariables: ""},
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE:              func(cmd *cobra.Command, _ []string) error { return run(a, cmd, asJSON) },
@@ -42,11 +43,7 @@ type report struct {
 }
 
 func run(a *app.App, cmd *cobra.Command, asJSON bool) error {
-	in := doctor.Input{Getenv: a.Getenv}
-	for _, entry := range a.Environ() {
-		name, _, _ := strings.Cut(entry, "=")
-		in.Variables = append(in.Variables, name)
-	}
+	in := doctor.Input{Getenv: a.Getenv, Variables: a.SetVariables()}
 	switch token, err := a.Token(cmd); {
 	case cmd.Flags().Changed("token") && cmd.Flags().Changed("token-file"):
 		return err

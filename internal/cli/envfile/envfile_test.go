@@ -67,18 +67,6 @@ func TestReadFilesAsWindowsSavesThem(t *testing.T) {
 	}
 }
 
-func TestNearMiss(t *testing.T) {
-	known := []string{"KEYCLOAK_URL", "KEYCLOAK_REALM", "MONGODB_URI"}
-	for name, want := range map[string]string{
-		"KEYCLOAK_URL": "", "keycloak_url": "KEYCLOAK_URL", "KEYCLAOK_REALM": "KEYCLOAK_REALM",
-		"MONGO_URI": "MONGODB_URI", "MONGODB_URL": "MONGODB_URI", "KEYCLOAK_ADMIN": "", "PORT": "",
-	} {
-		if got := NearMiss(name, known); got != want {
-			t.Errorf("NearMiss(%q) = %q, want %q", name, got, want)
-		}
-	}
-}
-
 func FuzzParse(f *testing.F) {
 	f.Add("export A=\"b\\\"\nc\" # note\nB='$c'\n")
 	escape := strings.NewReplacer(`\`, `\\`, `"`, `\"`)

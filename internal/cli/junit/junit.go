@@ -3,11 +3,11 @@ package junit
 
 import (
 	"encoding/xml"
-	"os"
 	"strconv"
 	"time"
 
 	"github.com/umaauthz/rbac/internal/base/safetext"
+	"github.com/umaauthz/rbac/internal/base/textfile"
 )
 
 // An Outcome is how a case ended. The zero Outcome is an error, so that nothing passes by default.
@@ -95,7 +95,7 @@ func WriteFile(path string, suites ...Suite) error {
 	if err != nil {
 		return err
 	}
-	return os.WriteFile(path, report, 0o644) //nolint:gosec // CI often collects it as another user.
+	return textfile.WriteOutput(path, report, 0o644) // CI often collects it as another user.
 }
 
 func (n *counts) add(outcome Outcome) {

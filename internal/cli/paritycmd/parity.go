@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/umaauthz/rbac/internal/base/settings"
+	"github.com/umaauthz/rbac/internal/base/textfile"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/junit"
 	"github.com/umaauthz/rbac/internal/cli/parity"
@@ -179,7 +180,7 @@ func deliver(a *app.App, opts *options, target *target, report *parity.Report) (
 		err = errors.Join(err, junit.WriteFile(opts.junit, toJUnit(a, report)...))
 	}
 	if opts.writeKnown != "" {
-		if writeErr := os.WriteFile(opts.writeKnown, report.Draft(), 0o644); writeErr != nil { //nolint:gosec // For the repository; it holds no secret.
+		if writeErr := textfile.WriteOutput(opts.writeKnown, report.Draft(), 0o644); writeErr != nil { // For the repository; it holds no secret.
 			return errors.Join(err, fmt.Errorf("--write-known: %w", writeErr))
 		}
 		fmt.Fprintf(a.Stderr, "Wrote %s. Give each entry its reason, then pass the file with --known.\n", a.Safe(opts.writeKnown))

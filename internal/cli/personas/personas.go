@@ -25,7 +25,7 @@ type Flags struct {
 
 // Add declares the flags.
 func (f *Flags) Add(cmd *cobra.Command) {
-	app.OnceFlag(cmd, &f.file, "personas", "read how each persona logs in from this YAML `file`")
+	app.OnceFlag(cmd, &f.file, app.FlagPersonas, "read how each persona logs in from this YAML `file`")
 	cmd.Flags().StringArrayVar(&f.tokenFiles, "persona", nil,
 		"a persona's ready token, as `NAME=TOKENFILE`; may be repeated (default $RBAC_TOKEN_<NAME>)")
 }
@@ -50,9 +50,12 @@ func (f *Flags) Load(a *app.App) (*Set, error) {
 		if err != nil {
 			return nil, fmt.Errorf("--personas: %w", err)
 		}
+		var variables []string
 		for _, e := range entries {
 			s.add(e)
+			variables = append(variables, e.password.env, e.clientSecret.env, e.token.env)
 		}
+		a.WarnOfUnknownVariables(variables...)
 	}
 	seen := map[string]bool{}
 	for _, value := range f.tokenFiles {

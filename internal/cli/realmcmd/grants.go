@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/umaauthz/rbac/internal/base/textfile"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/realmsource"
 	"github.com/umaauthz/rbac/internal/realm/eval"
@@ -104,7 +105,7 @@ func writePage(ctx context.Context, a *app.App, table *grants.Table, path string
 		return err
 	}
 	// The page names every user, so only its owner may read the new file.
-	if err := os.WriteFile(path, page.Bytes(), 0o600); err != nil {
+	if err := textfile.WriteOutput(path, page.Bytes(), 0o600); err != nil {
 		return err
 	}
 	fmt.Fprintf(a.Stderr, "Wrote %s: %d users by %d pairs.\n", a.Safe(path), len(table.Users), len(table.Pairs))

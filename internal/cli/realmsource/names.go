@@ -7,9 +7,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/umaauthz/rbac/internal/base/safetext"
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/cli/app"
-	"github.com/umaauthz/rbac/internal/cli/envfile"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 )
 
@@ -67,7 +67,7 @@ func Suggest(name string, known []string) string {
 	var near []string
 	name = strings.ToUpper(name) // as NearMiss compares
 	for _, other := range known {
-		if upper := strings.ToUpper(other); strings.Contains(upper, name) || envfile.NearMiss(name, []string{upper}) != "" {
+		if upper := strings.ToUpper(other); strings.Contains(upper, name) || settings.NearMiss(name, []string{upper}) != "" {
 			near = append(near, other)
 		}
 	}

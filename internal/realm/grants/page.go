@@ -10,6 +10,8 @@ import (
 	"encoding/json"
 	"io"
 	"strings"
+
+	"github.com/umaauthz/rbac/internal/base/safetext"
 )
 
 var (
@@ -51,7 +53,7 @@ func (t *Table) WriteHTML(ctx context.Context, to io.Writer) error {
 	}
 	_, err = strings.NewReplacer(
 		"{{style-hash}}", sourceHash(pageCSS), "{{script-hash}}", sourceHash(pageJS),
-		"{{style}}", pageCSS, "{{script}}", pageJS, "{{data}}", string(data),
+		"{{style}}", pageCSS, "{{script}}", pageJS, "{{data}}", string(safetext.JSON(data)),
 	).WriteString(to, pageHTML)
 	return err
 }

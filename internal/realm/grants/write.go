@@ -62,7 +62,7 @@ func (t *Table) putLists(w writer, pairs []string, verdict eval.Verdict) {
 
 func jsonString(text string) string {
 	raw, _ := json.Marshal(text) // a string cannot fail
-	return string(raw)
+	return string(safetext.JSON(raw))
 }
 
 // WriteCSV writes a row for each user and a column for each pair.

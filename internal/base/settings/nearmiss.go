@@ -1,4 +1,4 @@
-package envfile
+package settings
 
 import (
 	"slices"
