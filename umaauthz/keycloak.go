@@ -16,13 +16,17 @@ import (
 
 // keycloakBackend is the default Backend: Keycloak's authorization services.
 type keycloakBackend struct {
-	realm    *realm
-	audience string
-	exact    bool
+	realm        *realm
+	audience     string
+	rules        names.Rules
+	confirmation names.Confirmation
 }
 
 func newKeycloakBackend(r *realm, cfg *Config) Backend {
-	return &keycloakBackend{realm: r, audience: cfg.ResourceServerID, exact: cfg.ExactScopes}
+	return &keycloakBackend{
+		realm: r, audience: cfg.ResourceServerID,
+		rules: cfg.nameRules(), confirmation: names.ConfirmationOf(cfg.ExactScopes, cfg.UnsafeSkipScopeConfirmation),
+	}
 }
 
 func (b *keycloakBackend) Probe(ctx context.Context) error { return b.realm.client.Probe(ctx) }
@@ -32,9 +36,11 @@ func (*keycloakBackend) Describe() BackendInfo {
 }
 
 func (b *keycloakBackend) Decide(ctx context.Context, q Query) (Answer, error) {
-	decide := b.realm.client.Decide
-	if b.exact {
+	decide := b.realm.client.DecideAndConfirm
+	if b.confirmation == names.ConfirmByList {
 		decide = b.realm.client.DecideExactly
+	} else if b.rules.Unconfirmed(q.Resource, b.confirmation) {
+		decide = b.realm.client.Decide
 	}
 	verdict, err := decide(ctx, q.Token, b.audience, q.Resource, q.Scope)
 	if err != nil {
@@ -141,6 +147,9 @@ func (b *keycloakBackend) whyRejected(said claims.Set) string {
 	theirs, ours, known := said.String("iss"), b.realm.keys.PublishedIssuer(), true
 	if ours == "" {
 		ours, known = b.realm.client.LikelyIssuer(), false
+	}
+	if keycloak.EndsSession(said) && (theirs == ours || !known) {
+		return keycloak.ExchangeFault + "; " + keycloak.ExchangeRemedy
 	}
 	if theirs == "" || theirs == ours {
 		return otherwise

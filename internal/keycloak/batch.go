@@ -5,7 +5,6 @@ import (
 	"errors"
 	"net/http"
 	"slices"
-	"strings"
 
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/check/names"
@@ -28,49 +27,87 @@ func (c *Client) DecideAll(ctx context.Context, token, audience string, pairs []
 			named = append(named, pair)
 		}
 	}
-	verdicts := make(map[names.Pair]Verdict, len(pairs))
-	for _, open := range [][]names.Pair{named, ids} {
-		for len(open) > 0 {
-			var err error
-			if open, err = c.decideSome(ctx, token, audience, open, verdicts); err == nil {
-				continue
-			}
-			if len(verdicts) > 0 && errors.Is(ctx.Err(), context.DeadlineExceeded) {
-				err = ErrBatchTooLong
-			}
-			return verdicts, err
-		}
+	b := c.newBatch(token, audience)
+	err := b.ask(ctx, named)
+	if err == nil {
+		err = b.ask(ctx, ids)
 	}
-	return verdicts, nil
+	if err == nil {
+		err = b.askAgainByID(ctx)
+	}
+	if err != nil && b.answered && errors.Is(ctx.Err(), context.DeadlineExceeded) {
+		err = ErrBatchTooLong
+	} else if err != nil && len(b.doubts) > 0 {
+		err = errors.New(err.Error()) // No outage, for the reason that askAgainByID gives.
+	}
+	return b.verdicts, err
 }
 
 // ErrBatchTooLong is no outage: a caller who can make a list slow must not open the fallback with it.
 var ErrBatchTooLong = errors.New("Keycloak answered only a part of the batch in time; ask for fewer pairs, or raise " + settings.Timeout)
 
-// decideSome sends one request, and returns the pairs that are left for the next.
-func (c *Client) decideSome(ctx context.Context, token, audience string, open []names.Pair, verdicts map[names.Pair]Verdict) ([]names.Pair, error) {
-	fields, count := pack(open)
-	asked := open[:count]
-	list, err := c.grants(ctx, token, audience, fields...)
-	switch {
-	case list.status == http.StatusInternalServerError && err != nil:
-		// One policy that throws fails the whole request. Taken as an outage, that would
-		// open the fallback for pairs that Keycloak denies.
-	case err != nil:
-		return nil, err
-	case list.verdict == Allowed:
-		readGrants(asked, list.grants, verdicts)
-	case list.verdict == UnknownResource, list.verdict == UnknownScope:
-		// One unknown name fails the whole request, so the rest are asked again without it.
-		if setAside(asked, list.verdict, list.description, verdicts) {
-			return slices.DeleteFunc(open, func(p names.Pair) bool { _, decided := verdicts[p]; return decided }), nil
-		}
-	default:
-		for _, pair := range asked {
-			verdicts[pair] = list.verdict
-		}
+// A batch is what is known so far of one token's pairs.
+type batch struct {
+	client          *Client
+	token, audience string
+	idsOnly         bool // a grant answers a pair by its id, and never by its name
+
+	verdicts map[names.Pair]Verdict
+	doubts   []doubt
+	answered bool // Keycloak has replied to some request
+}
+
+func (c *Client) newBatch(token, audience string) *batch {
+	return &batch{client: c, token: token, audience: audience, verdicts: map[names.Pair]Verdict{}}
+}
+
+// grants sends one request. One policy that throws fails it with a 500. Taken as an outage, that would
+// open the fallback for pairs that Keycloak denies, so it gives a list that decides nothing.
+func (b *batch) grants(ctx context.Context, fields ...string) (grantList, error) {
+	list, err := b.client.grants(ctx, b.token, b.audience, fields...)
+	if err != nil && list.status == http.StatusInternalServerError {
+		list.threw, err = true, nil
 	}
-	return open[count:], nil
+	b.answered = b.answered || (err == nil && !list.threw)
+	return list, err
+}
+
+// ask sends requests until each pair has a verdict, is in doubt, or is left to be asked singly.
+func (b *batch) ask(ctx context.Context, open []names.Pair) error {
+	misses := map[Verdict]int{}
+	for len(open) > 0 {
+		fields, count := pack(open, maxPermissionBytes)
+		asked := open[:count]
+		list, err := b.grants(ctx, fields...)
+		switch {
+		case err != nil:
+			return err
+		case list.threw:
+		case list.verdict == Allowed:
+			b.read(asked, list.grants)
+		case list.verdict != UnknownResource && list.verdict != UnknownScope:
+			for _, pair := range asked {
+				b.verdicts[pair] = list.verdict
+			}
+		case setAside(asked, list.verdict, list.description, b.verdicts):
+			// One unknown name fails the whole request, so the rest are asked again without it.
+			open = b.undecided(open)
+			if misses[list.verdict]++; misses[list.verdict] == missesBeforeSifting && len(open) >= leastToSift {
+				if err := b.sift(ctx, open, list.verdict); err != nil {
+					return err
+				}
+				open = b.undecided(open)
+			}
+			slices.Reverse(open) // Unknown names tend to stand together.
+			continue
+		}
+		open = open[count:]
+	}
+	return nil
+}
+
+func (b *batch) undecided(pairs []names.Pair) []names.Pair {
+	return slices.DeleteFunc(pairs, func(p names.Pair) bool { _, decided := b.verdicts[p]; return decided })
 }
 
 // looksLikeID knows the UUIDs that Keycloak gives to resources.
@@ -79,7 +116,7 @@ func looksLikeID(name string) bool {
 }
 
 // pack makes one "resource#a,b" field for each resource, from as many of the first pairs as fit.
-func pack(pairs []names.Pair) (fields []string, count int) {
+func pack(pairs []names.Pair, maxBytes int) (fields []string, count int) {
 	fieldOf, size := map[string]int{}, 0
 	for _, pair := range pairs {
 		at, seen := fieldOf[pair.Resource]
@@ -87,7 +124,7 @@ func pack(pairs []names.Pair) (fields []string, count int) {
 		if !seen {
 			text = pair.Resource + "#" + pair.Scope
 		}
-		if size += len(text); size > maxPermissionBytes && count > 0 {
+		if size += len(text); size > maxBytes && count > 0 {
 			break
 		}
 		if seen {
@@ -98,43 +135,4 @@ func pack(pairs []names.Pair) (fields []string, count int) {
 		count++
 	}
 	return fields, count
-}
-
-func readGrants(asked []names.Pair, grants []Grant, verdicts map[names.Pair]Verdict) {
-	named, granted, aliased := map[string]bool{}, map[names.Pair]bool{}, map[string]bool{}
-	for _, pair := range asked {
-		named[pair.Resource] = true
-	}
-	for _, grant := range grants {
-		for _, scope := range grant.Scopes {
-			granted[names.Pair{Resource: grant.Name, Scope: scope}], granted[names.Pair{Resource: grant.ID, Scope: scope}] = true, true
-		}
-		// If a resource was asked for by both id and name, its grant could answer either field.
-		if grant.ID != grant.Name && named[grant.ID] && named[grant.Name] {
-			aliased[grant.ID], aliased[grant.Name] = true, true
-		}
-	}
-	for _, pair := range asked {
-		switch {
-		case aliased[pair.Resource]:
-		case granted[pair]:
-			verdicts[pair] = Allowed
-		default:
-			verdicts[pair] = Denied
-		}
-	}
-}
-
-// setAside gives the verdict to the pairs that Keycloak's words name, and reports whether there were any.
-func setAside(asked []names.Pair, verdict Verdict, description string, verdicts map[names.Pair]Verdict) (found bool) {
-	var unknownScopes []string
-	if list, ok := strings.CutPrefix(description, "One of the given scopes ["); ok && verdict == UnknownScope {
-		unknownScopes = strings.Split(strings.TrimSuffix(list, "] is invalid"), ", ")
-	}
-	for _, pair := range asked {
-		if slices.Contains(unknownScopes, pair.Scope) || description == "Resource with id ["+pair.Resource+"] does not exist." {
-			verdicts[pair], found = verdict, true
-		}
-	}
-	return found
 }

@@ -20,7 +20,7 @@ func FuzzOnlyAGrantAllowsInABatch(f *testing.F) {
 		if found := setAside(asked, UnknownScope, description, verdicts); found != (len(verdicts) > 0) {
 			t.Errorf("%q: found %v, and decided %v", description, found, verdicts)
 		}
-		readGrants(asked, listed, verdicts)
+		(&batch{verdicts: verdicts}).read(asked, listed)
 		for pair, verdict := range verdicts {
 			grants := func(g Grant) bool {
 				return (g.Name == pair.Resource || g.ID == pair.Resource) && slices.Contains(g.Scopes, pair.Scope)

@@ -3,7 +3,6 @@ package keycloak
 import (
 	"context"
 	"net/http"
-	"slices"
 
 	strictjson "github.com/go-jose/go-jose/v4/json"
 )
@@ -21,27 +20,14 @@ func (c *Client) Permissions(ctx context.Context, token, audience string) ([]Gra
 	return list.grants, list.verdict, err
 }
 
-// DecideExactly is Decide by the granted scopes. With permission tickets, decision mode says true
-// for any scope of a resource on which one was shared.
-func (c *Client) DecideExactly(ctx context.Context, token, audience, resource, scope string) (Verdict, error) {
-	list, err := c.grants(ctx, token, audience, resource+"#"+scope)
-	if list.verdict != Allowed {
-		return list.verdict, err
-	}
-	for _, grant := range list.grants {
-		if (grant.Name == resource || grant.ID == resource) && slices.Contains(grant.Scopes, scope) {
-			return Allowed, nil
-		}
-	}
-	return Denied, nil
-}
-
 // A grantList is a reply in permissions mode. Its verdict is Allowed when there are grants to read.
 type grantList struct {
 	grants      []Grant
 	verdict     Verdict
 	status      int
-	description string // of a refusal
+	description string   // of a refusal
+	decision    *Verdict // if the reply is a bare decision in place of a list, which is an error too
+	threw       bool     // see batch.grants
 }
 
 func (c *Client) grants(ctx context.Context, token, audience string, permissions ...string) (grantList, error) {
@@ -53,7 +39,11 @@ func (c *Client) grants(ctx context.Context, token, audience string, permissions
 	if reply.Status == http.StatusOK && strictjson.Unmarshal(reply.Body, &grants) == nil && grants != nil {
 		return grantList{grants: grants, verdict: Allowed, status: reply.Status}, nil
 	}
-	verdict, err := readRefusal(reply)
-	description, _ := readObject(reply.Body)["error_description"].(string)
-	return grantList{verdict: verdict, status: reply.Status, description: description}, err
+	list := grantList{status: reply.Status}
+	list.verdict, err = readRefusal(reply)
+	list.description, _ = readObject(reply.Body)["error_description"].(string)
+	if decision, undecided := ReadDecision(reply); err != nil && undecided == nil {
+		list.decision = &decision
+	}
+	return list, err
 }

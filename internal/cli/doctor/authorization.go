@@ -42,7 +42,7 @@ func askAuthorization(ctx context.Context, s *setup, r *realm, t token) *authori
 			z.lowerCase = lookUpClient(ctx, s.client, lower) == clientConfidential
 		}
 	}}
-	if t.claims != nil {
+	if t.claims != nil && !t.endsSession() {
 		jobs = append(jobs,
 			func() { z.madeUp = z.ask(ctx, "rbacctl_doctor#rbacctl_doctor") },
 			func() { z.anything = z.ask(ctx) })
@@ -135,6 +135,9 @@ func (z *authorization) judgeAcceptance(ctx context.Context, audience Finding, l
 	}
 	if z.setup.ResourceServerID == "" {
 		return checkAccepted.skip("%s", audience.Detail)
+	}
+	if z.token.endsSession() {
+		return failExchanged()
 	}
 	if z.opinion().accepted {
 		return checkAccepted.pass("Keycloak accepts the token")

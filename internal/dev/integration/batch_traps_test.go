@@ -77,7 +77,8 @@ func sharedByTicket(t *testing.T, realm *testenv.Realm, ann, resourceID string) 
 	if !errors.Is(err, umaauthz.ErrOutage) || len(listing.Pairs) > 0 {
 		t.Errorf("with a policy that throws, the listing is %v, %v", listing, err)
 	}
-	// Keycloak's wrong true, which then reaches a batch through the cache.
+	expect(t, service(t, realm.Env(), keycloakNames).Require(t.Context(), ann, "shared", "edit"), noCapability)
+	// A bare name goes unconfirmed, so this is Keycloak's wrong true, which then reaches a batch through the cache.
 	expect(t, plain.Require(t.Context(), ann, "shared", "edit"), granted)
 	expectBatch(t, plain, ann, "shared#view shared#edit", cached, cached)
 
