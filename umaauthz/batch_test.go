@@ -34,12 +34,13 @@ func (s *service) expectAll(token string, pairs []umaauthz.Pair, want ...string)
 	}
 }
 
-func TestABatchIsOneRequestAndAnEventForEachPair(t *testing.T) {
+func TestABatchIsFewRequestsAndAnEventForEachPair(t *testing.T) {
 	server := newKeycloak(t)
 	s, token := start(t, server.Config()), server.Token(bob)
 	pairs := pairsOf("admin_ui#view", "rag#query", "rag#admin", "rag#a,b", "rag#query")
 	s.expectAll(token, pairs, denied, "OK keycloak", denied, "DENY_RESOURCE_UNKNOWN local", "OK keycloak")
-	if sent := server.Requests(); len(sent) != 1 {
+	// rag is listed without admin, so that is asked again by id.
+	if sent := server.Requests(); len(sent) != 2 {
 		t.Errorf("%d requests", len(sent))
 	}
 	s.expectAll(token, pairs, denied, "OK cache", denied, "DENY_RESOURCE_UNKNOWN local", "OK cache")

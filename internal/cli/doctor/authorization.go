@@ -165,7 +165,7 @@ func (z *authorization) whyRejected(ctx context.Context, audience Finding) Findi
 	case z.madeUp.Status == http.StatusRequestHeaderFieldsTooLarge:
 		return checkAccepted.fail("the token's %d bytes are over the header limit of Keycloak or a proxy", len(z.token.raw)).fix(fewerClaims)
 	case z.madeUp.says("Invalid identity"):
-		return checkAccepted.fail("Keycloak finds no session for the token, as happens seconds after a token exchange").fix("use a token from a login")
+		return checkAccepted.fail("Keycloak finds no session for the token, as happens seconds after a token exchange").fix("%s", keycloak.ExchangeRemedy)
 	case z.madeUp.fields.Code == "invalid_client":
 		return checkAccepted.fail("the token did not reach Keycloak").fix("let the proxy before Keycloak pass the Authorization header")
 	case issuedTo == z.setup.ResourceServerID && z.client.unusable():
