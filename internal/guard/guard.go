@@ -54,6 +54,7 @@ func (g Guard) Adopt(table *routes.Table) {
 	if table == nil {
 		return
 	}
+	table.Warn(slog.Default())
 	if table.FailsOpen() {
 		g.KeepSigningKeys()
 	}
@@ -75,7 +76,7 @@ func (g Guard) authorizer() *umaauthz.Authorizer {
 	return authorizer
 }
 
-// Decide makes one audit event, unless the route is public.
+// Decide makes one audit event for each pair that it checks, or one for a refusal without a check.
 func (g Guard) Decide(ctx context.Context, call Call) Verdict {
 	token, tokenErr := Bearer(call.Authorization)
 	v := Verdict{RequestID: requestID(ctx, call.RequestID)}
@@ -98,6 +99,9 @@ func (g Guard) Decide(ctx context.Context, call Call) Verdict {
 	default:
 		v.request.Resource, v.request.Scope = call.Resource, call.Scope
 		v.Decision = v.check(ctx, v.request)
+		if call.Hidden != nil {
+			v.checkHidden(ctx, &call)
+		}
 		if tokenErr != nil && v.Decision.Reason == umaauthz.ReasonInvalidToken {
 			v.Decision.Detail = tokenErr.Error()
 		}
@@ -115,6 +119,19 @@ func (v *Verdict) prepare(call *Call) error {
 	}
 	v.request = req
 	return nil
+}
+
+// checkHidden checks the second row of a call that would otherwise be served. A denial there replaces
+// the decision.
+func (v *Verdict) checkHidden(ctx context.Context, call *Call) {
+	if !v.Decision.Allowed && (!call.FailOpen || !v.Decision.MayFailOpen()) {
+		return
+	}
+	req := v.request
+	req.Route, req.Resource, req.Scope = call.Hidden.Route, call.Hidden.Resource, call.Hidden.Scope
+	if d := v.check(ctx, req); !d.Allowed {
+		v.request, v.Decision = req, d
+	}
 }
 
 // refuse records a call that is denied without a check. Its event names no pair.

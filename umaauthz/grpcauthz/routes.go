@@ -1,14 +1,10 @@
 package grpcauthz
 
 import (
-	"errors"
 	"fmt"
-	"regexp"
 
 	"github.com/umaauthz/rbac/internal/guard/routes"
 )
-
-var methodPath = regexp.MustCompile(`^/[A-Za-z_]\w*(\.[A-Za-z_]\w*)*/([A-Za-z_]\w*|\{method\})$`)
 
 // A Route is a row of a method table.
 type Route struct {
@@ -36,7 +32,7 @@ func LoadRoutes(path string) (*Routes, error) {
 	if err != nil {
 		return nil, err
 	}
-	table, err := fromFile(file)
+	table, err := wrap(file.ForRPC())
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
@@ -50,7 +46,7 @@ func ParseRoutes(data []byte) (*Routes, error) {
 	if err != nil {
 		return nil, err
 	}
-	return fromFile(file)
+	return wrap(file.ForRPC())
 }
 
 // NewRoutes builds a table. The order of the rows does not matter, because a row for one method wins
@@ -61,32 +57,10 @@ func NewRoutes(list ...Route) (*Routes, error) {
 	for i, r := range list {
 		rows[i] = routes.Row{Path: r.Path, Resource: r.Resource, Scope: r.Scope, Public: r.Public, FailOpen: r.FailOpen}
 	}
-	return fromRows(rows)
+	return wrap(routes.NewRPC(rows))
 }
 
-func fromFile(file *routes.Table) (*Routes, error) {
-	rows := file.RPC()
-	if len(rows) == 0 {
-		return nil, errors.New(`no row has "method: rpc", so every call would be denied; add one for each gRPC method or service`)
-	}
-	return fromRows(rows)
-}
-
-// fromRows fails on an ill-formed row. If it skipped the row, that method might be guarded by a weaker
-// row for the whole service.
-func fromRows(rows []routes.Row) (*Routes, error) {
-	for i := range rows {
-		row := &rows[i]
-		if !methodPath.MatchString(row.Path) {
-			place := fmt.Sprint("route ", i+1)
-			if row.Line > 0 {
-				place = fmt.Sprint("line ", row.Line)
-			}
-			return nil, fmt.Errorf("%s (%.100q): write the path as /package.Service/Method, or /package.Service/{method} for a whole service", place, row.Path)
-		}
-		row.Method = "" // A full method is an HTTP path, and the table matches it as one.
-	}
-	table, err := routes.New(rows)
+func wrap(table *routes.Table, err error) (*Routes, error) {
 	if err != nil {
 		return nil, err
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/clitest"
+	"github.com/umaauthz/rbac/internal/cli/tablelint"
 	"github.com/umaauthz/rbac/internal/dev/testenv"
 	"github.com/umaauthz/rbac/internal/guard/matrix"
 )
@@ -38,7 +39,7 @@ func TestAMisspeltPersonaIsItsOwnRowsFault(t *testing.T) {
 func TestLintCAIPE(t *testing.T) {
 	path := testenv.Shared(t, "caipe/rbac-matrix.yaml")
 	out := clitest.Command{New: New}.Run(t, "lint", path, "--json", "--realm-file", testenv.Shared(t, "caipe/realm-config.example.json")).Want(t, app.Failed)
-	var report lintReport
+	var report tablelint.Report
 	if err := json.Unmarshal([]byte(out.Stdout), &report); err != nil {
 		t.Fatal(err)
 	}

@@ -142,11 +142,16 @@ type reply struct {
 // write sends a request as it is written, which an http.Client would not.
 func write(t testing.TB, addr, line, body string, headers ...string) net.Conn {
 	t.Helper()
+	head := append([]string{line + " HTTP/1.1", "Host: " + addr, fmt.Sprint("Content-Length: ", len(body))}, headers...)
+	return dial(t, addr, strings.Join(head, "\r\n")+"\r\n\r\n"+body)
+}
+
+func dial(t testing.TB, addr, text string) net.Conn {
+	t.Helper()
 	conn, err := net.Dial("tcp", addr)
 	must(t, err)
 	must(t, conn.SetDeadline(time.Now().Add(time.Minute)))
-	head := append([]string{line + " HTTP/1.1", "Host: " + addr, fmt.Sprint("Content-Length: ", len(body))}, headers...)
-	_, err = io.WriteString(conn, strings.Join(head, "\r\n")+"\r\n\r\n"+body)
+	_, err = io.WriteString(conn, text)
 	must(t, err)
 	return conn
 }

@@ -100,7 +100,8 @@ func testForgeries(t *testing.T, proxy, alice, eve string) {
 	send(t, proxy, "GET /api/documents", forgeries...).want(t, 200, "to <"+subjectOf(t, eve)+">")
 	send(t, proxy, "GET /api/documents", append(forgeries, "Connection: X-Auth-Subject")...).want(t, 200, "to <"+subjectOf(t, eve)+">")
 	send(t, proxy, "POST /api/admin/x", bearer(eve), "X-Original-Method: GET", "X-Original-URI: /public/x",
-		"X-Forwarded-Method: GET", "X-Forwarded-Uri: /public/x", "Connection: X-Original-URI, X-Forwarded-Uri").want(t, 403, "DENY_NO_CAPABILITY")
+		"X-Forwarded-Method: GET", "X-Forwarded-Uri: /public/x", "Connection: X-Original-URI, X-Forwarded-Uri").want(t, 403, "DENY_RESOURCE_UNKNOWN")
+	send(t, proxy, "POST /api/admin/x", bearer(eve), "Connection: X-Original-URI, X-Forwarded-Uri").want(t, 403, "DENY_NO_CAPABILITY")
 
 	// A header that Connection hides from us must not reach the service either.
 	hidden := send(t, proxy, "GET /api/documents", bearer(eve), "X-HTTP-Method-Override: POST", "Connection: X-HTTP-Method-Override")

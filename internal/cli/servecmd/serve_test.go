@@ -24,13 +24,14 @@ func TestEachPathReadsItsOwnPair(t *testing.T) {
 	for path, names := range map[string][2]string{"nginx": {"X-Original", "X-Forwarded"}, "traefik": {"X-Forwarded", "X-Original"}} {
 		own, other := names[0], names[1]
 		ask := func(headers ...string) reply {
-			return send(t, s.main, "GET /auth/"+path, append(headers, f.bob, other+"-Method: GET", other+"-Uri: /public/x")...)
+			return send(t, s.main, "GET /auth/"+path, append(headers, f.bob)...)
 		}
 		method, uri := own+"-Method: GET", own+"-Uri: /api/documents?q=1"
 		ask(method, uri, forged).want(t, 200).wantHeader(t, "X-Auth-Subject", "bob-id")
 		ask(method, own+"-Uri: /api/admin/x").want(t, 403, "DENY_NO_CAPABILITY")
 		for _, headers := range [][]string{{}, {method}, {uri}, {method, uri, uri}, {method, method, uri}, {method + ",GET", uri}} {
 			ask(headers...).want(t, 403, "DENY_RESOURCE_UNKNOWN")
+			ask(append(headers, other+"-Method: GET", other+"-Uri: /public/x")...).want(t, 403, "DENY_RESOURCE_UNKNOWN")
 		}
 	}
 	if n := strings.Count(s.log.String(), "once each"); n != 2 {

@@ -39,6 +39,9 @@ type Gateway struct {
 func (g *Gateway) decide(ctx context.Context, request guard.HTTPRequest, doubt error) guard.Verdict {
 	table := g.Routes.Table()
 	call := request.Lookup(table)
+	if doubt == nil {
+		doubt = contradiction(request)
+	}
 	switch {
 	case doubt != nil:
 		g.warnOnce(doubt)

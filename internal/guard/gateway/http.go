@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"strings"
 
 	"github.com/umaauthz/rbac/internal/guard"
 	"github.com/umaauthz/rbac/umaauthz"
@@ -12,8 +13,8 @@ import (
 // Handler serves the main listener.
 func (g *Gateway) Handler() http.Handler {
 	mux := http.NewServeMux()
-	mux.Handle("/auth/nginx", g.forwardAuth("X-Original-Method", "X-Original-Uri"))
-	mux.Handle("/auth/traefik", g.forwardAuth("X-Forwarded-Method", "X-Forwarded-Uri"))
+	mux.Handle("/auth/nginx", g.forwardAuth(originalMethod, originalURI, originalURL))
+	mux.Handle("/auth/traefik", g.forwardAuth(forwardedMethod, forwardedURI))
 	mux.HandleFunc("POST /v1/check", g.check)
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /status", g.status)
@@ -21,19 +22,18 @@ func (g *Gateway) Handler() http.Handler {
 	return mux
 }
 
-// forwardAuth reads the client's method and URI from the two given headers, whose names must be in
-// canonical form. It reads no others, because a proxy overwrites only its own two, and a client can
-// forge those of any other proxy.
-func (g *Gateway) forwardAuth(methodHeader, uriHeader string) http.HandlerFunc {
-	badPair := fmt.Errorf("the proxy must send %s and %s, once each", methodHeader, uriHeader)
+// forwardAuth reads the client's method from one header, and its target from the first of the others
+// that is there. The names must be in canonical form.
+func (g *Gateway) forwardAuth(methodHeader string, targetHeaders ...string) http.HandlerFunc {
+	badPair := fmt.Errorf("the proxy must send %s and %s, once each", methodHeader, strings.Join(targetHeaders, " or "))
 	return func(w http.ResponseWriter, r *http.Request) {
 		if g.Routes == nil {
 			writeError(w, http.StatusNotFound, "forward-auth needs a route table; start rbacctl serve with --routes")
 			return
 		}
 		request, doubt := guard.Forwarded("(no method)", "", r.Header), badPair
-		if method, uri := r.Header[methodHeader], r.Header[uriHeader]; len(method) == 1 && len(uri) == 1 {
-			request, doubt = guard.Forwarded(method[0], uri[0], r.Header), nil
+		if method, uri := r.Header[methodHeader], firstTarget(r.Header, targetHeaders); len(method) == 1 && uri != "" {
+			request, doubt = guard.Forwarded(method[0], uri, r.Header), nil
 		}
 		verdict := g.decide(r.Context(), request, doubt)
 		g.answer(w, &verdict)

@@ -53,19 +53,20 @@ func (f *RouteFile) FailedReloads() uint64 { return f.state.Load().failed }
 
 // follow reloads the file until ctx ends.
 func (f *RouteFile) follow(ctx context.Context, authorizer *umaauthz.Authorizer, log *slog.Logger) {
-	keepKeys := func() {
+	adopt := func() {
+		f.Table().Warn(log)
 		if f.Table().FailsOpen() {
 			authorizer.KeepSigningKeys()
 		}
 	}
-	keepKeys()
+	adopt()
 	f.file.Changed = func(text []byte, err error) {
 		f.take(text, err)
 		if err := f.state.Load().err; err != nil {
 			log.Warn("the routes were not reloaded, so the old ones stay in force; fix the file", "error", err)
 			return
 		}
-		keepKeys()
+		adopt()
 		log.Info("reloaded the routes", "routes", f.Table().Len())
 	}
 	f.file.Follow(ctx)

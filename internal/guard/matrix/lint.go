@@ -152,13 +152,21 @@ func (l *linter) expectations(row *Row) {
 }
 
 func (l *linter) inRealm(row *Row, realm Pairs) {
-	found, hasScope := realm.find(row.Resource, row.Scope)
-	switch {
-	case !found:
-		l.add(row, row.lineOf("resource"), "the realm lacks %.255s#%.255s: it has no such resource", row.Resource, row.Scope).Kind = KindMissingPair
-	case !hasScope:
-		l.add(row, row.lineOf("scope"), "the realm lacks %.255s#%.255s: the resource has no such scope", row.Resource, row.Scope).Kind = KindMissingPair
+	if field, message := realm.Lacks(row.Resource, row.Scope); message != "" {
+		l.add(row, row.lineOf(field), "%s", message).Kind = KindMissingPair
 	}
+}
+
+// Lacks says whether the "resource" or the "scope" of a pair is missing, and puts that into words. Both
+// results are empty if the realm has the pair.
+func (p Pairs) Lacks(resource, scope string) (field, message string) {
+	switch found, hasScope := p.find(resource, scope); {
+	case !found:
+		return "resource", fmt.Sprintf("the realm lacks %.255s#%.255s: it has no such resource", resource, scope)
+	case !hasScope:
+		return "scope", fmt.Sprintf("the realm lacks %.255s#%.255s: the resource has no such scope", resource, scope)
+	}
+	return "", ""
 }
 
 // find looks a pair up. A resource with placeholders matches any resource that starts and ends with

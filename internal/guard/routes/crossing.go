@@ -88,8 +88,8 @@ func (t *Table) join(these, those []*entry) error {
 	}
 	for _, e := range those {
 		if rival := t.tie(e, buckets[sharedLiterals(&e.pattern, &these[0].pattern)]); rival != nil {
-			return fmt.Errorf("%s and %s both match %.200s and guard it differently, and neither is more specific; add a row for that path",
-				rival.place, e.place, overlap(&e.pattern, &rival.pattern))
+			return rowError{e.line, fmt.Errorf("%s and %s both match %.200s and guard it differently, and neither is more specific; add a row for that path",
+				rival.place, e.place, overlap(&e.pattern, &rival.pattern))}
 		}
 	}
 	return nil
@@ -170,7 +170,7 @@ func (t *Table) lists(method string, p *pattern) bool {
 	if p.hasRest() {
 		leaf = n.rest
 	}
-	for listed := range leaf {
+	for listed := range leaf.byMethod {
 		if covers(listed, method) {
 			return true
 		}

@@ -17,15 +17,33 @@ func Parse(data []byte) (*Table, error) {
 }
 
 func fromNode(root *yamlfile.Node) (*Table, error) {
-	read := plainRows
-	if matrix.Is(root) {
-		read = matrixRows
-	}
-	rows, err := read(root)
-	if err != nil {
-		return nil, err
+	rows, errs := readRows(root)
+	if len(errs) > 0 {
+		return nil, errs[0]
 	}
 	return New(rows)
+}
+
+// readRows returns the rows that it could read, and the errors of the others.
+func readRows(root *yamlfile.Node) (rows []Row, errs []error) {
+	var items []*yamlfile.Node
+	var err error
+	if matrix.Is(root) {
+		rows, err = matrixRows(root)
+	} else {
+		items, err = plainItems(root)
+	}
+	if err != nil {
+		return nil, []error{err}
+	}
+	for _, item := range items {
+		if row, err := plainRow(item); err != nil {
+			errs = append(errs, err)
+		} else {
+			rows = append(rows, row)
+		}
+	}
+	return rows, errs
 }
 
 func matrixRows(root *yamlfile.Node) ([]Row, error) {
@@ -41,7 +59,7 @@ func matrixRows(root *yamlfile.Node) ([]Row, error) {
 	return rows, nil
 }
 
-func plainRows(root *yamlfile.Node) ([]Row, error) {
+func plainItems(root *yamlfile.Node) ([]*yamlfile.Node, error) {
 	if err := cmp.Or(root.NeedVersion(1), root.Only("version", "routes")); err != nil {
 		return nil, err
 	}
@@ -49,17 +67,7 @@ func plainRows(root *yamlfile.Node) ([]Row, error) {
 	if err != nil {
 		return nil, err
 	}
-	items, err := list.Items()
-	if err != nil {
-		return nil, err
-	}
-	rows := make([]Row, len(items))
-	for i, item := range items {
-		if rows[i], err = plainRow(item); err != nil {
-			return nil, err
-		}
-	}
-	return rows, nil
+	return list.Items()
 }
 
 func plainRow(node *yamlfile.Node) (Row, error) {

@@ -15,6 +15,9 @@ type Match struct {
 	Route            string // the row's method and path
 	Resource, Scope  string
 	Public, FailOpen bool
+
+	// Hidden is a second row that the request must pass. It names the method, and this one does not.
+	Hidden *Match
 }
 
 // Match finds the most specific row for a request. The path must be as it was sent: not decoded, and
@@ -32,6 +35,31 @@ func (t *Table) Match(method, path string) (Match, error) {
 	if rival := s.rival(); rival != nil {
 		return Match{}, fmt.Errorf("the path differs from %s only in case, escaping or a trailing slash, and that route is guarded differently", rival.route)
 	}
+	hidden := s.hidden()
+	for _, l := range s.unsure {
+		if rival := l.doubt(method, e.rule); rival != nil {
+			return Match{}, fmt.Errorf("the route is in doubt, because %s may be meant for it; correct that row's method", rival.place)
+		}
+	}
+	if hidden != nil && e.rule.public {
+		return Match{}, fmt.Errorf("the route is in doubt, because the public %s hides %s; give the public row a method", e.place, hidden.place)
+	}
+	m, err := e.match(path)
+	if err != nil || hidden == nil {
+		return m, err
+	}
+	second, err := hidden.match(path)
+	if err != nil {
+		return Match{Route: e.route}, err
+	}
+	m.FailOpen = m.FailOpen && second.FailOpen
+	if second.Resource != m.Resource || second.Scope != m.Scope {
+		m.Hidden = &second
+	}
+	return m, nil
+}
+
+func (e *entry) match(path string) (Match, error) {
 	resource, err := e.resource.Fill(func(name string) string { return e.value(path, name) })
 	if err != nil {
 		return Match{Route: e.route}, err
@@ -45,6 +73,7 @@ func (t *Table) Match(method, path string) (Match, error) {
 type search struct {
 	method, path string
 	passed       []*entry
+	unsure       []*leaf // those on the way that have an unknown method
 	found        *entry
 }
 
@@ -53,14 +82,37 @@ func (s *search) walk(n *node, left string) bool {
 		return false
 	}
 	if left == "" {
-		return s.visit(n.exact) || s.visit(n.rest)
+		return s.visit(&n.exact) || s.visit(&n.rest)
 	}
 	text, left, _ := strings.Cut(left, "/")
-	return n.literals != nil && s.walk(n.literals[fold(text)], left) || s.walk(n.wildcard, left) || s.visit(n.rest)
+	return n.literals != nil && s.walk(n.literals[fold(text)], left) || s.walk(n.wildcard, left) || s.visit(&n.rest)
 }
 
-func (s *search) visit(leaf map[string][]*entry) bool {
-	return s.try(leaf[s.method]) || s.method == http.MethodHead && s.try(leaf[http.MethodGet]) || s.try(leaf[""])
+func (s *search) visit(l *leaf) bool {
+	s.note(l)
+	rows := l.byMethod
+	return s.try(rows[s.method]) || s.method == http.MethodHead && s.try(rows[http.MethodGet]) || s.try(rows[""])
+}
+
+func (s *search) note(l *leaf) {
+	if l.unsure != nil {
+		s.unsure = append(s.unsure, l)
+	}
+}
+
+// hidden returns the row that would have matched if the found one, which has no method, were not meant
+// for this method. It returns nil if there is none, or if that row demands nothing more.
+func (s *search) hidden() *entry {
+	for _, l := range s.found.wider {
+		s.note(l)
+		if peers := l.naming(s.method); peers != nil {
+			if s.found.rule.satisfies(peers[0].rule) {
+				return nil
+			}
+			return peers[0]
+		}
+	}
+	return nil
 }
 
 // try looks for an exact match among entries that all have the same rule.

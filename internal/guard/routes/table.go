@@ -27,6 +27,14 @@ type Row struct {
 	Public   bool
 	FailOpen bool
 	Line     int // zero if it comes from no file
+
+	stray bool // see notRPC
+}
+
+// A rowError knows the line of the row at fault, which its text names too.
+type rowError struct {
+	line int
+	error
 }
 
 // A Table is a checked set of rows. It never changes, and a nil Table lists nothing.
@@ -34,14 +42,15 @@ type Table struct {
 	root     node
 	rows     []Row
 	failOpen bool
+	slips    []slip
 }
 
 // A node is a path prefix. Literal segments are filed by their folded spelling.
 type node struct {
 	literals map[string]*node
 	wildcard *node
-	exact    map[string][]*entry // the paths that end here, by method
-	rest     map[string][]*entry // those that go on with {rest...}
+	exact    leaf // the paths that end here
+	rest     leaf // those that go on with {rest...}
 }
 
 // An entry is a row for one method.
@@ -52,6 +61,11 @@ type entry struct {
 	place    string // for errors
 	resource Template
 	rule     rule
+	line     int
+
+	unsure bool     // the method is unknown
+	meant  []string // what an unknown method may stand for; nil for any
+	wider  []*leaf  // of a row without a method: the wider rows that name one, most specific first
 }
 
 // A rule is what a row demands. Rows with equal rules guard every request alike.
@@ -59,6 +73,11 @@ type rule struct {
 	resource         string // with positions in place of the placeholders' names
 	scope            string
 	public, failOpen bool
+}
+
+// satisfies reports whether every request that passes r is sure to pass the other rule.
+func (r rule) satisfies(other rule) bool {
+	return other.public || r.resource == other.resource && r.scope == other.scope && (other.failOpen || !r.failOpen)
 }
 
 // New checks the rows and returns their table.
@@ -86,6 +105,7 @@ func New(rows []Row) (*Table, error) {
 	if err := t.findCrossing(all); err != nil {
 		return nil, err
 	}
+	t.findSlips(all)
 	return t, nil
 }
 
@@ -182,10 +202,17 @@ func (r *Row) entries(place string) ([]*entry, error) {
 		if !isMethod(method) && (method != "" || len(r.Scopes) > 0) {
 			return nil, fmt.Errorf("%.40q is not one HTTP method; leave the method out to mean any", written)
 		}
-		entries = append(entries, &entry{
-			pattern: p, method: method, route: strings.TrimSpace(method + " " + r.Path), place: place,
+		if r.stray {
+			method = notRPC
+		}
+		e := &entry{
+			pattern: p, method: method, route: strings.TrimSpace(method + " " + r.Path), place: place, line: r.Line,
 			resource: resource, rule: rule{positional, scopes[written], r.Public, r.FailOpen},
-		})
+		}
+		if e.unsure = method != "" && !slices.Contains(realMethods, method); e.unsure {
+			e.meant = meantBy(method)
+		}
+		entries = append(entries, e)
 	}
 	return entries, nil
 }
@@ -196,18 +223,21 @@ func (n *node) add(e *entry) error {
 			n = n.child(s)
 		}
 	}
-	leaf := &n.exact
+	l := &n.exact
 	if e.hasRest() {
-		leaf = &n.rest
+		l = &n.rest
 	}
-	if *leaf == nil {
-		*leaf = map[string][]*entry{}
+	if l.byMethod == nil {
+		l.byMethod = map[string][]*entry{}
 	}
-	peers := (*leaf)[e.method]
+	peers := l.byMethod[e.method]
 	if len(peers) > 0 && peers[0].rule != e.rule {
-		return fmt.Errorf("%s and %s match the same requests and guard them differently; remove one", peers[0].place, e.place)
+		return rowError{e.line, fmt.Errorf("%s and %s match the same requests and guard them differently; remove one", peers[0].place, e.place)}
 	}
-	(*leaf)[e.method] = append(peers, e)
+	if e.unsure && len(peers) == 0 {
+		l.unsure = append(l.unsure, e)
+	}
+	l.byMethod[e.method] = append(peers, e)
 	return nil
 }
 

@@ -1,4 +1,4 @@
-package matrixcmd
+package tablelint
 
 import (
 	"cmp"

@@ -1,0 +1,43 @@
+// Package routescmd is "rbacctl routes".
+package routescmd
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/cli/tablelint"
+	"github.com/umaauthz/rbac/internal/guard/matrix"
+	"github.com/umaauthz/rbac/internal/guard/routes"
+)
+
+// New returns the command.
+func New(a *app.App) *cobra.Command {
+	cmd := &cobra.Command{Use: "routes", Short: "Check a route table"}
+	cmd.AddCommand(tablelint.Linter{Lint: routes.Lint, Summary: summary}.Command(a, &cobra.Command{
+		Use:   "lint FILE",
+		Short: "Find mistakes in a route table, without a server",
+		Long: `Report what keeps a route table from loading, unknown methods, rows that hide other rows, and
+rows that can never match, each with its line. With --realm-file, also report the pairs that the
+realm lacks. Names must follow --name-rules. An access matrix is read as a route table.
+
+Exit codes: 0 no errors, 1 errors, 2 bad usage, or a file that cannot be read at all.`,
+		Example: `  rbacctl routes lint routes.yaml --realm-file realm.json`,
+		Args: func(cmd *cobra.Command, args []string) error {
+			if len(args) != 1 {
+				return app.UsageError(cmd, "give one routes file")
+			}
+			return nil
+		},
+	}))
+	return cmd
+}
+
+func summary(count map[matrix.Kind]int) string {
+	mistakes := 0
+	for kind, n := range count {
+		if kind != matrix.KindMissingPair {
+			mistakes += n
+		}
+	}
+	return app.Plural(mistakes, "mistake")
+}

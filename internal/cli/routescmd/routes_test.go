@@ -1,0 +1,69 @@
+package routescmd
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/cli/clitest"
+	"github.com/umaauthz/rbac/internal/guard/matrix"
+)
+
+func write(t *testing.T, name, text string) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), name)
+	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
+
+func TestLint(t *testing.T) {
+	realm := write(t, "realm.json", `{"realm":"r","clients":[{"clientId":"api","authorizationServicesEnabled":true,
+		"authorizationSettings":{"resources":[{"name":"doc:1","scopes":[{"name":"view"}]}]}}]}`)
+	const view = `resource: "doc:1", scope: view}`
+	for rows, want := range map[string]string{
+		`{method: propfind, path: "/{id}", resource: "doc:{id}", scope: view}`:          "",
+		`{method: PTACH, path: /a, ` + view:                                             "3 unknown_method",
+		`{path: /a/b, public: true}|{method: PUT, path: "/a/{x}", ` + view:              "3 hidden_row",
+		`{path: "/{a}", public: true}|{path: "/{b}", public: true}`:                     "4 never_matches warning",
+		`{method: rpc, path: Orders.Cancel, public: true}`:                              "3 never_matches",
+		`{method: rpc, path: "/p.S/{method}", public: true}|{path: /p.S/M, ` + view:     "4 unknown_method",
+		`{path: /a, pubic: true}|{path: b, public: true}|{path: /c, method: X, ` + view: "3 schema,4 schema,5 unknown_method",
+		`{path: /a, public: true}|{path: /a, ` + view:                                   "4 schema",
+		`{path: /a, resource: "doc:1", scopes: {GET: view, PUT: edit}}`:                 "3 missing_pair",
+		`{path: /a, resource: Doc, scope: view}`:                                        "3 schema,3 missing_pair",
+		`{id: a, method: gte, path: /a, expectations: {bob: {status: 200}}, ` + view:    "3 unknown_method",
+	} {
+		file := write(t, "routes.yaml", "version: 1\nroutes:\n- "+strings.ReplaceAll(rows, "|", "\n- "))
+		result := clitest.Command{New: New}.Run(t, "lint", file, "--json", "--realm-file", realm)
+		var report struct {
+			OK       bool
+			Problems []matrix.Problem
+		}
+		if err := json.Unmarshal([]byte(result.Stdout), &report); err != nil {
+			t.Fatal(err, result)
+		}
+		var got []string
+		for _, p := range report.Problems {
+			got = append(got, fmt.Sprint(p.Line, " ", p.Kind, map[bool]string{true: " warning"}[p.Warning]))
+		}
+		ok := want == "" || strings.HasSuffix(want, "warning")
+		if strings.Join(got, ",") != want || report.OK != ok || result.Code != map[bool]app.Code{false: app.Failed}[ok] {
+			t.Errorf("%s: got %+v, want %s", rows, result, want)
+		}
+	}
+}
+
+func TestText(t *testing.T) {
+	command := clitest.Command{New: New}
+	file := write(t, "routes.yaml", "version: 1\nroutes:\n- {path: /a, resource: a, scopes: {DELTE: admin}}")
+	command.Run(t, "lint", file).Want(t, app.Failed, "routes.yaml:3: unknown_method: ", "did you mean DELETE?", "1 row: 1 mistake, pairs not checked")
+	command.Run(t, "lint", write(t, "empty.yaml", "version: 1\nroutes: []")).Want(t, app.Failed, "is empty")
+	command.Run(t, "lint", file+"x").Want(t, app.Usage, "routes.yamlx")
+	command.Run(t, "lint").Want(t, app.Usage, "one routes file")
+}
