@@ -28,10 +28,11 @@ type Authorizer struct {
 	verifyInOutage atomic.Bool
 	shadow         *shadow // nil without one
 
-	service  string
-	trail    *audit.Queue // nil without a destination
-	observer Observer
-	logger   *slog.Logger
+	service       string
+	trail         *audit.Queue // nil without a destination
+	auditRequired bool
+	observer      Observer
+	logger        *slog.Logger
 
 	life *lifetime
 }
@@ -49,6 +50,7 @@ func New(cfg Config) (*Authorizer, error) {
 		cache:         cache.New[allow](cfg.CacheMaxSize),
 		cacheTTL:      cfg.CacheTTL,
 		verified:      cache.New[identity](cmp.Or(cfg.CacheMaxSize, defaultCacheMaxSize)),
+		auditRequired: cfg.AuditRequired,
 		service:       cfg.ServiceName,
 		observer:      cfg.Observer,
 		logger:        cfg.Logger,

@@ -186,4 +186,3 @@ func (a *Authorizer) askEach(ctx context.Context, questions []*question, p *prog
 	}
 	return replies
 }
-

@@ -80,6 +80,9 @@ type Config struct {
 	SpoolMaxMB      int    // MiB of events that may wait under StateDir for MongoDB; default 256
 	AuditFile       string // JSON Lines
 	AuditStdout     bool   // print each event as "AUDIT {json}"
+	// AuditRequired denies a check that would be allowed, if its event has no room in the audit queue.
+	// It needs a destination.
+	AuditRequired bool
 	// AuditWriter takes the lines of AuditStdout in place of os.Stdout.
 	AuditWriter io.Writer
 	// AuditSinks are further destinations. Close closes those that have a Close(ctx) method.
@@ -141,6 +144,9 @@ func (c *Config) validate() error {
 	}
 	if c.SpoolMaxMB < 0 || c.SpoolMaxMB > maxSpoolMB {
 		fail(settings.SpoolMaxMB, "must be from 1 to %d", maxSpoolMB)
+	}
+	if c.AuditRequired && c.MongoURI == "" && c.AuditFile == "" && !c.AuditStdout && len(c.AuditSinks) == 0 {
+		fail(settings.AuditRequired, "needs a destination; set %s, %s or %s", settings.MongoURI, settings.AuditFile, settings.AuditStdout)
 	}
 	if c.JWKSFile != "" && c.Issuer == "" {
 		fail(settings.JWKSFile, "needs %s, the iss claim of your tokens", settings.Issuer)

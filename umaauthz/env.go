@@ -49,6 +49,7 @@ func ConfigFromLookup(getenv func(name string) string) (Config, error) {
 		MongoDatabase:                  cmp.Or(env.Text(settings.MongoDB), env.Text(settings.MongoDatabase)),
 		AuditCollection:                env.Text(settings.AuditCollection),
 		AuditFile:                      env.Text(settings.AuditFile),
+		AuditRequired:                  env.Bool(settings.AuditRequired),
 		AuditStdout:                    env.Bool(settings.AuditStdout),
 	}
 	cfg.UnsafeSkipScopeConfirmation = !cfg.ExactScopes && env.Text(settings.ExactScopes) != ""

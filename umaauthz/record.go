@@ -27,7 +27,11 @@ func (a *Authorizer) Refuse(ctx context.Context, req Request, why string) Decisi
 	return d
 }
 
+const noRoom = "the audit queue has no room to record this request, and " + settings.AuditRequired + " is set; check the audit destinations"
+
 // record makes a decision safe to show, names its caller, and hands it to the trail and the observer.
+// With AuditRequired, it turns a decision that lets a request through into a denial if the trail has
+// no room for it. That comes after every override, so none can undo it.
 func (a *Authorizer) record(ctx context.Context, c *check, pair Pair, d *Decision) {
 	if d.Source == SourceCache {
 		c.cost.cache = CacheHit // All this was done before it was stored.
@@ -37,19 +41,28 @@ func (a *Authorizer) record(ctx context.Context, c *check, pair Pair, d *Decisio
 			d.Caller = a.knownCaller(c, d.Reason)
 		}
 	}
-	if a.trail != nil {
-		a.trail.Add(audit.Event{
-			UserID: d.Caller.Subject, UserEmail: d.Caller.Email, Resource: pair.Resource, Scope: pair.Scope,
-			Allowed: d.Allowed, Reason: string(d.Reason), PDP: string(d.Source),
-			Service: a.service, Time: c.start,
-			// A route may be a URL, and a URL may hold the token.
-			Route: safetext.Redact(c.route, c.who.token), RequestID: safetext.Redact(c.requestID, c.who.token),
-		})
+	switch {
+	case a.trail == nil:
+	case !a.auditRequired || !d.Allowed && !d.MayFailOpen():
+		a.trail.Add(a.event(c, pair, d))
+	case !a.trail.Keep(a.event(c, pair, d)):
+		*d = Decision{Reason: ReasonPDPUnavailable, Source: SourceLocal, Detail: noRoom, Caller: d.Caller}
+		a.trail.Add(a.event(c, pair, d))
 	}
 	if a.observer != nil {
 		a.observe(ctx, Observation{
 			Resource: pair.Resource, Scope: pair.Scope, Service: a.service, Decision: *d, Cache: c.cost.cache, BackendTime: c.cost.backendTime,
 		})
+	}
+}
+
+func (a *Authorizer) event(c *check, pair Pair, d *Decision) audit.Event {
+	return audit.Event{
+		UserID: d.Caller.Subject, UserEmail: d.Caller.Email, Resource: pair.Resource, Scope: pair.Scope,
+		Allowed: d.Allowed, Reason: string(d.Reason), PDP: string(d.Source),
+		Service: a.service, Time: c.start,
+		// A route may be a URL, and a URL may hold the token.
+		Route: safetext.Redact(c.route, c.who.token), RequestID: safetext.Redact(c.requestID, c.who.token),
 	}
 }
 

@@ -55,6 +55,11 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "The spool of {{ $labels.instance }} is nearly full, or cannot be used."
+      - alert: RbacAuditRequiredDenies
+        expr: increase(rbac_audit_required_denials_total[5m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} denies checks because its audit queue has no room."
       - alert: RbacAuditEventsLost
         expr: >
           increase(rbac_audit_dropped_total[10m]) > 0 or increase(rbac_audit_refused_total[10m]) > 0

@@ -88,6 +88,6 @@ func (q *Queue) writeOff(cause error) error {
 		l.tally.Queued = 0
 		errs = append(errs, l.closeErr)
 	}
-	q.waiting, q.inbox, q.writtenOff = 0, backlog{}, true
+	q.waiting, q.inbox, q.writtenOff = 0, inbox{}, true
 	return errors.Join(errs...)
 }

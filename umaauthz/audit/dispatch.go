@@ -22,7 +22,9 @@ func (q *Queue) run(ctx context.Context) {
 
 // dispatch moves events from the inbox to the lanes, until the queue is closed and the inbox empty.
 func (q *Queue) dispatch() {
-	m := newMender() // compiles the schema while the program makes its first check
+	q.drainMu.Lock()
+	q.prepareMender() // while the program makes its first check
+	q.drainMu.Unlock()
 	var reported uint64
 	var recheck <-chan time.Time
 	for open := true; open; {
@@ -37,7 +39,7 @@ func (q *Queue) dispatch() {
 		case <-q.closing:
 			open = false
 		}
-		q.drain(m)
+		q.drain()
 
 		recheck = nil
 		switch dropped := q.Stats().Dropped; {
@@ -51,48 +53,65 @@ func (q *Queue) dispatch() {
 	}
 }
 
-// drain mends the events that are in the inbox now, and gives them to the lanes. Later events wait for
-// the next round, so that even a slow, steady flow is written in batches.
-func (q *Queue) drain(m *mender) {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	for n := len(q.inbox.batches); n > 0 && !q.writtenOff; n-- {
-		batch := q.inbox.pop()
-		q.mu.Unlock()
-		for i := range batch {
-			m.mend(&batch[i])
-		}
-		q.handOver(batch)
-		clear(batch)
-		q.mu.Lock()
-		q.inbox.recycle(batch)
-	}
-	if q.waiting > 0 {
-		signal(q.wake)
-	}
-	if q.waiting >= q.hurryAt {
-		signal(q.hurry)
+// prepareMender compiles the schema once. The caller holds q.drainMu.
+func (q *Queue) prepareMender() {
+	if q.mender == nil {
+		q.mender = newMender()
 	}
 }
 
-// handOver gives each lane as much of the batch as it has room for.
-func (q *Queue) handOver(batch []Event) {
-	shares := make([]int, 0, 4)
+// drain mends the events that are in the inbox now, and gives them to the lanes. Later events wait for
+// the next round, so that even a slow, steady flow is written in batches.
+func (q *Queue) drain() {
+	q.drainMu.Lock()
+	defer q.drainMu.Unlock()
+	q.prepareMender()
+	q.mu.Lock()
+	taken := q.inbox
+	q.inbox, q.hurried = q.spare, false
+	q.mu.Unlock()
+
+	due, text := time.Since(q.started)+patience, taken.text
+	for i := range taken.arrivals {
+		a := &taken.arrivals[i]
+		q.mended = append(q.mended, entry{ticket: ticket{due: due, keeper: a.keeper}})
+		e := &q.mended[i]
+		text = q.mender.mend(&e.Event, a, text)
+		e.size = e.memory()
+	}
+	if len(q.mended) > 0 {
+		q.handOver(q.mended, taken.arrivals)
+	}
+	clear(q.mended)
+	q.mended = q.mended[:0]
+
+	taken.reset()
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if q.spare = taken; len(q.inbox.arrivals) == 0 {
+		q.inbox, q.spare = taken, q.inbox // A quiet program then grows only one of the two.
+	}
+}
+
+// handOver gives the entries to each lane, which drops what it has no room for.
+func (q *Queue) handOver(entries []entry, arrivals []arrival) {
 	q.mu.Lock()
 	if q.writtenOff {
 		q.mu.Unlock()
 		return
 	}
-	q.waiting -= len(batch)
+	q.waiting -= len(entries)
 	for _, l := range q.lanes {
-		share := min(len(batch), q.capacity-l.tally.Queued)
-		l.tally.Queued += share
-		l.tally.Dropped += count(batch[share:])
-		shares = append(shares, share)
+		l.tally.Queued += len(entries)
+		for i := range entries {
+			if e := &entries[i]; e.kept() { // Mending may have changed its size.
+				l.fix(e.keeper, q.room.weigh(e.size)-q.room.weigh(arrivals[i].size))
+			}
+		}
 	}
 	q.mu.Unlock()
-	for i, l := range q.lanes {
-		l.push(batch[:shares[i]])
+	for _, l := range q.lanes {
+		l.push(entries)
 	}
 }
 

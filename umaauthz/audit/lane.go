@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"slices"
 	"sync"
 	"time"
 
@@ -22,42 +21,48 @@ var errPanic = errors.New("the audit sink panicked")
 
 // A lane holds the events that wait for one sink, and writes them on a goroutine of its own.
 type lane struct {
-	queue *Queue
-	sink  Sink
-	wake  chan struct{} // closed after the last push
-	spool *spooler      // nil without WithSpool
+	queue   *Queue
+	sink    Sink
+	wake    chan struct{} // closed after the last push
+	spool   *spooler      // nil without WithSpool
+	writers int           // writes at a time
 
 	failWarn, refuseWarn throttle
 
 	// Guarded by queue.mu.
 	tally    Stats
 	closeErr error
+	fixed    int            // the weight that cannot be dropped: kept events, and batches under way
+	keptBy   map[keeper]int // the weight of each subject's kept events
 
-	mu      sync.Mutex // separate from queue.mu, so that copying a batch never delays Add
+	mu      sync.Mutex // separate from queue.mu, so that copying a batch never delays Add; taken first
 	pending backlog
-	due     []time.Time // for each pending batch, when it goes to the spool
+	load    int // the weight of the pending events and of the batches under way
 }
 
 func newLane(q *Queue, sink Sink) *lane {
-	l := &lane{queue: q, sink: sink, wake: make(chan struct{}, 1)}
+	l := &lane{queue: q, sink: sink, wake: make(chan struct{}, 1), keptBy: map[keeper]int{}}
 	if spooled, ok := sink.(spooledSink); ok {
 		l.sink, l.spool = spooled.Sink, newSpooler(l, spooled.opts)
 	}
+	l.writers = writersOf(l.sink, q.room)
 	return l
 }
 
-func (l *lane) push(events []Event) {
+func (l *lane) push(entries []entry) {
 	l.mu.Lock()
-	for i := range events {
-		l.pending.push(&events[i])
+	for i := range entries {
+		l.pending.push(&entries[i])
+		l.load += l.queue.room.weigh(entries[i].size)
 	}
-	for len(l.due) < len(l.pending.batches) {
-		l.due = append(l.due, time.Now().Add(patience))
+	if lost := l.shed(); lost.Dropped > 0 {
+		lost.Queued = int(lost.Dropped) //nolint:gosec // A count.
+		l.count(lost)
 	}
 	l.mu.Unlock()
 	signal(l.wake)
 	if l.spool != nil {
-		signal(l.spool.grown)
+		l.spool.noteGrowth()
 	}
 }
 
@@ -66,11 +71,7 @@ func (l *lane) run(ctx context.Context) {
 	if l.spool != nil {
 		replay = startReplayer(ctx, l.spool)
 	}
-	for range l.wake {
-		for l.deliverNext(ctx) {
-		}
-	}
-	l.pending = backlog{}
+	l.deliverAll(ctx)
 	if l.spool != nil {
 		l.spool.finish(replay)
 	}
@@ -82,46 +83,63 @@ func (l *lane) run(ctx context.Context) {
 	}
 }
 
-// deliverNext delivers the oldest pending batch. It returns false if there was none.
-func (l *lane) deliverNext(ctx context.Context) bool {
-	batch, due := l.pop()
-	switch {
-	case batch == nil:
-		return false
-	case l.spool != nil:
-		l.spool.deliver(ctx, batch, due)
-	default:
-		l.deliver(ctx, batch, nil)
+// deliverAll delivers the pending events, oldest first, until the queue is closed and none is left.
+func (l *lane) deliverAll(ctx context.Context) {
+	idle := make(chan *batch, l.writers)
+	for range l.writers {
+		idle <- new(batch)
 	}
-	clear(batch)
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.pending.recycle(batch)
-	return true
+	var writers sync.WaitGroup
+	defer writers.Wait()
+	for open := true; ; {
+		b := l.awaitWriter(idle)
+		for !l.takeOldest(b) {
+			if !open {
+				return
+			}
+			_, open = <-l.wake
+		}
+		writers.Go(func() {
+			if l.spool != nil {
+				l.spool.deliver(ctx, b)
+			} else {
+				l.deliver(ctx, b, nil)
+			}
+			l.release(b, func(int) bool { return true })
+			idle <- b
+		})
+	}
 }
 
-func (l *lane) pop() (batch []Event, due time.Time) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if batch = l.pending.pop(); batch != nil {
-		due = l.due[0]
-		l.due = slices.Delete(l.due, 0, 1)
+// awaitWriter returns the batch of a writer that is idle. While all are held up by a full spool, it
+// saves the events behind them that the spool would still take.
+func (l *lane) awaitWriter(idle <-chan *batch) *batch {
+	if l.spool == nil {
+		return <-idle
 	}
-	return batch, due
+	for {
+		select {
+		case b := <-idle:
+			return b
+		case <-time.After(patience / 2):
+			l.spool.rescue()
+		}
+	}
 }
 
 // deliver writes a batch again and again, until the sink has stored or refused every event, or ctx
 // ends. If save is not nil, it is called after each failure, and ends the retries by returning true.
-func (l *lane) deliver(ctx context.Context, batch []Event, save func([]Event) bool) {
+func (l *lane) deliver(ctx context.Context, b *batch, save func(*batch) bool) {
 	panics := 0
 	for pause := firstPause; ctx.Err() == nil; pause = min(2*pause, maxPause) {
+		batch := b.events
 		err := l.write(ctx, batch)
 		if err == nil {
 			return
 		}
 		l.warn(&l.failWarn, "audit write failed", batch, err)
 		if errors.Is(err, errPanic) {
-			if panics++; panics == maxPanics {
+			if panics++; panics == maxPanics && !b.holdsKept() {
 				l.record(Stats{Queued: len(batch), Dropped: count(batch), LastError: describe(err)})
 				return
 			}
@@ -129,7 +147,7 @@ func (l *lane) deliver(ctx context.Context, batch []Event, save func([]Event) bo
 		if ctx.Err() == nil || l.stats().LastError == "" { // an earlier error says more than "canceled"
 			l.record(Stats{LastError: describe(err)})
 		}
-		if save != nil && save(batch) {
+		if save != nil && save(b) {
 			return
 		}
 		l.rest(ctx, pause)
@@ -176,6 +194,8 @@ func (s *Stats) add(outcome Stats) {
 	s.Queued -= outcome.Queued
 	s.Written += outcome.Written
 	s.Dropped += outcome.Dropped
+	s.DroppedAnonymous += outcome.DroppedAnonymous
+	s.DroppedOverShare += outcome.DroppedOverShare
 	s.Refused += outcome.Refused
 	s.Spooled += outcome.Spooled
 	s.Replayed += outcome.Replayed

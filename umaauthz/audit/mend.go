@@ -11,9 +11,10 @@ import (
 )
 
 const (
-	maxName     = 255  // bytes in a resource or a scope
-	maxText     = 1024 // bytes in any other field
-	memoSize    = 1024 // values remembered for each field
+	maxName     = 255       // bytes in a resource or a scope
+	maxText     = 1024      // bytes in any other field
+	memoBytes   = 128 << 10 // of values remembered for each field
+	anonymous   = "anonymous"
 	invalidName = "_invalid"
 )
 
@@ -35,7 +36,7 @@ func (e *Event) clip() {
 // instead of each event. That is enough because no rule of the schema relates two fields, and it is
 // fast because values repeat.
 type mender struct {
-	userID, userEmail, resource, scope, reason, source, service, route, requestID, pdp field
+	fields [textFields]field // in the order of Event.texts
 
 	timeSchema *jsonschema.Schema
 	soundTime  time.Time // the last time that passed
@@ -50,28 +51,24 @@ func newMender() *mender {
 		return field{schema: rules[name], repair: repairName, standIn: invalidName, memo: map[string]string{}}
 	}
 	return &mender{
-		userID: text("userId", "anonymous"), userEmail: text("userEmail", ""),
-		resource: name("resource"), scope: name("scope"),
-		reason: text("reason", ""), source: text("source", "go"), service: text("service", "unknown"),
-		route: text("route", ""), requestID: text("requestId", ""), pdp: text("pdp", ""),
+		fields: [...]field{
+			text("userId", anonymous), text("userEmail", ""), name("resource"), name("scope"), text("reason", ""),
+			text("source", "go"), text("service", "unknown"), text("route", ""), text("requestId", ""), text("pdp", ""),
+		},
 		timeSchema: rules["ts"],
 	}
 }
 
-func (m *mender) mend(e *Event) {
-	e.UserID = m.userID.mend(e.UserID)
-	e.UserEmail = m.userEmail.mend(e.UserEmail)
-	e.Resource = m.resource.mend(e.Resource)
-	e.Scope = m.scope.mend(e.Scope)
-	e.Source = m.source.mend(e.Source)
-	e.Service = m.service.mend(e.Service)
-	e.Route = m.route.mend(e.Route)
-	e.RequestID = m.requestID.mend(e.RequestID)
-	e.PDP = m.pdp.mend(e.PDP)
-	e.Time = m.mendTime(e.Time)
-	if e.Reason = m.reason.mend(e.Reason); e.Reason == "" {
+// mend makes an event of an arrival, whose fields begin the text. It returns the rest of the text.
+func (m *mender) mend(e *Event, a *arrival, text []byte) []byte {
+	e.ID, e.Allowed, e.Time = a.id, a.allowed, m.mendTime(a.time)
+	for i, value := range e.texts() {
+		*value, text = m.fields[i].mend(text[:a.lengths[i]]), text[a.lengths[i]:]
+	}
+	if e.Reason == "" {
 		e.Reason = plainReason(e.Allowed)
 	}
+	return text
 }
 
 // plainReason returns the reason to record when an event's own is not one that the schema knows.
@@ -93,26 +90,33 @@ func (m *mender) mendTime(t time.Time) time.Time {
 
 // field mends the values of one text field.
 type field struct {
-	schema  *jsonschema.Schema
-	repair  func(string) string
-	standIn string            // replaces a value that is empty or that the schema refuses
-	memo    map[string]string // from a value as given to the value as written
+	schema   *jsonschema.Schema
+	repair   func(string) string
+	standIn  string            // replaces a value that is empty or that the schema refuses
+	memo     map[string]string // from a value as given to the value as written
+	memoUsed int
 }
 
-func (f *field) mend(given string) string {
-	if given == "" {
+func (f *field) mend(text []byte) string {
+	if len(text) == 0 {
 		return f.standIn
 	}
-	if mended, ok := f.memo[given]; ok {
+	if mended, ok := f.memo[string(text)]; ok {
 		return mended
 	}
-	given = strings.Clone(given) // it may be a small part of a huge string
+	given := string(text)
 	mended := f.repair(given)
+	if mended != given {
+		mended = strings.Clone(mended) // without the spare room of the repair's buffer
+	}
 	if f.schema.Validate(mended) != nil {
 		mended = f.standIn
 	}
-	if len(f.memo) >= memoSize {
+	const slot = 48
+	size := slot + max(len(given), len(mended))
+	if f.memoUsed += size; f.memoUsed > memoBytes {
 		clear(f.memo)
+		f.memoUsed = size
 	}
 	f.memo[given] = mended
 	return mended

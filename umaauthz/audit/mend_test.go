@@ -33,6 +33,13 @@ func texts(e *Event) []*string {
 	return []*string{&e.UserID, &e.UserEmail, &e.Service, &e.Route, &e.RequestID, &e.Resource, &e.Scope, &e.Reason, &e.Source, &e.PDP}
 }
 
+// mendEvent takes a clipped event through an inbox and the mender.
+func (m *mender) mendEvent(e *Event) {
+	var in inbox
+	in.push(e, 0)
+	m.mend(e, &in.arrivals[0], in.text)
+}
+
 const freeTexts = 5 // the first of texts, which take any value
 
 var pieces = []string{
@@ -73,7 +80,7 @@ func checkMend(t testing.TB, m *mender, given Event) {
 	t.Helper()
 	e := given
 	e.clip()
-	m.mend(&e)
+	m.mendEvent(&e)
 	if err := validate(t, eventschema.Compiled(), e); err != nil || !cleanText(e) || e.Allowed != given.Allowed {
 		t.Fatalf("%#v became %#v: %v", given, e, err)
 	}
@@ -130,7 +137,7 @@ func TestEventsFitCAIPEsSchema(t *testing.T) {
 		e := randomEvent(r, freeTexts)
 		e.ID[0], e.Scope = 1, []string{"view", "", "a#b"}[i%3]
 		e.clip()
-		m.mend(&e)
+		m.mendEvent(&e)
 		if err := validate(t, schema, e); err != nil {
 			t.Fatal(err)
 		}
@@ -140,7 +147,7 @@ func TestEventsFitCAIPEsSchema(t *testing.T) {
 func TestMendedValues(t *testing.T) {
 	e := Event{UserEmail: "a\x00b\xff", Resource: "rag\xff", Scope: strings.Repeat("s", 256), Route: strings.Repeat("€", 1<<20), Time: sample().Time}
 	e.clip()
-	newMender().mend(&e)
+	newMender().mendEvent(&e)
 	want := Event{
 		UserID: "anonymous", UserEmail: "a\uFFFDb\uFFFD", Resource: "_invalid", Scope: "_invalid", Reason: "DENY_NO_CAPABILITY",
 		Source: "go", Service: "unknown", Route: strings.Repeat("€", 341), Time: sample().Time,
@@ -151,14 +158,15 @@ func TestMendedValues(t *testing.T) {
 }
 
 func TestMenderKeepsLittleAlive(t *testing.T) {
+	const route, memoSize = 7, memoBytes / 48
 	m, huge := newMender(), strings.Repeat("x", 1<<20)
-	if unsafe.StringData(m.route.mend(huge[:10])) == unsafe.StringData(huge) {
+	if unsafe.StringData(m.fields[route].mend(unsafe.Slice(unsafe.StringData(huge), 10))) == unsafe.StringData(huge) {
 		t.Error("a part of a huge string was kept")
 	}
 	for i := range 3 * memoSize {
-		m.route.mend(strconv.Itoa(i))
+		m.fields[route].mend([]byte(strconv.Itoa(i)))
 	}
-	if len(m.route.memo) > memoSize {
-		t.Errorf("the memo holds %d values", len(m.route.memo))
+	if len(m.fields[route].memo) > memoSize {
+		t.Errorf("the memo holds %d values", len(m.fields[route].memo))
 	}
 }

@@ -5,22 +5,21 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/binary"
+	"hash/maphash"
 	"log/slog"
 	"sync"
 	"time"
 )
 
-const (
-	defaultCapacity = 100_000
-	linger          = 50 * time.Millisecond // how long an event waits for others to share its write
-)
+const linger = 50 * time.Millisecond // how long an event waits for others to share its write
 
 // Options tune a [Queue]. The zero value is ready for use.
 type Options struct {
 	// Logger gets the warnings. The default is slog.Default().
 	Logger *slog.Logger
 	// Capacity is how many events may wait for one sink. The default is 100,000.
-	// Memory is taken only as events wait.
+	// Memory is taken only as events wait. The sinks share 32 MiB for them equally, so fewer fit if
+	// they are large. A Capacity above the default raises that limit in proportion.
 	Capacity int
 }
 
@@ -32,6 +31,11 @@ type Stats struct {
 	Dropped   uint64 `json:"dropped"`             // lost to a full or closed queue, or to a sink that kept panicking
 	Refused   uint64 `json:"refused"`             // permanently refused by a sink
 	LastError string `json:"lastError,omitempty"` // why a sink's latest write failed; empty again once one succeeds
+
+	// The first two are parts of Dropped, for the same sink. The rest of it was lost to Close or to panics.
+	DroppedAnonymous uint64 `json:"droppedAnonymous,omitempty"` // refusals of unknown callers, dropped for lack of room
+	DroppedOverShare uint64 `json:"droppedOverShare,omitempty"` // events of the subjects that held the most, dropped for lack of room
+	NoRoom           uint64 `json:"noRoom,omitempty"`           // events that [Queue.Keep] did not accept
 
 	// These stay zero without [WithSpool].
 	Spooled     uint64 `json:"spooled,omitempty"`     // put on disk by this queue
@@ -47,14 +51,15 @@ type Stats struct {
 // a lane for each sink. Each lane has a goroutine of its own, so no sink waits for another.
 type Queue struct {
 	capacity int
-	hurryAt  int // with this many events in the inbox, the queue stops waiting for more
+	room     room
+	seed     maphash.Seed
 	log      *slog.Logger
 	lanes    []*lane
 	dropWarn throttle
 	started  time.Time
 
 	wake    chan struct{}      // the inbox is no longer empty
-	hurry   chan struct{}      // the inbox has reached hurryAt
+	hurry   chan struct{}      // the inbox holds enough for a write
 	closing chan struct{}      // closed when Close begins
 	done    chan struct{}      // closed when the goroutines have ended
 	abort   context.CancelFunc // ends the sinks' context
@@ -62,10 +67,17 @@ type Queue struct {
 	closeOnce sync.Once
 	closeErr  error
 
+	drainMu sync.Mutex // held while events move from the inbox to the lanes; taken before any other lock
+	mender  *mender
+	spare   inbox // takes the inbox's place meanwhile
+	mended  []entry
+
 	mu      sync.Mutex // also guards each lane's tally
-	inbox   backlog
+	inbox   inbox
 	waiting int    // events added and not yet in the lanes
+	hurried bool   // hurry was signalled for this inbox
 	dropped uint64 // events that Add turned away
+	noRoom  uint64 // events that Keep turned away
 	serial  uint64 // the last eight bytes of the latest ID
 	closed  bool
 
@@ -88,7 +100,7 @@ func NewQueue(opts Options, sinks ...Sink) *Queue {
 		started:  time.Now(),
 		serial:   binary.BigEndian.Uint64(seed[:]),
 	}
-	q.hurryAt = min(batchSize, (q.capacity+1)/2)
+	q.room, q.seed = newRoom(q.capacity, len(sinks)), maphash.MakeSeed()
 	for _, sink := range sinks {
 		q.lanes = append(q.lanes, newLane(q, sink))
 	}
@@ -96,22 +108,45 @@ func NewQueue(opts Options, sinks ...Sink) *Queue {
 	return q
 }
 
-// Add queues an event. It never waits for a sink: when the queue is full or closed, it drops
-// the event and counts it.
-func (q *Queue) Add(e Event) {
+// Add queues an event, and never waits for a sink. When a sink's queue is full, anonymous refusals are
+// dropped first, and then the newest events of the subjects that have the most waiting. After Close,
+// every event is dropped. [Stats] counts them all.
+func (q *Queue) Add(e Event) { q.add(&e, false) }
+
+// Keep is Add for an event that must not be dropped. If it returns true, every sink has room for the
+// event, and no later one can take that room. Otherwise the event was not queued. One subject's kept
+// events can fill only three quarters of the room, so that some is left for the others.
+func (q *Queue) Keep(e Event) bool { return q.add(&e, true) }
+
+func (q *Queue) add(e *Event, keep bool) bool {
 	if len(q.lanes) == 0 {
-		return
+		return false
 	}
 	e.clip()
 	if e.Time.IsZero() {
 		e.Time = time.Now()
 	}
+	var k keeper
+	if keep {
+		k = q.keeperOf(e)
+	}
 	q.mu.Lock()
-	if q.closed || q.full() {
+	for q.inbox.holds(1) && !q.closed {
+		// Callers have outrun the queue's goroutine. Only the lanes know which event matters least, so
+		// this caller moves the inbox there instead of dropping its own.
+		q.mu.Unlock()
+		q.drain()
+		q.mu.Lock()
+	}
+	switch {
+	case keep && (q.closed || !q.reserve(k, q.room.weigh(e.memory()))):
+		q.noRoom++
+		q.mu.Unlock()
+		return false
+	case q.closed:
 		q.dropped++
 		q.mu.Unlock()
-		signal(q.wake) // the warning is written off the caller's path
-		return
+		return false
 	}
 	if e.ID == (ID{}) {
 		// An ObjectID has five random bytes and a counter of three. Here all eight are one number, so
@@ -120,24 +155,17 @@ func (q *Queue) Add(e Event) {
 		binary.BigEndian.PutUint32(e.ID[:4], uint32(e.Time.Unix())) //nolint:gosec // ObjectIDs wrap in 2106.
 		binary.BigEndian.PutUint64(e.ID[4:], q.serial)
 	}
-	q.inbox.push(&e)
+	q.inbox.push(e, k)
 	q.waiting++
-	waiting := q.waiting
+	arrivals := len(q.inbox.arrivals)
+	hurry := !q.hurried && (q.inbox.holds(4) || 2*arrivals >= q.capacity)
+	q.hurried = q.hurried || hurry
 	q.mu.Unlock()
-	if waiting == 1 {
+	if arrivals == 1 {
 		signal(q.wake)
 	}
-	if waiting == q.hurryAt {
+	if hurry {
 		signal(q.hurry)
-	}
-}
-
-// full reports whether no sink has room for another event.
-func (q *Queue) full() bool {
-	for _, l := range q.lanes {
-		if q.waiting+l.tally.Queued < q.capacity {
-			return false
-		}
 	}
 	return true
 }
@@ -159,7 +187,9 @@ func (q *Queue) Stats() Stats {
 			s.Written = l.tally.Written
 		}
 		s.Queued = max(s.Queued, l.tally.Queued)
-		s.Dropped = max(s.Dropped, l.tally.Dropped)
+		if l.tally.Dropped > s.Dropped {
+			s.Dropped, s.DroppedAnonymous, s.DroppedOverShare = l.tally.Dropped, l.tally.DroppedAnonymous, l.tally.DroppedOverShare
+		}
 		s.Refused = max(s.Refused, l.tally.Refused)
 		s.Spooled = max(s.Spooled, l.tally.Spooled)
 		s.Replayed = max(s.Replayed, l.tally.Replayed)
@@ -172,5 +202,6 @@ func (q *Queue) Stats() Stats {
 	}
 	s.Queued += q.waiting
 	s.Dropped += q.dropped
+	s.NoRoom = q.noRoom
 	return s
 }

@@ -122,9 +122,9 @@ func TestOutageFillsTheQueueThenDrains(t *testing.T) {
 			add(q, 1)
 			time.Sleep(100 * time.Millisecond)
 		}
-		wantStats(t, q, Stats{Queued: 10, Dropped: 40, LastError: "down"})
+		wantStats(t, q, Stats{Queued: 10, Dropped: 40, DroppedOverShare: 40, LastError: "down"})
 		time.Sleep(time.Minute)
-		wantStats(t, q, Stats{Written: 10, Dropped: 40})
+		wantStats(t, q, Stats{Written: 10, Dropped: 40, DroppedOverShare: 40})
 		mustClose(t, q)
 		for text, want := range map[string]int{
 			`"WARN","msg":"audit write failed","decision":{"_id"`: 2, `"error":"down"`: 2, "audit events dropped": 2, `"total":40`: 1,
@@ -242,10 +242,13 @@ func BenchmarkAdd(b *testing.B) {
 
 func BenchmarkMend(b *testing.B) {
 	m := newMender()
+	var in inbox
 	b.ReportAllocs()
 	for i := 0; b.Loop(); i++ {
 		e := sample()
 		e.RequestID = strconv.Itoa(i)
-		m.mend(&e)
+		in.reset()
+		in.push(&e, 0)
+		m.mend(&e, &in.arrivals[0], in.text)
 	}
 }

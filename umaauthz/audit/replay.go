@@ -6,7 +6,10 @@ import (
 	"errors"
 	"math/rand/v2"
 	"slices"
+	"sync"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/umaauthz/rbac/internal/trail/spool"
 )
@@ -15,6 +18,7 @@ const (
 	lookEvery = 2 * time.Second        // how often to look for events that other processes have spooled
 	lastTry   = 600 * time.Millisecond // how long Close waits for one write of a replay
 	slowTry   = 5 * time.Second        // the same, once a replay has succeeded and this process's own events remain
+	waveBytes = 1 << 20                // of files that are replayed together to a sink that takes several writes
 	courtesy  = 200 * time.Millisecond // how long Close goes on replaying for other processes
 )
 
@@ -89,7 +93,7 @@ func (r *replayer) finish() {
 // owes reports whether this process has spooled more than it has replayed.
 func (r *replayer) owes() bool {
 	tally := r.lane.stats()
-	return tally.Spooled > tally.Replayed
+	return tally.Spooled > tally.Replayed+r.evicted.Load()
 }
 
 // replayAll replays every segment, and reports whether the sink took them all. It seals open segments
@@ -110,7 +114,7 @@ func (r *replayer) replayAll(ctx context.Context) bool {
 
 func (r *replayer) replaySealed(ctx context.Context) bool {
 	var parcels []parcel
-	events := 0
+	events, size := 0, int64(0)
 	for segment, err := range r.files.Sealed() {
 		if ctx.Err() != nil {
 			return false
@@ -121,11 +125,12 @@ func (r *replayer) replaySealed(ctx context.Context) bool {
 		}
 		p := unpack(segment)
 		parcels = append(parcels, p)
-		if events += len(p.events); events >= batchSize/2 {
+		events, size = events+len(p.events), size+p.Size
+		if size >= waveBytes || r.lane.writers == 1 && events >= batchSize/2 {
 			if !r.replay(ctx, parcels) {
 				return false
 			}
-			parcels, events = nil, 0
+			parcels, events, size = nil, 0, 0
 		}
 	}
 	return r.replay(ctx, parcels)
@@ -141,6 +146,7 @@ func unpack(segment spool.Segment) parcel {
 		}
 		p.events = append(p.events, Event(e))
 	}
+	p.Records = nil // They would keep the whole file in memory.
 	return p
 }
 
@@ -150,14 +156,22 @@ func (r *replayer) replay(ctx context.Context, parcels []parcel) bool {
 	for _, p := range parcels {
 		events = append(events, p.events...)
 	}
-	refused := map[ID]bool{}
+	var refused sync.Map // of IDs
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(r.lane.writers)
 	for batch := range slices.Chunk(events, batchSize) {
-		if !r.write(ctx, batch, refused) {
-			return false
-		}
+		group.Go(func() error {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			return r.write(ctx, batch, &refused)
+		})
+	}
+	if group.Wait() != nil {
+		return false
 	}
 	for _, p := range parcels {
-		r.settle(p, refused)
+		r.settle(p, &refused)
 	}
 	if len(events) > 0 {
 		r.diverting.Store(false)
@@ -166,19 +180,19 @@ func (r *replayer) replay(ctx context.Context, parcels []parcel) bool {
 	return true
 }
 
-// write sends one batch, and reports whether the sink stored or refused every event. It adds the IDs
+// write sends one batch, and fails unless the sink stored or refused every event. It adds the IDs
 // of refused events to refused.
-func (r *replayer) write(ctx context.Context, batch []Event, refused map[ID]bool) bool {
+func (r *replayer) write(ctx context.Context, batch []Event, refused *sync.Map) error {
 	l := r.lane
 	err := guard(func() error { return l.sink.Write(ctx, batch) })
 	if refusal, ok := errors.AsType[*RefusedError](err); ok {
 		events := refusal.among(batch)
 		for i := range events {
-			refused[events[i].ID] = true
+			refused.Store(events[i].ID, nil)
 		}
 		l.warn(&l.refuseWarn, "audit write refused", events, refusal)
 		l.record(Stats{LastError: describe(refusal)})
-		return true
+		return nil
 	}
 	if err == nil {
 		l.record(Stats{})
@@ -189,12 +203,12 @@ func (r *replayer) write(ctx context.Context, batch []Event, refused map[ID]bool
 			l.warn(&l.failWarn, "audit write failed", batch, err)
 		}
 	}
-	return err == nil
+	return err
 }
 
 // settle removes a delivered file. If several processes delivered it, only the one that removes it
 // counts its events.
-func (r *replayer) settle(p parcel, refused map[ID]bool) {
+func (r *replayer) settle(p parcel, refused *sync.Map) {
 	first, err := r.files.Remove(p.Segment)
 	r.report(err)
 	if !first {
@@ -202,7 +216,7 @@ func (r *replayer) settle(p parcel, refused map[ID]bool) {
 	}
 	outcome := Stats{Replayed: count(p.events), Damaged: uint64(p.Damaged)} //nolint:gosec // A count.
 	for i := range p.events {
-		if refused[p.events[i].ID] {
+		if _, ok := refused.Load(p.events[i].ID); ok {
 			outcome.Refused++
 		}
 	}

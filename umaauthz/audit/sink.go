@@ -17,6 +17,15 @@ type Sink interface {
 	Write(ctx context.Context, batch []Event) error
 }
 
+// writersOf returns how many writes at a time a sink may get. Only a sink that asks for several, as
+// MongoDB's does, gets more than one.
+func writersOf(sink Sink, r room) int {
+	if s, ok := sink.(interface{ WritesConcurrently(Sink) bool }); ok && s.WritesConcurrently(sink) {
+		return min(maxWriters, r.limit/2/max(r.batch, 1))
+	}
+	return 1
+}
+
 // RefusedError says that a sink will never take some events, and has stored the rest of their batch.
 type RefusedError struct {
 	IDs []ID  // the refused events

@@ -4,8 +4,8 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -14,6 +14,8 @@ import (
 
 const (
 	defaultSpoolBytes = 256 << 20
+	spoolShare        = 16          // one subject's events past this part of the spool are surplus
+	maxCounted        = 4096        // subjects whose share of the spool is known
 	patience          = time.Second // how long an event waits in memory for a sink that has a spool
 )
 
@@ -53,46 +55,57 @@ type spooler struct {
 
 	// diverting sends batches straight to disk. A failed write sets it, and a good one clears it.
 	diverting atomic.Bool
-	grown     chan struct{} // the lane has more events
+	evicted   atomic.Uint64 // events that were removed from disk to make room
 	stored    chan struct{} // the disk has more events
 	saved     chan struct{} // closed when the lane has ended, and holds no event that it could save
 
-	// The lane's goroutine owns these.
-	record   bytes.Buffer
-	lines    []byte
-	diskWarn throttle
+	crowdMu sync.Mutex
+	crowd   chan struct{} // closed when the lane grows past half of its limit, and then replaced
+
+	mu        sync.Mutex // held while a batch is stored
+	full      bool       // the latest failure was for lack of room
+	share     int64
+	spooledBy map[string]int64 // bytes of each subject since the spool was last empty
+	record    bytes.Buffer
+	lines     []byte
+	diskWarn  throttle
 }
 
 func newSpooler(l *lane, opts SpoolOptions) *spooler {
+	maxBytes := cmp.Or(max(opts.MaxBytes, 0), defaultSpoolBytes)
 	return &spooler{
 		lane:  l,
-		files: spool.New(opts.Dir, opts.Destination, cmp.Or(max(opts.MaxBytes, 0), defaultSpoolBytes)),
-		grown: make(chan struct{}, 1), stored: make(chan struct{}, 1), saved: make(chan struct{}),
+		files: spool.New(opts.Dir, opts.Destination, maxBytes),
+		crowd: make(chan struct{}), stored: make(chan struct{}, 1), saved: make(chan struct{}),
+		share: maxBytes / spoolShare, spooledBy: map[string]int64{},
 	}
 }
 
-// deliver gives the sink until due to take a batch, and otherwise saves the batch to disk. If the disk
-// fails too, the batch waits in memory, as it would without a spool.
-func (s *spooler) deliver(ctx context.Context, batch []Event, due time.Time) {
+// deliver gives the sink until the batch is due to take it, and otherwise saves the batch to disk. What
+// the disk does not take waits in memory, as it would without a spool.
+func (s *spooler) deliver(ctx context.Context, b *batch) {
 	l := s.lane
 	if !s.diverting.Load() && ctx.Err() == nil {
-		err := s.writeBy(ctx, batch, due)
+		err := s.writeBy(ctx, b.events, l.queue.started.Add(b.tickets[0].due))
 		if err == nil {
 			return
 		}
 		s.diverting.Store(true)
 		l.record(Stats{LastError: describe(err)})
 		if !l.queue.isClosing() { // During Close, finish logs one summary instead.
-			l.warn(&l.failWarn, "audit write failed", batch, err)
+			l.warn(&l.failWarn, "audit write failed", b.events, err)
 		}
 	}
-	if !s.store(batch) {
-		l.deliver(ctx, batch, s.store)
+	if !s.store(b) {
+		l.deliver(ctx, b, s.store)
 	}
 }
 
 // writeBy tries once to write the batch. It gives up at the time due, or when the lane is half full.
 func (s *spooler) writeBy(ctx context.Context, batch []Event, due time.Time) error {
+	s.crowdMu.Lock()
+	crowd := s.crowd
+	s.crowdMu.Unlock()
 	if !time.Now().Before(due) || s.crowded() {
 		return errBehind
 	}
@@ -100,40 +113,30 @@ func (s *spooler) writeBy(ctx context.Context, batch []Event, due time.Time) err
 	defer cancel()
 	go func() {
 		defer cancel()
-		for late := time.After(time.Until(due)); !s.crowded(); {
-			select {
-			case <-s.grown:
-			case <-late:
-				return
-			case <-ctx.Done():
-				return
-			}
+		select {
+		case <-crowd:
+		case <-time.After(time.Until(due)):
+		case <-ctx.Done():
 		}
 	}()
 	return s.lane.write(ctx, batch)
 }
 
-func (s *spooler) crowded() bool { return s.lane.stats().Queued > max(s.lane.queue.capacity/2, 1) }
+func (s *spooler) crowded() bool {
+	l := s.lane
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.load > max(l.queue.room.limit/2, l.queue.room.least)
+}
 
-// store appends the batch to the spool, and reports whether that succeeded.
-func (s *spooler) store(batch []Event) bool {
-	s.lines = s.lines[:0]
-	encoder := json.NewEncoder(&s.record)
-	for i := range batch {
-		s.record.Reset()
-		_ = encoder.Encode((*storedEvent)(&batch[i])) // a mended event always encodes
-		s.lines = spool.AppendRecord(s.lines, bytes.TrimSpace(s.record.Bytes()))
+// noteGrowth ends the writes under way if the lane is now crowded.
+func (s *spooler) noteGrowth() {
+	if s.crowded() {
+		s.crowdMu.Lock()
+		defer s.crowdMu.Unlock()
+		close(s.crowd)
+		s.crowd = make(chan struct{})
 	}
-	if err := s.files.Append(s.lines); err != nil {
-		s.lane.count(Stats{SpoolErrors: 1})
-		if s.diskWarn.allow() {
-			s.lane.queue.log.Warn("audit spool not written: events wait in memory; check the folder, its disk and the size limit", "error", describe(err))
-		}
-		return false
-	}
-	s.lane.count(Stats{Queued: len(batch), Spooled: count(batch)})
-	signal(s.stored)
-	return true
 }
 
 // finish runs after the lane's last batch. It ends the replay, and warns of events that stay on disk.
@@ -142,7 +145,7 @@ func (s *spooler) finish(r *replayer) {
 	close(s.saved)
 	r.finish()
 	if tally := s.lane.stats(); r.owes() && s.files.Bytes() > 0 {
-		s.lane.queue.log.Warn("audit events spooled for a later run", "events", tally.Spooled-tally.Replayed,
+		s.lane.queue.log.Warn("audit events spooled for a later run", "events", tally.Spooled-tally.Replayed-s.evicted.Load(),
 			"error", cmp.Or(tally.LastError, errBehind.Error()))
 	}
 }

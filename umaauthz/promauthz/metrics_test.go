@@ -97,6 +97,7 @@ func TestAServicesMetrics(t *testing.T) {
 		`le="0.001"`, `le="5"`,
 		`rbac_refusals_served_total{reason="DENY_PDP_UNAVAILABLE",resource="rag",scope="admin",service="api",waiver="fail_open"} 1`,
 		"rbac_pdp_outage 1", "rbac_audit_queue_depth 0", "rbac_audit_written_total 5", "rbac_audit_dropped_total 0",
+		`rbac_audit_dropped_by_class_total{class="over_share"} 0`, "rbac_audit_required_denials_total 0",
 		"\nrbac_signing_keys 1", "\nrbac_signing_keys_age_seconds ",
 		`rbac_reload_failures_total{file="fallback"} 1`, `rbac_reload_failures_total{file="routes"} 7`)
 	problems, err := testutil.GatherAndLint(registry)

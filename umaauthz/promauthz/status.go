@@ -34,7 +34,7 @@ func (m *Metrics) WatchReloads(file string, failures func() uint64) {
 
 type statusCollector struct {
 	outage, queued, written, dropped, refused, keys, keyAge, reloads *prometheus.Desc
-	breaker, shadow                                                  *prometheus.Desc
+	breaker, shadow, lost, noRoom                                    *prometheus.Desc
 	spooled, replayed, damaged, spoolErrors, spoolBytes              *prometheus.Desc
 
 	authorizer atomic.Pointer[umaauthz.Authorizer]
@@ -55,6 +55,8 @@ func newStatusCollector() *statusCollector {
 		queued:  desc("rbac_audit_queue_depth", "Audit events that are waiting or being written."),
 		written: desc("rbac_audit_written_total", "Audit events that were stored."),
 		dropped: desc("rbac_audit_dropped_total", "Audit events lost before a destination took them, as to a full queue."),
+		lost:    desc("rbac_audit_dropped_by_class_total", "The events of rbac_audit_dropped_total, by why they were the ones to go.", "class"),
+		noRoom:  desc("rbac_audit_required_denials_total", "Checks that RBAC_AUDIT_REQUIRED denied, because their event had no room."),
 		refused: desc("rbac_audit_refused_total", "Audit events that a destination refused for good."),
 		keys:    desc("rbac_signing_keys", "The realm's signing keys at hand. Absent when nothing needs them."),
 		keyAge:  desc("rbac_signing_keys_age_seconds", "Time since Keycloak last gave the signing keys."),
@@ -73,7 +75,7 @@ func (c *statusCollector) Describe(out chan<- *prometheus.Desc) {
 	for _, desc := range []*prometheus.Desc{c.outage, c.breaker, c.shadow, c.queued, c.written, c.dropped, c.refused, c.keys, c.keyAge, c.reloads} {
 		out <- desc
 	}
-	for _, desc := range []*prometheus.Desc{c.spooled, c.replayed, c.damaged, c.spoolErrors, c.spoolBytes} {
+	for _, desc := range []*prometheus.Desc{c.spooled, c.replayed, c.damaged, c.spoolErrors, c.spoolBytes, c.lost, c.noRoom} {
 		out <- desc
 	}
 }
@@ -109,6 +111,10 @@ func (c *statusCollector) collectStatus(out chan<- prometheus.Metric, status uma
 	gauge(c.queued, float64(status.Audit.Queued))
 	counter(c.written, status.Audit.Written)
 	counter(c.dropped, status.Audit.Dropped)
+	counter(c.lost, status.Audit.DroppedAnonymous, "anonymous")
+	counter(c.lost, status.Audit.DroppedOverShare, "over_share")
+	counter(c.lost, status.Audit.Dropped-status.Audit.DroppedAnonymous-status.Audit.DroppedOverShare, "other")
+	counter(c.noRoom, status.Audit.NoRoom)
 	counter(c.refused, status.Audit.Refused)
 	counter(c.spooled, status.Audit.Spooled)
 	counter(c.replayed, status.Audit.Replayed)

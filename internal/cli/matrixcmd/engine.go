@@ -31,7 +31,7 @@ func newEngine(a *app.App, provider string, cfg umaauthz.Config, params matrix.P
 	if !audit {
 		// Thousands of test denials, under the names of real people, would bury the real denials in
 		// the trail.
-		cfg.MongoURI, cfg.AuditFile, cfg.AuditStdout = "", "", false
+		cfg.MongoURI, cfg.AuditFile, cfg.AuditStdout, cfg.AuditRequired = "", "", false, false
 	}
 	authorizer, err := umaauthz.New(cfg)
 	if err != nil {

@@ -26,8 +26,8 @@ var ErrVersion = errors.New("its format is of a later version, so it is left alo
 type Segment struct {
 	Path    string
 	Records [][]byte
-	Damaged int // torn or corrupt lines, which are not among the records
-	size    int64
+	Damaged int   // torn or corrupt lines, which are not among the records
+	Size    int64 // of the file
 }
 
 // Sealed yields the sealed segments in random order, so that several readers seldom do the same work.
@@ -65,7 +65,7 @@ func (s *Spool) read(file fs.FileInfo) (Segment, error) {
 		return Segment{}, err
 	}
 	records, damaged := parse(data)
-	return Segment{Path: path, Records: records, Damaged: damaged, size: file.Size()}, nil
+	return Segment{Path: path, Records: records, Damaged: damaged, Size: file.Size()}, nil
 }
 
 // SealIdle seals our own segment, and those that other processes have stopped writing to.
@@ -89,7 +89,7 @@ func (s *Spool) SealIdle() (bool, error) {
 func (s *Spool) Remove(segment Segment) (first bool, err error) {
 	switch err = os.Remove(segment.Path); {
 	case err == nil:
-		s.used.Add(-charge(segment.size))
+		s.used.Add(-charge(segment.Size))
 	case errors.Is(err, fs.ErrNotExist):
 		return false, nil
 	default:

@@ -42,12 +42,17 @@ type Spool struct {
 	maxBytes int64
 	used     atomic.Int64 // at the latest listing, plus our own changes
 
-	mu   sync.Mutex
-	open string // the path of the segment that we append to, if any
-	size int64  // of that segment
+	mu  sync.Mutex
+	own [Ordinary + 1]openSegment // by rank
 
 	reported map[string]bool // used by the reader: the problems that it has reported
 	stuck    map[string]bool // used by the reader: delivered segments that it could not remove
+}
+
+// openSegment is a file that this process appends to.
+type openSegment struct {
+	path string // empty if there is none
+	size int64
 }
 
 // New returns the spool of a destination, in a folder under root. It does not touch the disk.
@@ -64,36 +69,36 @@ func New(root, destination string, maxBytes int64) *Spool {
 func (s *Spool) Bytes() int64 { return max(s.used.Load(), 0) }
 
 // Append stores lines made by [AppendRecord]. They survive the end of the process, but are not synced,
-// so a crash of the machine may lose them.
-func (s *Spool) Append(lines []byte) error {
+// so a crash of the machine may lose them. If the spool is full, it removes files of lower ranks, and
+// counts their records in evicted even if it then fails.
+func (s *Spool) Append(rank Rank, lines []byte) (evicted Evicted, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.open != "" && s.size < segmentSize && s.fits(s.growth(lines)) && s.write(lines, 0) == nil {
-		return nil
+	own := &s.own[rank]
+	if own.path != "" && own.size < segmentSize && s.lack(rank, own.growth(lines)) <= 0 && s.write(own, lines, 0) == nil {
+		return evicted, nil
 	}
-	s.sealOwn()
+	own.seal()
 	if err := os.MkdirAll(s.dir, 0o700); err != nil {
-		return err
+		return evicted, err
 	}
-	if _, err := s.list(); err != nil {
-		return err
-	}
-	if !s.fits(s.growth(lines)) {
-		return ErrFull
-	}
-	s.open = filepath.Join(s.dir, time.Now().UTC().Format("20060102T150405Z-")+rand.Text()+openSuffix)
-	err := s.write(lines, os.O_CREATE|os.O_EXCL)
+	files, err := s.list()
 	if err != nil {
-		_ = os.Remove(s.open) // it holds nothing
-		s.open = ""
+		return evicted, err
 	}
-	return err
+	if evicted = s.evict(files, rank, s.lack(rank, own.growth(lines))); s.lack(rank, own.growth(lines)) > 0 {
+		return evicted, ErrFull
+	}
+	own.path = filepath.Join(s.dir, time.Now().UTC().Format("20060102T150405Z-")+rand.Text()+rank.mark()+openSuffix)
+	if err = s.write(own, lines, os.O_CREATE|os.O_EXCL); err != nil {
+		_ = os.Remove(own.path) // it holds nothing
+		own.path = ""
+	}
+	return evicted, err
 }
 
-func (s *Spool) fits(growth int64) bool { return s.used.Load()+growth <= s.maxBytes }
-
-func (s *Spool) growth(lines []byte) int64 {
-	return charge(s.size+int64(len(lines))) - charge(s.size)
+func (o *openSegment) growth(lines []byte) int64 {
+	return charge(o.size+int64(len(lines))) - charge(o.size)
 }
 
 func charge(size int64) int64 {
@@ -103,38 +108,40 @@ func charge(size int64) int64 {
 	return max(size, leastCharge)
 }
 
-func (s *Spool) write(lines []byte, flags int) error {
-	file, err := os.OpenFile(s.open, os.O_WRONLY|os.O_APPEND|flags, 0o600)
+func (s *Spool) write(own *openSegment, lines []byte, flags int) error {
+	file, err := os.OpenFile(own.path, os.O_WRONLY|os.O_APPEND|flags, 0o600)
 	if err != nil {
 		return err
 	}
 	if _, err = file.Write(lines); err != nil {
-		_ = file.Truncate(s.size) // a full disk leaves no torn record
+		_ = file.Truncate(own.size) // a full disk leaves no torn record
 	}
 	if err = errors.Join(err, file.Close()); err != nil {
 		return err
 	}
 	// If the file still has its open name, whoever seals it later will read these lines.
-	if _, err = os.Lstat(s.open); err != nil {
+	if _, err = os.Lstat(own.path); err != nil {
 		return err
 	}
-	s.used.Add(s.growth(lines))
-	s.size += int64(len(lines))
+	s.used.Add(own.growth(lines))
+	own.size += int64(len(lines))
 	return nil
 }
 
-// Seal ends this process's segment, so that any reader takes it at once.
+// Seal ends this process's segments, so that any reader takes them at once.
 func (s *Spool) Seal() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.sealOwn()
+	for i := range s.own {
+		s.own[i].seal()
+	}
 }
 
-func (s *Spool) sealOwn() {
-	if s.open != "" {
-		_ = seal(s.open) // If this fails, a reader has sealed it or will.
+func (o *openSegment) seal() {
+	if o.path != "" {
+		_ = seal(o.path) // If this fails, a reader has sealed it or will.
 	}
-	s.open, s.size = "", 0
+	*o = openSegment{}
 }
 
 func seal(path string) error {

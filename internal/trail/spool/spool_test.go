@@ -50,13 +50,13 @@ func wantRecords(t *testing.T, s *Spool, want ...string) {
 func TestAnIdleWritersSegmentIsTakenAndItLosesNothing(t *testing.T) {
 	root := t.TempDir()
 	writer, reader := New(root, "a", 1<<20), New(root, "a", 1<<20)
-	must(t, writer.Append(line("1")))
-	must(t, os.Chtimes(writer.open, time.Time{}, time.Now().Add(-idleAfter)))
+	must(t, writer.add(line("1")))
+	must(t, os.Chtimes(writer.own[Ordinary].path, time.Time{}, time.Now().Add(-idleAfter)))
 	_, err := reader.SealIdle()
 	must(t, err)
 	wantRecords(t, New(root, "b", 1<<20))
 	wantRecords(t, reader, "1")
-	must(t, writer.Append(line("2")))
+	must(t, writer.add(line("2")))
 	writer.Seal()
 	wantRecords(t, reader, "2")
 }
@@ -72,7 +72,7 @@ func TestSealingUnderAWriterLosesNothing(t *testing.T) {
 		for i := range n {
 			// Robbed of a segment that it has only just made, a writer reports a failure.
 			for err := os.ErrNotExist; errors.Is(err, os.ErrNotExist); {
-				err = writer.Append(line(strconv.Itoa(i)))
+				err = writer.add(line(strconv.Itoa(i)))
 			}
 		}
 	})
@@ -102,24 +102,24 @@ func TestTheLimitCoversAllWritersAndFreesUp(t *testing.T) {
 	root := t.TempDir()
 	for range 4 {
 		s := New(root, "a", 4*leastCharge)
-		must(t, s.Append(line("x")))
+		must(t, s.add(line("x")))
 		s.Seal()
 	}
 	s := New(root, "a", 4*leastCharge)
-	if err := s.Append(line("y")); !errors.Is(err, ErrFull) || s.Bytes() != 4*leastCharge {
+	if err := s.add(line("y")); !errors.Is(err, ErrFull) || s.Bytes() != 4*leastCharge {
 		t.Errorf("got %v at %d bytes", err, s.Bytes())
 	}
 	wantRecords(t, s, "x", "x", "x", "x")
 	big := line(strings.Repeat("z", 3*leastCharge))
-	must(t, s.Append(big))
-	if err := s.Append(big); !errors.Is(err, ErrFull) {
+	must(t, s.add(big))
+	if err := s.add(big); !errors.Is(err, ErrFull) {
 		t.Errorf("got %v", err)
 	}
 }
 
 func TestWhatOthersCouldWriteIsLeftAlone(t *testing.T) {
 	s := New(filepath.Join(t.TempDir(), "spool"), "a", 1<<20)
-	must(t, s.Append(line("1")))
+	must(t, s.add(line("1")))
 	s.Seal()
 	files, _ := filepath.Glob(filepath.Join(s.dir, "*"))
 	for path, mode := range map[string]os.FileMode{files[0]: 0o600, s.dir: 0o700, filepath.Dir(s.dir): 0o700} {
@@ -132,7 +132,7 @@ func TestWhatOthersCouldWriteIsLeftAlone(t *testing.T) {
 				t.Errorf("%s: got %q and %v", path, records, problems)
 			}
 		}
-		if path != files[0] && s.Append(line("2")) == nil {
+		if path != files[0] && s.add(line("2")) == nil {
 			t.Errorf("%s was written to", path)
 		}
 		must(t, os.Chmod(path, mode))
@@ -162,7 +162,7 @@ func FuzzParse(f *testing.F) {
 
 func TestASegmentThatCannotBeRemovedIsReadOnce(t *testing.T) {
 	s := New(t.TempDir(), "a", 1<<20)
-	must(t, s.Append(line("1")))
+	must(t, s.add(line("1")))
 	s.Seal()
 	for segment := range s.Sealed() {
 		// A folder with a file in it resists removal as a read-only disk does, even for root.
@@ -175,4 +175,34 @@ func TestASegmentThatCannotBeRemovedIsReadOnce(t *testing.T) {
 	}
 	wantRecords(t, s)
 	wantRecords(t, New(filepath.Dir(s.dir), "a", 1<<20), "1")
+}
+
+func (s *Spool) add(lines []byte) error {
+	_, err := s.Append(Ordinary, lines)
+	return err
+}
+
+func TestHigherRanksEvictLowerOnes(t *testing.T) {
+	s := New(t.TempDir(), "", 8*segmentSize)
+	file := line(strings.Repeat("x", segmentSize-prefixSize-1))
+	for i, step := range []struct {
+		rank    Rank
+		evicted Evicted
+		err     error
+	}{
+		{rank: Surplus}, {rank: Anonymous}, {rank: Anonymous}, {rank: Surplus}, {rank: KeptSurplus}, {rank: Ordinary}, {rank: Ordinary}, {rank: Ordinary},
+		{rank: Anonymous, err: ErrFull},
+		{rank: Surplus, evicted: Evicted{Anonymous: 1}},
+		{rank: Ordinary, evicted: Evicted{Anonymous: 1}},
+		{rank: Surplus, err: ErrFull},
+		{rank: KeptSurplus, evicted: Evicted{Surplus: 2}},
+		{rank: KeptSurplus, evicted: Evicted{Surplus: 1}},
+		{rank: KeptSurplus, err: ErrFull},
+		{rank: Ordinary},
+		{rank: Ordinary, err: ErrFull},
+	} {
+		if evicted, err := s.Append(step.rank, file); evicted != step.evicted || !errors.Is(err, step.err) {
+			t.Fatalf("step %d: evicted %v with error %v", i, evicted, err)
+		}
+	}
 }

@@ -23,7 +23,10 @@ const (
 
 var (
 	quotedText = lazyPattern(`"(\\.|[^"\\])*"`)
-	srvOption  = lazyPattern(`(?i)\bsrv(MaxHosts|ServiceName)=[^&;]*`)
+	// textOption matches the options whose value may hold an @. A path, unlike a name, may go on with a / after it.
+	textOption = lazyPattern(`(?i)^(?:(?:appName|replicaSet|authSource|readPreferenceTags|gssapiServiceName|w)=(?:@[^@]*|.*@[^@/?]*)` +
+		`|(?:authMechanismProperties|(?:tls|ssl)\w*(?:File|Password))=.*)$`)
+	srvOption = lazyPattern(`(?i)\bsrv(MaxHosts|ServiceName)=[^&;]*`)
 	// secretOption finds the options that carry a key's password or a session token.
 	secretOption = lazyPattern(`(?i)(?:password=|AWS_SESSION_TOKEN(?::|%3A))([^&]+)`)
 )
@@ -32,31 +35,54 @@ func lazyPattern(expr string) func() *regexp.Regexp {
 	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(expr) })
 }
 
+var errUnescaped = errors.New("the MongoDB URI's user name or password is not valid: percent-encode any of : / ? # [ ] @ % in them, " +
+	"such as %40 for @ and %2F for /, and any other @ that does not come just before the host")
+
 // checkURI finds what is wrong with a URI without asking DNS. In a broken URI any part may
 // be the password, so whatever the driver's message quotes is blanked.
 func checkURI(uri string) error {
 	rest, srv := strings.CutPrefix(uri, srvScheme)
-	if srv {
-		rest = srvOption().ReplaceAllString(rest, "")
-	} else if rest = strings.TrimPrefix(uri, plainScheme); rest == uri {
-		return errors.New("the MongoDB URI must start with " + plainScheme + " or " + srvScheme)
+	if !srv {
+		if rest = strings.TrimPrefix(uri, plainScheme); rest == uri {
+			return errors.New("the MongoDB URI must start with " + plainScheme + " or " + srvScheme)
+		}
 	}
-	at := strings.LastIndexByte(rest, '@')
-	address := rest[at+1:]
+	account, address, hasAccount := strings.Cut(rest, "@")
+	if !hasAccount {
+		address = rest
+	} else if strings.Contains(account, "/") || hasStrayAt(address) {
+		return errUnescaped
+	}
+	if srv {
+		address = srvOption().ReplaceAllString(address, "")
+	}
+	if rest = address; hasAccount {
+		rest = account + "@" + address
+	}
 	if host := address[:strings.IndexAny(address+"/", "/?")]; srv && strings.ContainsAny(host, ":,") {
 		return errors.New("a " + srvScheme + " URI takes one host name and no port")
 	}
 	if parseURI(rest) == nil {
 		return nil
 	}
-	if at >= 0 {
+	if hasAccount {
 		address = "user:password@" + address
 	}
 	if err := parseURI(address); err != nil {
 		cause := quotedText().ReplaceAllString(secretsOf(uri).hide(err).Error(), `"..."`)
 		return fmt.Errorf("the MongoDB URI is not valid (%s); it should look like %sUSER:PASSWORD@HOST:27017/", cause, plainScheme)
 	}
-	return errors.New("the MongoDB URI's user name or password is not valid: percent-encode any of : / ? # [ ] @ % in them")
+	return errUnescaped
+}
+
+// hasStrayAt reports whether what follows a URI's first @ holds another that may be the real end of
+// the password. The driver would dial the text after the first as a host.
+func hasStrayAt(address string) bool {
+	path, query, _ := strings.Cut(address, "?")
+	options := strings.FieldsFunc(query, func(r rune) bool { return r == '&' || r == ';' })
+	return strings.Contains(path, "@") || slices.ContainsFunc(options, func(option string) bool {
+		return strings.Contains(option, "@") && (!strings.Contains(path, "/") || !textOption().MatchString(option))
+	})
 }
 
 func parseURI(afterScheme string) error {
@@ -83,8 +109,8 @@ type secrets []string
 func secretsOf(uri string) secrets {
 	var found secrets
 	_, rest, _ := strings.Cut(uri, "://")
-	if at := strings.LastIndexByte(rest, '@'); at >= 0 {
-		_, password, _ := strings.Cut(rest[:at], ":")
+	if account, _, ok := strings.Cut(rest, "@"); ok {
+		_, password, _ := strings.Cut(account, ":")
 		found = append(found, password)
 	}
 	for _, match := range secretOption().FindAllStringSubmatch(rest, -1) {

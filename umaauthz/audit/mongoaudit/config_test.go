@@ -53,6 +53,32 @@ func TestNewChecksWithoutTheNetwork(t *testing.T) {
 	}
 }
 
+func TestPartOfAPasswordIsNeverAHost(t *testing.T) {
+	for _, scheme := range []string{plainScheme, srvScheme} {
+		for _, password := range []string{
+			"hun@ter/two", "hun@ter/", "hun@ter:1/two", "hun@ter?two", "hun@ter/?two", "hun@ter/x?two=", "hun@ter/#two", "hun@ter/?appName=two",
+			"hun@ter/?srvServiceName=two", "hun@ter/?w=1&two", "hun@ter", "hun/ter", "hun:ter", "hun?ter/two", "hun#ter@two", "@hun/ter",
+		} {
+			_, err := New(Config{URI: scheme + "app:" + password + "@db.invalid/caipe"})
+			if !errors.Is(err, errUnescaped) {
+				t.Errorf("%s with %s: %v", scheme, password, err)
+			}
+		}
+		for _, rest := range []string{
+			"app:hun%40ter%2Ftwo@db.invalid/caipe", "app:hun?ter#two@db.invalid", "app:hunter@db.invalid/?appName=me@example.com&w=1",
+			"app:hunter@db.invalid/?appName=@cosmos@", "app:hunter@db.invalid/?appName=@shop/api", "app:hunter@db.invalid/?appName=me@host:80",
+		} {
+			sink, err := New(Config{URI: scheme + rest})
+			if err != nil || !strings.HasPrefix(sink.Destination(), scheme+"db.invalid/") {
+				t.Errorf("%s%s: %v", scheme, rest, err)
+			}
+		}
+	}
+	if got := secretsOf("mongodb://app:hunter2@db.invalid/?appName=me@example.com").hide(errors.New("hunter2")); got.Error() != "[redacted]" {
+		t.Error(got)
+	}
+}
+
 func FuzzURIErrorsHideThePassword(f *testing.F) {
 	for _, s := range []string{"", "@", "/", "?a=", "%", `"`, ":", ","} {
 		f.Add(s, s)

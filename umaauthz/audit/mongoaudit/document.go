@@ -8,13 +8,20 @@ import (
 	"github.com/umaauthz/rbac/umaauthz/audit"
 )
 
-const usualDocumentSize = 320
+// keysSize is the most that a document takes beside the text of its fields.
+const keysSize = 200
 
 // encode turns a batch into BSON documents that share one buffer. It writes the bytes itself,
 // because bson.Marshal uses reflection and takes several times as long.
 func encode(batch []audit.Event) []any {
 	docs := make([]any, len(batch))
-	buf := make([]byte, 0, len(batch)*usualDocumentSize)
+	size := 0
+	for i := range batch {
+		e := &batch[i]
+		size += keysSize + len(e.UserID) + len(e.UserEmail) + len(e.Resource) + len(e.Scope) + len(e.Reason) +
+			len(e.Source) + len(e.Service) + len(e.Route) + len(e.RequestID) + len(e.PDP)
+	}
+	buf := make([]byte, 0, size)
 	for i := range batch {
 		start := len(buf)
 		buf = appendDocument(buf, &batch[i])

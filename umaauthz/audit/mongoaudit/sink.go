@@ -32,6 +32,7 @@ import (
 const (
 	selectionTimeout = 5 * time.Second        // to find a server, unless the URI says otherwise
 	writeTimeout     = 15 * time.Second       // for one try at one batch
+	maxConnecting    = 16                     // handshakes at a time, so that a queue's writes to a distant server all start at once
 	indexWait        = time.Second            // how long Close waits for the indexes
 	goodbyeWait      = 250 * time.Millisecond // how long Close waits for the server to end our sessions
 )
@@ -93,6 +94,11 @@ func (s *Sink) Write(ctx context.Context, batch []audit.Event) error {
 	return nil
 }
 
+// WritesConcurrently tells an [audit.Queue] that it may make several calls of Write at a time, so that
+// slow replies do not limit the rate. It is true only of s itself: a sink that embeds s still gets
+// one call at a time.
+func (s *Sink) WritesConcurrently(sink audit.Sink) bool { return sink == s }
+
 func (s *Sink) connect(ctx context.Context) (*mongo.Collection, error) {
 	s.mu.Lock()
 	collection := s.collection
@@ -123,7 +129,9 @@ func (s *Sink) connect(ctx context.Context) (*mongo.Collection, error) {
 // runs on a goroutine that can be abandoned.
 func resolve(ctx context.Context, uri string) (*options.ClientOptions, error) {
 	resolved := make(chan *options.ClientOptions, 1)
-	go func() { resolved <- options.Client().SetServerSelectionTimeout(selectionTimeout).ApplyURI(uri) }()
+	go func() {
+		resolved <- options.Client().SetServerSelectionTimeout(selectionTimeout).SetMaxConnecting(maxConnecting).ApplyURI(uri)
+	}()
 	select {
 	case opts := <-resolved:
 		err := opts.Validate()

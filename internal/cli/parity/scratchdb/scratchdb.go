@@ -58,7 +58,7 @@ func (s *Server) Close(ctx context.Context) {
 // Secrets are the parts of the URI that must not be shown.
 func (s *Server) Secrets() []string {
 	_, rest, _ := strings.Cut(s.uri, "://")
-	at := strings.LastIndexByte(rest, '@')
+	at := strings.IndexByte(rest, '@')
 	if at < 0 {
 		return nil
 	}
