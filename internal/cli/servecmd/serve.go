@@ -96,6 +96,7 @@ func (o *options) serve(ctx context.Context, a *app.App) error {
 			return fmt.Errorf("--routes: %w", err)
 		}
 	}
+	defer limitMemory(cfg, g.Routes)()
 	listeners, err := o.open(ctx)
 	if err != nil {
 		return err

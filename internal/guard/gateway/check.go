@@ -38,6 +38,7 @@ func (g *Gateway) check(w http.ResponseWriter, r *http.Request) {
 		writeError(w, http.StatusBadRequest, badCheckBody)
 		return
 	}
+	defer keepOpen(r.Context())()
 	v := guard.Guard{Authorizer: g.Authorizer}.Decide(r.Context(), guard.Call{
 		Match:         routes.Match{Route: r.Pattern, Resource: pair.Resource, Scope: pair.Scope},
 		Authorization: r.Header["Authorization"],

@@ -14,9 +14,11 @@ import (
 	typev3 "github.com/envoyproxy/go-control-plane/envoy/type/v3"
 	"google.golang.org/genproto/googleapis/rpc/status"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/umaauthz/rbac/internal/guard"
+	"github.com/umaauthz/rbac/umaauthz"
 )
 
 var (
@@ -46,6 +48,11 @@ func (e envoyGRPC) Check(ctx context.Context, req *authv3.CheckRequest) (*authv3
 	if sent == nil {
 		doubt = errNotHTTP
 	}
+	release, ok := holdMessage(ctx, proto.Size(req), len(sent.GetHeaders())+len(sent.GetHeaderMap().GetHeaders()))
+	if !ok {
+		return envoyDenial(&guard.Verdict{Decision: umaauthz.Decision{Reason: umaauthz.ReasonPDPUnavailable}}, e.gateway.Always403), nil
+	}
+	defer release()
 	header := envoyHeader(sent)
 	verdict := e.gateway.decide(ctx, guard.Forwarded(sent.GetMethod(), sent.GetPath(), header), doubt)
 	if verdict.Serve {

@@ -37,6 +37,7 @@ type Gateway struct {
 // decide decides the request that a proxy describes. If doubt is not nil, the description could not be
 // read, and the request is refused.
 func (g *Gateway) decide(ctx context.Context, request guard.HTTPRequest, doubt error) guard.Verdict {
+	defer keepOpen(ctx)()
 	table := g.Routes.Table()
 	call := request.Lookup(table)
 	if doubt == nil {

@@ -43,13 +43,16 @@ func (l Listeners) Close() {
 // finishes the requests under way, whose checks take checkTimeout at most.
 func (g *Gateway) Serve(ctx context.Context, l Listeners, checkTimeout time.Duration) error {
 	patience := checkTimeout + answerTime
+	memory := &budget{log: g.Log}
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return g.serveHTTP(ctx, l.Main, g.Handler(), patience) })
+	group.Go(func() error { return g.serveHTTP(ctx, chargedListener{l.Main, memory, false}, g.Handler(), patience) })
 	if l.EnvoyHTTP != nil {
-		group.Go(func() error { return g.serveHTTP(ctx, l.EnvoyHTTP, http.HandlerFunc(g.envoyHTTP), patience) })
+		group.Go(func() error {
+			return g.serveHTTP(ctx, chargedListener{l.EnvoyHTTP, memory, false}, http.HandlerFunc(g.envoyHTTP), patience)
+		})
 	}
 	if l.EnvoyGRPC != nil {
-		group.Go(func() error { return g.serveGRPC(ctx, l.EnvoyGRPC, patience) })
+		group.Go(func() error { return g.serveGRPC(ctx, chargedListener{l.EnvoyGRPC, memory, true}, patience) })
 	}
 	if g.Routes != nil {
 		group.Go(func() error { g.Routes.follow(ctx, g.Authorizer, g.Log); return nil })
@@ -68,6 +71,13 @@ func (g *Gateway) serveHTTP(ctx context.Context, listener net.Listener, handler 
 		ErrorLog:          slog.NewLogLogger(g.Log.Handler(), slog.LevelWarn),
 		// Otherwise net/http itself answers "OPTIONS *" with 200, which is an allow.
 		DisableGeneralOptionsHandler: true,
+
+		ConnContext: func(ctx context.Context, c net.Conn) context.Context { return context.WithValue(ctx, connKey{}, c) },
+		ConnState: func(c net.Conn, state http.ConnState) {
+			if charged, ok := c.(*conn); ok && state == http.StateIdle {
+				charged.answered()
+			}
+		},
 	}
 	return g.run(ctx, patience,
 		func() error { return server.Serve(listener) },
@@ -77,6 +87,7 @@ func (g *Gateway) serveHTTP(ctx context.Context, listener net.Listener, handler 
 
 func (g *Gateway) serveGRPC(ctx context.Context, listener net.Listener, patience time.Duration) error {
 	server := grpc.NewServer(
+		grpc.InTapHandle(admitStream),
 		grpc.ConnectionTimeout(readTimeout),
 		grpc.MaxHeaderListSize(maxHeaderBytes),
 		grpc.MaxRecvMsgSize(maxMessageBytes),

@@ -31,6 +31,8 @@ func rows() []row {
 		of("Fallback while Keycloak hangs, a token seen before", rsa, "bench.Fallback/SeenToken", times(3)),
 		of("Fallback while Keycloak hangs, a new token", rsa, "bench.Fallback/NewToken", times(3)),
 		of("`rbacctl serve`, cached (1.25 times is 0.8 of the rate)", "a bare net/http handler", "servecmd.ServeCached", times(1.25)),
+		of("`rbacctl serve`, MongoDB down, the longest events, 5,000 slow connections", "", "servecmd.ServeMemory",
+			figure{"peak-MiB", "MiB", atMost, 256}, figure{"%-served", "% of honest requests served", atLeast, 99}),
 		of("`rbacctl check`, whole process", "curl sending the same POST", "bench.Keycloak/Command", times(1.6)),
 		of("Memory, cache filled", "", "bench.Memory/Filled", figure{"B/entry", "bytes an entry", atMost, 550}),
 		of("Memory, after 10 million distinct tokens", "", "bench.Memory/After10Million", figure{"B/entry", "bytes an entry", atMost, 1100}),
