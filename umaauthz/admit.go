@@ -36,6 +36,13 @@ func (a *Authorizer) admit(ctx context.Context, c *check) *Decision {
 	if !a.enter(c) {
 		return refusal(ReasonPDPUnavailable, errClosed)
 	}
+	// Keycloak takes a token for any audience. The claim needs no verifying to refuse on it, and a
+	// token that lies about it fails later, on its signature.
+	if c.who.verified == nil && c.who.realm.cfg.Audience != "" {
+		if err := c.who.realm.checkAudience(c.who.said().claims); err != nil {
+			return refusal(ReasonInvalidToken, err)
+		}
+	}
 	attributes, err := c.attributes.values()
 	if err != nil {
 		return refusal(ReasonResourceUnknown, err)

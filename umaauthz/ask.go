@@ -99,7 +99,7 @@ func (a *Authorizer) unsharedTimeLimit(ctx context.Context, start time.Time) (co
 
 func (a *Authorizer) send(ctx context.Context, q *question) Decision {
 	engine := q.said.realm.engine
-	answer, err := engine.decide(ctx, q.queryFor(engine))
+	answer, err := engine.decide(ctx, a.partyOf(q), q.queryFor(engine))
 	if err != nil {
 		return a.unanswered(err)
 	}

@@ -130,7 +130,7 @@ func (a *Authorizer) askTogether(ctx context.Context, questions []*question, pai
 	engine := first.said.realm.engine
 	limited, cancel := a.unsharedTimeLimit(ctx, first.start)
 	defer cancel()
-	results, err := engine.decideAll(limited, first.queryFor(engine), pairs)
+	results, err := engine.decideAll(limited, a.partyOf(first), first.queryFor(engine), pairs)
 	if err != nil {
 		p.failure.Store(new(a.unanswered(err)))
 	}

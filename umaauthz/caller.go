@@ -74,6 +74,12 @@ func (a *Authorizer) takeClaims(who *caller, given map[string]any, now time.Time
 	if err != nil {
 		return err
 	}
+	// Claims with neither came from no token, as for the holder of an API key.
+	if vouched.String("iss") != "" || vouched["aud"] != nil {
+		if err := home.checkAudience(vouched); err != nil {
+			return err
+		}
+	}
 	who.hash, who.realm, who.verified = sha256.Sum256(encoded), home, home.identity(vouched)
 	return nil
 }

@@ -42,7 +42,7 @@ func (a *Authorizer) decide(ctx context.Context, c *check, pair Pair) (d Decisio
 		hit.fill(&d)
 		return d
 	}
-	if refusal := a.admit(ctx, c); refusal != nil { // realm, signature where needed, tenant
+	if refusal := a.admit(ctx, c); refusal != nil { // realm, audience, signature where needed, tenant
 		return *refusal
 	}
 	d = a.ask(ctx, c, pair)

@@ -25,7 +25,7 @@ type Config struct {
 	KeycloakHost     string        // the Host header, for an internal URL whose tokens carry a public issuer
 	CAFile           string        // PEM certificates to trust beside the system's
 	Timeout          time.Duration // of one check; default 5 seconds
-	MaxInFlight      int           // requests to the backend at one time; default 256
+	MaxInFlight      int           // the most requests to the backend at one time; default 256
 
 	// ExactScopes asks for the granted scopes at once, for every name. By default a check asks for a
 	// decision and then confirms a "true" by those scopes, unless the name is a bare one such as "rag".
@@ -60,7 +60,7 @@ type Config struct {
 	// UnsafeTrustTokens says that the caller has verified every token's signature and issuer already.
 	UnsafeTrustTokens bool
 	Issuer            string // of trusted tokens; default: the one that Keycloak publishes
-	Audience          string // if set, a trusted token's aud must hold it
+	Audience          string // if set, every token's aud claim must hold it
 	JWKSFile          string // signing keys to use until Keycloak's own arrive; needs Issuer
 	StateDir          string // a private folder for what must survive a restart
 

@@ -10,16 +10,17 @@ import (
 	"github.com/umaauthz/rbac/internal/base/httpx"
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/check/breaker"
+	"github.com/umaauthz/rbac/internal/check/capacity"
 )
 
-// An engine is a Backend with the protections that every backend gets: a cap on requests in flight,
-// a circuit breaker, and recovery from panics.
+// An engine is a Backend with the protections that every backend gets: a fair limit on requests in
+// flight, a circuit breaker, and recovery from panics.
 type engine struct {
 	backend Backend
 	batcher Batcher // the backend, if it can batch
 	lister  Lister  // the backend, if it can list
 	info    BackendInfo
-	slots   chan struct{}           // one for each request in flight
+	limiter *capacity.Limiter
 	breaker *breaker.Breaker        // nil for a backend that is no Prober
 	down    error                   // what a check gets while the breaker is open
 	failure atomic.Pointer[failure] // of the latest request; nil if that was answered
@@ -35,7 +36,7 @@ func newEngine(backend Backend, cfg *Config, life *lifetime) *engine {
 	if backend == nil {
 		return nil
 	}
-	e := &engine{backend: backend, info: describe(backend), slots: make(chan struct{}, cfg.MaxInFlight)}
+	e := &engine{backend: backend, info: describe(backend), limiter: capacity.New(cfg.MaxInFlight, cfg.Timeout)}
 	e.batcher, _ = backend.(Batcher)
 	e.lister, _ = backend.(Lister)
 	if prober, ok := backend.(Prober); ok && !e.info.InProcess {
@@ -43,24 +44,24 @@ func newEngine(backend Backend, cfg *Config, life *lifetime) *engine {
 		e.breaker = breaker.New(breaker.Options{
 			Timeout: cfg.Timeout, Start: life.start, Logger: cfg.Logger.With("backend", e.info.Name),
 			Down: func(ctx context.Context) bool {
-				return errors.Is(e.guard(func() error { return prober.Probe(ctx) }), ErrOutage)
+				return errors.Is(e.guard(func() error { return prober.Probe(ctx) }), ErrOutage) && !e.limiter.Backlogged()
 			},
 		})
 	}
 	return e
 }
 
-func (e *engine) decide(ctx context.Context, q Query) (answer Answer, err error) {
-	err = e.call(ctx, q.Token, func() (err error) {
+func (e *engine) decide(ctx context.Context, who capacity.Classifier, q Query) (answer Answer, err error) {
+	err = e.call(ctx, who, q.Token, func() (err error) {
 		answer, err = e.backend.Decide(ctx, q)
 		return err
 	})
 	return answer, err
 }
 
-func (e *engine) decideAll(ctx context.Context, q Query, pairs []Pair) (results []Result, err error) {
+func (e *engine) decideAll(ctx context.Context, who capacity.Classifier, q Query, pairs []Pair) (results []Result, err error) {
 	q.Resource, q.Scope = "", ""
-	err = e.call(ctx, q.Token, func() (err error) {
+	err = e.call(ctx, who, q.Token, func() (err error) {
 		if results, err = e.batcher.DecideAll(ctx, q, pairs); err == nil && len(results) != len(pairs) {
 			return fmt.Errorf("the %s backend gave %d results for %d pairs", e.info.Name, len(results), len(pairs))
 		}
@@ -75,60 +76,65 @@ func (e *engine) decideAll(ctx context.Context, q Query, pairs []Pair) (results 
 	return results, err
 }
 
-func (e *engine) list(ctx context.Context, q Query) (granted []Pair, truncated bool, err error) {
-	err = e.call(ctx, q.Token, func() (err error) {
+func (e *engine) list(ctx context.Context, who capacity.Classifier, q Query) (granted []Pair, truncated bool, err error) {
+	err = e.call(ctx, who, q.Token, func() (err error) {
 		granted, truncated, err = e.lister.Permissions(ctx, q)
 		return err
 	})
 	return granted, truncated, err
 }
 
-func (e *engine) call(ctx context.Context, token string, request func() error) (err error) {
+func (e *engine) call(ctx context.Context, who capacity.Classifier, token string, request func() error) (err error) {
 	if e.info.InProcess {
 		err = e.guard(request)
 	} else {
-		err = e.callRemote(ctx, request)
+		err = e.callRemote(ctx, who, request)
 	}
 	e.note(err, token)
 	return err
 }
 
-// callRemote keeps to the cap on requests in flight, and to the breaker.
-func (e *engine) callRemote(ctx context.Context, request func() error) error {
+// callRemote sends a request when the breaker and the limiter allow it.
+func (e *engine) callRemote(ctx context.Context, who capacity.Classifier, request func() error) error {
 	done, allowed := e.breaker.Allow()
 	if !allowed {
 		return e.down
 	}
 	defer done()
-	queued := false
-	select {
-	case e.slots <- struct{}{}:
+	slot, err := e.limiter.Acquire(ctx, who)
+	switch {
+	case errors.Is(err, capacity.ErrSilent):
+		e.breaker.Suspect()
+		return e.timedOut()
+	case err != nil:
+		return e.busy()
+	}
+
+	switch err = e.guard(request); {
+	case err == nil:
+		slot.Answered()
+		e.breaker.Answered()
+	case errors.Is(ctx.Err(), context.Canceled):
+		slot.Cancelled()
+	case !errors.Is(err, ErrOutage):
+		slot.Answered()
 	default:
-		queued = true
-		select {
-		case e.slots <- struct{}{}:
-		case <-ctx.Done():
+		if ourLoad := slot.Failed(); ourLoad {
 			return e.busy()
 		}
-	}
-	defer func() { <-e.slots }()
-
-	err := e.guard(request)
-	switch {
-	case err == nil:
-		e.breaker.Answered()
-	case errors.Is(err, ErrOutage):
 		e.breaker.Suspect()
-		if queued && ctx.Err() != nil {
-			return e.busy() // The backend did not have its whole time.
-		}
 	}
 	return err
 }
 
 // busy is not an outage, or else callers could open the fallback by sending many requests.
 func (e *engine) busy() error {
-	return fmt.Errorf("too many requests to the %s backend are in flight; try again, or raise %s", e.info.Name, settings.MaxInFlight)
+	return fmt.Errorf("the %s backend has more requests than it can answer in time, or than %s allows; try again later",
+		e.info.Name, settings.MaxInFlight)
+}
+
+func (e *engine) timedOut() error {
+	return httpx.Outage("the %s backend did not answer in time (%s)", e.info.Name, settings.Timeout)
 }
 
 func (e *engine) guard(request func() error) (err error) {
@@ -141,7 +147,7 @@ func (e *engine) guard(request func() error) (err error) {
 	touch(err)
 	// A remote backend's context has only our own deadline.
 	if err != nil && !e.info.InProcess && errors.Is(err, context.DeadlineExceeded) && !errors.Is(err, ErrOutage) {
-		return httpx.Outage("the %s backend did not answer in time (%s)", e.info.Name, settings.Timeout)
+		return e.timedOut()
 	}
 	return err
 }

@@ -70,7 +70,8 @@ func (a *Authorizer) list(ctx context.Context, c *check) (Listing, error) {
 	limited, cancel := a.unsharedTimeLimit(ctx, c.start)
 	defer cancel()
 	engine := c.who.realm.engine
-	granted, truncated, err := engine.list(limited, a.questionOf(c, Pair{}).queryFor(engine))
+	q := a.questionOf(c, Pair{})
+	granted, truncated, err := engine.list(limited, a.partyOf(q), q.queryFor(engine))
 	if err != nil {
 		return Listing{}, cmp.Or(ctx.Err(), err)
 	}

@@ -86,10 +86,17 @@ func (r *realm) verify(ctx context.Context, token string) (sure claims.Set, err 
 	if err != nil {
 		return nil, err
 	}
-	if r.cfg.Audience != "" && !slices.Contains(sure.Strings("aud"), r.cfg.Audience) {
-		return nil, fmt.Errorf("the token's aud lacks %q (%s); give its client an audience mapper", r.cfg.Audience, settings.Audience)
+	if err := r.checkAudience(sure); err != nil {
+		return nil, err
 	}
 	return sure, nil
+}
+
+func (r *realm) checkAudience(said claims.Set) error {
+	if r.cfg.Audience == "" || slices.Contains(said.Strings("aud"), r.cfg.Audience) {
+		return nil
+	}
+	return fmt.Errorf("the token's aud lacks %q (%s); give its client an audience mapper", r.cfg.Audience, settings.Audience)
 }
 
 func (r *realm) checkIssuer(vouched claims.Set) error {

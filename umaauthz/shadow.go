@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"golang.org/x/time/rate"
+
+	"github.com/umaauthz/rbac/internal/check/capacity"
 )
 
 const (
@@ -122,7 +124,7 @@ func (q *question) askShadow(ctx context.Context) (Answer, error) {
 		}
 		q.said, q.verified = q.said.realm.identity(sure), true
 	}
-	return engine.decide(ctx, q.queryFor(engine))
+	return engine.decide(ctx, func() (capacity.Party, <-chan struct{}) { return "comparisons", nil }, q.queryFor(engine))
 }
 
 func (s *shadow) status(name string) *ShadowStatus {

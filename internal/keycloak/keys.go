@@ -2,7 +2,10 @@ package keycloak
 
 import (
 	"context"
+	"errors"
 	"net/http"
+	"sync"
+	"time"
 )
 
 // The realm's public documents.
@@ -32,8 +35,36 @@ func (c *Client) Keys(ctx context.Context) (issuer string, jwks []byte, err erro
 	return issuer, keys.Body, nil
 }
 
-// Probe asks for a public document, with no token. It gives an outage if Keycloak is down.
+// Probe gives an outage if Keycloak is down. It sends no token. It asks for the discovery document,
+// and if that is late, also sends the token endpoint an empty form, since a proxy may treat the two
+// differently. Any reply to that but a server error shows that decisions can be had.
 func (c *Client) Probe(ctx context.Context) error {
+	deadline, limited := ctx.Deadline()
+	if !limited {
+		return c.probeDiscovery(ctx)
+	}
+	ctx, cancel := context.WithCancelCause(ctx)
+	var second sync.WaitGroup
+	defer second.Wait()
+	defer cancel(nil)
+	errUp := errors.New("the token endpoint answered")
+	second.Go(func() {
+		defer func() { _ = recover() }() // The caller's own http.RoundTripper runs here.
+		select {
+		case <-time.After(time.Until(deadline) / 20):
+			if reply, err := c.PostToken(ctx, "", nil); err == nil && reply.Status < http.StatusInternalServerError {
+				cancel(errUp)
+			}
+		case <-ctx.Done():
+		}
+	})
+	if err := c.probeDiscovery(ctx); !errors.Is(context.Cause(ctx), errUp) {
+		return err
+	}
+	return nil
+}
+
+func (c *Client) probeDiscovery(ctx context.Context) error {
 	reply, err := c.Get(ctx, DiscoveryPath)
 	if err == nil && reply.Status != http.StatusOK {
 		return StatusError(reply)

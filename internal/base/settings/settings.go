@@ -83,7 +83,7 @@ var All = []Setting{
 	{Env: FallbackPath, Flag: "fallback-config-path", Help: "the rules for an outage (default /etc/keycloak/realm-config-extras.json)"},
 	{Env: TrustTokens, Flag: "trust-tokens", Bool: true, Help: "unsafe: take every token's signature and issuer as already verified"},
 	{Env: Issuer, Flag: "issuer", Help: "the issuer of trusted tokens (default: what Keycloak publishes)"},
-	{Env: Audience, Flag: "audience", Help: "a value that a trusted token's aud claim must hold (default: not checked)"},
+	{Env: Audience, Flag: "audience", Help: "a value that every token's aud claim must hold (default: not checked)"},
 	{Env: JWKSFile, Flag: "jwks-file", Help: "signing keys to use until Keycloak's own arrive"},
 	{Env: StateDir, Flag: "state-dir", Help: "a private folder for what must survive a restart"},
 	{Env: ServiceName, Flag: "service-name", Help: "the service named in audit events (default: the program's name)"},

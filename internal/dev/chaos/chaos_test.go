@@ -136,7 +136,7 @@ func (r *run) awaitAnswer(after time.Time, reason, source string) (first request
 	return first
 }
 
-func must(t *testing.T, err error) {
+func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)

@@ -113,15 +113,14 @@ func CheckUse(payload claims.Set, now time.Time) error {
 	return nil
 }
 
-// Notice fetches the keys again when a token that Keycloak accepted has one that we lack, so
-// that a rotation is followed before an outage makes that impossible.
-func (k *Keyring) Notice(token string) {
-	if len(*k.sets.Load()) > 0 {
-		if _, _, err := k.find(claims.KeyID(token), time.Now()); err == nil {
-			return
-		}
+// Notice fetches the keys again when a token names one that we lack, so that a rotation is followed
+// before an outage makes that impossible. It returns the end of that fetch, or nil.
+func (k *Keyring) Notice(token string) (fetched <-chan struct{}) {
+	id := claims.KeyID(token)
+	if _, _, err := k.find(id, time.Now()); err == nil || id == "" {
+		return nil
 	}
-	k.demandFetch()
+	return k.demandFetch()
 }
 
 // find returns a key with the issuer that it signs for. Without the key it still names the issuer, if known.

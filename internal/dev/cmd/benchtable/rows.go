@@ -17,6 +17,7 @@ func rows() []row {
 	)
 	noAllocation, peer := figure{"allocs/check", "allocations", atMost, 0}, shown("x-floor", "times")
 	scaling := []figure{shown("gain", "times one core"), shown("floor-gain", "for the hash"), {"of-floor", "of the floor", atLeast, 0.85}}
+	unhurt := []figure{{"%-answered", "% answered", atLeast, 99}, {"passed", "wrongly passed", atMost, 0}}
 	return []row{
 		of("Cached check, audit off, one token", hash, "bench.Cached/OneToken", times(1.3), noAllocation),
 		of("Cached check, audit off, cycling through 10,000", hash, "bench.Cached/Cycling", times(1.5), noAllocation),
@@ -36,6 +37,12 @@ func rows() []row {
 		of("`rbacctl check`, whole process", "curl sending the same POST", "bench.Keycloak/Command", times(1.6)),
 		of("Memory, cache filled", "", "bench.Memory/Filled", figure{"B/entry", "bytes an entry", atMost, 550}),
 		of("Memory, after 10 million distinct tokens", "", "bench.Memory/After10Million", figure{"B/entry", "bytes an entry", atMost, 1100}),
+		of("Other users in a flood of junk, real Keycloak", "", "chaos.Flood/keycloak/junk", unhurt...),
+		of("The same, forged tokens", "", "chaos.Flood/keycloak/forged", unhurt...),
+		of("The same, one user's checks", "", "chaos.Flood/keycloak/one-user", unhurt...),
+		of("Other users in a flood of junk, an engine of 100 requests a second", "", "chaos.Flood/stand-in/junk", unhurt...),
+		of("The same, forged tokens", "", "chaos.Flood/stand-in/forged", unhurt...),
+		of("The same, one user's checks", "", "chaos.Flood/stand-in/one-user", unhurt...),
 
 		of("Peer: plain gocloak, which has no cache", post, "bench.Keycloak/Gocloak", peer),
 		of("Peer: TypeScript reference helper, cached, cycling", hash+" in Go", "bench.Helper/TypeScript", peer),

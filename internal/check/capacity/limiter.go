@@ -1,0 +1,257 @@
+package capacity
+
+import (
+	"container/list"
+	"context"
+	"errors"
+	"sync"
+	"time"
+)
+
+const (
+	// Unverified tokens get one part in smallPart of the limit, and as much is kept for newcomers.
+	smallPart    = 4
+	leastReserve = 2 // since Unverified may take one
+
+	maxWaiting           = 8192 // of one party
+	maxWaitingUnverified = 512
+)
+
+// A Party is those whose requests share one queue.
+type Party string
+
+// Unverified is the party of all tokens that could not be verified.
+const Unverified Party = ""
+
+// A Classifier names a request's party. If that may change, as when signing keys are on their way, it
+// also returns a channel that is closed when it is time to ask again.
+type Classifier func() (party Party, again <-chan struct{})
+
+// The errors of Acquire, beside that of a cancelled context.
+var (
+	ErrBusy   = errors.New("too many requests are waiting")
+	ErrSilent = errors.New("the engine answered nothing while this request waited")
+)
+
+// A Limiter guards one engine. It is safe for concurrent use.
+type Limiter struct {
+	mu sync.Mutex
+	pace
+	inFlight int
+	queues   map[Party]*queue // of the parties that have a request waiting or in flight
+	turns    list.List        // of the queues in which a request waits
+}
+
+type queue struct {
+	party    Party
+	inFlight int
+	waiting  list.List // of *Slot
+	turn     *list.Element
+}
+
+// A Slot is the right to send one request. Exactly one of its methods must be called afterwards.
+type Slot struct {
+	limiter  *Limiter
+	queue    *queue
+	deadline time.Time
+	place    *list.Element // while it waits
+	granted  chan struct{} // nil if it never waited
+
+	sent     time.Time
+	inFlight int // when it was sent, itself included
+}
+
+// New returns a Limiter that never has more than most requests in flight. timeout is the time limit of one.
+func New(most int, timeout time.Duration) *Limiter {
+	return &Limiter{pace: pace{timeout: timeout, most: most, limit: float64(min(firstLimit, most))}, queues: map[Party]*queue{}}
+}
+
+// Acquire waits for a slot until ctx ends, which must have a deadline. While little is in flight, it
+// spares the cost of classifying the request.
+func (l *Limiter) Acquire(ctx context.Context, classify Classifier) (*Slot, error) {
+	s := &Slot{limiter: l}
+	s.deadline, _ = ctx.Deadline()
+	if l.takeIfQuiet(s) {
+		return s, nil
+	}
+	for {
+		party, again := classify()
+		if sent, err := l.join(s, party); sent || err != nil {
+			return s, err
+		}
+		select {
+		case <-s.granted:
+			return s, nil
+		case <-again:
+		case <-ctx.Done():
+		}
+		if sent, err := l.leave(ctx, s); sent || err != nil {
+			return s, err
+		}
+	}
+}
+
+func (l *Limiter) takeIfQuiet(s *Slot) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	quiet := l.inFlight < l.small() && l.turns.Len() == 0
+	if quiet {
+		s.queue = l.queueOf(Unverified)
+		l.send(s)
+	}
+	return quiet
+}
+
+// join sends a request at once if its party may, and otherwise queues it.
+func (l *Limiter) join(s *Slot, party Party) (sent bool, err error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	q := l.queueOf(party)
+	s.queue = q
+	switch waiting := q.waiting.Len(); {
+	case waiting == 0 && l.hasRoom(q):
+		l.send(s)
+		return true, nil
+	case waiting >= maxWaiting, party == Unverified && waiting >= maxWaitingUnverified:
+		return false, ErrBusy
+	case waiting == 0:
+		q.turn = l.turns.PushBack(q)
+	}
+	s.granted, s.place = make(chan struct{}), q.waiting.PushBack(s)
+	return false, nil
+}
+
+// leave takes a request out of its queue, unless it has just been sent.
+func (l *Limiter) leave(ctx context.Context, s *Slot) (sent bool, err error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if !s.sent.IsZero() {
+		return true, nil
+	}
+	if s.place != nil {
+		l.unqueue(s)
+		l.forgetIfIdle(s.queue)
+	}
+	switch {
+	case !errors.Is(ctx.Err(), context.DeadlineExceeded):
+		return false, ctx.Err()
+	case l.overloaded(time.Now(), true):
+		return false, ErrBusy
+	}
+	return false, ErrSilent
+}
+
+func (l *Limiter) small() int { return max(1, int(l.limit)/smallPart) }
+
+// hasRoom is the rule of fairness. Some slots are kept for parties that hold none, so that a party
+// whose requests are slow cannot make the others wait for them.
+func (l *Limiter) hasRoom(q *queue) bool {
+	switch {
+	case q.inFlight == 0:
+		return l.inFlight < l.ceiling()
+	case q.party == Unverified && q.inFlight >= l.small():
+		return false
+	}
+	return l.inFlight < min(int(l.limit), l.most-l.most/smallPart)
+}
+
+func (l *Limiter) ceiling() int { return min(int(l.limit)+max(leastReserve, l.small()), l.most) }
+
+// dispatch hands out the free slots, to each party in turn.
+func (l *Limiter) dispatch(now time.Time) {
+	for turn := l.turns.Front(); turn != nil && l.inFlight < l.ceiling(); {
+		q := turn.Value.(*queue)
+		if !l.hasRoom(q) {
+			turn = turn.Next()
+			continue
+		}
+		s := l.next(q, now)
+		l.unqueue(s)
+		// One that is too late waits out its time, since only then can it tell whether the engine hangs.
+		if s.deadline.Sub(now) >= l.worthSending() {
+			l.send(s)
+			close(s.granted)
+			if q.turn != nil {
+				l.turns.MoveToBack(q.turn)
+			}
+		}
+		l.forgetIfIdle(q)
+		turn = l.turns.Front()
+	}
+}
+
+// next picks the oldest request of a queue that keeps up, and the newest of one that has fallen behind.
+// Otherwise a flood would send nothing but requests that are about to time out.
+func (l *Limiter) next(q *queue, now time.Time) *Slot {
+	if oldest := q.waiting.Front().Value.(*Slot); oldest.deadline.Sub(now) > l.timeout-l.timeout/4 {
+		return oldest
+	}
+	return q.waiting.Back().Value.(*Slot)
+}
+
+func (l *Limiter) send(s *Slot) {
+	l.inFlight++
+	s.queue.inFlight++
+	s.sent, s.inFlight = time.Now(), l.inFlight
+}
+
+func (l *Limiter) unqueue(s *Slot) {
+	q := s.queue
+	q.waiting.Remove(s.place)
+	if s.place = nil; q.waiting.Len() == 0 {
+		l.turns.Remove(q.turn)
+		q.turn = nil
+	}
+}
+
+func (l *Limiter) queueOf(party Party) *queue {
+	if l.queues[party] == nil {
+		l.queues[party] = &queue{party: party}
+	}
+	return l.queues[party]
+}
+
+func (l *Limiter) forgetIfIdle(q *queue) {
+	if q.inFlight == 0 && q.waiting.Len() == 0 && q.party != Unverified {
+		delete(l.queues, q.party)
+	}
+}
+
+// Backlogged reports whether the engine is probably still busy with requests that we gave up on.
+func (l *Limiter) Backlogged() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return time.Now().Before(l.backlogUntil)
+}
+
+// Answered frees the slot of a request that the engine answered, whatever it said.
+func (s *Slot) Answered() {
+	s.free(func(p *pace, now time.Time) { p.answered(now, now.Sub(s.sent), s.inFlight) })
+}
+
+// Cancelled frees the slot of a request that says nothing about the engine.
+func (s *Slot) Cancelled() { s.free(func(*pace, time.Time) {}) }
+
+// Failed frees the slot of a request that met an outage, and reports whether our own load caused that.
+// A slow failure counts as a time-out, as it is when a proxy gives up before we do.
+func (s *Slot) Failed() (ourLoad bool) {
+	s.free(func(p *pace, now time.Time) {
+		if took := now.Sub(s.sent); took > p.slow() || !now.Before(s.deadline) {
+			p.timedOut(now, took)
+			ourLoad = p.overloaded(now, s.granted != nil)
+		}
+	})
+	return ourLoad
+}
+
+func (s *Slot) free(learn func(p *pace, now time.Time)) {
+	l := s.limiter
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	now := time.Now()
+	learn(&l.pace, now)
+	l.inFlight--
+	s.queue.inFlight--
+	l.forgetIfIdle(s.queue)
+	l.dispatch(now)
+}
