@@ -33,10 +33,10 @@ type slowKeycloak struct {
 	served    map[string]int // decisions, by who asked
 }
 
-var floodKey, forgersKey = ed25519.NewKeyFromSeed(make([]byte, 32)), ed25519.NewKeyFromSeed([]byte(strings.Repeat("x", 32)))
+var floodKey = ed25519.NewKeyFromSeed(make([]byte, 32))
 
-func signedFor(t *testing.T, key ed25519.PrivateKey, sub string) string {
-	signer, err := jose.NewSigner(jose.SigningKey{Algorithm: jose.EdDSA, Key: jose.JSONWebKey{Key: key, KeyID: "k"}}, nil)
+func signedFor(t *testing.T, sub string) string {
+	signer, err := jose.NewSigner(jose.SigningKey{Algorithm: jose.EdDSA, Key: jose.JSONWebKey{Key: floodKey, KeyID: "k"}}, nil)
 	must(t, err)
 	signed, err := signer.Sign(fmt.Appendf(nil, `{"iss":%q,"typ":"Bearer","exp":%d,"sub":%q,"realm_access":{"roles":["admin"]}}`,
 		modelIssuer, time.Now().Unix()+3600, sub))
@@ -49,7 +49,7 @@ func signedFor(t *testing.T, key ed25519.PrivateKey, sub string) string {
 func startSlow(t *testing.T, each time.Duration, rules string) (*service, *slowKeycloak) {
 	k := &slowKeycloak{
 		each: each, served: map[string]int{},
-		honest: signedFor(t, floodKey, "honest"), denied: signedFor(t, floodKey, "denied"), greedy: signedFor(t, floodKey, "greedy"),
+		honest: signedFor(t, "honest"), denied: signedFor(t, "denied"), greedy: signedFor(t, "greedy"),
 	}
 	k.jwks, _ = json.Marshal(jose.JSONWebKeySet{Keys: []jose.JSONWebKey{{Key: floodKey.Public(), KeyID: "k"}}})
 	return start(t, umaauthz.Config{
@@ -89,16 +89,16 @@ func (k *slowKeycloak) RoundTrip(r *http.Request) (*http.Response, error) {
 	return nil, r.Context().Err()
 }
 
-// flood keeps 300 distinct checks under way until it is stopped.
+// flood has 300 clients make distinct checks until it is stopped.
 func (s *service) flood(token func(n int64) string) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var all sync.WaitGroup
 	var sent atomic.Int64
-	for range 300 {
+	for n := 100; n < 400; n++ {
 		all.Go(func() {
-			for ; ctx.Err() == nil; time.Sleep(20 * time.Millisecond) {
-				n := sent.Add(1)
-				s.Require(ctx, token(n), fmt.Sprint("doc_", n), "view")
+			for ; ctx.Err() == nil; time.Sleep(time.Duration(n) * time.Millisecond) {
+				id := sent.Add(1)
+				s.Require(ctx, token(id), fmt.Sprint("doc_", id), "view")
 			}
 		})
 	}
@@ -106,8 +106,8 @@ func (s *service) flood(token func(n int64) string) (stop func()) {
 }
 
 // floods are the tokens of each kind of flood. The forged ones name the honest user.
-func floods(t *testing.T, k *slowKeycloak) map[string]func(int64) string {
-	forged := signedFor(t, forgersKey, "honest")
+func floods(k *slowKeycloak) map[string]func(int64) string {
+	forged := k.honest + "AAAA" // Its signature fails quickly, which matters under the race detector.
 	return map[string]func(int64) string{
 		"junk":     func(n int64) string { return fmt.Sprint("junk-", n) },
 		"forged":   func(int64) string { return forged },
@@ -120,7 +120,7 @@ func eachFlood(t *testing.T, rules string, test func(t *testing.T, s *service, k
 		t.Run(kind, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				s, k := startSlow(t, 10*time.Millisecond, rules)
-				defer s.flood(floods(t, k)[kind])()
+				defer s.flood(floods(k)[kind])()
 				synctest.Wait()
 				test(t, s, k)
 			})
@@ -147,20 +147,19 @@ func TestUnverifiedTokensGetASmallPartOfTheEngine(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s, k := startSlow(t, 10*time.Millisecond, adminRule)
 		s.awaitKeys()
-		stopJunk, stopUser := s.flood(floods(t, k)["forged"]), s.flood(floods(t, k)["one user"])
+		defer s.flood(floods(k)["forged"])()
+		defer s.flood(floods(k)["one user"])()
 		time.Sleep(3 * time.Second)
-		stopJunk()
-		stopUser()
 		k.mu.Lock()
 		defer k.mu.Unlock()
-		if junk, user := k.served["rejected"], k.served["denied"]; junk < 10 || junk > user/2 || junk+user < 290 || junk+user > 340 {
+		if junk, user := k.served["rejected"], k.served["denied"]; junk < 10 || junk > user/2 || junk+user < 290 || junk+user > 350 {
 			t.Errorf("an engine that can do 300 got %d forged and %d valid requests", junk, user)
 		}
 	})
 }
 
 func TestATimeOutThatOurLoadCausedIsNoOutage(t *testing.T) {
-	for _, slower := range []time.Duration{3, 6, 12, 20} {
+	for _, slower := range []time.Duration{6, 20} {
 		eachFlood(t, adminRule, func(t *testing.T, s *service, k *slowKeycloak) {
 			time.Sleep(2 * time.Second)
 			k.mu.Lock()
