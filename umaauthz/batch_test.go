@@ -40,8 +40,8 @@ func TestABatchIsFewRequestsAndAnEventForEachPair(t *testing.T) {
 	pairs := pairsOf("admin_ui#view", "rag#query", "rag#admin", "rag#a,b", "rag#query")
 	s.expectAll(token, pairs, denied, "OK keycloak", denied, "DENY_RESOURCE_UNKNOWN local", "OK keycloak")
 	// rag is listed without admin, so that is asked again by id.
-	if sent := server.Requests(); len(sent) != 2 {
-		t.Errorf("%d requests", len(sent))
+	if sent, again := server.Requests(), server.Confirmations(); len(sent) != 1 || len(again) != 1 {
+		t.Errorf("%d requests and %d confirmations", len(sent), len(again))
 	}
 	s.expectAll(token, pairs, denied, "OK cache", denied, "DENY_RESOURCE_UNKNOWN local", "OK cache")
 	s.expectAll("junk", pairs[:3], "DENY_INVALID_TOKEN keycloak")

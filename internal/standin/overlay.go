@@ -30,16 +30,22 @@ func (o overlay) Catalog(resourceServer string) (Catalog, error) {
 	added, err := o.table.Catalog(resourceServer)
 	catalog = Catalog{Resources: slices.Clone(catalog.Resources), Scopes: union(catalog.Scopes, added.Scopes)}
 	for _, r := range added.Resources {
-		if i := indexOf(catalog.Resources, r.Name); i >= 0 {
+		same := func(old Resource) bool { return old.Name == r.Name && old.Owner == r.Owner }
+		if i := slices.IndexFunc(catalog.Resources, same); i >= 0 {
 			r.ID = catalog.Resources[i].ID
 		}
 		catalog.Resources = merge(catalog.Resources, r)
 	}
+	for _, pair := range o.table.allShares() {
+		if r, found := catalog.Find(pair); found {
+			catalog.Resources[indexOf(catalog.Resources, r.ID)].Shared = union(r.Shared, r.Scopes)
+		}
+	}
 	return catalog, err
 }
 
-func indexOf(resources []Resource, name string) int {
-	return slices.IndexFunc(resources, func(r Resource) bool { return r.Name == name })
+func (o overlay) shared(resourceServer, user string) []names.Pair {
+	return o.table.shared(resourceServer, user)
 }
 
 func (o overlay) Decide(resourceServer string, caller Identity, asked []Resource) ([]Resource, error) {
@@ -51,14 +57,15 @@ func (o overlay) Decide(resourceServer string, caller Identity, asked []Resource
 	defer o.table.mu.Unlock()
 	var held []Resource
 	for _, r := range asked {
-		i := indexOf(byBase, r.Name)
+		i, overridden := indexOf(byBase, r.ID), false
 		r, ok := r.keep(func(scope string) bool {
 			if granted, said := o.table.grants[grant{caller.Name, names.Pair{Resource: r.Name, Scope: scope}}]; said {
+				overridden = true
 				return granted
 			}
 			return i >= 0 && (scope == "" || slices.Contains(byBase[i].Scopes, scope))
 		})
-		if ok {
+		if ok || (i >= 0 && !overridden) { // The base may list a resource with none of its scopes.
 			held = append(held, r)
 		}
 	}

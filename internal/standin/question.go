@@ -77,29 +77,32 @@ func javaSplit(s, separator string) []string {
 	return parts
 }
 
-// resolve returns the resources to decide on, each with the scopes asked of it.
+// resolve returns the resources to decide on, each with the scopes asked of it,
+// and those that a ticket grants without any policy being asked.
 // An unknown scope fails the request wherever it stands. An unknown resource
 // does so only when nothing has resolved before it, and never for the resource
 // server's own service account.
-func (c Catalog) resolve(questions []question, callerIsServer bool) ([]Resource, *answer) {
+func (c Catalog) resolve(questions []question, who asker) (asked, byTicket []Resource, refused *answer) {
 	if len(questions) == 0 {
-		return c.Resources, nil
+		return slices.DeleteFunc(slices.Clone(c.Resources), func(r Resource) bool { return !who.finds(r) }), who.shared, nil
 	}
-	var asked []Resource
+	found := false // An id is found even with a scope that its resource lacks.
 	for _, q := range questions {
 		if len(q.scopes) > 0 && len(intersection(q.scopes, c.Scopes)) == 0 {
-			return nil, badRequest("invalid_scope", "One of the given scopes ["+strings.Join(q.scopes, ", ")+"] is invalid")
+			return nil, nil, badRequest("invalid_scope", "One of the given scopes ["+strings.Join(q.scopes, ", ")+"] is invalid")
 		}
 		for _, r := range c.Resources {
-			if r, matches := q.narrow(r); matches {
+			if shared, ok := who.ticket(q, r); ok {
+				byTicket = merge(byTicket, shared)
+			} else if r, matches := q.narrow(r); matches && (who.finds(r) || q.resource == r.ID) {
 				asked = merge(asked, r)
 			}
 		}
-		if len(asked) == 0 && q.resource != "" && !callerIsServer {
-			return nil, badRequest("invalid_resource", "Resource with id ["+q.resource+"] does not exist.")
+		if found = found || len(asked)+len(byTicket) > 0 || indexOf(c.Resources, q.resource) >= 0; !found && q.resource != "" && !who.isServer {
+			return nil, nil, badRequest("invalid_resource", "Resource with id ["+q.resource+"] does not exist.")
 		}
 	}
-	return asked, nil
+	return asked, byTicket, nil
 }
 
 // narrow cuts r down to what q asks of it.
@@ -115,8 +118,12 @@ func (q question) narrow(r Resource) (Resource, bool) {
 	return r, len(r.Scopes) > 0
 }
 
+func indexOf(resources []Resource, id string) int {
+	return slices.IndexFunc(resources, func(r Resource) bool { return r.ID == id })
+}
+
 func merge(asked []Resource, r Resource) []Resource {
-	i := slices.IndexFunc(asked, func(old Resource) bool { return old.ID == r.ID })
+	i := indexOf(asked, r.ID)
 	if i < 0 {
 		return append(asked, r)
 	}

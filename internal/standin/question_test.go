@@ -22,7 +22,7 @@ func FuzzResolve(f *testing.F) {
 		if !ok {
 			return
 		}
-		asked, _ := catalog.resolve(questions, false)
+		asked, _, _ := catalog.resolve(questions, asker{})
 		for _, r := range asked {
 			own, known := scopes[r.Name]
 			if !known || len(intersection(r.Scopes, own)) != len(r.Scopes) || (len(r.Scopes) == 0 && len(own) > 0) {

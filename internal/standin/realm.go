@@ -13,7 +13,8 @@ type Realm interface {
 	Catalog(resourceServer string) (Catalog, error)
 	// Decide returns the asked resources on which the caller is granted something, each with the
 	// scopes that the caller holds. An asked resource carries only the scopes that were asked for,
-	// and one without scopes is granted or refused as a whole. An error makes the Server answer 500.
+	// and one without scopes is granted or refused as a whole. A user's resource may come back with none
+	// of its scopes, which the Server answers with true, as Keycloak does. An error makes it answer 500.
 	Decide(resourceServer string, caller Identity, asked []Resource) (held []Resource, err error)
 }
 
@@ -65,4 +66,9 @@ type Catalog struct {
 type Resource struct {
 	ID, Name string
 	Scopes   []string
+	// Owner is the Identity.Name of the user who owns it, or empty for the resource server. By name,
+	// a user's resource is found only for its owner and for those with whom it is shared.
+	Owner string
+	// Shared are the scopes that some user has a ticket for.
+	Shared []string
 }

@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"errors"
 	"net/http"
-	"net/url"
 	"strings"
 )
 
@@ -24,35 +23,31 @@ func (s *Server) handle(w http.ResponseWriter, r *http.Request) {
 	r.Body = http.MaxBytesReader(w, r.Body, maxFormBytes)
 	_, tooLarge := errors.AsType[*http.MaxBytesError](r.ParseForm())
 	asksPermission := r.PostForm.Get("grant_type") == umaGrant
-	if asksPermission {
-		s.record(r)
+	recorded := asksPermission && s.cfg.Record
+	if recorded {
+		s.log.add(r)
 	}
 	if strings.HasSuffix(r.URL.Path, certsPath) {
 		s.keyFetches.Add(1)
 	}
+	var reply answer
 	forced, present := s.await(r)
 	switch {
 	case !present:
 		panic(http.ErrAbortHandler) // Returning would send an empty 200.
 	case asksPermission && forced != nil:
-		forced.write(w)
+		reply = *forced
 	case headerBytes(r.Header) > maxHeaderBytes:
-		answer{status: http.StatusRequestHeaderFieldsTooLarge}.write(w)
+		reply = answer{status: http.StatusRequestHeaderFieldsTooLarge}
 	case tooLarge:
-		refusal(http.StatusRequestEntityTooLarge, "HTTP 413 Request Entity Too Large", "").write(w)
+		reply = *refusal(http.StatusRequestEntityTooLarge, "HTTP 413 Request Entity Too Large", "")
 	default:
-		s.route(r).write(w)
+		reply = s.route(r)
 	}
-}
-
-func (s *Server) record(r *http.Request) {
-	if !s.cfg.Record {
-		return
+	if recorded {
+		s.log.answered(r, reply)
 	}
-	seen := Request{Host: r.Host, Path: r.URL.Path, Header: r.Header.Clone(), Form: url.Values(http.Header(r.PostForm).Clone())}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.requests = append(s.requests, seen)
+	reply.write(w)
 }
 
 // await blocks while the server hangs. It returns the answer that Reply set, if any, and whether

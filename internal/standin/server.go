@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -26,26 +25,19 @@ type Config struct {
 	NewKey func() (*rsa.PrivateKey, error)
 }
 
-// Request is a permission request as it arrived.
-type Request struct {
-	Host, Path string
-	Header     http.Header
-	Form       url.Values
-}
-
 // Server is a running stand-in. Its methods are safe for concurrent use.
 type Server struct {
 	cfg        Config
 	port       *port
 	keys       keyring
 	sessions   sessions
+	log        requestLog
 	keyFetches atomic.Int64
 
-	mu       sync.Mutex
-	web      *http.Server  // nil while down
-	hung     chan struct{} // while hanging; closed to let requests go on
-	forced   *answer
-	requests []Request
+	mu     sync.Mutex
+	web    *http.Server  // nil while down
+	hung   chan struct{} // while hanging; closed to let requests go on
+	forced *answer
 }
 
 // Start returns a listening Server. The caller must Close it.
@@ -137,14 +129,6 @@ func (s *Server) Close() {
 	defer s.mu.Unlock()
 	s.down()
 	s.port.release()
-}
-
-// Requests returns the permission requests received so far, oldest first, including those that
-// arrived during Hang or Reply. It needs Config.Record.
-func (s *Server) Requests() []Request {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return slices.Clone(s.requests)
 }
 
 // KeyFetches counts the requests for the published keys.

@@ -19,8 +19,10 @@ type Table struct {
 	mu      sync.Mutex
 	users   map[string]User
 	defined map[names.Pair]bool
-	grants  map[grant]bool // false once revoked
-	catalog *Catalog       // made from defined when first needed
+	grants  map[grant]bool          // false once revoked
+	shares  map[string][]names.Pair // by user
+	owners  map[string]string       // by resource
+	catalog *Catalog                // made from defined when first needed
 }
 
 type grant struct {
@@ -35,6 +37,8 @@ func NewTable(resourceServer string) *Table {
 		users:          map[string]User{},
 		defined:        map[names.Pair]bool{},
 		grants:         map[grant]bool{},
+		shares:         map[string][]names.Pair{},
+		owners:         map[string]string{},
 	}
 }
 
@@ -60,9 +64,38 @@ func (t *Table) Grant(user string, pairs ...string) error {
 	})
 }
 
-// Revoke takes the pairs from the user. They stay defined.
+// Share gives the user a permission ticket for each pair. It defines nothing, because the pair may
+// belong to the Realm that the table lies over.
+func (t *Table) Share(user string, pairs ...string) error {
+	return t.each(pairs, func(p names.Pair) { t.shares[user] = append(t.shares[user], p) })
+}
+
+func (t *Table) shared(resourceServer, user string) []names.Pair {
+	if resourceServer != t.resourceServer {
+		return nil
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return slices.Clone(t.shares[user])
+}
+
+func (t *Table) allShares() []names.Pair {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return slices.Concat(slices.Collect(maps.Values(t.shares))...)
+}
+
+// Own makes the user the owner of the resources. Grants on them then act as scope permissions do.
+func (t *Table) Own(user string, resources ...string) error {
+	return t.each(resources, func(p names.Pair) { t.owners[p.Resource], t.catalog = user, nil })
+}
+
+// Revoke takes the pairs from the user, whether granted or shared. They stay defined.
 func (t *Table) Revoke(user string, pairs ...string) error {
-	return t.each(pairs, func(p names.Pair) { t.grants[grant{user, p}] = false })
+	return t.each(pairs, func(p names.Pair) {
+		t.grants[grant{user, p}] = false
+		t.shares[user] = slices.DeleteFunc(t.shares[user], func(shared names.Pair) bool { return shared == p })
+	})
 }
 
 func (t *Table) define(p names.Pair) {
@@ -125,12 +158,12 @@ func (t *Table) Catalog(resourceServer string) (Catalog, error) {
 		return Catalog{}, ErrUnknownClient
 	}
 	if t.catalog == nil {
-		t.catalog = catalogOf(t.defined)
+		t.catalog = catalogOf(t.defined, t.owners)
 	}
 	return *t.catalog, nil
 }
 
-func catalogOf(defined map[names.Pair]bool) *Catalog {
+func catalogOf(defined map[names.Pair]bool, owners map[string]string) *Catalog {
 	byResource, all := map[string][]string{}, map[string]bool{}
 	for p := range defined {
 		scopes := byResource[p.Resource]
@@ -142,7 +175,7 @@ func catalogOf(defined map[names.Pair]bool) *Catalog {
 	c := &Catalog{Scopes: slices.Sorted(maps.Keys(all))}
 	for _, name := range slices.Sorted(maps.Keys(byResource)) {
 		slices.Sort(byResource[name])
-		c.Resources = append(c.Resources, Resource{ID: ResourceID(name), Name: name, Scopes: byResource[name]})
+		c.Resources = append(c.Resources, Resource{ID: ResourceID(name), Name: name, Scopes: byResource[name], Owner: owners[name]})
 	}
 	return c
 }
@@ -155,11 +188,20 @@ func (t *Table) Decide(_ string, caller Identity, asked []Resource) (held []Reso
 		holds := func(scope string) bool {
 			return t.grants[grant{caller.Name, names.Pair{Resource: r.Name, Scope: scope}}]
 		}
-		if r, ok := r.keep(holds); ok {
+		if r, ok := r.keep(holds); ok || (r.Owner != "" && t.holdsAny(caller.Name, r.Name)) {
 			held = append(held, r)
 		}
 	}
 	return held, nil
+}
+
+func (t *Table) holdsAny(user, resource string) bool {
+	for g, granted := range t.grants {
+		if granted && g.user == user && g.pair.Resource == resource {
+			return true
+		}
+	}
+	return false
 }
 
 // keep returns r with only the scopes for which holds is true, and reports whether anything is

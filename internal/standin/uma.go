@@ -5,6 +5,7 @@ import (
 	"maps"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 )
 
@@ -71,13 +72,17 @@ func (s *Server) permissions(caller Identity, form url.Values) ([]permission, *a
 	}
 	audience := form.Get("audience")
 	isServer := caller.Claims["preferred_username"] == serviceAccountPrefix+audience || caller.Name == serviceAccountPrefix+audience
-	asked, refused := catalog.resolve(questions, isServer)
+	who := asker{name: caller.Name, isServer: isServer, shared: s.sharedWith(caller, audience, catalog)}
+	asked, byTicket, refused := catalog.resolve(questions, who)
 	if refused != nil {
 		return nil, refused
 	}
 	held, err := s.cfg.Realm.Decide(audience, caller, asked)
 	if err != nil {
 		return nil, policyError()
+	}
+	for _, resource := range slices.Concat(byTicket, who.sharedAmong(asked)) {
+		held = merge(held, resource)
 	}
 	var granted []permission
 	for _, resource := range held {

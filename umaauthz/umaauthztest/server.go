@@ -13,11 +13,14 @@ package umaauthztest
 
 import (
 	"cmp"
+	"fmt"
 	"net/http"
 	"net/url"
+	"strings"
 	"testing"
 	"time"
 
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/standin"
 	"github.com/umaauthz/rbac/internal/standin/filerealm"
 )
@@ -31,6 +34,7 @@ type Server struct {
 
 	t      testing.TB
 	server *standin.Server
+	realm  standin.Realm
 	table  *standin.Table
 	file   *filerealm.Realm // nil without WithRealmFile
 }
@@ -99,7 +103,7 @@ func NewServer(t testing.TB, opts ...Option) *Server {
 		t.Fatalf("umaauthztest: %v", err)
 	}
 	t.Cleanup(server.Close)
-	return &Server{URL: server.URL(), Realm: o.realm, ResourceServerID: o.resourceServerID, t: t, server: server, table: table, file: file}
+	return &Server{URL: server.URL(), Realm: o.realm, ResourceServerID: o.resourceServerID, t: t, server: server, realm: realm, table: table, file: file}
 }
 
 // check fails the test on an error. It uses Errorf because, unlike Fatalf, any goroutine may call
@@ -144,7 +148,26 @@ func (s *Server) Grant(userName string, pairs ...string) {
 	s.check(s.table.Grant(userName, pairs...))
 }
 
-// Revoke takes the pairs from the user. They stay defined.
+// Share gives the user with that Name a permission ticket for each pair. The pairs must exist already,
+// through [Server.Define], [Server.Grant] or [WithRealmFile].
+//
+// Like Keycloak, the server then answers true when that user asks by name for any scope of the
+// resource, and only a confirmation shows which scopes were shared.
+func (s *Server) Share(userName string, pairs ...string) {
+	s.t.Helper()
+	catalog, err := s.realm.Catalog(s.ResourceServerID)
+	s.check(err)
+	for _, pair := range pairs {
+		resource, scope, _ := strings.Cut(pair, "#")
+		if _, found := catalog.Find(names.Pair{Resource: resource, Scope: scope}); !found {
+			s.check(fmt.Errorf("cannot share %q, because there is no such resource#scope: call Define first", pair))
+			return
+		}
+	}
+	s.check(s.table.Share(userName, pairs...))
+}
+
+// Revoke takes the pairs from the user, whether they were granted or shared. They stay defined.
 func (s *Server) Revoke(userName string, pairs ...string) {
 	s.t.Helper()
 	s.check(s.table.Revoke(userName, pairs...))
@@ -196,10 +219,17 @@ func (s *Server) Up() {
 }
 
 // Requests returns the permission requests received so far, oldest first. It includes those that
-// arrived during Hang or Reply.
-func (s *Server) Requests() []Request {
-	var requests []Request
-	for _, r := range s.server.Requests() {
+// arrived during Hang or Reply. It leaves out [Server.Confirmations], so a check that reaches the
+// server counts once.
+func (s *Server) Requests() []Request { return public(s.server.Requests()) }
+
+// Confirmations returns the requests with which a client made sure of an earlier answer to the same
+// token, oldest first. Such a request has response_mode=permissions. It repeats a question that got
+// true, or asks by id for resources that the server listed when asked by name.
+func (s *Server) Confirmations() []Request { return public(s.server.Confirmations()) }
+
+func public(received []standin.Request) (requests []Request) {
+	for _, r := range received {
 		requests = append(requests, Request(r))
 	}
 	return requests

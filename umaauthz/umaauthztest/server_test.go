@@ -254,6 +254,7 @@ func TestMisuseFailsTheTest(t *testing.T) {
 		"no resource": func(kc *umaauthztest.Server) { kc.Grant("bob", "#query") },
 		"no scope":    func(kc *umaauthztest.Server) { kc.Define("rag#") },
 		"two scopes":  func(kc *umaauthztest.Server) { kc.Revoke("bob", "rag#query,admin") },
+		"undefined":   func(kc *umaauthztest.Server) { kc.Share("bob", "doc:1#view") },
 		"no status":   func(kc *umaauthztest.Server) { kc.Reply(0, "") },
 		"not JSON":    func(kc *umaauthztest.Server) { kc.Token(umaauthztest.User{Claims: map[string]any{"c": func() {}}}) },
 	} {

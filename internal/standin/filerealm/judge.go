@@ -34,22 +34,73 @@ func (r *Realm) Decide(resourceServer string, caller standin.Identity, asked []s
 	}
 	evaluation := s.model.Evaluate(subject)
 	for _, resource := range asked {
-		var scopes []string
-		for _, pair := range candidates(s.model, resource) {
-			allowed, err := r.allows(evaluation, pair)
-			if err != nil {
-				return nil, err
-			}
-			if allowed {
-				scopes = append(scopes, pair.Scope)
-			}
+		scopes, listed, err := r.judge(s, evaluation, caller, resource)
+		if err != nil {
+			return nil, err
 		}
-		if len(scopes) > 0 {
-			resource.Scopes = slices.DeleteFunc(scopes, func(scope string) bool { return scope == "" })
+		if resource.Scopes = scopes; listed {
 			held = append(held, resource)
 		}
 	}
 	return held, nil
+}
+
+// judge returns the scopes that are granted on one resource, and whether Keycloak lists it.
+func (r *Realm) judge(s server, evaluation *eval.Evaluation, caller standin.Identity, asked standin.Resource) (scopes []string, listed bool, err error) {
+	modelled := s.resources[asked.ID]
+	switch {
+	case modelled == nil: // It was laid over the file.
+		return nil, false, nil
+	case asked.Owner != "" && s.inherits(modelled):
+		r.warn("denied "+asked.Name+", because the file cannot tell", "a user's resource inherits from the server's resources of its type")
+		return nil, false, nil
+	}
+	asked.Name = modelled.Name
+	// Sharing a scope of a managed resource with anyone grants it to the owner too.
+	manages := asked.Owner != "" && asked.Owner == caller.Name && modelled.OwnerManaged
+	for _, pair := range candidates(s.model, asked) {
+		allowed, err := r.allows(evaluation, pair)
+		if err != nil {
+			return nil, false, err
+		}
+		allowed = allowed || (manages && slices.Contains(asked.Shared, pair.Scope))
+		if listed = listed || allowed; allowed && pair.Scope != "" {
+			scopes = append(scopes, pair.Scope)
+		}
+	}
+	return scopes, listed || (asked.Owner != "" && listedBare(s.model, evaluation, asked)), nil
+}
+
+// inherits reports whether the server has a resource of the same type.
+func (s server) inherits(owned *eval.Resource) bool {
+	return owned.Type != "" && slices.ContainsFunc(s.catalog.Resources, func(r standin.Resource) bool {
+		return r.Owner == "" && s.resources[r.ID].Type == owned.Type
+	})
+}
+
+// listedBare reports whether Keycloak lists a user's resource although it grants none of the asked
+// scopes. It does if a permission for another scope names the resource and passes, and none fails.
+func listedBare(m *eval.Model, evaluation *eval.Evaluation, asked standin.Resource) (listed bool) {
+	for _, c := range permissionsFor(m, asked) {
+		if !c.Votes("") {
+			continue
+		}
+		if evaluation.Vote(c.Policy) != eval.Allow {
+			return false
+		}
+		listed = listed || c.ByName
+	}
+	return listed
+}
+
+// permissionsFor returns the permissions that Keycloak collects for the asked scopes.
+func permissionsFor(m *eval.Model, asked standin.Resource) (collected []eval.Collected) {
+	for _, pair := range candidates(m, asked) {
+		if plan := m.Plan(pair); plan != nil {
+			collected = append(collected, plan.Permissions...)
+		}
+	}
+	return collected
 }
 
 // candidates lists the pairs that may be granted. Keycloak collects permissions once for all the

@@ -6,13 +6,11 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"sync"
 
 	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/export"
-	"github.com/umaauthz/rbac/internal/standin"
 )
 
 // Options choose what Load serves.
@@ -35,11 +33,6 @@ type Realm struct {
 	servers map[string]server // by client id
 	secrets *export.Secrets
 	warned  sync.Map
-}
-
-type server struct {
-	model   *eval.Model
-	catalog standin.Catalog
 }
 
 // Load reads an import file or an export.
@@ -75,27 +68,11 @@ func (r *Realm) compile(file *export.Realm) (err error) {
 				return err
 			}
 		}
-		r.servers[id] = server{model, catalogOf(model)}
+		if r.servers[id], err = newServer(model); err != nil {
+			return err
+		}
 	}
 	return nil
-}
-
-// catalogOf leaves out what users own, which the evaluator does not model.
-func catalogOf(m *eval.Model) standin.Catalog {
-	ids := map[string]string{}
-	for _, def := range cmp.Or(m.Server.AuthorizationSettings, &export.Settings{}).Resources {
-		if owner := cmp.Or(def.Owner.Name, def.Owner.ID); slices.Contains([]string{"", m.Server.ClientID, m.Server.ID}, owner) {
-			ids[def.Name] = def.ID
-		}
-	}
-	catalog := standin.Catalog{Scopes: m.Scopes}
-	for _, r := range m.Resources {
-		if r.Owner == "" {
-			id := cmp.Or(ids[r.Name], standin.ResourceID(r.Name))
-			catalog.Resources = append(catalog.Resources, standin.Resource{ID: id, Name: r.Name, Scopes: r.Scopes})
-		}
-	}
-	return catalog
 }
 
 // Name is the realm's name.

@@ -1,0 +1,96 @@
+package filerealm
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/umaauthz/rbac/internal/realm/eval"
+	"github.com/umaauthz/rbac/internal/realm/export"
+	"github.com/umaauthz/rbac/internal/standin"
+)
+
+// A server is one resource server. The evaluator decides only on a server's own resources, so in its
+// model the server owns them all. What a user's ownership changes is added in judge.go.
+type server struct {
+	model     *eval.Model
+	catalog   standin.Catalog
+	resources map[string]*eval.Resource // the model's, by their id in the catalog
+}
+
+func newServer(asWritten *eval.Model) (s server, err error) {
+	s = server{model: asWritten, catalog: standin.Catalog{Scopes: asWritten.Scopes}, resources: map[string]*eval.Resource{}}
+	settings := *cmp.Or(asWritten.Server.AuthorizationSettings, &export.Settings{})
+	settings.Resources = slices.Clone(settings.Resources)
+	ids, inModel := disown(asWritten, settings.Resources)
+	if slices.ContainsFunc(asWritten.Resources, func(r *eval.Resource) bool { return r.Owner != "" }) {
+		if s.model, err = recompile(asWritten, &settings); err != nil {
+			return s, err
+		}
+	}
+	byName := map[string]*eval.Resource{}
+	for _, r := range s.model.Resources {
+		byName[r.Name] = r
+	}
+	for _, r := range asWritten.Resources {
+		key := ownedName{ownerNamed(asWritten, r.Owner), r.Name}
+		id := cmp.Or(ids[key], standin.ResourceID(key.String()))
+		s.catalog.Resources = append(s.catalog.Resources, standin.Resource{ID: id, Name: r.Name, Scopes: r.Scopes, Owner: key.owner})
+		s.resources[id] = byName[inModel[key]]
+	}
+	return s, nil
+}
+
+// An ownedName tells resources apart, since two owners may use one name.
+type ownedName struct{ owner, name string }
+
+// String is a name that no check can hold, if a user is the owner.
+func (n ownedName) String() string {
+	if n.owner == "" {
+		return n.name
+	}
+	return n.name + "#" + n.owner
+}
+
+// disown gives all the resources to the server, and returns the id and the new name of each. A name
+// stays with the resource that a permission means by it: the server's, or else the first.
+func disown(m *eval.Model, defs []export.Resource) (ids, newNames map[ownedName]string) {
+	keys, keeper := make([]ownedName, len(defs)), map[string]string{}
+	for i, def := range defs {
+		keys[i] = ownedName{ownerNamed(m, cmp.Or(def.Owner.Name, def.Owner.ID)), def.Name}
+		if _, taken := keeper[def.Name]; !taken || keys[i].owner == "" {
+			keeper[def.Name] = keys[i].owner
+		}
+	}
+	ids, newNames = map[ownedName]string{}, map[ownedName]string{}
+	for i, key := range keys {
+		if defs[i].Owner = (export.Ref{}); keeper[key.name] != key.owner {
+			defs[i].Name = key.String()
+		}
+		ids[key], newNames[key] = defs[i].ID, defs[i].Name
+	}
+	return ids, newNames
+}
+
+// ownerNamed returns the name under which an owner, given by name or id, logs in, or "" for the server.
+func ownerNamed(m *eval.Model, owner string) string {
+	if owner == "" || owner == m.Server.ClientID || owner == m.Server.ID {
+		return ""
+	}
+	if user := m.Bearer(map[string]any{"sub": owner}); user.User != nil {
+		return user.Name
+	}
+	return strings.ToLower(owner)
+}
+
+// recompile compiles the model's resource server again, with other settings.
+func recompile(m *eval.Model, settings *export.Settings) (*eval.Model, error) {
+	file := *m.File
+	file.Clients = slices.Clone(file.Clients)
+	for i, c := range file.Clients {
+		if c.ClientID == m.Server.ClientID {
+			file.Clients[i].AuthorizationSettings = settings
+		}
+	}
+	return eval.Compile(&file, eval.Options{Client: m.Server.ClientID})
+}
