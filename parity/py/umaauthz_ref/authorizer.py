@@ -74,7 +74,7 @@ class Authorizer:
         await self._audit.close()
 
     async def _check(self, token: str, resource: str, scope: str) -> tuple[Decision, Caller | None]:
-        if not is_token(token):
+        if not self._admits(token):
             return Decision("DENY_INVALID_TOKEN"), None
 
         key = cache_key(token, resource, scope)
@@ -104,6 +104,14 @@ class Authorizer:
             return Decision("OK_ROLE_FALLBACK"), caller_of(said)
         return _DECISIONS[verdict], caller
 
+    def _admits(self, token: str) -> bool:
+        """Refuse a token for another service on its own word: Keycloak would reject one whose aud was edited."""
+        wanted = self._config.token_audience
+        if not wanted or not is_token(token):
+            return is_token(token)
+        aud = unverified(token).get("aud")
+        return wanted in (aud if isinstance(aud, list) else [aud])
+
     async def _ask(self, key: str, token: str, resource: str, scope: str) -> Verdict:
         until = time.time() + self._config.cache_ttl  # counted from now, so a slow answer cannot extend it
         try:
@@ -125,4 +133,4 @@ class Authorizer:
     def _known_caller(self, token: str, decision: Decision) -> Caller:
         """Name the caller only if the keys we have verify the token, so that nobody can forge a name in the trail."""
         overruled = self._config.trust_tokens and decision.reason == "DENY_INVALID_TOKEN"
-        return caller_of({} if overruled or not is_token(token) else self._trust.verify_now(token))
+        return caller_of({} if overruled or not self._admits(token) else self._trust.verify_now(token))

@@ -10,6 +10,8 @@ from typing import Literal
 from urllib.parse import quote
 
 NameRules = Literal["contract", "keycloak"]
+# RBAC_EXACT_SCOPES: unset confirms a true, "true" asks only for the granted scopes, and "false" believes a true.
+ScopeMode = Literal["confirm", "exact", "unconfirmed"]
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,8 @@ class Config:
     realm_url: str
     host: str
     audience: str
+    token_audience: str
+    scope_mode: ScopeMode
     timeout: float
     name_rules: NameRules
     cache_ttl: float
@@ -60,6 +64,8 @@ def config_from_env(env: Mapping[str, str] = os.environ) -> Config:
         realm_url=f"{url.rstrip('/')}/realms/{quote(text('KEYCLOAK_REALM', 'caipe'), safe='')}",
         host=text("RBAC_KEYCLOAK_HOST"),
         audience=checked("KEYCLOAK_RESOURCE_SERVER_ID", "", ".+", "the id of the client that owns the resources"),
+        token_audience=text("RBAC_AUDIENCE"),
+        scope_mode="exact" if flag("RBAC_EXACT_SCOPES") else "unconfirmed" if text("RBAC_EXACT_SCOPES") else "confirm",
         timeout=timeout,
         name_rules="keycloak" if rules.lower() == "keycloak" else "contract",
         cache_ttl=seconds("RBAC_CACHE_TTL_SECONDS", "60"),

@@ -16,11 +16,15 @@ def _unique(pairs: list[tuple[str, object]]) -> JsonObject:
     return found
 
 
-def parse_object(text: str) -> JsonObject | None:
-    """Parse one JSON object. A key that appears twice is refused, because parsers differ on which one counts."""
+def parse(text: str) -> object:
+    """Parse JSON, or return None. A key that appears twice is refused, because parsers differ on which one counts."""
     try:
         # int refuses NaN and Infinity, which are not JSON.
-        parsed = json.loads(text, object_pairs_hook=_unique, parse_constant=int)
+        return json.loads(text, object_pairs_hook=_unique, parse_constant=int)
     except (ValueError, RecursionError):
         return None
+
+
+def parse_object(text: str) -> JsonObject | None:
+    parsed = parse(text)
     return parsed if isinstance(parsed, dict) else None

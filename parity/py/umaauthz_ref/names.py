@@ -24,6 +24,11 @@ def is_resource(name: str, rules: NameRules) -> bool:
     return _is_plain(name) and not _TYPE_QUERY.match(name)
 
 
+def is_bare(resource: str, rules: NameRules) -> bool:
+    """Under the contract's rules, a name without an instance stands for a whole service, which nobody shares."""
+    return rules == "contract" and ":" not in resource
+
+
 def is_scope(name: str, rules: NameRules) -> bool:
     if rules == "contract":
         return len(name) <= MAX_NAME_BYTES and bool(_SCOPE.fullmatch(name))

@@ -68,7 +68,7 @@ export class Authorizer {
   }
 
   async #check(token: string, resource: string, scope: string): Promise<Outcome> {
-    if (!isToken(token)) return [decide("DENY_INVALID_TOKEN")];
+    if (!this.#admits(token)) return [decide("DENY_INVALID_TOKEN")];
 
     const key = cacheKey(token, resource, scope);
     const cached = this.#cache.get(key);
@@ -89,6 +89,12 @@ export class Authorizer {
     const role = verdict === "outage" && this.#fallback.roles.get(resource);
     if (role && (await proves((claims) => hasRole(claims, role)))) return [decide("OK_ROLE_FALLBACK"), callerOf(said)];
     return [DECISIONS[verdict], caller];
+  }
+
+  /** A token for another service is refused on its own word: Keycloak would reject one whose aud was edited. */
+  #admits(token: string): boolean {
+    const { tokenAudience } = this.config;
+    return isToken(token) && (!tokenAudience || [unverified(token).aud].flat().includes(tokenAudience));
   }
 
   #askShared(key: string, token: string, resource: string, scope: string): Promise<Verdict> {
@@ -120,6 +126,6 @@ export class Authorizer {
   /** Names the caller only if the keys we have verify the token, so that nobody can forge a name in the trail. */
   async #knownCaller(token: string, { reason }: Decision): Promise<Caller> {
     const overruled = this.config.trustTokens && reason === "DENY_INVALID_TOKEN";
-    return callerOf(overruled || !isToken(token) ? {} : await this.#trust.verifyNow(token));
+    return callerOf(overruled || !this.#admits(token) ? {} : await this.#trust.verifyNow(token));
   }
 }

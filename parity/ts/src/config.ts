@@ -2,10 +2,15 @@ import { basename } from "node:path";
 
 export type NameRules = "contract" | "keycloak";
 
+/** RBAC_EXACT_SCOPES: unset confirms a true, "true" asks only for the granted scopes, and "false" believes a true. */
+export type ScopeMode = "confirm" | "exact" | "unconfirmed";
+
 export interface Config {
   realmUrl: string;
   host: string;
   audience: string;
+  tokenAudience: string;
+  scopeMode: ScopeMode;
   timeoutMs: number;
   nameRules: NameRules;
   cacheTtlMs: number;
@@ -42,6 +47,8 @@ export function configFromEnv(env: NodeJS.ProcessEnv = process.env): Config {
     realmUrl: `${url.replace(/\/+$/, "")}/realms/${encodeURIComponent(text("KEYCLOAK_REALM", "caipe"))}`,
     host: text("RBAC_KEYCLOAK_HOST"),
     audience: checked("KEYCLOAK_RESOURCE_SERVER_ID", "", /./, "the id of the client that owns the resources"),
+    tokenAudience: text("RBAC_AUDIENCE"),
+    scopeMode: flag("RBAC_EXACT_SCOPES") ? "exact" : text("RBAC_EXACT_SCOPES") ? "unconfirmed" : "confirm",
     timeoutMs,
     nameRules: rules.toLowerCase() === "keycloak" ? "keycloak" : "contract",
     cacheTtlMs: millis("RBAC_CACHE_TTL_SECONDS", "60"),

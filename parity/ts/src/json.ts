@@ -8,8 +8,8 @@ export function asText(value: unknown): string {
   return typeof value === "string" ? value : "";
 }
 
-/** Parses one JSON object. A key that appears twice is refused, because parsers differ on which one counts. */
-export function parseObject(text: string): JsonObject | undefined {
+/** Parses JSON, or returns undefined. A key that appears twice is refused, because parsers differ on which one counts. */
+export function parse(text: string): unknown {
   let kept = -1; // the reviver also visits the root
   try {
     const parsed: unknown = JSON.parse(text, function (this: unknown, _key, value: unknown) {
@@ -17,8 +17,13 @@ export function parseObject(text: string): JsonObject | undefined {
       return value;
     });
     const written = text.match(/"(?:[^"\\]|\\.)*"\s*:?/gs)?.filter((token) => token.endsWith(":")).length ?? 0;
-    return isObject(parsed) && written === kept ? parsed : undefined;
+    return written === kept ? parsed : undefined;
   } catch {
     return undefined;
   }
+}
+
+export function parseObject(text: string): JsonObject | undefined {
+  const parsed = parse(text);
+  return isObject(parsed) ? parsed : undefined;
 }

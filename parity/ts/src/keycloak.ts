@@ -2,7 +2,8 @@ import http from "node:http";
 import https from "node:https";
 import { isIP } from "node:net";
 import type { Config } from "./config.js";
-import { asText, type JsonObject, parseObject } from "./json.js";
+import { asText, isObject, type JsonObject, parse, parseObject } from "./json.js";
+import { isBare, isResource } from "./names.js";
 
 const MAX_REPLY_BYTES = 1 << 20;
 // Only these mean "down". A refused certificate, or a reply that is not HTTP, must not open the fallback.
@@ -20,12 +21,28 @@ interface Reply {
   text: string;
 }
 
-/** Goes by the error code first, because its status differs between Keycloak's versions. */
-function readVerdict({ status, text }: Reply): Verdict {
-  const body = parseObject(text);
-  if (status === 200 && typeof body?.result === "boolean" && !("error" in body)) {
+function readVerdict(reply: Reply): Verdict {
+  const body = parseObject(reply.text);
+  if (reply.status === 200 && typeof body?.result === "boolean" && !("error" in body)) {
     return body.result ? "allowed" : "denied";
   }
+  return readRefusal(reply);
+}
+
+/** Returns what a reply in permissions mode lists under these names or ids, or undefined if it is no list. */
+function grantsOn(names: string[], { status, text }: Reply): JsonObject[] | undefined {
+  const list = parse(text);
+  if (status !== 200 || !Array.isArray(list) || !list.every(isObject)) return undefined;
+  return list.filter((grant) => names.some((name) => grant.rsname === name || grant.rsid === name));
+}
+
+function holds(grants: JsonObject[], scope: string): boolean {
+  return grants.some(({ scopes }) => Array.isArray(scopes) && scopes.includes(scope));
+}
+
+/** Goes by the error code first, because its status differs between Keycloak's versions. */
+function readRefusal({ status, text }: Reply): Verdict {
+  const body = parseObject(text);
   const code = asText(body?.error);
   const description = asText(body?.error_description);
   // A proxy's error page may hold links and the requested path, whose words must not count.
@@ -55,16 +72,41 @@ export class Keycloak {
     this.#agent = new this.#transport.Agent({ keepAlive: true, servername });
   }
 
+  /** Decides one pair. All the requests that this takes share one time limit. */
   async ask(token: string, resource: string, scope: string): Promise<Verdict> {
-    const form = new URLSearchParams({
-      grant_type: "urn:ietf:params:oauth:grant-type:uma-ticket",
-      audience: this.config.audience,
-      permission: `${resource}#${scope}`,
-      response_mode: "decision",
-    });
+    const { audience, nameRules, scopeMode, timeoutMs } = this.config;
+    const signal = AbortSignal.timeout(timeoutMs);
     const headers = { authorization: `Bearer ${token}`, "content-type": "application/x-www-form-urlencoded" };
+    const post = (mode: "decision" | "permissions", ...names: string[]) => {
+      const form = new URLSearchParams({
+        grant_type: "urn:ietf:params:oauth:grant-type:uma-ticket",
+        audience,
+        response_mode: mode,
+      });
+      for (const name of names) form.append("permission", `${name}#${scope}`);
+      return this.#send("/protocol/openid-connect/token", signal, headers, form.toString());
+    };
     try {
-      return readVerdict(await this.#send("/protocol/openid-connect/token", headers, form.toString()));
+      if (scopeMode !== "exact") {
+        const verdict = readVerdict(await post("decision", resource));
+        if (verdict !== "allowed" || scopeMode === "unconfirmed" || isBare(resource, nameRules)) return verdict;
+      }
+      // On an owned or shared resource, true may be about another scope than the one asked.
+      const reply = await post("permissions", resource);
+      const grants = grantsOn([resource], reply);
+      // A simple mock confirms by saying true again.
+      if (!grants) return scopeMode === "exact" ? readRefusal(reply) : readVerdict(reply);
+      if (holds(grants, scope)) return "allowed";
+
+      // By name, Keycloak lists only the shared scopes, even where a policy grants more.
+      const ids = grants.map(({ rsid }) => asText(rsid)).filter((id) => id !== resource && isResource(id, "keycloak"));
+      if (ids.length === 0) return "denied";
+      // Keycloak has just answered without granting the scope, so no failure from here on opens the fallback.
+      const again = await post("permissions", ...ids).catch(() => undefined);
+      if (!again || again.status >= 500) return "unusable";
+      const byId = grantsOn(ids, again);
+      if (!byId) return readRefusal(again);
+      return holds(byId, scope) ? "allowed" : "denied";
     } catch (error) {
       return DOWN.test((error as NodeJS.ErrnoException).code ?? "") ? "outage" : "unusable";
     }
@@ -72,7 +114,7 @@ export class Keycloak {
 
   /** Fetches a public document of the realm, or throws. */
   async get(path: string): Promise<JsonObject> {
-    const { status, text } = await this.#send(path, {});
+    const { status, text } = await this.#send(path, AbortSignal.timeout(this.config.timeoutMs), {});
     const body = parseObject(text);
     if (status !== 200 || !body) throw new Error(`${path} gave no document (status ${status})`);
     return body;
@@ -99,13 +141,13 @@ export class Keycloak {
     });
   }
 
-  async #send(path: string, headers: http.OutgoingHttpHeaders, form?: string): Promise<Reply> {
-    const { realmUrl, host, timeoutMs } = this.config;
+  async #send(path: string, signal: AbortSignal, headers: http.OutgoingHttpHeaders, form?: string): Promise<Reply> {
+    const { realmUrl, host } = this.config;
     const options = {
       method: form ? "POST" : "GET",
       headers: { ...headers, accept: "application/json", ...(host && { host }) },
       agent: this.#agent,
-      signal: AbortSignal.timeout(timeoutMs),
+      signal,
     };
     const response = await this.#request(realmUrl + path, options, form);
     const status = response.statusCode ?? 0;

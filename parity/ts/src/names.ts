@@ -14,6 +14,11 @@ export function isResource(name: string, rules: NameRules): boolean {
   return isPlain(name) && !/^resource-type(-any|-owner|-instance)?:/.test(name);
 }
 
+/** Under the contract's rules, a name without an instance stands for a whole service, which nobody shares. */
+export function isBare(resource: string, rules: NameRules): boolean {
+  return rules === "contract" && !resource.includes(":");
+}
+
 export function isScope(name: string, rules: NameRules): boolean {
   if (rules === "contract") return name.length <= MAX_NAME_BYTES && /^[a-z_]+$/.test(name);
   return isPlain(name) && !name.includes(",");
