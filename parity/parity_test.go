@@ -31,8 +31,8 @@ func runParity(t *testing.T, settings map[string]string, args ...string) (r repo
 	return r
 }
 
-// compareLanguages expects the helpers to agree on all six invariants.
-func compareLanguages(t *testing.T, settings map[string]string, args ...string) report {
+// compareLanguages expects the helpers to confirm, to agree, and to be compared on each of the invariants.
+func compareLanguages(t *testing.T, invariants []parity.Invariant, settings map[string]string, args ...string) report {
 	t.Helper()
 	for _, l := range []language{typeScript, python} {
 		l.require(t)
@@ -50,7 +50,10 @@ func compareLanguages(t *testing.T, settings map[string]string, args ...string) 
 		if h.Failure != nil {
 			t.Errorf("%s: %+v", h.Name, *h.Failure)
 		}
-		for _, invariant := range parity.Invariants() {
+		if h.Unconfirmed != nil {
+			t.Errorf("%s does not confirm: %+v", h.Name, *h.Unconfirmed)
+		}
+		for _, invariant := range invariants {
 			if h.Compared[invariant] == 0 {
 				t.Errorf("%s: %s was not compared", h.Name, invariant)
 			}
@@ -61,14 +64,14 @@ func compareLanguages(t *testing.T, settings map[string]string, args ...string) 
 
 func TestParityOnTheStandIn(t *testing.T) {
 	t.Parallel()
-	compareLanguages(t, nil)
+	compareLanguages(t, parity.Invariants(), nil)
 }
 
 func TestParityOnRealServers(t *testing.T) {
 	t.Parallel()
 	settings := testenv.Keycloak(t).Personas(t).Env()
 	maps.Copy(settings, testenv.Mongo(t).Env())
-	r := compareLanguages(t, settings, "--personas", "../testdata/personas.yaml", "--cases", "cases/realm.yaml")
+	r := compareLanguages(t, parity.Invariants(), settings, "--personas", "../testdata/personas.yaml", "--cases", "cases/realm.yaml")
 	for _, h := range r.Helpers {
 		if len(h.NotCompared) > 0 {
 			t.Errorf("%s: not compared: %q", h.Name, h.NotCompared)

@@ -2,6 +2,7 @@
 version: 1
 realm: parity
 resource_server: parity-api
+ungranted: ["shared_album:1#view", "shared_album:1#delete", "shared_album#view", "shared_album#delete", "owned_note:1#delete"]
 personas:
   admin:
     email: admin@example.com
@@ -10,7 +11,9 @@ personas:
   member:
     email: member@example.com
     roles: [chat_user]
-    grants: ["rag#query", "dynamic_agent:my-agent#invoke"]
+    grants: ["rag#query", "dynamic_agent:my-agent#invoke", "shared_album:1#edit", "owned_note:1#view"]
+    shares: ["shared_album:1#view", "shared_album#view"]
+    owns: ["owned_note:1"]
   outsider:
     email: outsider@example.com
   founder:

@@ -6,7 +6,7 @@ import (
 )
 
 // A RunnerPair compares two runners with each other. It does not affect whether the run passes,
-// because wherever they differ, one of them also differs from Go.
+// because wherever they differ, one of them also differs from Go, or does not confirm.
 type RunnerPair struct {
 	Runners     [2]string      `json:"runners"`
 	Differences []Disagreement `json:"differences"`
@@ -40,9 +40,11 @@ func (r *Report) Between() []RunnerPair {
 
 func (r *Report) disagreements(a, b *Helper) []Disagreement {
 	found, index := []Disagreement{}, map[[3]string]int{}
-	for i, id := range r.caseIDs {
-		field, x, y := a.answers[i].against(b.answers[i])
-		if x == y {
+	for _, id := range r.caseIDs {
+		first, judgedA := a.answers[id]
+		second, judgedB := b.answers[id]
+		field, x, y := first.against(second)
+		if x == y || !judgedA || !judgedB {
 			continue
 		}
 		key := [3]string{field, x, y}

@@ -70,7 +70,7 @@ func (j *judge) compare(t *trial, h *Helper, got, reference *transcript) {
 		h.noteStderr(t.cleanLines(got.stderr))
 	}
 	for _, v := range verdicts {
-		h.Differences, h.answers = append(h.Differences, v.found...), append(h.answers, v.answered())
+		h.Differences, h.answers[v.c.ID] = append(h.Differences, v.found...), v.answered()
 		if v.wholeEvent {
 			h.wholeEvents++
 		}
@@ -123,6 +123,7 @@ func (v *verdict) againstContract() {
 func (v *verdict) againstGo(want step) {
 	v.decision(want.Allowed, *want.Reason, *want.Source)
 	v.requestCount(len(want.requests), umaauthz.Source(*want.Source))
+	v.confirmations(want)
 }
 
 // decision compares the outcome, the reason and the source. If an outage or an override played a part,

@@ -111,5 +111,6 @@ func scenarioSettings() []string {
 	return []string{
 		settings.Realm, settings.ResourceServerID, settings.Timeout, settings.NameRules, settings.CacheTTL,
 		settings.CacheMaxSize, settings.BootstrapAdmins, settings.UnverifiedEmail, settings.TrustTokens, settings.Issuer,
+		settings.ExactScopes, settings.Audience,
 	}
 }

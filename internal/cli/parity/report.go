@@ -41,12 +41,15 @@ type Helper struct {
 	Stderr []string `json:"stderr,omitempty"`
 	// AtOnce says that it answers only at the end of its input, and so got each scenario whole.
 	AtOnce bool `json:"atOnce,omitempty"`
+	// Unconfirmed is set for a runner that does not confirm allows, if a case called for it.
+	Unconfirmed *Unconfirmed `json:"unconfirmed,omitempty"`
 
+	confirms    bool        // it has sent a confirmation
 	keyless     atomic.Bool // it fetched no keys when it last could
 	command     string
-	answers     []answered      // one for each case
-	wholeEvents int             // cases in which all the fields of its event were compared
-	seen        map[string]bool // what it offered at least once, and what it left out
+	answers     map[string]answered // by case
+	wholeEvents int                 // cases in which all the fields of its event were compared
+	seen        map[string]bool     // what it offered at least once, and what it left out
 }
 
 // A Difference is one field of one case in which a helper departs from Go, or Go from the contract.
@@ -77,7 +80,7 @@ func newReport(opts Options) *Report {
 		}
 	}
 	for _, r := range slices.Concat([]Runner{{Name: Go}}, opts.Runners) {
-		h := &Helper{Name: r.Name, Compared: map[Invariant]int{}, Differences: []Difference{}, command: r.Command, seen: map[string]bool{}}
+		h := &Helper{Name: r.Name, Compared: map[Invariant]int{}, Differences: []Difference{}, command: r.Command, answers: map[string]answered{}, seen: map[string]bool{}}
 		for _, invariant := range Invariants() {
 			h.Compared[invariant] = 0
 		}

@@ -14,7 +14,7 @@ import (
 
 // requestShape checks that every request of the case has the form that the contract prescribes.
 func (v *verdict) requestShape() {
-	for _, r := range v.got.requests {
+	for i, r := range slices.Concat(v.got.requests, v.got.confirmations) {
 		realm := v.trial.settings[settings.Realm]
 		v.same(Request, "method", http.MethodPost, r.Method)
 		v.same(Request, "path", "/realms/"+realm+"/protocol/openid-connect/token", unescaped(r.Target))
@@ -22,7 +22,7 @@ func (v *verdict) requestShape() {
 		v.same(Request, "content-type", "application/x-www-form-urlencoded", mediaType)
 		v.same(Request, "authorization", "Bearer <the token>", v.authorization(r))
 		v.same(Request, "cookie", "none", presence(r.Header["Cookie"]))
-		v.form(r)
+		v.form(r, i >= len(v.got.requests))
 	}
 }
 
@@ -62,7 +62,7 @@ func presence(values []string) string {
 
 // form compares the request's form fields. It never shows the value of an extra field, which is likely
 // to be a client secret.
-func (v *verdict) form(r wire.Request) {
+func (v *verdict) form(r wire.Request, isConfirmation bool) {
 	want := map[string]string{
 		"grant_type":    "urn:ietf:params:oauth:grant-type:uma-ticket",
 		"audience":      v.trial.settings[settings.ResourceServerID],
@@ -73,6 +73,12 @@ func (v *verdict) form(r wire.Request) {
 	if err != nil || !form.Has("grant_type") {
 		v.same(Request, "form", "four form fields", "a body that is no form with a grant_type")
 		return
+	}
+	if isConfirmation || v.trial.exactScopes {
+		want["response_mode"] = "permissions"
+	}
+	if isConfirmation && form.Has("permission") { // It may hold ids, which verdict.confirmations compares with Go's.
+		form["permission"] = []string{want["permission"]}
 	}
 	var names []string
 	for name, values := range form {

@@ -8,7 +8,9 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -93,11 +95,12 @@ func Run(ctx context.Context, opts Options) (*Report, error) {
 // A trial is one scenario, ready to be asked.
 type trial struct {
 	Scenario
-	opts      Options
-	settings  map[string]string
-	tokens    map[string]string // by persona
-	questions []runner.Question // one for each case
-	secrets   []string
+	opts        Options
+	settings    map[string]string
+	tokens      map[string]string // by persona
+	questions   []runner.Question // one for each case
+	secrets     []string
+	exactScopes bool
 }
 
 func newTrial(ctx context.Context, opts Options, scenario Scenario, dir string) (*trial, error) {
@@ -106,6 +109,8 @@ func newTrial(ctx context.Context, opts Options, scenario Scenario, dir string) 
 	}}
 	maps.Copy(t.settings, opts.Realm.Settings)
 	maps.Copy(t.settings, scenario.Settings)
+	cfg, _ := umaauthz.ConfigFromLookup(func(name string) string { return t.settings[name] }) // startLibrary reports any error.
+	t.exactScopes = cfg.ExactScopes
 	if len(scenario.Fallback) > 0 {
 		t.settings[settings.FallbackPath] = filepath.Join(dir, "realm-config-extras.json")
 		rules, _ := json.Marshal(map[string]any{"version": 1, "pdp_unavailable_fallback": scenario.Fallback})
@@ -149,14 +154,14 @@ func (t *trial) login(ctx context.Context, persona string) error {
 func (t *trial) run(ctx context.Context, judge *judge, report *Report) error {
 	start := time.Now()
 	transcripts := make([]*transcript, len(report.Helpers))
-	group, ctx := errgroup.WithContext(ctx)
+	group, groupCtx := errgroup.WithContext(ctx)
 	for i, h := range report.Helpers {
 		if h.Failure == nil {
 			group.Go(func() (err error) {
-				transcripts[i], err = t.record(ctx, h)
+				transcripts[i], err = t.record(groupCtx, h)
 				if err == nil && errors.Is(transcripts[i].failure, runner.ErrWaitsForEnd) {
 					h.AtOnce = true
-					transcripts[i], err = t.record(ctx, h)
+					transcripts[i], err = t.record(groupCtx, h)
 				}
 				return err
 			})
@@ -169,10 +174,22 @@ func (t *trial) run(ctx context.Context, judge *judge, report *Report) error {
 	if err := errors.Join(t.checkTokensLasted(start), t.checkKeycloakDecided(reference)); err != nil {
 		return err
 	}
+	unconfirming := sync.OnceValues(func() (*transcript, error) { return t.withoutConfirming(ctx, start, report.Helpers[0], reference) })
 	for i, h := range report.Helpers {
-		if transcripts[i] != nil {
-			judge.compare(t, h, transcripts[i], reference)
+		got, want := transcripts[i], reference
+		if got == nil {
+			continue
 		}
+		if h.confirms = h.confirms || slices.ContainsFunc(got.steps, step.confirmed); t.spared(h) {
+			if t.noteUnconfirmed(h, got, reference); t.OnlyIfConfirming {
+				continue
+			}
+			var err error
+			if want, err = unconfirming(); err != nil {
+				return err
+			}
+		}
+		judge.compare(t, h, got, want)
 	}
 	return nil
 }

@@ -2,6 +2,7 @@ package parity
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -25,9 +26,20 @@ type StandIn struct {
 	tokens    map[string]string
 }
 
+// BuiltInCases returns the cases for the stand-in's realm. Those about owned and shared objects come
+// last, when it is known which runners confirm.
+func BuiltInCases() ([]Scenario, error) {
+	contract, contractErr := ParseCases(cases.Contract(), nil)
+	objects, objectsErr := ParseCases(cases.Objects(), nil)
+	for i := range objects {
+		objects[i].OnlyIfConfirming = true
+	}
+	return append(contract, objects...), errors.Join(contractErr, objectsErr)
+}
+
 // StartStandIn serves the realm on loopback. The caller must Close it.
 func StartStandIn() (*StandIn, error) {
-	root, err := open(cases.StandIn(), "realm", "resource_server", "personas")
+	root, err := open(cases.StandIn(), "realm", "resource_server", "ungranted", "personas")
 	if err != nil {
 		return nil, err
 	}
@@ -38,6 +50,7 @@ func StartStandIn() (*StandIn, error) {
 	if s.server, err = standin.Start(standin.Config{RealmName: realm, Realm: table}); err != nil {
 		return nil, err
 	}
+	r.keep(table.Define(r.texts(root.Get("ungranted"))...))
 	for _, persona := range r.fields(root.Get("personas")) {
 		s.add(r, table, persona)
 	}
@@ -56,7 +69,7 @@ func StartStandIn() (*StandIn, error) {
 
 func (s *StandIn) add(r *reader, table *standin.Table, persona yamlfile.Field) {
 	n := persona.Value
-	r.keep(n.Only("email", "unverified", "roles", "grants", "logged_out", "expired"))
+	r.keep(n.Only("email", "unverified", "roles", "grants", "shares", "owns", "logged_out", "expired"))
 	user := standin.User{
 		Name: persona.Name, Email: r.text(n.Get("email")), EmailVerified: !r.flag(n.Get("unverified")),
 		Roles: r.texts(n.Get("roles")), TTL: 24 * time.Hour,
@@ -66,6 +79,8 @@ func (s *StandIn) add(r *reader, table *standin.Table, persona yamlfile.Field) {
 	}
 	table.AddUser(user)
 	r.keep(table.Grant(user.Name, r.texts(n.Get("grants"))...))
+	r.keep(table.Share(user.Name, r.texts(n.Get("shares"))...))
+	r.keep(table.Own(user.Name, r.texts(n.Get("owns"))...))
 	token, err := s.server.Token(user.Identity("parity"))
 	r.keep(err)
 	if r.flag(n.Get("logged_out")) {

@@ -22,6 +22,8 @@ type Scenario struct {
 	// Fallback is the pdp_unavailable_fallback member of realm-config-extras.json.
 	Fallback map[string]Rule
 	Cases    []Case
+	// OnlyIfConfirming says that a runner which never confirms an allow cannot fail here.
+	OnlyIfConfirming bool
 }
 
 // A Rule says who passes on one resource in an outage.

@@ -33,7 +33,7 @@ type transcript struct {
 // A step is an answer, and the permission requests that led to it.
 type step struct {
 	runner.Answer
-	requests []wire.Request
+	requests, confirmations []wire.Request
 }
 
 // record gives a helper a proxy and a database of its own, and asks it every case.
@@ -94,6 +94,7 @@ func (t *trial) interview(ctx context.Context, r *Helper, env map[string]string,
 	if last := len(tr.steps) - 1; last >= 0 && tr.failure == nil {
 		tr.steps[last].requests = append(tr.steps[last].requests, late...)
 	}
+	tr.separateConfirmations()
 	tr.printed, tr.stderr = h.Events(), h.Stderr()
 	return tr, nil
 }

@@ -41,6 +41,11 @@ func toJUnit(a *app.App, report *parity.Report) (suites []junit.Suite) {
 			test.Class, test.Name = suite.Name, string(invariant)
 			suite.Cases = append(suite.Cases, test)
 		}
+		if u := h.Unconfirmed; u != nil {
+			suite.Cases = append(suite.Cases, junit.Case{
+				Class: suite.Name, Name: "confirmation", Outcome: junit.Skipped, Message: describeUnconfirmed(u), Detail: unconfirmedDetail(a, u),
+			})
+		}
 		suites = append(suites, suite)
 	}
 	run := junit.Suite{Name: "parity"}
@@ -55,6 +60,17 @@ func toJUnit(a *app.App, report *parity.Report) (suites []junit.Suite) {
 		suites = append(suites, run)
 	}
 	return suites
+}
+
+func unconfirmedDetail(a *app.App, u *parity.Unconfirmed) string {
+	lines := []string{howToConfirm}
+	for _, id := range u.WrongAllows {
+		lines = append(lines, a.Safe(id)+": wrong allow")
+	}
+	for _, id := range u.Cases {
+		lines = append(lines, a.Safe(id)+": no confirmation")
+	}
+	return strings.Join(lines, "\n")
 }
 
 func invariantTest(a *app.App, h *parity.Helper, invariant parity.Invariant) junit.Case {

@@ -82,6 +82,10 @@ func misconfigure(fault string, cfg *umaauthz.Config) {
 	switch fault {
 	case "no_cache":
 		cfg.DisableCache = true
+	case "no_confirmation":
+		cfg.ExactScopes, cfg.UnsafeSkipScopeConfirmation = false, true
+	case "confirms_bare_names":
+		cfg.NameRules = umaauthz.NameRulesKeycloak
 	case "no_fallback":
 		cfg.FallbackConfigPath = os.DevNull
 	case "unverified_bootstrap":

@@ -109,6 +109,13 @@ func printHelper(out io.Writer, a *app.App, report *parity.Report, h *parity.Hel
 			lines = append(lines, "stderr: "+a.Safe(line))
 		}
 	}
+	if h.Unconfirmed != nil {
+		lines = append(lines, a.Paint(app.Yellow, "warning")+": "+describeUnconfirmed(h.Unconfirmed), "  no confirmation in "+listCases(a, h.Unconfirmed.Cases))
+		if wrong := h.Unconfirmed.WrongAllows; len(wrong) > 0 {
+			lines = append(lines, "  wrong allow in "+listCases(a, wrong))
+		}
+		lines = append(lines, "  "+howToConfirm)
+	}
 	if h.AtOnce {
 		lines = append(lines, "answers only at the end of its input, which took one --runner-timeout to find out; to avoid that wait, answer and flush each line as it arrives")
 	}
@@ -167,6 +174,15 @@ func describeFailure(f *parity.Failure) string {
 	return fmt.Sprintf("in scenario %s: the runner %s", f.Scenario, f.Problem)
 }
 
+const howToConfirm = "after a true, repeat the request with response_mode=permissions, and allow only if the scope is listed; this warning does not fail the run"
+
+func describeUnconfirmed(u *parity.Unconfirmed) string {
+	if len(u.WrongAllows) > 0 {
+		return "does not confirm its allows, and so allowed " + app.Plural(len(u.WrongAllows), "case") + " that Go denies"
+	}
+	return "does not confirm its allows, so on an owned or shared resource it may allow a scope that was not granted"
+}
+
 func describeStale(s parity.Stale) string {
 	return fmt.Sprintf("line %d is stale: %s does not differ in %s, %s in %s; remove that case from the entry", s.Line, s.Runner, s.Invariant, s.Field, s.Case)
 }
@@ -174,7 +190,7 @@ func describeStale(s parity.Stale) string {
 const nothingCompared = `nothing was compared; add a --runner and a case that reaches Keycloak, or give the cases an "expect"`
 
 func conclusion(a *app.App, report *parity.Report) string {
-	var findings []string
+	var findings, excepted []string
 	known := 0
 	for _, h := range report.Helpers {
 		differing := map[string]bool{}
@@ -190,12 +206,18 @@ func conclusion(a *app.App, report *parity.Report) string {
 		} else if len(differing) > 0 {
 			findings = append(findings, fmt.Sprintf("%s differs in %d of %s", h.Name, len(differing), app.Plural(report.Cases, "case")))
 		}
+		if h.Unconfirmed != nil {
+			excepted = append(excepted, "that "+h.Name+" does not confirm its allows")
+		}
 		if fields := h.Constants(); len(fields) > 0 {
 			findings = append(findings, fmt.Sprintf("every audit event of %s differs in %s", h.Name, short(a, strings.Join(fields, ", "))))
 		}
 	}
 	if len(report.Stale) > 0 {
 		findings = append(findings, app.Plural(len(report.Stale), "stale known difference"))
+	}
+	if known > 0 {
+		excepted = append([]string{app.Plural(known, "known difference")}, excepted...)
 	}
 	switch {
 	case len(findings) > 0:
@@ -204,8 +226,8 @@ func conclusion(a *app.App, report *parity.Report) string {
 		return a.Paint(app.Red, "FAIL") + ": " + nothingCompared
 	case len(report.Helpers) == 1:
 		return a.Paint(app.Green, "PASS") + ": Go answers as the cases expect; add a --runner to compare another helper"
-	case known > 0:
-		return a.Paint(app.Green, "PASS") + ": nothing differs except " + app.Plural(known, "known difference")
+	case len(excepted) > 0:
+		return a.Paint(app.Green, "PASS") + ": nothing differs except " + strings.Join(excepted, ", and ")
 	}
 	return a.Paint(app.Green, "PASS") + ": nothing differs"
 }

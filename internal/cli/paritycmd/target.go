@@ -15,7 +15,6 @@ import (
 	"github.com/umaauthz/rbac/internal/cli/parity/wire"
 	"github.com/umaauthz/rbac/internal/guard/matrix"
 	"github.com/umaauthz/rbac/internal/keycloak"
-	"github.com/umaauthz/rbac/parity/cases"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
@@ -49,7 +48,7 @@ func openStandIn(opts *options) (*target, error) {
 	}
 	t := &target{standIn: true, realm: server.Realm, close: server.Close}
 	if opts.cases == "" {
-		t.scenarios, err = parity.ParseCases(cases.Contract(), nil)
+		t.scenarios, err = parity.BuiltInCases()
 	} else {
 		t.scenarios, err = parity.LoadCases(opts.cases, server.Personas)
 	}
