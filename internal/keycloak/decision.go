@@ -96,9 +96,14 @@ func readRefusal(reply Reply) (Verdict, error) {
 	return Forbidden, StatusError(reply)
 }
 
+// EvaluationFailed is Keycloak's description of a 500 that a policy has caused. The outage quotes it.
+const EvaluationFailed = "Unexpected error while evaluating permissions"
+
 // StatusError explains a reply that is not the expected one, by its status.
 func StatusError(reply Reply) error {
 	switch status := reply.Status; {
+	case status == http.StatusInternalServerError && strings.Contains(string(reply.Body), EvaluationFailed):
+		return httpx.Outage("Keycloak answered with status 500 (%s), as it does when a policy throws", EvaluationFailed)
 	case status >= 500 && status <= 599:
 		return httpx.Outage("Keycloak answered with status %d", status)
 	case status == http.StatusRequestTimeout, status == http.StatusTooManyRequests:

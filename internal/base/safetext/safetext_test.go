@@ -17,3 +17,10 @@ func TestText(t *testing.T) {
 		}
 	}
 }
+
+func TestJSON(t *testing.T) {
+	const doc, want = "[\"é知\x7f\u009b\u202e\U000e0041\",\n1]\n", `["é知\u007f\u009b\u202e\udb40\udc41",` + "\n1]\n"
+	if got := JSON([]byte(doc)); string(got) != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}

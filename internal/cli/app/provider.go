@@ -3,9 +3,11 @@ package app
 import (
 	"cmp"
 	"fmt"
+	"strings"
 
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/check/names"
+	"github.com/umaauthz/rbac/internal/keycloak"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
@@ -15,6 +17,14 @@ const Keycloak = string(umaauthz.SourceKeycloak)
 // Provider names the engine in use.
 func (a *App) Provider() string {
 	return cmp.Or(settings.NewReader(a.Getenv).Word(settings.Provider), Keycloak)
+}
+
+// EngineNameRules returns the name rules that the engine in use has by default.
+func (a *App) EngineNameRules() names.Rules {
+	if a.Provider() == Keycloak {
+		return names.Contract
+	}
+	return names.Keycloak
 }
 
 // NameRules returns the rules that RBAC_NAME_RULES selects, or byDefault if it is not set.
@@ -43,8 +53,11 @@ func (a *App) GetenvFor(provider string) func(string) string {
 	}
 }
 
-// OutageAdvice is the next step when the engine in use is down.
-func (a *App) OutageAdvice() string {
+// OutageAdvice is the next step when the engine in use has an outage, which detail describes.
+func (a *App) OutageAdvice(detail string) string {
+	if strings.Contains(detail, keycloak.EvaluationFailed) {
+		return "Keycloak is up, so look for a policy that throws with 'rbacctl realm lint'; else Keycloak's log has the cause"
+	}
 	server, address := "Keycloak", settings.KeycloakURL
 	switch a.Provider() {
 	case "opa":

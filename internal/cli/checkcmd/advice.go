@@ -1,11 +1,14 @@
 package checkcmd
 
 import (
+	"fmt"
 	"strings"
 
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/cli/doctor"
+	"github.com/umaauthz/rbac/internal/keycloak/claims"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
@@ -20,7 +23,7 @@ func nextStep(a *app.App, req umaauthz.Request, d umaauthz.Decision) string {
 	case d.Reason == umaauthz.ReasonResourceUnknown:
 		return "correct the name; a pair looks like admin_ui#view or agent:my-agent#invoke"
 	case d.Outage:
-		return a.OutageAdvice()
+		return a.OutageAdvice(d.Detail)
 	}
 	return "correct what the detail names, then try again; 'rbacctl doctor' checks the whole set-up"
 }
@@ -52,6 +55,7 @@ func whereToLook(provider string) string {
 }
 
 func afterBadCaller(provider string, req umaauthz.Request) string {
+	said, _ := claims.Unverified(req.Token) // An unreadable token has no claims.
 	switch {
 	case req.Claims != nil && provider == app.Keycloak:
 		return "give a token in place of --claims-file, or choose another engine with " + settings.Provider
@@ -59,6 +63,17 @@ func afterBadCaller(provider string, req umaauthz.Request) string {
 		return "correct what the detail names in the claims file"
 	case strings.Contains(req.Token, "\n"):
 		return "the token runs over several lines; give it alone and on one line, or Keycloak's reply with nothing around it"
+	case len(req.Token) > claims.MaxTokenBytes:
+		return doctor.FewerClaims
+	case said.String("typ") == "DPoP":
+		return doctor.WithoutDPoP
 	}
-	return "get a fresh access token with 'rbacctl token', from the same KEYCLOAK_URL and realm"
+	return "get a fresh access token with 'rbacctl token', from the same KEYCLOAK_URL and realm; if that is refused too, 'rbacctl doctor' says why"
+}
+
+// noteUnsentAttributes keeps a user from taking Keycloak's answer for one about the attributes.
+func noteUnsentAttributes(a *app.App, req umaauthz.Request) {
+	if len(req.Attributes) > 0 && a.Provider() == app.Keycloak {
+		fmt.Fprintf(a.Stderr, "rbacctl: note: attributes were not sent to Keycloak; only %s counts, which rbacctl checks itself\n", umaauthz.AttributeTenant)
+	}
 }

@@ -83,6 +83,7 @@ func run(a *app.App, cmd *cobra.Command, args []string, opts options) error {
 	if err != nil {
 		return err
 	}
+	noteUnsentAttributes(a, req)
 	return app.Verdict(decisive(decisions))
 }
 

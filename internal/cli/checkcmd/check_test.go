@@ -138,3 +138,13 @@ func TestEmptyScopeIsShownAsTyped(t *testing.T) {
 	cmd.Run(t, "rag#").Want(t, app.Failed, "DENIED rag#\n")
 	cmd.Run(t, "rag#", "admin_ui#view").Want(t, app.Failed, "DENIED rag#  ")
 }
+
+func TestSaysThatAttributesWereNotSent(t *testing.T) {
+	cmd, _ := asAlice(t)
+	const note = "attributes were not sent to Keycloak"
+	cmd.Run(t, "admin_ui#view", "--attr", "owner_id=u2").Want(t, app.OK, note)
+	if got := cmd.Run(t, "admin_ui#view", "admin_ui#admin", "--attr", "owner_id=u2", "--json"); strings.Count(got.Stderr, note) != 1 || !json.Valid([]byte(got.Stdout)) {
+		t.Errorf("got %+v", got)
+	}
+	cmd.Run(t, "admin_ui#view").Want(t, app.OK).WantNo(t, note)
+}

@@ -163,7 +163,7 @@ func (z *authorization) whyRejected(ctx context.Context, audience Finding) Findi
 	issuedTo := z.token.claims.String("azp")
 	switch {
 	case z.madeUp.Status == http.StatusRequestHeaderFieldsTooLarge:
-		return checkAccepted.fail("the token's %d bytes are over the header limit of Keycloak or a proxy", len(z.token.raw)).fix(fewerClaims)
+		return checkAccepted.fail("the token's %d bytes are over the header limit of Keycloak or a proxy", len(z.token.raw)).fix(FewerClaims)
 	case z.madeUp.says("Invalid identity"):
 		return checkAccepted.fail("Keycloak finds no session for the token, as happens seconds after a token exchange").fix("%s", keycloak.ExchangeRemedy)
 	case z.madeUp.fields.Code == "invalid_client":
@@ -188,6 +188,10 @@ func (z *authorization) judgePermissions(accepted, audience, roles Finding) Find
 	case holdsNothing:
 		return checkPermissions.warn("the token holds no permission at all").
 			fix("give its user a role that a policy names, and see that the role is in the scope of the token's client")
+	}
+	if z.anything.says(keycloak.EvaluationFailed) {
+		return checkPermissions.warn("Keycloak fails while it evaluates this token's permissions, and services take that for an outage").
+			fix("look for a policy that throws with 'rbacctl realm lint'; else Keycloak's log has the cause")
 	}
 	return checkPermissions.skip("Keycloak did not say: %s", failRequest(checkPermissions, z.anything.answer).Detail)
 }

@@ -65,6 +65,7 @@ func examineKeycloak(ctx context.Context, s *setup, t token) []Finding {
 	return []Finding{
 		r.url, r.found, r.issuer, r.keys, clock, audience,
 		t.kind, issuer, expiry, signature, accepted, roles, authz.judgePermissions(accepted, audience, roles),
+		authz.judgeSharing(ctx, audience),
 	}
 }
 

@@ -45,6 +45,7 @@ const (
 	checkAccepted     check = "token.accepted"
 	checkRoles        check = "token.roles"
 	checkPermissions  check = "token.permissions"
+	checkSharing      check = "sharing"
 	checkFallback     check = "fallback"
 	checkState        check = "state"
 	checkAuditFile    check = "audit.file"

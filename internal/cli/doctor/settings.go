@@ -24,6 +24,8 @@ type setup struct {
 	findings []Finding
 	bad      map[string]bool // by variable
 
+	clientSecret string // RBAC_CLIENT_SECRET, in which spaces count
+
 	client   *keycloak.Client // nil if one of its settings is bad
 	fileKeys *trust.Keyring   // nil without a usable RBAC_JWKS_FILE
 	mongo    *mongoaudit.Sink // nil if unset or bad
@@ -31,7 +33,7 @@ type setup struct {
 
 func readSetup(in Input) *setup {
 	cfg, err := umaauthz.ConfigFromLookup(in.Getenv)
-	s := &setup{Config: cfg, env: settings.NewReader(in.Getenv), bad: map[string]bool{}}
+	s := &setup{Config: cfg, env: settings.NewReader(in.Getenv), bad: map[string]bool{}, clientSecret: in.Getenv(settings.ClientSecret)}
 	s.refuse(err)
 	s.Realm = cmp.Or(s.Realm, keycloak.DefaultRealm)
 	if s.Timeout == 0 || s.bad[settings.Timeout] {

@@ -14,9 +14,12 @@ import (
 	"github.com/umaauthz/rbac/internal/keycloak/trust"
 )
 
+const getToken = "get a new access token, for instance with 'rbacctl token'"
+
+// The fixes that "rbacctl check" gives too.
 const (
-	getToken    = "get a new access token, for instance with 'rbacctl token'"
-	fewerClaims = "put fewer roles and groups in the token: narrow its client's scope, or remove mappers"
+	FewerClaims = "put fewer roles and groups in the token: narrow its client's scope, or remove mappers"
+	WithoutDPoP = `get the token without a DPoP proof, from a client that has "Require DPoP bound tokens" off`
 )
 
 // A token is the token under examination. Its claims are set only if it is an access token that the
@@ -35,7 +38,7 @@ func readToken(in Input) token {
 	case in.Token == "":
 		return refused(checkType.skip("no token was given"))
 	case len(in.Token) > claims.MaxTokenBytes:
-		return refused(checkType.fail("the token has %d bytes, and the limit is %d", len(in.Token), claims.MaxTokenBytes).fix(fewerClaims))
+		return refused(checkType.fail("the token has %d bytes, and the limit is %d", len(in.Token), claims.MaxTokenBytes).fix(FewerClaims))
 	case strings.ContainsFunc(in.Token, func(r rune) bool { return r <= ' ' || r > '~' }):
 		return refused(checkType.fail("the token holds a space, a line break or a byte outside ASCII").fix("copy it again, bare and on one line"))
 	}
@@ -50,7 +53,7 @@ func readToken(in Input) token {
 	case kind == "Refresh", kind == "Offline":
 		return refused(checkType.fail("this is a refresh token").fix(sendAccessToken + ", not its refresh_token"))
 	case kind == "DPoP":
-		return refused(checkType.fail("the token is bound to its sender by DPoP, so nobody else can present it").fix("get the token without a DPoP proof"))
+		return refused(checkType.fail("the token is bound to its sender by DPoP, so nobody else can present it").fix(WithoutDPoP))
 	case kind != "Bearer", said["exp"] == nil:
 		return refused(checkType.fail("this is not a Keycloak access token, which has an exp claim and the typ Bearer").fix(sendAccessToken))
 	}

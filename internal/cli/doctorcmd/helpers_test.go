@@ -28,7 +28,7 @@ type report struct {
 }
 
 const everyCheck = "settings safety url realm issuer keys clock audience token.type token.issuer token.expiry token.signature " +
-	"token.accepted token.roles token.permissions fallback state audit.file mongodb mongodb.insert mongodb.indexes"
+	"token.accepted token.roles token.permissions sharing fallback state audit.file mongodb mongodb.insert mongodb.indexes"
 
 // examine runs the command, and holds its report to what is true of every report.
 func examine(t *testing.T, env []string, more ...string) report {

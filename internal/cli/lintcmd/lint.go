@@ -42,10 +42,16 @@ Exit codes: 0 no error, though maybe warnings; 1 an error; 2 bad usage, setting 
 }
 
 func run(a *app.App, source *realmsource.Source, asJSON bool) error {
-	nameRules, err := a.NameRules(names.Contract)
+	nameRules, err := a.NameRules(a.EngineNameRules())
 	if err != nil {
 		return err
 	}
+	env := settings.NewReader(a.Getenv)
+	exact := env.Bool(settings.ExactScopes)
+	if err := env.Err(); err != nil {
+		return err
+	}
+	confirmation := names.ConfirmationOf(exact, env.Text(settings.ExactScopes) != "")
 	rules, found, err := readFallback(a)
 	if err != nil {
 		return err
@@ -54,7 +60,7 @@ func run(a *app.App, source *realmsource.Source, asJSON bool) error {
 	if err != nil {
 		return err
 	}
-	report := lint.Lint(model, lint.Options{Names: nameRules, Fallback: rules})
+	report := lint.Lint(model, lint.Options{Names: nameRules, Confirmation: confirmation, Fallback: rules})
 	if !found {
 		report.NotChecked = append(report.NotChecked, "fallback rules: name their file with --fallback-config-path or "+settings.FallbackPath)
 	}

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/umaauthz/rbac/internal/cli/app"
@@ -35,5 +36,37 @@ func TestLint(t *testing.T) {
 	var report lint.Report
 	if err := json.Unmarshal([]byte(result.Stdout), &report); err != nil || report.Findings[0].ID != "fallback-unknown-role" {
 		t.Errorf("got %s (%v)", result.Stdout, err)
+	}
+}
+
+func TestFindingsFollowTheSettings(t *testing.T) {
+	for _, tc := range []struct{ resource, env, want string }{
+		{"album", "", "error scope-unconfirmed"},
+		{"album", "RBAC_EXACT_SCOPES=true", ""},
+		{"album", "RBAC_NAME_RULES=keycloak", "note shared-resource"},
+		{"album:1", "", "note shared-resource"},
+		{"album:1", "RBAC_EXACT_SCOPES=false", "error scope-unconfirmed"},
+		{"Album", "RBAC_EXACT_SCOPES=true", "warning name-refused"},
+		{"Album", "RBAC_EXACT_SCOPES=true AUTHZ_PROVIDER=realm", "note name-refused"},
+		{"Album", "RBAC_EXACT_SCOPES=true AUTHZ_PROVIDER=realm RBAC_NAME_RULES=contract", "warning name-refused"},
+	} {
+		path := filepath.Join(t.TempDir(), "realm.json")
+		text := `{"policyEnforcementMode":"ENFORCING","resources":[{"name":"` + tc.resource + `","ownerManagedAccess":true,"scopes":["view"]}],"policies":[]}`
+		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		command := clitest.Command{New: New, Env: strings.Fields(tc.env)}
+		result := command.Run(t, "--realm-file", path)
+		switch {
+		case tc.want == "":
+			result.Want(t, app.OK).WantNo(t, "RBAC_EXACT_SCOPES")
+		case strings.HasSuffix(tc.want, "name-refused"):
+			result.Want(t, app.OK, tc.want)
+		case strings.HasPrefix(tc.want, "error"):
+			result.Want(t, app.Failed, tc.want, "RBAC_EXACT_SCOPES=true")
+		default:
+			result.Want(t, app.OK, tc.want, "RBAC_EXACT_SCOPES=true")
+		}
+		command.Run(t, "--realm-file", path, "--exact-scopes=perhaps").Want(t, app.Usage, "RBAC_EXACT_SCOPES must be true or false")
 	}
 }

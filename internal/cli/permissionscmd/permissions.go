@@ -61,7 +61,7 @@ func run(a *app.App, cmd *cobra.Command, asJSON bool) error {
 	case errors.Is(err, errors.ErrUnsupported):
 		return app.Usage.Errorf("%w\nask about given pairs with 'rbacctl check'", err)
 	case errors.Is(err, umaauthz.ErrOutage):
-		return app.NoAnswer.Errorf("%w\n%s", err, a.OutageAdvice())
+		return app.NoAnswer.Errorf("%w\n%s", err, a.OutageAdvice(err.Error()))
 	case err != nil:
 		return app.NoAnswer.Errorf("no answer: %w", err)
 	case asJSON:

@@ -115,3 +115,17 @@ func FuzzDecode(f *testing.F) {
 		}
 	})
 }
+
+func TestVariablesThatTheFileNamesAreNotUnknown(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "p.yaml")
+	const text = "version: 1\npersonas:\n  a: {token_env: RBAC_A}\n  b: {password_env: RBAC_B}\n  c: {client_id: c, client_secret_env: RBAC_C}\n"
+	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	cmd := clitest.Command{New: whoIs, Env: []string{"RBAC_A=1", "RBAC_B=1", "RBAC_C=1", "RBAC_CACHE_TTL=0"}}
+	const want = "rbacctl: warning: RBAC_CACHE_TTL is not a setting; did you mean RBAC_CACHE_TTL_SECONDS?\n"
+	if got := cmd.Run(t, "--personas", path, "a").Want(t, app.OK).Stderr; got != want {
+		t.Errorf("stderr is %q", got)
+	}
+	cmd.Run(t).Want(t, app.OK, "RBAC_A is not a setting")
+}

@@ -52,8 +52,9 @@ func (r *Report) Count(severity Severity) (n int) {
 
 // Options are the settings of the services that use the realm.
 type Options struct {
-	Names    names.Rules
-	Fallback fallback.Rules
+	Names        names.Rules
+	Confirmation names.Confirmation
+	Fallback     fallback.Rules
 }
 
 type linter struct {
@@ -77,6 +78,7 @@ func Lint(m *eval.Model, opts Options) *Report {
 	l.checkMode()
 	l.checkNames()
 	l.checkOwners()
+	l.checkSharing()
 	l.checkPolicies()
 	l.checkPlans()
 	l.checkFallback()
@@ -99,10 +101,10 @@ func Lint(m *eval.Model, opts Options) *Report {
 // rules lists the id of every rule. The ids must not change, because scripts filter on them.
 func rules() []string {
 	return strings.Fields(`role-not-in-token enforcement-disabled missing-reference cycle bad-value import-refused dropped-reference
-		policy-throws negative-permission user-id-substring service-account-unmatched group-name-clash group-children-unseen
+		scope-unconfirmed policy-throws negative-permission user-id-substring service-account-unmatched group-name-clash group-children-unseen
 		unknown-policy-type scope-not-in-token scope-needs-role regex-first-element default-role-missing permissive-mode permissive-other-scope
 		permissive-batch type-wildcard type-permission-cancelled scopeless-needs-all permission-without-policies
-		resource-two-owners fallback-unknown-resource fallback-unknown-role fallback-wider name-refused
+		resource-two-owners shared-resource fallback-unknown-resource fallback-unknown-role fallback-wider name-refused
 		held-by-everybody held-by-nobody`)
 }
 

@@ -109,6 +109,18 @@ func cases() map[string][]func(or func(fires, misses string) string) sketch {
 					policies: used("role", "roles", `[{"id":"staff"}]`, "fetchRoles", or("false", "true"))}
 			},
 		},
+		"scope-unconfirmed": {
+			func(or or) sketch {
+				return sketch{resources: `,{"name":"album","ownerManagedAccess":` + or("true", "false") + `}`}
+			},
+			func(or or) sketch { return sketch{resources: `,{"name":"album","owner":"` + or("bob", "app") + `"}`} },
+			func(or or) sketch {
+				return sketch{resources: `,{"name":"` + or("album", "album:1") + `","owner":"bob"}`}
+			},
+		},
+		"shared-resource": {func(or or) sketch {
+			return sketch{resources: `,{"name":"album:1","ownerManagedAccess":` + or("true", "false") + `}`}
+		}},
 		"enforcement-disabled": {func(or or) sketch {
 			return sketch{server: `,"policyEnforcementMode":"` + or("DISABLED", "ENFORCING") + `"`}
 		}},

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 )
@@ -105,5 +106,32 @@ func (l *linter) checkOwners() {
 				fmt.Sprintf("the name is used by the owners %s, so which resource a check means depends on who asks", list(all)),
 				"give each resource a name of its own")
 		}
+	}
+}
+
+// checkSharing reports the owned and user-managed resources, on which Keycloak's "true" may cover
+// another scope than the one asked.
+func (l *linter) checkSharing() {
+	var unconfirmed, confirmed []string
+	seen := map[string]bool{}
+	for _, r := range l.Resources {
+		if r.Owner == "" && !r.OwnerManaged || seen[r.Name] {
+			continue
+		}
+		seen[r.Name] = true
+		if l.opts.Names.Unconfirmed(r.Name, l.opts.Confirmation) {
+			unconfirmed = append(unconfirmed, r.Name)
+		} else {
+			confirmed = append(confirmed, r.Name)
+		}
+	}
+	const fix = "set " + settings.ExactScopes + "=true in every service, which is safe and costs one request"
+	if len(unconfirmed) > 0 {
+		l.add("scope-unconfirmed", Error, l.placeOfServer(),
+			"allows go unconfirmed on the owned or user-managed "+list(unconfirmed)+", so whoever holds one scope there may be allowed the others", fix)
+	}
+	if len(confirmed) > 0 && l.opts.Confirmation != names.ConfirmByList {
+		l.add("shared-resource", Note, l.placeOfServer(),
+			"each allow on the owned or user-managed "+list(confirmed)+" is confirmed by a second request", fix)
 	}
 }

@@ -96,10 +96,16 @@ function box(role, className, text, label, column) {
   return made;
 }
 
+// pairLabel keeps the scope apart, so that a long label loses the end of its resource first.
+function pairLabel(name) {
+  const at = name.includes("#") ? name.lastIndexOf("#") : name.length;
+  return element("div", "", element("span", "resource", name.slice(0, at)), element("span", "scope", name.slice(at)));
+}
+
 function drawHead(shown) {
   const heads = shown.map((column) => {
     const { name } = pairs[columns[column]];
-    return box("columnheader", column === chosen?.column ? "pair lit" : "pair", name, name, column);
+    return box("columnheader", column === chosen?.column ? "pair lit" : "pair", pairLabel(name), name, column);
   });
   const head = element("div", "row head", box("columnheader", "name", "", "User", -1), ...heads);
   return Object.assign(head, { role: "row", ariaRowIndex: 1 });
