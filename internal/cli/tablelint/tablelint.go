@@ -55,11 +55,7 @@ func (l Linter) Command(a *app.App, cmd *cobra.Command) *cobra.Command {
 }
 
 func (l Linter) run(a *app.App, path string, opts options) error {
-	byDefault := names.Contract
-	if a.Provider() != app.Keycloak {
-		byDefault = names.Keycloak
-	}
-	rules, err := a.NameRules(byDefault)
+	rules, err := a.NameRules(a.EngineNameRules())
 	if err != nil {
 		return err
 	}
