@@ -26,7 +26,7 @@ import (
 // MongoDB is down, and allowed requests with the longest fields overfill the audit queue. Then, while
 // those go on, 5,000 connections send the largest headers slowly, and come back when they are refused.
 func BenchmarkServeMemory(b *testing.B) {
-	const events, users, slowClients, floodTime = 110_000, 1_000, 5_000, 20 * time.Second
+	const events, users, slowClients, floodTime = 25_000, 1_000, 5_000, 20 * time.Second
 	long := func(n int) string { return strings.Repeat("x", n) }
 	f, path := newFixture(b), "/"+long(1100)
 	f.Grant("bob", long(255)+"#"+long(255))
@@ -71,6 +71,9 @@ func BenchmarkServeMemory(b *testing.B) {
 		group.Wait()
 		if sent.Store(0); failed.Load() > 0 {
 			b.Fatalf("%d requests failed before the flood:\n%.2000s", failed.Load(), &s.log)
+		}
+		if status := send(b, s.main, "GET /status").body; !regexp.MustCompile(`"dropped":[1-9]`).MatchString(status) {
+			b.Fatalf("the audit queue is not full: %s", status)
 		}
 		b.ReportMetric(peakMiB(b, cmd.Process.Pid), "before-MiB")
 
