@@ -19,12 +19,12 @@ import (
 func TestGoodSetUpPassesAndLeavesNothing(t *testing.T) {
 	kc, dir := standIn(t), t.TempDir()
 	examine(t, envOf(kc), "RBAC_TOKEN="+tokenWith(kc, nil), "RBAC_FALLBACK_CONFIG_PATH="+testenv.ExtrasPath(),
-		"AUDIT_FILE="+filepath.Join(dir, "audit.jsonl"), "RBAC_STATE_DIR="+filepath.Join(dir, "state")).
+		"AUDIT_FILE="+filepath.Join(dir, "audit.jsonl"), "RBAC_STATE_DIR="+filepath.Join(dir, "state"), "RBAC_EXACT_SCOPES=true").
 		failsOnly().has("pass", strings.Fields(everyCheck)[:18]...).has("skip", "mongodb: not set", "mongodb.insert", "mongodb.indexes")
 	if left, _ := os.ReadDir(dir); len(left) > 0 {
 		t.Errorf("left behind: %v", left)
 	}
-	examine(t, envOf(kc)).failsOnly().has("skip", "audience: token", "token.type: no token", "token.accepted: no token", "token.roles: no token")
+	examine(t, envOf(kc)).failsOnly().has("skip", "audience: token", "token.type: no token", "token.accepted: no token", "token.roles: no token", "sharing: cannot tell")
 }
 
 func TestAllBadSettingsAtOnce(t *testing.T) {
