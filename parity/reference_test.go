@@ -228,3 +228,23 @@ func TestBadSettingIsNamed(t *testing.T) {
 		}
 	})
 }
+
+func TestATokenForAnotherServiceIsRefused(t *testing.T) {
+	eachLanguage(t, func(t *testing.T, l language) {
+		kc := umaauthztest.NewServer(t)
+		kc.Grant("ann", "ui#view")
+		d := newDuel(t, l, kc, map[string]string{"RBAC_AUDIENCE": "orders", "RBAC_FALLBACK_CONFIG_PATH": writeFile(t, adminRule)})
+		kc.Reply(503, "")
+		d.check(kc.Token(admin(claims{"aud": "orders"})), "ui", "view", "OK_ROLE_FALLBACK") // and now both have the keys
+		d.check(kc.Token(admin(nil)), "ui", "view", "DENY_INVALID_TOKEN")
+		kc.Up()
+		for _, aud := range []any{"orders", []string{"account", "orders"}} {
+			d.check(kc.Token(admin(claims{"aud": aud})), "ui", "view", "OK keycloak")
+		}
+		for _, aud := range []any{nil, "orders-2", []string{"account"}, claims{"orders": true}, [][]string{{"orders"}}} {
+			d.check(kc.Token(admin(claims{"aud": aud})), "ui", "view", "DENY_INVALID_TOKEN")
+		}
+		d.check("no-jwt", "ui", "view", "DENY_INVALID_TOKEN")
+		d.end()
+	})
+}
