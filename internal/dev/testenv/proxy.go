@@ -24,6 +24,7 @@ const (
 	Reset               // reset it once the client has sent something
 	Trickle             // relay it, but the answer at ten bytes a second
 	Garbage             // answer with bytes that are no protocol
+	Distant             // relay it, but each answer 500 ms late
 )
 
 // Proxy is a loopback TCP relay that can fail as networks do.
@@ -100,6 +101,8 @@ func (p *Proxy) serve(ctx context.Context, client net.Conn, mode Mode) {
 		_, _ = io.Copy(io.Discard, client) // closing on unread bytes would be a reset
 	case Trickle:
 		p.relay(ctx, client, slowWriter{client})
+	case Distant:
+		p.relay(ctx, client, &lateWriter{w: client})
 	default:
 		p.relay(ctx, client, client)
 	}
@@ -120,6 +123,20 @@ func (p *Proxy) relay(ctx context.Context, client net.Conn, answers io.Writer) {
 	_, _ = io.Copy(answers, server)
 	hangUp()
 	wg.Wait()
+}
+
+// lateWriter delays each answer once. A write that follows a full one belongs to the same answer.
+type lateWriter struct {
+	w    io.Writer
+	full bool
+}
+
+func (l *lateWriter) Write(data []byte) (int, error) {
+	if !l.full {
+		time.Sleep(500 * time.Millisecond)
+	}
+	l.full = len(data) == cap(data)
+	return l.w.Write(data)
 }
 
 type slowWriter struct{ w io.Writer }
