@@ -18,7 +18,7 @@ type Options struct {
 	// Logger gets the warnings. The default is slog.Default().
 	Logger *slog.Logger
 	// Capacity is how many events may wait for one sink. The default is 100,000.
-	// Memory is taken only as events wait. The sinks share 32 MiB for them equally, so fewer fit if
+	// Memory is taken only as events wait. The sinks share 24 MiB for them equally, so fewer fit if
 	// they are large. A Capacity above the default raises that limit in proportion.
 	Capacity int
 }

@@ -9,10 +9,10 @@ const (
 	defaultCapacity = 100_000
 	// waitingBytes is the memory for the events of all lanes. The inbox, the mender and the encoded
 	// copies of the batches under way bring a queue to at most 48 MiB.
-	waitingBytes = 32 << 20
+	waitingBytes = 24 << 20
 
 	batchSize  = 1000      // events in one write
-	batchBytes = 384 << 10 // the memory of those events
+	batchBytes = 320 << 10 // the memory of those events
 	maxWriters = 16        // writes at a time to a sink that takes several
 
 	// keepRatio is how many times the remaining room one subject's kept events may take. With 3, one

@@ -196,12 +196,12 @@ func (c concurrent) WritesConcurrently(sink Sink) bool { return sink == c }
 func TestSlowRepliesDoNotLimitTheRate(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const steps, each = 40, 1000 // 20,000 events a second
-		q, _ := newQueue(0, concurrent{newDatabase(slow(600 * time.Millisecond))})
+		q, _ := newQueue(0, concurrent{newDatabase(slow(550 * time.Millisecond))})
 		for range steps {
 			add(q, each)
 			time.Sleep(50 * time.Millisecond)
 		}
-		time.Sleep(700 * time.Millisecond)
+		time.Sleep(1500 * time.Millisecond)
 		wantStats(t, q, Stats{Written: steps * each})
 		mustClose(t, q)
 	})

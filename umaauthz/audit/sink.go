@@ -21,7 +21,7 @@ type Sink interface {
 // MongoDB's does, gets more than one.
 func writersOf(sink Sink, r room) int {
 	if s, ok := sink.(interface{ WritesConcurrently(Sink) bool }); ok && s.WritesConcurrently(sink) {
-		return min(maxWriters, r.limit/2/max(r.batch, 1))
+		return min(maxWriters, r.limit/3*2/max(r.batch, 1))
 	}
 	return 1
 }

@@ -119,6 +119,7 @@ func BenchmarkFullQueue(b *testing.B) {
 			heap := func() float64 {
 				var m runtime.MemStats
 				runtime.GC()
+				runtime.GC() // for what was allocated during the first
 				runtime.ReadMemStats(&m)
 				return float64(m.HeapAlloc) / (1 << 20)
 			}
