@@ -13,7 +13,7 @@ type batch struct {
 // add adds the entry, unless the batch is full.
 func (b *batch) add(e *entry, r room) bool {
 	size, weight := b.size+int(e.size), b.weight+r.weigh(e.size)
-	if n := len(b.events); n > 0 && (n == batchSize || size > batchBytes || weight > r.batch) {
+	if n := len(b.events); n > 0 && (n == batchSize || size > batchBytes || size-(n+1)*entrySize > batchText || weight > r.batch) {
 		return false
 	}
 	b.events, b.tickets, b.size, b.weight = append(b.events, e.Event), append(b.tickets, e.ticket), size, weight

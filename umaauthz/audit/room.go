@@ -13,6 +13,7 @@ const (
 
 	batchSize  = 1000      // events in one write
 	batchBytes = 320 << 10 // the memory of those events
+	batchText  = 200 << 10 // their text, of which a write holds several encoded copies
 	maxWriters = 16        // writes at a time to a sink that takes several
 
 	// keepRatio is how many times the remaining room one subject's kept events may take. With 3, one

@@ -54,7 +54,7 @@ var limits = [][]string{
 	{"serve's gRPC streams", "internal/guard/gateway.maxStreams"},
 	{"waiting events", "umaauthz/audit.defaultCapacity"},
 	{"memory of waiting events", "umaauthz/audit.waitingBytes"},
-	{"events in a write", "umaauthz/audit.batchSize", "umaauthz/audit.batchBytes"},
+	{"events in a write", "umaauthz/audit.batchSize", "umaauthz/audit.batchBytes", "umaauthz/audit.batchText"},
 	{"writes at a time", "umaauthz/audit.maxWriters"},
 	{"time of a write", "umaauthz/audit/mongoaudit.writeTimeout"},
 	{"text field", "umaauthz/audit.maxText"},
