@@ -9,8 +9,9 @@ import (
 )
 
 const (
-	// A larger token is verified for each request, which bounds the memory that claims can take.
-	maxRememberedToken = 16 << 10
+	// The claims of a token count as one entry for each usualToken bytes, which bounds their memory.
+	usualToken         = 1536
+	maxRememberedToken = 16 << 10 // a larger one is verified for each request
 	maxRemembered      = time.Hour
 )
 
@@ -74,6 +75,7 @@ func (a *Authorizer) checkSignature(wait context.Context, c *check, how effort) 
 	who.verified.keys = keys
 	if expires, dated := sure.Time("exp"); dated && len(who.token) <= maxRememberedToken {
 		key := cache.Key{Caller: who.hash}
-		a.verified.Put(key, *who.verified, a.verified.Stamp(&key, cache.Owner{}), c.start.Add(maxRemembered), expires)
+		weight := 1 + (len(who.token)-1)/usualToken
+		a.verified.PutHeavy(key, *who.verified, weight, a.verified.Stamp(&key, cache.Owner{}), c.start.Add(maxRemembered), expires)
 	}
 }

@@ -62,7 +62,10 @@ func runCases(t *testing.T, issuer, loggedOut string) {
 		api:       login(t, issuer, clientCredentials("api", "api-secret")),
 		loggedOut: loggedOut,
 	}
-	w.rpt = w.ask(w.bob, "rag#query").set("response_mode").token(t)
+	// An RPT made from another client's token ends its session when it is checked a few seconds later.
+	throughAPI := password("bob", "bob-password")
+	throughAPI["client_id"], throughAPI["client_secret"] = []string{"api"}, []string{"api-secret"}
+	w.rpt = w.ask(login(t, issuer, throughAPI), "rag#query").set("response_mode").token(t)
 	w.ragID = decode[[]struct{ RSID string }](t, w.list(w.bob, "rag#query").send(t).body)[0].RSID
 	for _, c := range slices.Concat(w.nameCases(), w.listCases(), w.tokenCases(), w.setUpCases()) {
 		t.Run(c.name, func(t *testing.T) {

@@ -28,6 +28,7 @@ type entry[V any] struct {
 	// notAfter is the token's exp, by the wall clock, which can jump while the monotonic one stands still.
 	notAfter int64
 	labels   labels
+	weight   int64
 }
 
 // A Cache is safe for concurrent use. Entries are filed under a short hash, which keeps the
@@ -58,7 +59,7 @@ func New[V any](maxSize int) *Cache[V] {
 	for i := range c.shards {
 		// The LRU gets no TTL, because with one it starts a goroutine that never ends. It gets no
 		// size, because the bound is on all shards together.
-		c.shards[i] = expirable.NewLRU(0, func(uint64, *entry[V]) { c.size.Add(-1) }, 0)
+		c.shards[i] = expirable.NewLRU(0, func(_ uint64, gone *entry[V]) { c.size.Add(-gone.weight) }, 0)
 	}
 	return c
 }
@@ -84,7 +85,12 @@ func (c *Cache[V]) Get(key *Key, now time.Time) *V {
 
 // Put stores a value until the earlier of two times, unless a drop has touched it since its stamp was taken.
 func (c *Cache[V]) Put(key Key, value V, stamp Stamp, expires, notAfter time.Time) {
-	if c.Off() {
+	c.PutHeavy(key, value, 1, stamp, expires, notAfter)
+}
+
+// PutHeavy is Put for a value that takes the room of several entries.
+func (c *Cache[V]) PutHeavy(key Key, value V, weight int, stamp Stamp, expires, notAfter time.Time) {
+	if weight > c.maxSize {
 		return
 	}
 	// The names may be slices of a large request. Shared copies also spare a hit two trips to memory.
@@ -96,13 +102,12 @@ func (c *Cache[V]) Put(key Key, value V, stamp Stamp, expires, notAfter time.Tim
 	if c.dropsOf(stamp.labels) != stamp.drops {
 		return
 	}
-	if !c.shards[shard].Contains(id) {
-		for next := shard; c.Len() >= c.maxSize; next++ {
-			c.shards[next%len(c.shards)].RemoveOldest()
-		}
-		c.size.Add(1)
+	c.shards[shard].Remove(id)
+	for next := shard; c.Len()+weight > c.maxSize; next++ {
+		c.shards[next%len(c.shards)].RemoveOldest()
 	}
-	c.shards[shard].Add(id, &entry[V]{key: key, value: value, expires: expires.Sub(c.made), notAfter: notAfter.UnixMilli(), labels: stamp.labels})
+	c.size.Add(int64(weight))
+	c.shards[shard].Add(id, &entry[V]{key: key, value: value, expires: expires.Sub(c.made), notAfter: notAfter.UnixMilli(), labels: stamp.labels, weight: int64(weight)})
 }
 
 // Len counts the entries, dead ones included until they are pushed out.

@@ -78,3 +78,14 @@ func TestForget(t *testing.T) {
 		t.Errorf("held: %v, %v, %v", has(c, first), has(c, second), has(c, key(2)))
 	}
 }
+
+func TestAHeavyEntryTakesTheRoomOfSeveral(t *testing.T) {
+	c := New[int](10)
+	for n, weight := range []int{1, 4, 4, 4, 11} {
+		k := key(n)
+		c.PutHeavy(k, n, weight, c.Stamp(&k, Owner{}), later, later)
+	}
+	if has(c, key(0)) || has(c, key(1)) || !has(c, key(2)) || !has(c, key(3)) || has(c, key(4)) || c.Len() != 8 {
+		t.Errorf("it holds a weight of %d", c.Len())
+	}
+}

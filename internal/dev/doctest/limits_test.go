@@ -27,7 +27,7 @@ var limits = [][]string{
 	{"detail", "umaauthz.maxDetailBytes"},
 	{"cached allows", "umaauthz.defaultCacheMaxSize", "umaauthz.maxCacheMaxSize"},
 	{"age of an allow", "umaauthz.defaultCacheTTL", "umaauthz.maxCacheTTL"},
-	{"verified claims", "umaauthz.defaultCacheMaxSize", "umaauthz.maxRemembered", "umaauthz.maxRememberedToken"},
+	{"verified claims", "umaauthz.defaultCacheMaxSize", "umaauthz.maxRemembered", "umaauthz.maxRememberedToken", "umaauthz.usualToken"},
 	{"issuers", "umaauthz.maxOtherRealms"},
 	{"key fetches", "internal/keycloak/trust.demandBurst", "internal/keycloak/trust.demandEvery"},
 	{"age of keys", "internal/keycloak/trust.maxKeyAge"},
