@@ -71,7 +71,7 @@ func (s *spooler) storeRank(events []Event, ranks []spool.Rank, rank spool.Rank)
 		}
 		return false
 	}
-	outcome.Queued, outcome.Spooled = n, uint64(n) //nolint:gosec // A count.
+	outcome.Queued, outcome.Spooled = n, uint64(n)
 	s.lane.count(outcome)
 	if rank != spool.Anonymous {
 		s.charge(sizes)
