@@ -63,6 +63,11 @@ func TestText(t *testing.T) {
 	command := clitest.Command{New: New}
 	file := write(t, "routes.yaml", "version: 1\nroutes:\n- {path: /a, resource: a, scopes: {DELTE: admin}}")
 	command.Run(t, "lint", file).Want(t, app.Failed, "routes.yaml:3: unknown_method: ", "did you mean DELETE?", "1 row: 1 mistake, pairs not checked")
+	rare := filepath.Join(t.TempDir(), "rare.yaml")
+	if err := os.WriteFile(rare, []byte("version: 1\nroutes:\n- {method: UPDATE, path: /a, public: true}\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	command.Run(t, "lint", rare).Want(t, app.OK, "rare.yaml:3: warning: ", "did you mean PUT or PATCH?")
 	command.Run(t, "lint", write(t, "empty.yaml", "version: 1\nroutes: []")).Want(t, app.Failed, "is empty")
 	command.Run(t, "lint", file+"x").Want(t, app.Usage, "routes.yamlx")
 	command.Run(t, "lint").Want(t, app.Usage, "one routes file")

@@ -112,6 +112,6 @@ func (l *linter) table(rows []Row) {
 
 func (l *linter) slips(t *Table) {
 	for _, slip := range t.slips {
-		l.add(slip.entry.line, slip.kind, slip.message)
+		l.add(slip.entry.line, slip.kind, slip.message).Warning = slip.kind == KindRareMethod
 	}
 }

@@ -28,7 +28,7 @@ func (t *Table) Match(method, path string) (Match, error) {
 		return Match{}, err
 	}
 	s := search{method: method, path: path}
-	if t == nil || !s.walk(&t.root, path[1:]) {
+	if t == nil || !t.root.walk(path[1:], s.visit) {
 		return Match{}, ErrUnlisted
 	}
 	e := s.found
@@ -36,6 +36,10 @@ func (t *Table) Match(method, path string) (Match, error) {
 		return Match{}, fmt.Errorf("the path differs from %s only in case, escaping or a trailing slash, and that route is guarded differently", rival.route)
 	}
 	hidden := s.hidden()
+	if t.unsure {
+		s.noteCrossing(&t.root, e)
+		s.noteCrossing(&t.root, s.wider)
+	}
 	for _, l := range s.unsure {
 		if rival := l.doubt(method, e.rule); rival != nil {
 			return Match{}, fmt.Errorf("the route is in doubt, because %s may be meant for it; correct that row's method", rival.place)
@@ -73,19 +77,21 @@ func (e *entry) match(path string) (Match, error) {
 type search struct {
 	method, path string
 	passed       []*entry
-	unsure       []*leaf // those on the way that have an unknown method
+	unsure       []*leaf // those that have an unknown method, and could win or tie
 	found        *entry
+	wider        *entry // if found has no method: the next row that names this one
 }
 
-func (s *search) walk(n *node, left string) bool {
+// walk visits the leaves that match a path, most specific first, until visit returns true.
+func (n *node) walk(left string, visit func(*leaf) bool) bool {
 	if n == nil {
 		return false
 	}
 	if left == "" {
-		return s.visit(&n.exact) || s.visit(&n.rest)
+		return visit(&n.exact) || visit(&n.rest)
 	}
 	text, left, _ := strings.Cut(left, "/")
-	return n.literals != nil && s.walk(n.literals[fold(text)], left) || s.walk(n.wildcard, left) || s.visit(&n.rest)
+	return n.literals != nil && n.literals[fold(text)].walk(left, visit) || n.wildcard.walk(left, visit) || visit(&n.rest)
 }
 
 func (s *search) visit(l *leaf) bool {
@@ -100,16 +106,30 @@ func (s *search) note(l *leaf) {
 	}
 }
 
+// noteCrossing notes the unknown methods on paths that cross e's. The search may stop before it reaches
+// them, yet with the method corrected they would tie with e.
+func (s *search) noteCrossing(root *node, e *entry) {
+	if e == nil {
+		return
+	}
+	root.walk(s.path[1:], func(l *leaf) bool {
+		if l.unsure != nil && cross(&l.unsure[0].pattern, &e.pattern) {
+			s.note(l)
+		}
+		return false
+	})
+}
+
 // hidden returns the row that would have matched if the found one, which has no method, were not meant
 // for this method. It returns nil if there is none, or if that row demands nothing more.
 func (s *search) hidden() *entry {
 	for _, l := range s.found.wider {
 		s.note(l)
 		if peers := l.naming(s.method); peers != nil {
-			if s.found.rule.satisfies(peers[0].rule) {
+			if s.wider = peers[0]; s.found.rule.satisfies(s.wider.rule) {
 				return nil
 			}
-			return peers[0]
+			return s.wider
 		}
 	}
 	return nil

@@ -15,6 +15,9 @@ var realMethods = strings.Fields(`GET HEAD POST PUT PATCH DELETE OPTIONS CONNECT
 	UNLINK UNLOCK UPDATE UPDATEREDIRECTREF VERSION-CONTROL
 	BAN PURGE M-SEARCH NOTIFY SUBSCRIBE UNSUBSCRIBE SOURCE`)
 
+// usualFor has the real methods that are also everyday words for what a common method does.
+var usualFor = map[string]string{"UPDATE": "PUT or PATCH", "MERGE": "PATCH", "SEARCH": "GET or POST"}
+
 // meantBy returns the methods of which an unknown one is plainly a mistyping. It returns nil if the
 // author could have meant any. A wrong letter alone settles nothing: READ is one letter from HEAD, but
 // probably stands for GET.
@@ -67,10 +70,11 @@ func (l *leaf) naming(method string) []*entry {
 // doubt returns an entry whose unknown method may stand for this one, and which demands more than
 // the given rule.
 func (l *leaf) doubt(method string, given rule) *entry {
-	if l.byMethod[method] != nil {
-		return nil
-	}
 	for _, e := range l.unsure {
+		// A row that names the method settles it, unless this one plainly mistypes it, and so ties.
+		if l.byMethod[method] != nil && !slices.Contains(e.meant, method) {
+			continue
+		}
 		// HEAD follows a row for GET, unless the unknown method looks like HEAD.
 		if e.mayMean(method) && !given.satisfies(e.rule) && (e.meant != nil || l.naming(method) == nil) {
 			return e

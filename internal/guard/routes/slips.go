@@ -12,11 +12,13 @@ import (
 
 // A slip is a mistake that does not keep a table from loading, but could have a request judged by a
 // weaker row than its author meant. There are two: an unknown method, and a row without a method that
-// hides a wider row which names one. Match lets no request profit from either.
+// hides a wider row which names one. Match lets no request profit from either. A real method
+// that is probably not meant, such as UPDATE, is only warned of.
 
 // The kinds of problem that only a route table has.
 const (
 	KindUnknownMethod matrix.Kind = "unknown_method"
+	KindRareMethod    matrix.Kind = "rare_method"
 	KindHiddenRow     matrix.Kind = "hidden_row"
 	KindNeverMatches  matrix.Kind = "never_matches"
 )
@@ -44,6 +46,9 @@ func (t *Table) findSlips(all []*entry) {
 		switch {
 		case e.unsure:
 			t.slips = append(t.slips, slip{e, KindUnknownMethod, e.unknownMethod()})
+		case usualFor[e.method] != "":
+			t.slips = append(t.slips, slip{e, KindRareMethod, fmt.Sprintf(
+				"%s is a real but rare HTTP method, and the row guards no other; did you mean %s?", e.method, usualFor[e.method])})
 		case e.method == "":
 			t.findHidden(e)
 		}

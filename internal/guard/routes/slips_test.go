@@ -31,6 +31,15 @@ func TestSlips(t *testing.T) {
 		{`{path: /a/b, public: true}|{method: PSOT, path: /a/b, ` + admin, "POST", "POST=refused GET=public"},
 		{wide + `{method: GTE, path: /a/b, public: true}`, "GET", "GET=r#weak"},
 		{wide + `{path: /a/b, resource: r, scopes: {propfind: admin, PURGE: admin}}`, "", "PROPFIND=r#admin PURGE=r#admin GET=r#weak"},
+		{wide + `{method: update, path: /a/b, ` + admin, "did you mean PUT or PATCH?", "UPDATE=r#admin PUT=r#weak"},
+
+		{`{method: PATCH, path: "/a/{x}", resource: r, scope: weak}|{method: PTACH, path: "/{y}/b", ` + admin, "PATCH", "PATCH=refused"},
+		{`{method: PATCH, path: "/{y}/b", resource: r, scope: weak}|{method: PTACH, path: "/a/{x}", ` + admin, "PATCH", "PATCH=refused"},
+		{`{method: GET, path: "/a/{rest...}", public: true}|{method: READ, path: "/{y}/b", ` + admin, "not a known", "GET=refused HEAD=refused"},
+		{`{method: PATCH, path: /a/b, resource: r, scope: weak}|{method: PTACH, path: /a/b, ` + admin, "PATCH", "PATCH=refused"},
+		{`{method: PATCH, path: /a/b, resource: r, scope: weak}|{method: PTACH, path: "/{y}/b", ` + admin, "PATCH", "PATCH=r#weak"},
+		{`{method: PATCH, path: "/a/{x}", resource: r, scope: weak}|{method: PTACH, path: "/{y}/c", ` + admin, "PATCH", "PATCH=r#weak"},
+		{`{path: /a/b, public: true}|{method: PUT, path: "/a/{x}", public: true}|{method: PTU, path: "/{y}/b", ` + admin, "PUT", "PUT=refused GET=public"},
 
 		{put + `{path: /a/b, public: true}`, "is refused", "PUT=refused POST=public"},
 		{put + `{path: /a/b, resource: r, scope: weak}`, "both rows", "PUT=r#weak+r#admin POST=r#weak"},

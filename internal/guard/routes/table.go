@@ -42,6 +42,7 @@ type Table struct {
 	root     node
 	rows     []Row
 	failOpen bool
+	unsure   bool // some row has an unknown method
 	slips    []slip
 }
 
@@ -101,6 +102,7 @@ func New(rows []Row) (*Table, error) {
 		if err := t.root.add(e); err != nil {
 			return nil, err
 		}
+		t.unsure = t.unsure || e.unsure
 	}
 	if err := t.findCrossing(all); err != nil {
 		return nil, err
