@@ -28,7 +28,7 @@ func (o overlay) Catalog(resourceServer string) (Catalog, error) {
 		return catalog, err
 	}
 	added, err := o.table.Catalog(resourceServer)
-	catalog = Catalog{Resources: slices.Clone(catalog.Resources), Scopes: union(catalog.Scopes, added.Scopes)}
+	catalog = Catalog{Resources: slices.Clone(catalog.Resources), Scopes: union(catalog.Scopes, added.Scopes), Unlisted: catalog.Unlisted}
 	for _, r := range added.Resources {
 		same := func(old Resource) bool { return old.Name == r.Name && old.Owner == r.Owner }
 		if i := slices.IndexFunc(catalog.Resources, same); i >= 0 {
@@ -47,6 +47,8 @@ func (o overlay) Catalog(resourceServer string) (Catalog, error) {
 func (o overlay) shared(resourceServer, user string) []names.Pair {
 	return o.table.shared(resourceServer, user)
 }
+
+func (o overlay) UserName(id string) (name string, found bool) { return userName(o.base, id) }
 
 func (o overlay) Decide(resourceServer string, caller Identity, asked []Resource) ([]Resource, error) {
 	byBase, err := o.base.Decide(resourceServer, caller, asked)

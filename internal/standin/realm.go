@@ -60,6 +60,8 @@ type Catalog struct {
 	Resources []Resource
 	// Scopes are all of the server's scopes, whether or not a resource has them.
 	Scopes []string
+	// Unlisted says that "Remote resource management" is off.
+	Unlisted bool
 }
 
 // Resource can be asked for by its ID or its Name.
@@ -71,4 +73,6 @@ type Resource struct {
 	Owner string
 	// Shared are the scopes that some user has a ticket for.
 	Shared []string
+	// Managed is Keycloak's ownerManagedAccess.
+	Managed bool
 }

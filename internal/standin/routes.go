@@ -11,6 +11,8 @@ const (
 	discoveryPath = ".well-known/openid-configuration"
 	certsPath     = "protocol/openid-connect/certs"
 	tokenPath     = "protocol/openid-connect/token"
+	ticketPath    = "authz/protection/permission/ticket"
+	resourcesPath = "authz/protection/resource_set"
 
 	umaGrant = "urn:ietf:params:oauth:grant-type:uma-ticket"
 
@@ -96,6 +98,10 @@ func (s *Server) route(r *http.Request) answer {
 		serve = s.certs
 	case tokenPath:
 		method, serve = http.MethodPost, s.tokenEndpoint
+	case ticketPath:
+		method, serve = http.MethodPost, s.protected(s.createTicket)
+	case resourcesPath:
+		serve = s.protected(listResources)
 	default:
 		return *refusal(http.StatusNotFound, "HTTP 404 Not Found", "")
 	}

@@ -31,6 +31,7 @@ type Server struct {
 	port       *port
 	keys       keyring
 	sessions   sessions
+	tickets    tickets
 	log        requestLog
 	keyFetches atomic.Int64
 
@@ -48,6 +49,7 @@ func Start(cfg Config) (*Server, error) {
 	}
 	s := &Server{cfg: cfg, port: port}
 	s.sessions.byToken = map[[sha256.Size]byte]session{}
+	s.tickets.isGranted = map[ticket]bool{}
 	s.keys.newKey = cfg.NewKey
 	if cfg.NewKey == nil {
 		s.keys.newKey = freshKey

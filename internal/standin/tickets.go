@@ -2,6 +2,7 @@ package standin
 
 import (
 	"slices"
+	"sync"
 
 	"github.com/umaauthz/rbac/internal/check/names"
 )
@@ -20,7 +21,60 @@ func (s *Server) sharedWith(caller Identity, resourceServer string, catalog Cata
 			}
 		}
 	}
+	for _, t := range s.tickets.granted(resourceServer) {
+		if i := indexOf(catalog.Resources, t.resourceID); i >= 0 && t.user == caller.Name {
+			r := catalog.Resources[i]
+			r.Scopes = []string{t.scope}
+			shared = merge(shared, r)
+		}
+	}
 	return shared
+}
+
+// A ticket is one that was made through the Protection API.
+type ticket struct {
+	resourceServer, resourceID, scope, user string
+}
+
+type tickets struct {
+	mu        sync.Mutex
+	isGranted map[ticket]bool
+}
+
+// add reports whether the ticket is new.
+func (ts *tickets) add(t ticket, granted bool) bool {
+	ts.mu.Lock()
+	defer ts.mu.Unlock()
+	if _, repeated := ts.isGranted[t]; repeated {
+		return false
+	}
+	ts.isGranted[t] = granted
+	return true
+}
+
+func (ts *tickets) granted(resourceServer string) (list []ticket) {
+	ts.mu.Lock()
+	defer ts.mu.Unlock()
+	for t, granted := range ts.isGranted {
+		if granted && t.resourceServer == resourceServer {
+			list = append(list, t)
+		}
+	}
+	return list
+}
+
+// mark returns the catalog with the scopes of the granted tickets added to Resource.Shared.
+func (ts *tickets) mark(resourceServer string, catalog Catalog) Catalog {
+	granted := ts.granted(resourceServer)
+	if granted != nil {
+		catalog.Resources = slices.Clone(catalog.Resources)
+	}
+	for _, t := range granted {
+		if i := indexOf(catalog.Resources, t.resourceID); i >= 0 {
+			catalog.Resources[i].Shared = union(catalog.Resources[i].Shared, []string{t.scope})
+		}
+	}
+	return catalog
 }
 
 // Find returns the first resource that has the pair's name and scope, with that scope alone.

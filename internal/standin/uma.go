@@ -72,6 +72,7 @@ func (s *Server) permissions(caller Identity, form url.Values) ([]permission, *a
 	}
 	audience := form.Get("audience")
 	isServer := caller.Claims["preferred_username"] == serviceAccountPrefix+audience || caller.Name == serviceAccountPrefix+audience
+	catalog = s.tickets.mark(audience, catalog)
 	who := asker{name: caller.Name, isServer: isServer, shared: s.sharedWith(caller, audience, catalog)}
 	asked, byTicket, refused := catalog.resolve(questions, who)
 	if refused != nil {

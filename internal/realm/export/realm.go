@@ -155,6 +155,8 @@ type Settings struct {
 	Scopes                []Ref      `json:"scopes"`
 	Resources             []Resource `json:"resources"`
 	Policies              []Policy   `json:"policies"` // includes the permissions
+
+	AllowRemoteResourceManagement *Bool `json:"allowRemoteResourceManagement"`
 }
 
 // A Resource is a thing to protect.

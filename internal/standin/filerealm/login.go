@@ -96,6 +96,12 @@ func (r *Realm) findUser(matches func(*export.User) bool) *export.User {
 	return nil
 }
 
+// UserName returns the name of the user whose tokens have this subject.
+func (r *Realm) UserName(id string) (name string, found bool) {
+	subject := r.main.Bearer(map[string]any{"sub": id})
+	return subject.Name, subject.User != nil && cmp.Or(subject.User.ID, id) == id
+}
+
 func (r *Realm) password(userName string) export.Password {
 	return cmp.Or(r.secrets.Passwords[strings.ToLower(userName)], export.Password{Value: r.opts.DefaultPassword})
 }

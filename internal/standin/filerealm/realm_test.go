@@ -1,6 +1,7 @@
 package filerealm
 
 import (
+	"crypto/rand"
 	"crypto/sha1"
 	"crypto/sha256"
 	"crypto/sha512"
@@ -198,6 +199,67 @@ func TestAnswersAsKeycloakDoes(t *testing.T) {
 	}
 	if compared != 14*28 {
 		t.Errorf("compared %d answers, want those of 14 logins", compared)
+	}
+}
+
+func TestProtectionAPIAsOnKeycloak(t *testing.T) {
+	// Keycloak's ids are unique across realms.
+	album, diary, bob := standin.ResourceID(rand.Text()), standin.ResourceID(rand.Text()), standin.ResourceID(rand.Text())
+	const scopes = `"scopes":[{"name":"view"},{"name":"edit"}]`
+	realm := strings.NewReplacer(`"username":"bob"`, `"id":"`+bob+`","username":"bob"`, `"PERMISSIVE","resources":[`, `"ENFORCING","resources":[
+		{"name":"album","_id":"`+album+`","ownerManagedAccess":true,`+scopes+`},
+		{"name":"diary","_id":"`+diary+`","owner":{"name":"ann"},"ownerManagedAccess":true,`+scopes+`},`).Replace(sample(""))
+	transcript := func(issuer string) (lines []string) {
+		call := func(token, method, path, body string) {
+			req, err := http.NewRequestWithContext(t.Context(), method, issuer+"/authz/protection/"+path, strings.NewReader(body))
+			must(t, err)
+			req.Header = http.Header{"Content-Type": {"application/json"}, "Authorization": {"Bearer " + token}}
+			resp, err := http.DefaultClient.Do(req)
+			must(t, err)
+			defer resp.Body.Close()
+			var reply any = &struct {
+				Error, Resource, Requester string
+				Description                string `json:"error_description"`
+				Granted                    bool
+			}{}
+			if method == http.MethodGet && resp.StatusCode == http.StatusOK {
+				reply = &[]struct {
+					Name               string
+					Owner              struct{ Name string }
+					OwnerManagedAccess bool
+				}{}
+			}
+			must(t, json.NewDecoder(resp.Body).Decode(reply))
+			lines = append(lines, fmt.Sprint(path, body, ": ", resp.StatusCode, reply))
+		}
+		share := func(token, resource, user, scope string, granted bool) {
+			call(token, http.MethodPost, "permission/ticket", fmt.Sprintf(`{"resource":%q,"requester":%q,"scopeName":%q,"granted":%t}`, resource, user, scope, granted))
+		}
+		own, _ := login(t, issuer, "app:s")
+		bobs, _ := login(t, issuer, "app:s:bob:pw")
+		anns, _ := login(t, issuer, "app:s:ann:pw")
+		robots, _ := login(t, issuer, "robot:s")
+		for _, token := range []string{"junk", bobs, robots, own, own} {
+			share(token, album, bob, "view", true)
+			call(token, http.MethodGet, "resource_set?deep=true&first=0&max=100", "")
+		}
+		call(own, http.MethodGet, "resource_set?deep=true&first=1&max=2", "")
+		share(own, album, bob, "edit", false)
+		share(own, diary, bob, "view", true)
+		share(own, "nope", bob, "view", true)
+		share(own, album, "bob", "view", true)
+		share(own, album, bob, "nope", true)
+		share(own, album, bob, "purge", true)
+		for _, asked := range []string{"album#view", "album#edit", album + "#edit", "diary#view", "diary#edit"} {
+			lines = append(lines, asked+ask(t, issuer, bobs, "permissions", asked)+ask(t, issuer, bobs, "decision", asked)+ask(t, issuer, anns, "permissions", asked))
+		}
+		return lines
+	}
+	want := transcript(testenv.Keycloak(t).ImportRealm(t, realm).Issuer())
+	for i, got := range transcript(serve(t, realm, Options{})) {
+		if got != want[i] {
+			t.Errorf("step %d:\n got %s\nwant %s", i, got, want[i])
+		}
 	}
 }
 

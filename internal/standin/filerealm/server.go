@@ -21,6 +21,7 @@ type server struct {
 func newServer(asWritten *eval.Model) (s server, err error) {
 	s = server{model: asWritten, catalog: standin.Catalog{Scopes: asWritten.Scopes}, resources: map[string]*eval.Resource{}}
 	settings := *cmp.Or(asWritten.Server.AuthorizationSettings, &export.Settings{})
+	s.catalog.Unlisted = !settings.AllowRemoteResourceManagement.Or(true)
 	settings.Resources = slices.Clone(settings.Resources)
 	ids, inModel := disown(asWritten, settings.Resources)
 	if slices.ContainsFunc(asWritten.Resources, func(r *eval.Resource) bool { return r.Owner != "" }) {
@@ -35,7 +36,7 @@ func newServer(asWritten *eval.Model) (s server, err error) {
 	for _, r := range asWritten.Resources {
 		key := ownedName{ownerNamed(asWritten, r.Owner), r.Name}
 		id := cmp.Or(ids[key], standin.ResourceID(key.String()))
-		s.catalog.Resources = append(s.catalog.Resources, standin.Resource{ID: id, Name: r.Name, Scopes: r.Scopes, Owner: key.owner})
+		s.catalog.Resources = append(s.catalog.Resources, standin.Resource{ID: id, Name: r.Name, Scopes: r.Scopes, Owner: key.owner, Managed: r.OwnerManaged})
 		s.resources[id] = byName[inModel[key]]
 	}
 	return s, nil
