@@ -19,7 +19,7 @@ func nextStep(a *app.App, req umaauthz.Request, d umaauthz.Decision) string {
 	case d.Reason == umaauthz.ReasonNoCapability:
 		return afterDenial(a.Provider(), req, d)
 	case d.Reason == umaauthz.ReasonInvalidToken:
-		return afterBadCaller(a.Provider(), req)
+		return afterBadCaller(a.Provider(), req, d)
 	case d.Reason == umaauthz.ReasonResourceUnknown:
 		return "correct the name; a pair looks like admin_ui#view or agent:my-agent#invoke"
 	case d.Outage:
@@ -54,7 +54,7 @@ func whereToLook(provider string) string {
 	return "which policy grants it"
 }
 
-func afterBadCaller(provider string, req umaauthz.Request) string {
+func afterBadCaller(provider string, req umaauthz.Request, d umaauthz.Decision) string {
 	said, _ := claims.Unverified(req.Token) // An unreadable token has no claims.
 	switch {
 	case req.Claims != nil && provider == app.Keycloak:
@@ -67,6 +67,8 @@ func afterBadCaller(provider string, req umaauthz.Request) string {
 		return doctor.FewerClaims
 	case said.String("typ") == "DPoP":
 		return doctor.WithoutDPoP
+	case said != nil && strings.Contains(d.Detail, settings.Audience):
+		return "use a token that was issued for this service: add an audience mapper to its client and log in again, or correct " + settings.Audience
 	}
 	return "get a fresh access token with 'rbacctl token', from the same KEYCLOAK_URL and realm; if that is refused too, 'rbacctl doctor' says why"
 }

@@ -43,6 +43,8 @@ func TestRefusalsSayWhatToDo(t *testing.T) {
 	cmd.Run(t, "admin_ui#admin").Want(t, app.Failed, "DENIED admin_ui#admin", "DENY_NO_CAPABILITY", "which policy", "rbacctl realm explain")
 	cmd.Run(t, "admin_ui#view", "--realm=nope").Want(t, app.NoAnswer, "KEYCLOAK_REALM", "next:", "rbacctl doctor")
 	cmd.Run(t, "admin_ui#view", "--token=wrapped\ntoken").Want(t, app.Failed, "runs over several lines")
+	cmd.Run(t, "admin_ui#view", "--audience=other").Want(t, app.Failed, "next:   use a token that was issued for this service").WantNo(t, "fresh")
+	cmd.Run(t, "admin_ui#view", "--audience=other", "--token=junk").Want(t, app.Failed, "fresh")
 
 	token := server.Token(umaauthztest.User{Name: "eve", Email: "eve\x1b[2J\n@example.com"})
 	server.Logout(token)
