@@ -21,6 +21,8 @@ type Decision struct {
 
 	// Caller is who asked, where that is known for sure.
 	Caller Caller `json:"-"`
+
+	staysClosed bool // the audit is required, and this denial's event may be dropped
 }
 
 // A Caller is the holder of a token that the backend accepted or that is trusted.

@@ -43,7 +43,11 @@ func (a *Authorizer) record(ctx context.Context, c *check, pair Pair, d *Decisio
 	}
 	switch {
 	case a.trail == nil:
-	case !a.auditRequired || !d.Allowed && !d.MayFailOpen():
+	case !a.auditRequired:
+		a.trail.Add(a.event(c, pair, d))
+	case !d.Allowed && (!d.MayFailOpen() || !a.verifyInOutage.Load()):
+		// No guard has announced a route that could serve this denial, so it takes no room from allows.
+		d.staysClosed = d.MayFailOpen()
 		a.trail.Add(a.event(c, pair, d))
 	case !a.trail.Keep(a.event(c, pair, d)):
 		*d = Decision{Reason: ReasonPDPUnavailable, Source: SourceLocal, Detail: noRoom, Caller: d.Caller}

@@ -39,6 +39,7 @@ func TestNothingOverridesARequiredAudit(t *testing.T) {
 	a, err := umaauthz.New(cfg)
 	must(t, err)
 	defer a.Close(t.Context())
+	a.KeepSigningKeys()
 	eventually(t, func() bool { return a.Status().Keys.Origin == "keycloak" })
 
 	long, allows := strings.Repeat("x", 1024), int64(0)
@@ -90,6 +91,27 @@ func TestNothingOverridesARequiredAudit(t *testing.T) {
 	if s := a.Status().Audit; sink.allows.Load() != allows || s.NoRoom != 8 || s.DroppedAnonymous == 0 {
 		t.Errorf("%d of %d allows are recorded; %+v", sink.allows.Load(), allows, s)
 	}
+}
+
+func TestDenialsThatNoRouteServesLeaveRoomForAllows(t *testing.T) {
+	server, sink := newKeycloak(t), &gatedSink{open: make(chan struct{})}
+	cfg := guarded(t, server)
+	cfg.AuditRequired, cfg.AuditSinks, cfg.Logger = true, []audit.Sink{sink}, slog.New(slog.DiscardHandler)
+	a, err := umaauthz.New(cfg)
+	must(t, err)
+	defer a.Close(t.Context())
+	defer close(sink.open)
+	eventually(t, func() bool { return a.Status().Keys.Origin == "keycloak" })
+	long := strings.Repeat("x", 1024)
+	req := umaauthz.Request{Token: server.Token(alice), Resource: "rag", Scope: "query", Route: long, RequestID: long}
+	server.Down()
+	for i := 0; a.Status().Audit.Dropped == 0; i++ {
+		if d := a.Check(t.Context(), req); !d.Outage || !d.Caller.Known || d.MayFailOpen() || i > 200_000 {
+			t.Fatalf("denial %d: %+v", i, d)
+		}
+	}
+	req.Resource, req.Scope = "admin_ui", "view"
+	expect(t, a.Check(t.Context(), req), fellBack)
 }
 
 func TestARequiredAuditNeedsADestination(t *testing.T) {

@@ -22,7 +22,8 @@ type WaiverObserver interface {
 
 // MayFailOpen reports whether a fail-open route may serve the request: only in an outage, and only
 // for a trusted token, because a junk one can draw a server error. See Authorizer.KeepSigningKeys.
-func (d Decision) MayFailOpen() bool { return d.Outage && d.Caller.Known }
+// With Config.AuditRequired it is false until that has been called.
+func (d Decision) MayFailOpen() bool { return d.Outage && d.Caller.Known && !d.staysClosed }
 
 // ReportWaiver is for guards. It tells the log and the observer that a refused request was served
 // all the same. The audit trail keeps the real decision.
