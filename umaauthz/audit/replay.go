@@ -18,7 +18,7 @@ const (
 	lookEvery = 2 * time.Second        // how often to look for events that other processes have spooled
 	lastTry   = 600 * time.Millisecond // how long Close waits for one write of a replay
 	slowTry   = 5 * time.Second        // the same, once a replay has succeeded and this process's own events remain
-	waveBytes = 512 << 10              // of files that are replayed together to a sink that takes several writes
+	waveBytes = 3 << 20                // of files that are replayed together to a sink that takes several writes
 	courtesy  = 200 * time.Millisecond // how long Close goes on replaying for other processes
 )
 

@@ -20,6 +20,7 @@ import (
 	"log/slog"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.mongodb.org/mongo-driver/v2/mongo"
@@ -33,6 +34,7 @@ const (
 	selectionTimeout = 5 * time.Second        // to find a server, unless the URI says otherwise
 	writeTimeout     = 15 * time.Second       // for one try at one batch
 	maxConnecting    = 16                     // handshakes at a time, so that a queue's writes to a distant server all start at once
+	cancelGrace      = 2 * time.Second        // how long an insert goes on after its Write was cancelled
 	indexWait        = time.Second            // how long Close waits for the indexes
 	goodbyeWait      = 250 * time.Millisecond // how long Close waits for the server to end our sessions
 )
@@ -50,6 +52,8 @@ type Config struct {
 type Sink struct {
 	config  Config
 	secrets secrets
+
+	working atomic.Bool // the latest insert got a reply
 
 	mu         sync.Mutex
 	collection *mongo.Collection // nil until the first Write
@@ -82,7 +86,7 @@ func (s *Sink) Write(ctx context.Context, batch []audit.Event) error {
 	if err != nil {
 		return s.secrets.hide(fmt.Errorf("connect to MongoDB: %w", err))
 	}
-	_, err = collection.InsertMany(ctx, encode(batch), options.InsertMany().SetOrdered(false))
+	err = s.insert(ctx, collection, batch)
 	refused, err := sortOut(batch, err)
 	if err != nil && len(refused) == 0 {
 		return s.secrets.hide(fmt.Errorf("write to MongoDB: %w", brief(err)))
@@ -92,6 +96,35 @@ func (s *Sink) Write(ctx context.Context, batch []audit.Event) error {
 		return &audit.RefusedError{IDs: refused, Err: s.secrets.hide(err)}
 	}
 	return nil
+}
+
+// insert returns when ctx ends, but on a working server it lets the insert itself go on for a moment.
+// The driver closes the connection of a cancelled insert. On a distant server the next write would then
+// be late for its handshake, and be cancelled in turn, without end.
+func (s *Sink) insert(ctx context.Context, collection *mongo.Collection, batch []audit.Event) error {
+	documents := encode(batch)
+	send := func(ctx context.Context) error {
+		_, err := collection.InsertMany(ctx, documents, options.InsertMany().SetOrdered(false))
+		_, replied := errors.AsType[mongo.BulkWriteException](err)
+		s.working.Store(err == nil || replied)
+		return err
+	}
+	if !s.working.Load() {
+		return send(ctx)
+	}
+	lasting, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	done := make(chan error, 1)
+	go func() {
+		defer cancel()
+		done <- send(lasting)
+	}()
+	select {
+	case err := <-done:
+		return err
+	case <-ctx.Done():
+		time.AfterFunc(cancelGrace, cancel) // Close ends it sooner, by disconnecting.
+		return ctx.Err()
+	}
 }
 
 // WritesConcurrently tells an [audit.Queue] that it may make several calls of Write at a time, so that
