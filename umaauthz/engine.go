@@ -102,14 +102,9 @@ func (e *engine) callRemote(ctx context.Context, who capacity.Classifier, reques
 	}
 	defer done()
 	slot, err := e.limiter.Acquire(ctx, who)
-	switch {
-	case errors.Is(err, capacity.ErrSilent):
-		e.breaker.Suspect()
-		return e.timedOut()
-	case err != nil:
-		return e.busy()
+	if err != nil {
+		return e.failed(e.timedOut(), err)
 	}
-
 	switch err = e.guard(request); {
 	case err == nil:
 		slot.Answered()
@@ -119,12 +114,21 @@ func (e *engine) callRemote(ctx context.Context, who capacity.Classifier, reques
 	case !errors.Is(err, ErrOutage):
 		slot.Answered()
 	default:
-		if ourLoad := slot.Failed(); ourLoad {
-			return e.busy()
-		}
-		e.breaker.Suspect()
+		return e.failed(err, slot.Failed())
 	}
 	return err
+}
+
+// failed returns the outage, unless the limiter's cause says that load may explain it.
+func (e *engine) failed(outage, cause error) error {
+	switch {
+	case cause == nil, errors.Is(cause, capacity.ErrSilent):
+		e.breaker.Suspect()
+		return outage
+	case errors.Is(cause, capacity.ErrCrowded):
+		e.breaker.Suspect()
+	}
+	return e.busy()
 }
 
 // busy is not an outage, or else callers could open the fallback by sending many requests.

@@ -159,7 +159,7 @@ func TestUnverifiedTokensGetASmallPartOfTheEngine(t *testing.T) {
 }
 
 func TestATimeOutThatOurLoadCausedIsNoOutage(t *testing.T) {
-	for _, slower := range []time.Duration{6, 20} {
+	for _, slower := range []time.Duration{4, 10} {
 		eachFlood(t, adminRule, func(t *testing.T, s *service, k *slowKeycloak) {
 			time.Sleep(2 * time.Second)
 			k.mu.Lock()
@@ -250,5 +250,77 @@ func TestRequestsThatHangForOneUserDoNotHoldUpTheOthers(t *testing.T) {
 				t.Errorf("waited %v", time.Since(began))
 			}
 		}
+	})
+}
+
+// A sharingEngine divides its time among all its requests, as a busy CPU does, and denies them. A
+// scope that starts with "heavy" costs it several times as much as others.
+type sharingEngine struct {
+	tokenBackend
+	each    time.Duration
+	heavy   int
+	running atomic.Int64
+}
+
+func (e *sharingEngine) Decide(ctx context.Context, q umaauthz.Query) (umaauthz.Answer, error) {
+	left, done := e.each, make(chan struct{})
+	if strings.HasPrefix(q.Scope, "heavy") {
+		left *= time.Duration(e.heavy)
+	}
+	e.running.Add(1)
+	go func() { // The work goes on when its client has left.
+		const step = 50 * time.Millisecond
+		for ; left > 0; left -= step / time.Duration(e.running.Load()) {
+			time.Sleep(step)
+		}
+		e.running.Add(-1)
+		close(done)
+	}()
+	select {
+	case <-done:
+		return umaauthz.Answer{}, nil
+	case <-ctx.Done():
+		return umaauthz.Answer{}, ctx.Err()
+	}
+}
+
+func TestABurstOnAnEngineThatSharesItsTimeIsNoOutage(t *testing.T) {
+	for _, tc := range []struct {
+		each          time.Duration
+		heavy, warmUp int
+	}{{400 * time.Millisecond, 1, 0}, {400 * time.Millisecond, 1, 5}, {time.Second, 1, 5}, {10 * time.Millisecond, 60, 5}} {
+		synctest.Test(t, func(t *testing.T) {
+			engine := &sharingEngine{each: tc.each, heavy: tc.heavy}
+			s := startGuarded(t, engine, 0)
+			for range tc.warmUp {
+				s.expect(adminToken, "admin_ui#view", "DENY_NO_CAPABILITY fake")
+			}
+			var all sync.WaitGroup
+			for n := range 40 {
+				all.Go(func() {
+					for range 2 {
+						if d := s.Require(t.Context(), adminToken, "admin_ui", fmt.Sprint("heavy", n)); d.Outage {
+							t.Errorf("%+v: got %s", tc, d)
+						}
+					}
+				})
+			}
+			all.Wait()
+			time.Sleep(time.Minute)
+		})
+	}
+}
+
+func TestAColdBurstOnADistantEngineIsAnswered(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := start(t, umaauthz.Config{Backend: tokenBackend{func(context.Context, umaauthz.Query) (umaauthz.Answer, error) {
+			time.Sleep(300 * time.Millisecond)
+			return umaauthz.Answer{Allowed: true}, nil
+		}}})
+		var all sync.WaitGroup
+		for n := range 1000 {
+			all.Go(func() { s.expect(fmt.Sprint("opaque-", n), "rag#query", "OK fake") })
+		}
+		all.Wait()
 	})
 }

@@ -8,8 +8,11 @@ import (
 	"github.com/umaauthz/rbac/internal/keycloak/trust"
 )
 
-// keyless is the party of the tokens that may well be good, but that we lack the keys to verify.
-const keyless capacity.Party = "keyless"
+// Without keys we cannot tell a good token from a bad one, so neither is held to the small part.
+const (
+	keylessJWTs   capacity.Party = "JWTs"
+	keylessOthers capacity.Party = "other tokens"
+)
 
 // partyOf says whose share of a busy engine a question uses. Only a verified token counts as its
 // subject. The first busy moment starts the fetching of keys, and the question does not wait for them.
@@ -30,12 +33,12 @@ func (a *Authorizer) partyOf(q *question) capacity.Classifier {
 		switch {
 		case err == nil:
 			return sure.party(), nil
-		case errors.Is(err, trust.ErrNoKeys) && home.keys.State().Count == 0:
-			return keyless, fetched
-		case home.client == nil && home.keys.State().Count == 0: // Only the backend can read these tokens.
-			return keyless, nil
+		case errors.Is(err, trust.ErrNoKeys):
+			return keylessJWTs, fetched
+		case home.keys.State().Count > 0:
+			return capacity.Unverified, fetched
 		}
-		return capacity.Unverified, fetched
+		return keylessOthers, nil
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"container/list"
 	"context"
 	"errors"
+	"maps"
 	"sync"
 	"time"
 )
@@ -12,6 +13,9 @@ const (
 	// Unverified tokens get one part in smallPart of the limit, and as much is kept for newcomers.
 	smallPart    = 4
 	leastReserve = 2 // since Unverified may take one
+
+	// A party with more than this in flight may have stalled the engine by itself.
+	crowd = 8
 
 	maxWaiting           = 8192 // of one party
 	maxWaitingUnverified = 512
@@ -27,10 +31,15 @@ const Unverified Party = ""
 // also returns a channel that is closed when it is time to ask again.
 type Classifier func() (party Party, again <-chan struct{})
 
-// The errors of Acquire, beside that of a cancelled context.
+// These say why a request got no answer.
 var (
-	ErrBusy   = errors.New("too many requests are waiting")
-	ErrSilent = errors.New("the engine answered nothing while this request waited")
+	// ErrBusy says that our own load is the cause.
+	ErrBusy = errors.New("the engine has too many requests")
+	// ErrSilent says that the engine answers nothing, and our load does not explain that.
+	ErrSilent = errors.New("the engine hangs")
+	// ErrCrowded is ErrSilent for the party that was crowding the engine. An engine that shares its time
+	// among many costly requests finishes none, so only a probe can tell whether it hangs.
+	ErrCrowded = errors.New("the engine hangs, or this party has stalled it")
 )
 
 // A Limiter guards one engine. It is safe for concurrent use.
@@ -40,6 +49,8 @@ type Limiter struct {
 	inFlight int
 	queues   map[Party]*queue // of the parties that have a request waiting or in flight
 	turns    list.List        // of the queues in which a request waits
+
+	crowders map[Party]time.Time // until when each is suspected
 }
 
 type queue struct {
@@ -53,6 +64,7 @@ type queue struct {
 type Slot struct {
 	limiter  *Limiter
 	queue    *queue
+	classify Classifier
 	deadline time.Time
 	place    *list.Element // while it waits
 	granted  chan struct{} // nil if it never waited
@@ -63,13 +75,13 @@ type Slot struct {
 
 // New returns a Limiter that never has more than most requests in flight. timeout is the time limit of one.
 func New(most int, timeout time.Duration) *Limiter {
-	return &Limiter{pace: pace{timeout: timeout, most: most, limit: float64(min(firstLimit, most))}, queues: map[Party]*queue{}}
+	return &Limiter{pace: pace{timeout: timeout, most: most, limit: float64(min(firstLimit, most))}, queues: map[Party]*queue{}, crowders: map[Party]time.Time{}}
 }
 
 // Acquire waits for a slot until ctx ends, which must have a deadline. While little is in flight, it
 // spares the cost of classifying the request.
 func (l *Limiter) Acquire(ctx context.Context, classify Classifier) (*Slot, error) {
-	s := &Slot{limiter: l}
+	s := &Slot{limiter: l, classify: classify}
 	s.deadline, _ = ctx.Deadline()
 	if l.takeIfQuiet(s) {
 		return s, nil
@@ -132,13 +144,24 @@ func (l *Limiter) leave(ctx context.Context, s *Slot) (sent bool, err error) {
 		l.unqueue(s)
 		l.forgetIfIdle(s.queue)
 	}
-	switch {
-	case !errors.Is(ctx.Err(), context.DeadlineExceeded):
+	if !errors.Is(ctx.Err(), context.DeadlineExceeded) {
 		return false, ctx.Err()
-	case l.overloaded(time.Now(), true):
-		return false, ErrBusy
 	}
-	return false, ErrSilent
+	return false, l.causeOfTimeOut(s, s.queue.party, time.Now())
+}
+
+func (l *Limiter) causeOfTimeOut(s *Slot, party Party, now time.Time) error {
+	if q := l.queues[party]; q != nil && q.inFlight > crowd {
+		maps.DeleteFunc(l.crowders, func(_ Party, until time.Time) bool { return now.After(until) })
+		l.crowders[party] = now.Add(backlogTimeOuts * l.timeout)
+	}
+	switch {
+	case l.overloaded(now, s.granted != nil):
+		return ErrBusy
+	case now.Before(l.crowders[party]):
+		return ErrCrowded
+	}
+	return ErrSilent
 }
 
 func (l *Limiter) small() int { return max(1, int(l.limit)/smallPart) }
@@ -226,22 +249,23 @@ func (l *Limiter) Backlogged() bool {
 
 // Answered frees the slot of a request that the engine answered, whatever it said.
 func (s *Slot) Answered() {
-	s.free(func(p *pace, now time.Time) { p.answered(now, now.Sub(s.sent), s.inFlight) })
+	s.free(func(p *pace, now time.Time) { p.answered(now, now.Sub(s.sent), s.inFlight, s.inFlight == 1 && s.limiter.inFlight == 1) })
 }
 
 // Cancelled frees the slot of a request that says nothing about the engine.
 func (s *Slot) Cancelled() { s.free(func(*pace, time.Time) {}) }
 
-// Failed frees the slot of a request that met an outage, and reports whether our own load caused that.
-// A slow failure counts as a time-out, as it is when a proxy gives up before we do.
-func (s *Slot) Failed() (ourLoad bool) {
+// Failed frees the slot of a request that met an outage. For a time-out it returns ErrBusy, ErrSilent or
+// ErrCrowded, and otherwise nil. A slow failure counts as a time-out, as when a proxy gives up before we do.
+func (s *Slot) Failed() (cause error) {
+	party, _ := s.classify() // A request that was sent while all was quiet has no party yet.
 	s.free(func(p *pace, now time.Time) {
 		if took := now.Sub(s.sent); took > p.slow() || !now.Before(s.deadline) {
 			p.timedOut(now, took)
-			ourLoad = p.overloaded(now, s.granted != nil)
+			cause = s.limiter.causeOfTimeOut(s, party, now)
 		}
 	})
-	return ourLoad
+	return cause
 }
 
 func (s *Slot) free(learn func(p *pace, now time.Time)) {

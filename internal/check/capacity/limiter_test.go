@@ -49,7 +49,7 @@ func TestNeverMoreThanTheMostAndNothingIsLeftBehind(t *testing.T) {
 					inFlight.Add(-1)
 					switch end {
 					case 0:
-						slot.Failed()
+						_ = slot.Failed()
 					case 1:
 						slot.Cancelled()
 					default:

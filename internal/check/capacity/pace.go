@@ -3,8 +3,9 @@ package capacity
 import "time"
 
 const (
-	firstLimit = 16
-	backOff    = 0.9
+	firstLimit    = 8
+	untestedLimit = 16 // the most that is sent before the engine has been seen under load
+	backOff       = 0.9
 	// few is what can be in flight at the lowest limit, which is 1.
 	few = 1 + leastReserve
 	// backlogTimeOuts is how many time limits an engine gets to work off requests that we abandoned.
@@ -39,9 +40,9 @@ func (p *pace) worthSending() time.Duration { return p.spare(4) }
 func (p *pace) silence() time.Duration { return p.spare(2) }
 
 // answered learns from an answer to a request that was one of inFlight when it was sent.
-func (p *pace) answered(now time.Time, took time.Duration, inFlight int) {
+func (p *pace) answered(now time.Time, took time.Duration, inFlight int, alone bool) {
 	switch {
-	case inFlight <= few && p.lastAnswer.IsZero():
+	case p.lastAnswer.IsZero():
 		p.unloaded = took
 	case inFlight <= few && now.After(p.backlogUntil), took < p.unloaded:
 		p.unloaded += (took - p.unloaded) / 4
@@ -53,6 +54,9 @@ func (p *pace) answered(now time.Time, took time.Duration, inFlight int) {
 		p.decrease()
 	case 2*inFlight >= int(p.limit): // A limit that is not in use has not been tested.
 		p.limit = min(p.limit+1, float64(p.most))
+	case alone && p.limit <= untestedLimit: // Expect the worst, which is an engine that does one thing at a time.
+		inTime := float64(p.silence()) / float64(took+1)
+		p.limit = max(1, min(inTime, untestedLimit, float64(p.most)))
 	}
 	if took <= p.slow() && now.Sub(p.lastSlowAnswer) > p.slow() {
 		p.backlogUntil = time.Time{} // It has caught up.
@@ -65,7 +69,7 @@ func (p *pace) timedOut(now time.Time, took time.Duration) {
 	// An engine that was still answering goes on with this request, and we will not see that answer.
 	// Meanwhile it would look hung.
 	if took >= p.silence() && now.Sub(p.lastSlowAnswer) < p.spare(4) {
-		p.backlogUntil = now.Add(backlogTimeOuts * p.timeout)
+		p.limit, p.backlogUntil = 1, now.Add(backlogTimeOuts*p.timeout)
 	}
 }
 
