@@ -60,7 +60,10 @@ func TestNothingOverridesARequiredAudit(t *testing.T) {
 		}
 	}
 	fill := func(token string) {
-		for i := 0; i < 100_000 && check(token, "rag", "query").Allowed; i++ {
+		for range 100_000 {
+			if !check(token, "rag", "query").Allowed {
+				return
+			}
 		}
 	}
 	admin, user := server.Token(alice), server.Token(bob)

@@ -54,10 +54,11 @@ type spooler struct {
 	files *spool.Spool
 
 	// diverting sends batches straight to disk. A failed write sets it, and a good one clears it.
-	diverting atomic.Bool
-	evicted   atomic.Uint64 // events that were removed from disk to make room
-	stored    chan struct{} // the disk has more events
-	saved     chan struct{} // closed when the lane has ended, and holds no event that it could save
+	diverting   atomic.Bool
+	lastWritten atomic.Int64  // when a write last succeeded, since the queue started
+	evicted     atomic.Uint64 // events that were removed from disk to make room
+	stored      chan struct{} // the disk has more events
+	saved       chan struct{} // closed when the lane has ended, and holds no event that it could save
 
 	crowdMu sync.Mutex
 	crowd   chan struct{} // closed when the lane grows past half of its limit, and then replaced
@@ -87,10 +88,15 @@ func (s *spooler) deliver(ctx context.Context, b *batch) {
 	l := s.lane
 	if !s.diverting.Load() && ctx.Err() == nil {
 		err := s.writeBy(ctx, b.events, l.queue.started.Add(b.tickets[0].due))
+		now := time.Since(l.queue.started)
 		if err == nil {
+			s.lastWritten.Store(int64(now))
 			return
 		}
-		s.diverting.Store(true)
+		// One late write among others that succeed is no reason to stop writing.
+		if late := now >= b.tickets[0].due; !late || now-time.Duration(s.lastWritten.Load()) > patience/2 {
+			s.diverting.Store(true)
+		}
 		l.record(Stats{LastError: describe(err)})
 		if !l.queue.isClosing() { // During Close, finish logs one summary instead.
 			l.warn(&l.failWarn, "audit write failed", b.events, err)
