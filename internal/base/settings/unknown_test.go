@@ -21,7 +21,7 @@ func TestUnknownVariablesGetTheNearestName(t *testing.T) {
 	for name, want := range map[string]string{
 		"RBAC_CACHE_TTL": CacheTTL, "RBAC_EXACT_SCOPE": ExactScopes, "RBAC_TIMEOUT": Timeout, "RBAC_CACHE_SIZE": CacheMaxSize,
 		"RBAC_TIMEOUT_MS": Timeout, "RBAC_AUDIT_FILE": AuditFile, "RBAC_KEYCLOAK_URL": KeycloakURL, "rbac_audience": Audience,
-		"RBAC_ADMIN_USRE": AdminUser, "RBAC_REQUIRE_TENANTS": RequireTenant, "RBAC_AUDIENCE ": Audience,
+		"RBAC_ADMIN_USRE": AdminUser, "RBAC_REQUIRE_TENANTS": RequireTenant, Audience + " ": Audience,
 	} {
 		if got := UnknownWarning(name); !Unknown(name) || got != name+" is not a setting; did you mean "+want+"?" {
 			t.Errorf("%q: unknown is %v, and the warning is %q; want %s", name, Unknown(name), got, want)

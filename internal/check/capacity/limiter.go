@@ -249,7 +249,10 @@ func (l *Limiter) Backlogged() bool {
 
 // Answered frees the slot of a request that the engine answered, whatever it said.
 func (s *Slot) Answered() {
-	s.free(func(p *pace, now time.Time) { p.answered(now, now.Sub(s.sent), s.inFlight, s.inFlight == 1 && s.limiter.inFlight == 1) })
+	s.free(func(p *pace, now time.Time) {
+		alone := s.inFlight == 1 && s.limiter.inFlight == 1
+		p.answered(now, now.Sub(s.sent), s.inFlight, alone)
+	})
 }
 
 // Cancelled frees the slot of a request that says nothing about the engine.
