@@ -35,6 +35,7 @@ const (
 	writeTimeout     = 15 * time.Second       // for one try at one batch
 	maxConnecting    = 16                     // handshakes at a time, so that a queue's writes to a distant server all start at once
 	cancelGrace      = 2 * time.Second        // how long an insert goes on after its Write was cancelled
+	maxIdle          = 10 * time.Second       // after which the connections that a burst opened are given back
 	indexWait        = time.Second            // how long Close waits for the indexes
 	goodbyeWait      = 250 * time.Millisecond // how long Close waits for the server to end our sessions
 )
@@ -163,7 +164,8 @@ func (s *Sink) connect(ctx context.Context) (*mongo.Collection, error) {
 func resolve(ctx context.Context, uri string) (*options.ClientOptions, error) {
 	resolved := make(chan *options.ClientOptions, 1)
 	go func() {
-		resolved <- options.Client().SetServerSelectionTimeout(selectionTimeout).SetMaxConnecting(maxConnecting).ApplyURI(uri)
+		resolved <- options.Client().SetServerSelectionTimeout(selectionTimeout).SetMaxConnecting(maxConnecting).
+			SetMaxConnIdleTime(maxIdle).ApplyURI(uri)
 	}()
 	select {
 	case opts := <-resolved:
