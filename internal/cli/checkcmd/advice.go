@@ -8,6 +8,7 @@ import (
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/doctor"
+	"github.com/umaauthz/rbac/internal/keycloak"
 	"github.com/umaauthz/rbac/internal/keycloak/claims"
 	"github.com/umaauthz/rbac/umaauthz"
 )
@@ -67,6 +68,8 @@ func afterBadCaller(provider string, req umaauthz.Request, d umaauthz.Decision) 
 		return doctor.FewerClaims
 	case said.String("typ") == "DPoP":
 		return doctor.WithoutDPoP
+	case strings.Contains(d.Detail, keycloak.ExchangeFault):
+		return "change the token exchange as the detail says, then log in again; another token of this kind would end the new session too"
 	case said != nil && strings.Contains(d.Detail, settings.Audience):
 		return "use a token that was issued for this service: add an audience mapper to its client and log in again, or correct " + settings.Audience
 	}

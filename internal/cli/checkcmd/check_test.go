@@ -46,6 +46,10 @@ func TestRefusalsSayWhatToDo(t *testing.T) {
 	cmd.Run(t, "admin_ui#view", "--audience=other").Want(t, app.Failed, "next:   use a token that was issued for this service").WantNo(t, "fresh")
 	cmd.Run(t, "admin_ui#view", "--audience=other", "--token=junk").Want(t, app.Failed, "fresh")
 
+	exchanged := server.Token(umaauthztest.User{Name: "ann", Claims: map[string]any{"jti": "ntrtte:1"}})
+	server.Logout(exchanged)
+	cmd.Run(t, "admin_ui#view", "--token", exchanged).Want(t, app.Failed, "next:   change the token exchange").WantNo(t, "fresh access")
+
 	token := server.Token(umaauthztest.User{Name: "eve", Email: "eve\x1b[2J\n@example.com"})
 	server.Logout(token)
 	cmd.Run(t, "admin_ui#view", "--token", token).
