@@ -38,6 +38,7 @@ func TestChaos(t *testing.T) {
 	r := newRun(t)
 	r.calm()
 	r.rotateKeys()
+	r.temptBreaker()
 	before := r.idleUsage()
 	if *full {
 		r.everyServerFault()

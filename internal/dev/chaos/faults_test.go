@@ -145,6 +145,19 @@ func (r *run) calm() {
 	r.awaitAnswer(began, "DENY_INVALID_TOKEN", "keycloak")
 }
 
+// temptBreaker waits until a bad token has drawn a failure while Keycloak was keeping up, which a cold
+// one on a busy machine does not do at first.
+func (r *run) temptBreaker() {
+	r.await("a failure that a bad token drew", func() bool {
+		asked := r.load.since(time.Time{})
+		down := r.history.downtime(asked)
+		return slices.ContainsFunc(asked, func(q request) bool {
+			settled := time.Since(q.answered) > 2*checkTimeout // Every request that overlapped it has ended.
+			return q.token.kind == bogus && q.Reason == "DENY_PDP_UNAVAILABLE" && settled && !slices.ContainsFunc(down, q.span().meets)
+		})
+	})
+}
+
 func (r *run) terminate() {
 	began := time.Now()
 	r.service.terminate(r.T)

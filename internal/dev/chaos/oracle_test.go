@@ -28,11 +28,12 @@ type history struct {
 	garbage  span
 }
 
-// downtime is the outages, and the times when a busy machine made a real token wait out its limit.
+// downtime is the outages, and the times when a busy machine made a good token wait out its limit. Other
+// tokens get only a small part of Keycloak, so their waiting excuses nothing.
 func (h *history) downtime(asked []request) []span {
 	down := slices.Concat(h.outages, h.blips)
 	for _, q := range asked {
-		if q.err == nil && q.token.kind != bogus && q.took() >= checkTimeout {
+		if q.err == nil && q.token.trustedAt(q.sent) && q.took() >= checkTimeout {
 			down = append(down, span{q.sent, q.answered.Add(2 * checkTimeout)})
 		}
 	}
