@@ -7,6 +7,7 @@ import (
 	"time"
 	"unsafe"
 
+	"github.com/umaauthz/rbac/internal/base/safetext"
 	"github.com/umaauthz/rbac/internal/check/cache"
 	"github.com/umaauthz/rbac/internal/keycloak/claims"
 	"github.com/umaauthz/rbac/internal/keycloak/trust"
@@ -95,7 +96,8 @@ func (a *Authorizer) locate(c *check) error {
 		who.realm, who.verified = known.realm, known
 		return nil
 	}
-	if who.unusable = checkTokenBytes(who.token); who.unusable != nil {
+	if !safetext.IsVisibleASCII(who.token) {
+		who.unusable = errors.New(`the token holds a space, a line break or a byte outside ASCII; pass it bare, without "Bearer "`)
 		return who.unusable
 	}
 	who.realm = a.realms.main
@@ -103,15 +105,6 @@ func (a *Authorizer) locate(c *check) error {
 		said, _ := claims.Unverified(who.token)
 		who.realm = a.realms.of(said)
 		who.claimed = who.realm.identity(said)
-	}
-	return nil
-}
-
-func checkTokenBytes(token string) error {
-	for i := range len(token) {
-		if token[i] <= ' ' || token[i] > '~' {
-			return errors.New(`the token holds a space, a line break or a byte outside ASCII; pass it bare, without "Bearer "`)
-		}
 	}
 	return nil
 }

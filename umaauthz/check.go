@@ -81,7 +81,7 @@ type cost struct {
 	backendTime time.Duration
 }
 
-// begin fills in a new check. Its caller must call finish.
+// begin fills in a new check. A caller that lets it enter must call finish.
 func (a *Authorizer) begin(c *check, req *Request) {
 	c.apiKey, c.route, c.requestID, c.start = req.APIKey, req.Route, req.RequestID, time.Now()
 	if err := a.identify(&c.who, req, c.start); err != nil {

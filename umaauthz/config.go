@@ -170,12 +170,7 @@ func (c *Config) keycloakOptions() keycloak.Options {
 	return keycloak.Options{URL: c.KeycloakURL, Realm: c.Realm, Host: c.KeycloakHost, CAFile: c.CAFile, HTTPClient: c.HTTPClient}
 }
 
-func (c *Config) nameRules() names.Rules {
-	if c.NameRules == NameRulesKeycloak || (c.NameRules == "" && c.Backend != nil) {
-		return names.Keycloak
-	}
-	return names.Contract
-}
+func (c *Config) nameRules() names.Rules { return names.RulesOf(c.NameRules, c.Backend != nil) }
 
 func (c *Config) setDefaults() {
 	setDefault(&c.Realm, keycloak.DefaultRealm)

@@ -30,6 +30,15 @@ const (
 	Keycloak
 )
 
+// RulesOf returns the rules that a value of RBAC_NAME_RULES selects. If it is empty, another engine
+// than Keycloak gets the wider rules.
+func RulesOf[S ~string](setting S, otherEngine bool) Rules {
+	if setting == "keycloak" || (setting == "" && otherEngine) {
+		return Keycloak
+	}
+	return Contract
+}
+
 // Check says what is wrong with a pair. No error repeats a name: it could be a misplaced token.
 func (r Rules) Check(resource, scope string) error {
 	if isContractResource(resource) && isContractScope(scope) {

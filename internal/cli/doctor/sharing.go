@@ -12,17 +12,13 @@ import (
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/keycloak/login"
-	"github.com/umaauthz/rbac/umaauthz"
 )
 
 // judgeSharing looks for owned and user-managed resources, on which Keycloak's "true" may cover
 // another scope than the one asked.
 func (z *authorization) judgeSharing(ctx context.Context, audience Finding) Finding {
 	s := z.setup
-	mode, rules := names.ConfirmationOf(s.ExactScopes, s.UnsafeSkipScopeConfirmation), names.Contract
-	if s.NameRules == umaauthz.NameRulesKeycloak || s.NameRules == "" && s.Backend != nil {
-		rules = names.Keycloak
-	}
+	mode, rules := names.ConfirmationOf(s.ExactScopes, s.UnsafeSkipScopeConfirmation), names.RulesOf(s.NameRules, s.Backend != nil)
 	switch {
 	case s.firstBad(settings.ExactScopes, settings.NameRules) != "":
 		return checkSharing.skip("the %s check failed", checkSettings)

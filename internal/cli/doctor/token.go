@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/umaauthz/rbac/internal/base/safetext"
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/keycloak/claims"
 	"github.com/umaauthz/rbac/internal/keycloak/trust"
@@ -39,7 +40,7 @@ func readToken(in Input) token {
 		return refused(checkType.skip("no token was given"))
 	case len(in.Token) > claims.MaxTokenBytes:
 		return refused(checkType.fail("the token has %d bytes, and the limit is %d", len(in.Token), claims.MaxTokenBytes).fix(FewerClaims))
-	case strings.ContainsFunc(in.Token, func(r rune) bool { return r <= ' ' || r > '~' }):
+	case !safetext.IsVisibleASCII(in.Token):
 		return refused(checkType.fail("the token holds a space, a line break or a byte outside ASCII").fix("copy it again, bare and on one line"))
 	}
 	said, err := claims.Unverified(in.Token)

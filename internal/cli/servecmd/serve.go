@@ -92,7 +92,7 @@ func (o *options) serve(ctx context.Context, a *app.App) error {
 		PassPreflights: o.passPreflights, EnvoyPathPrefix: o.envoyPathPrefix,
 	}
 	if o.routes != "" {
-		if g.Routes, err = gateway.LoadRoutes(o.routes, nameRules(cfg)); err != nil {
+		if g.Routes, err = gateway.LoadRoutes(o.routes, names.RulesOf(cfg.NameRules, cfg.Backend != nil)); err != nil {
 			return fmt.Errorf("--routes: %w", err)
 		}
 	}
@@ -123,13 +123,6 @@ func serviceConfig(ctx context.Context, a *app.App) (umaauthz.Config, error) {
 	cfg.Logger = slog.New(slog.NewTextHandler(a.Stderr, &slog.HandlerOptions{Level: level}))
 	cfg.AuditWriter = a.Stdout
 	return cfg, err
-}
-
-func nameRules(cfg umaauthz.Config) names.Rules {
-	if cfg.NameRules == umaauthz.NameRulesKeycloak || cfg.NameRules == "" && cfg.Backend != nil {
-		return names.Keycloak
-	}
-	return names.Contract
 }
 
 // connect gives the gateway its Authorizer and its metrics.
