@@ -167,12 +167,20 @@ type Resource struct {
 	Owner              Ref    `json:"owner"`
 	OwnerManagedAccess Bool   `json:"ownerManagedAccess"`
 	Scopes             []Ref  `json:"scopes"`
+
+	// These bear on no decision, and are kept so that settings can be written back whole.
+	DisplayName string     `json:"displayName"`
+	IconURI     string     `json:"icon_uri"`
+	URIs        []string   `json:"uris"`
+	URI         string     `json:"uri"` // the only URI, in old files
+	Attributes  Attributes `json:"attributes"`
 }
 
 // A Policy is a policy or, with the type "resource" or "scope", a permission.
 type Policy struct {
 	ID               string `json:"id"`
 	Name             string `json:"name"`
+	Description      string `json:"description"`
 	Type             string `json:"type"`
 	Logic            string `json:"logic"`
 	DecisionStrategy string `json:"decisionStrategy"`

@@ -75,7 +75,7 @@ func (t *texts) UnmarshalJSON(raw []byte) error {
 	return (*t)[0].UnmarshalJSON(raw)
 }
 
-// Attributes are the attributes of a user or a group.
+// Attributes are the attributes of a user, a group or a resource.
 type Attributes map[string][]string
 
 // UnmarshalJSON implements json.Unmarshaler.
@@ -97,6 +97,9 @@ func (a *Attributes) UnmarshalJSON(raw []byte) error {
 type Ref struct {
 	ID   string `json:"id,omitempty"`
 	Name string `json:"name,omitempty"`
+	// Only a scope has these.
+	DisplayName string `json:"displayName,omitempty"`
+	IconURI     string `json:"iconUri,omitempty"`
 }
 
 // UnmarshalJSON implements json.Unmarshaler.
