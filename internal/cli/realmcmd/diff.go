@@ -1,13 +1,10 @@
 package realmcmd
 
 import (
-	"bufio"
 	"fmt"
-	"io"
 
 	"github.com/spf13/cobra"
 
-	"github.com/umaauthz/rbac/internal/base/safetext"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/realmsource"
 	"github.com/umaauthz/rbac/internal/realm/eval"
@@ -40,12 +37,7 @@ Exit codes: 0 no change, 1 a change, 2 bad usage or file,
 		if err != nil {
 			return err
 		}
-		if asJSON {
-			err = a.PrintJSON(diff)
-		} else {
-			err = printDiff(a, diff)
-		}
-		switch {
+		switch err := printDiff(a, diff, asJSON); {
 		case err != nil:
 			return err
 		case diff.Changed:
@@ -74,52 +66,19 @@ func loadBoth(a *app.App, source *realmsource.Source, paths []string) (models [2
 	return models, nil
 }
 
-func printDiff(a *app.App, d *grants.Diff) error {
-	out := bufio.NewWriter(a.Stdout)
-	for _, list := range []struct {
-		what  string
-		names []string
-	}{{"user added", d.UsersAdded}, {"user removed", d.UsersRemoved}, {"pair added", d.PairsAdded}, {"pair removed", d.PairsRemoved}} {
-		for _, name := range list.names {
-			fmt.Fprintf(out, "%s: %s\n", list.what, safetext.Line(name))
-		}
-	}
-	gains, losses, moves := printChanges(a, out, d.Changes)
-	if d.Holders != nil {
-		fmt.Fprintln(out, "A file holds no users, so each role and group is compared, for someone who has nothing else.")
-		g, l, m := printChanges(a, out, *d.Holders)
-		gains, losses, moves = gains+g, losses+l, moves+m
-	}
-	switch {
-	case d.Changed:
-		fmt.Fprintf(out, "%d gained, %d lost, %d to or from cannot tell.\n", gains, losses, moves)
-	case d.Inconclusive:
-		fmt.Fprintln(out, "Cannot tell: the files differ, though not for any single role or group. Compare exports with users (kc.sh export).")
-	case d.Holders != nil:
-		fmt.Fprintln(out, "The rules are the same in both files. Who holds each role and group was not compared.")
-	default:
-		fmt.Fprintln(out, "No change.")
-	}
-	if d.StillUnknown > 0 {
-		fmt.Fprintf(out, "Cannot tell %d of the answers in either file, so a change in those would not show.\n", d.StillUnknown)
-	}
-	return out.Flush()
+// paintChanges returns the colours for grants.Diff.WriteText.
+func paintChanges(a *app.App) func(grants.Mark, string) string {
+	colors := map[grants.Mark]app.Color{grants.Gain: app.Green, grants.Loss: app.Red, grants.Uncertain: app.Yellow}
+	return func(mark grants.Mark, line string) string { return a.Paint(colors[mark], line) }
 }
 
-func printChanges(a *app.App, out io.Writer, c grants.Changes) (gains, losses, moves int) {
-	words := map[eval.Verdict]string{eval.Allow: "allowed", eval.Deny: "denied", eval.Unknown: "cannot tell"}
-	for _, name := range c.Names() {
-		fmt.Fprintln(out, safetext.Line(name))
-		for _, pair := range c.Gained[name] {
-			fmt.Fprintln(out, a.Paint(app.Green, "  + gains "+safetext.Line(pair)))
-		}
-		for _, pair := range c.Lost[name] {
-			fmt.Fprintln(out, a.Paint(app.Red, "  - loses "+safetext.Line(pair)))
-		}
-		for _, move := range c.Unknown[name] {
-			fmt.Fprintln(out, a.Paint(app.Yellow, fmt.Sprintf("  ? %s: was %s, now %s", safetext.Line(move.Pair), words[move.From], words[move.To])))
-		}
-		gains, losses, moves = gains+len(c.Gained[name]), losses+len(c.Lost[name]), moves+len(c.Unknown[name])
+func printDiff(a *app.App, diff *grants.Diff, asJSON bool) error {
+	if !asJSON {
+		return diff.WriteText(a.Stdout, paintChanges(a))
 	}
-	return gains, losses, moves
+	if err := diff.WriteJSON(a.Stdout); err != nil {
+		return err
+	}
+	_, err := fmt.Fprintln(a.Stdout)
+	return err
 }

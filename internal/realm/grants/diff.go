@@ -11,7 +11,7 @@ import (
 )
 
 // A Diff says how access changes from one realm to another. A user or a pair that is missing from
-// one of the realms counts as denied there.
+// one of the realms counts as denied there. Read Changed and Inconclusive, and leave the rest to the Write methods.
 type Diff struct {
 	Changed bool `json:"changed"`
 	// Inconclusive is set where no change was found, but the files differ and users could not be compared.
