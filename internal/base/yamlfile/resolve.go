@@ -28,10 +28,17 @@ type resolver struct {
 	repeated int
 }
 
-func resolve(root *yaml.Node) (*Node, error) {
+func resolve(documents []*yaml.Node) ([]*Node, error) {
 	r := resolver{anchors: map[*yaml.Node]resolved{}}
-	out, err := r.value(root, "", 0)
-	return out.node, err
+	roots := make([]*Node, len(documents))
+	for i, document := range documents {
+		out, err := r.value(document.Content[0], "", 0)
+		if err != nil {
+			return nil, err
+		}
+		roots[i] = out.node
+	}
+	return roots, nil
 }
 
 func tooDeep(line int) error { return Errorf(line, "nested deeper than the limit of %d", maxDepth) }

@@ -59,24 +59,47 @@ func LoadBytes[T any](content []byte, limit int64, decode func(*Node) (*T, error
 
 // Parse reads text from package textfile, which must hold one document. Every error is an *Error.
 func Parse(text []byte) (*Node, error) {
+	documents, err := split(text)
+	if err != nil {
+		return nil, err
+	}
+	if len(documents) > 1 {
+		return nil, Errorf(documents[1].Line, `a second document starts here; remove the "---" or split the file`)
+	}
+	roots, err := resolve(documents)
+	if err != nil {
+		return nil, err
+	}
+	return roots[0], nil
+}
+
+// ParseAll is Parse for text that holds one document or more. They share the limit on aliases.
+func ParseAll(text []byte) ([]*Node, error) {
+	documents, err := split(text)
+	if err != nil {
+		return nil, err
+	}
+	return resolve(documents)
+}
+
+// split returns the documents that are not empty, of which there must be one at least.
+func split(text []byte) ([]*yaml.Node, error) {
 	text = joinSurrogates(text)
 	decoder := yaml.NewDecoder(bytes.NewReader(text))
-	var root *yaml.Node
+	var documents []*yaml.Node
 	for {
 		var document yaml.Node
 		err := decoder.Decode(&document)
 		switch {
-		case errors.Is(err, io.EOF) && root == nil:
+		case errors.Is(err, io.EOF) && documents == nil:
 			return nil, Errorf(1, "the file is empty")
 		case errors.Is(err, io.EOF):
-			return resolve(root)
+			return documents, nil
 		case err != nil:
 			return nil, syntaxError(text, err)
 		case len(document.Content) == 0 || isNull(document.Content[0]): // a stray "---"
-		case root != nil:
-			return nil, Errorf(document.Line, `a second document starts here; remove the "---" or split the file`)
 		default:
-			root = document.Content[0]
+			documents = append(documents, &document)
 		}
 	}
 }

@@ -50,7 +50,31 @@ type document struct {
 
 type ignored struct{}
 
+// parse tells the kinds of document apart.
 func parse(text []byte, name string) (*Realm, error) {
+	text, err := asJSON(text)
+	if err != nil {
+		return nil, err
+	}
+	if isVersioned(text) {
+		return parseVersioned(text)
+	}
+	return parseKeycloaks(text, name)
+}
+
+// isVersioned reports whether the document is in our own format. None of Keycloak's has a "version".
+func isVersioned(text []byte) bool {
+	var keys struct{ Version, Clients json.RawMessage }
+	return bytes.Contains(text, []byte(`"version"`)) && json.Unmarshal(text, &keys) == nil && keys.Version != nil && keys.Clients == nil
+}
+
+// parseVersioned reads our own format. It gets JSON, also where the file is YAML: see asJSON.
+func parseVersioned([]byte) (*Realm, error) {
+	return nil, errors.New(`has a "version", which no file of Keycloak has: ` + wanted)
+}
+
+// parseKeycloaks reads a realm, a list of realms or a client's settings.
+func parseKeycloaks(text []byte, name string) (*Realm, error) {
 	docs, err := decodeAll[document](text)
 	if err != nil {
 		return nil, err
@@ -150,7 +174,7 @@ func decodeAll[T any](text []byte) ([]T, error) {
 		list := make([]T, 1)
 		return list, describe(text, json.Unmarshal(text, &list[0]))
 	}
-	return nil, errors.New("is not a JSON object: " + wanted)
+	return nil, errors.New("is neither JSON nor YAML with keys: " + wanted)
 }
 
 // describe rewords a decoding error, whose own text can quote a secret.

@@ -86,7 +86,7 @@ func TestFolder(t *testing.T) {
 func TestErrors(t *testing.T) {
 	for text, want := range map[string]string{
 		" \n":                                 "is empty",
-		"password: hunter2":                   "not a JSON object",
+		"password: hunter2":                   "has neither",
 		`["hunter2"]`:                         "not a realm",
 		`[{"id": "a"}, {}]`:                   "not of realms",
 		`{"access_token": "hunter2"}`:         "has neither",

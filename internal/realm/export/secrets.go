@@ -35,6 +35,10 @@ type secretsDocument struct {
 func ReadSecrets(path, name string) (*Secrets, error) {
 	secrets := &Secrets{Passwords: map[string]Password{}, Clients: map[string]string{}}
 	err := eachFile(path, name, func(text []byte) error {
+		text, err := asJSON(text)
+		if err != nil {
+			return err
+		}
 		docs, err := decodeAll[secretsDocument](text)
 		for _, doc := range docs {
 			if doc.Realm == name {
