@@ -57,7 +57,11 @@ func (e *Evaluation) vote(p *Policy) vote {
 	if v := &e.votes[p.index]; v.done {
 		return *v
 	}
-	v := e.test(p)
+	return e.settle(p, e.test(p))
+}
+
+// settle applies NEGATIVE logic to the result of a policy's test, and remembers the vote.
+func (e *Evaluation) settle(p *Policy, v vote) vote {
 	if p.Negative && !p.IsPermission() && v.throws != Allow {
 		v.verdict = v.verdict.not()
 	}

@@ -88,9 +88,9 @@ func (x *permissionIndex) add(p *Policy) {
 func (x *permissionIndex) ofType(resourceType string) []*Policy {
 	found, ok := x.byType[resourceType]
 	if !ok && resourceType != "" {
-		pattern := like(resourceType)
+		matches := TypeMatcher(resourceType)
 		for _, p := range x.typed {
-			if pattern != nil && pattern.MatchString(p.ResourceType) {
+			if matches(p.ResourceType) {
 				found = append(found, p)
 			}
 		}
@@ -121,6 +121,15 @@ func (x *permissionIndex) collect(r *Resource, scopes []string) *Plan {
 		}
 	}
 	return plan
+}
+
+// TypeMatcher returns the test of whether a permission for some type applies to a resource of this one.
+func TypeMatcher(resourceType string) func(permissionType string) bool {
+	if !strings.ContainsAny(resourceType, "_%") {
+		return func(other string) bool { return other == resourceType && other != "" }
+	}
+	pattern := like(resourceType)
+	return func(other string) bool { return pattern != nil && pattern.MatchString(other) }
 }
 
 // like compiles an SQL LIKE pattern. It returns nil for one that is not UTF-8.

@@ -1,0 +1,159 @@
+package change
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/umaauthz/rbac/internal/realm/eval"
+	"github.com/umaauthz/rbac/internal/realm/export"
+)
+
+// merge adds to goal all that stays although goal does not list it, and returns those removals.
+func merge(now, goal *state, prune bool) (_ *state, kept []Step) {
+	spared := map[string]bool{} // the names of users' resources
+	for k := range now.resources {
+		if goal.things[k] == nil && belongsToUsers(now.resource(k)) {
+			spared[k.name] = true
+		}
+	}
+	var keep func(thing any)
+	keep = func(thing any) {
+		goal.put(thing)
+		for _, link := range linksOf(thing) {
+			if !goal.has(link) && now.things[link] != nil {
+				keep(withoutLeftovers(now.things[link], goal))
+			}
+		}
+	}
+	var unlisted []key
+	for _, k := range sortedKeys(now.things) {
+		if goal.things[k] == nil {
+			unlisted = append(unlisted, k)
+		} else if p := now.policy(k); p != nil {
+			goal.put(withResources(goal.policy(k), p.Resources, spared))
+		}
+	}
+	for _, k := range unlisted {
+		switch p := now.policy(k); {
+		case p != nil && replaced(k.name, goal) != k.name:
+		case !prune, k.kind == Resource && spared[k.name]:
+			keep(withoutLeftovers(now.things[k], goal))
+		case p != nil && slices.ContainsFunc(p.Resources, func(name string) bool { return spared[name] }):
+			// It stays for users' resources alone, since the file no longer wants it for any other.
+			narrow := *p
+			narrow.Resources = nil
+			keep(withoutLeftovers(withResources(&narrow, p.Resources, spared), goal))
+		}
+	}
+	for _, k := range unlisted {
+		if goal.things[k] != nil {
+			kept = append(kept, newStep(k, now.things[k], nil))
+		}
+	}
+	return goal, kept
+}
+
+// withResources returns p with those of the names added that are spared.
+func withResources(p *export.Policy, names []string, spared map[string]bool) *export.Policy {
+	for _, name := range names {
+		if spared[name] && isPermission(p) && !slices.Contains(p.Resources, name) {
+			wider := *p
+			wider.Resources = append(slices.Clone(p.Resources), name)
+			slices.Sort(wider.Resources)
+			p = &wider
+		}
+	}
+	return p
+}
+
+// Keycloak cannot change a policy's type. So the old policy gets this suffix, the new one is added,
+// the links move to it, and the old one is removed. A later run knows a leftover by the suffix.
+const replacing = " (rbacctl is replacing this)"
+
+// replaced returns the name of the policy that takes this one's place, or else name itself.
+func replaced(name string, goal *state) string {
+	base := name
+	for strings.HasSuffix(base, replacing) {
+		base = strings.TrimSuffix(base, replacing)
+	}
+	if goal.has(key{kind: Policy, name: base}) && !goal.has(key{kind: Policy, name: name}) {
+		return base
+	}
+	return name
+}
+
+// withoutLeftovers returns the thing with its links to leftovers moved to the policies that replace them.
+func withoutLeftovers(thing any, goal *state) any {
+	if p, ok := thing.(*export.Policy); ok && len(p.Policies) > 0 {
+		return relink(p, func(name string) string { return replaced(name, goal) })
+	}
+	return thing
+}
+
+func relink(p *export.Policy, rename func(string) string) *export.Policy {
+	moved := *p
+	moved.Policies = nil
+	for _, name := range p.Policies {
+		moved.Policies = append(moved.Policies, rename(name))
+	}
+	slices.Sort(moved.Policies)
+	moved.Policies = slices.Compact(moved.Policies)
+	return &moved
+}
+
+// setAside renames, in now, each policy whose type changes. A new name changes no decision.
+func setAside(now, goal *state) (writes []Write) {
+	for _, k := range sortedKeys(now.things) {
+		old, wanted := now.policy(k), goal.policy(k)
+		if old == nil || wanted == nil || old.Type == wanted.Type {
+			continue
+		}
+		aside := *old
+		for now.has(keyOf(&aside)) {
+			aside.Name += replacing
+		}
+		for _, user := range sortedKeys(now.linkedBy[k]) {
+			now.put(relink(now.policy(user), func(name string) string {
+				if name == k.name {
+					return aside.Name
+				}
+				return name
+			}))
+		}
+		now.set(k, nil)
+		now.put(&aside)
+		writes = append(writes, Write{newStep(k, old, &aside)})
+	}
+	return writes
+}
+
+// spareTickets refuses a change that would end users' shares. When a resource loses a scope, Keycloak
+// 26 deletes every ticket for that scope, on all other resources too.
+func spareTickets(now *state, steps []Step) error {
+	for _, step := range steps {
+		for _, scope := range lostScopes(step) {
+			for _, k := range sortedKeys(now.linkedBy[key{kind: Scope, name: scope}]) {
+				if r := now.resource(k); r != nil && belongsToUsers(r) {
+					return &UnsafeError{fmt.Sprintf(
+						"resource %s would lose the scope %s. Keycloak then deletes all tickets for that scope, on every resource, and users may have shared it on %s. "+
+							"Keep the scope, and close it with a permission instead", eval.Quote(step.Name), eval.Quote(scope), eval.Quote(r.Name))}
+				}
+			}
+		}
+	}
+	return nil
+}
+
+// lostScopes lists the scopes that a step takes from a resource that stays.
+func lostScopes(step Step) (lost []string) {
+	if step.Kind != Resource || step.Action != Update {
+		return nil
+	}
+	for _, scope := range step.Before.(*export.Resource).Scopes {
+		if !hasScope(step.After.(*export.Resource), scope.Name) {
+			lost = append(lost, scope.Name)
+		}
+	}
+	return lost
+}
