@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/url"
 	"strings"
 	"sync/atomic"
 
@@ -28,7 +29,10 @@ const (
 	overlap = 10
 )
 
-var errNotFound = errors.New("HTTP 404")
+var (
+	errNotFound     = errors.New("HTTP 404")
+	errTokenRefused = fmt.Errorf("the admin token was refused (HTTP 401): it has expired, or is for another address than %s; get a new one, or log in so that it is renewed", settings.KeycloakURL)
+)
 
 // An api sends requests to one realm's admin API. It only ever sends GET.
 type api struct {
@@ -37,6 +41,26 @@ type api struct {
 	received   atomic.Int64
 	pageSize   int // 0 for the usual one
 	tokens     *login.Source
+}
+
+func newAPI(opts Options) (*api, error) {
+	if err := opts.Validate(); err != nil {
+		return nil, err
+	}
+	if opts.Token == nil {
+		return nil, errors.New("no admin token: set Token")
+	}
+	client, err := httpx.NewClient(opts.HTTPClient, opts.CAFile)
+	if err != nil {
+		return nil, err
+	}
+	client.Timeout = cmp.Or(opts.Timeout, client.Timeout, requestTimeout)
+	tokens := login.NewSource(func(ctx context.Context) (login.Token, error) {
+		token, err := opts.Token(ctx)
+		return login.Token{AccessToken: token}, err
+	}, login.NeverRetry)
+	base := strings.TrimRight(opts.URL, "/") + "/admin/realms/" + url.PathEscape(opts.Realm)
+	return &api{base: base, host: opts.Host, http: client, tokens: tokens, pageSize: opts.pageSize}, nil
 }
 
 // get decodes the reply into out. role is the role to report as missing if Keycloak answers 403.
@@ -52,7 +76,7 @@ func (a *api) get(ctx context.Context, role, path string, out any) error {
 	case status == http.StatusForbidden:
 		return &RoleError{Missing: []string{role}}
 	case status == http.StatusUnauthorized:
-		return fmt.Errorf("the admin token was refused (HTTP 401): it has expired, or is for another address than %s; get a new one, or log in so that it is renewed", settings.KeycloakURL)
+		return errTokenRefused
 	case status == http.StatusNotFound:
 		return fmt.Errorf("%w for %s: it was deleted during the read, or Keycloak is older than version 24; try again", errNotFound, path)
 	case status >= http.StatusInternalServerError, status == http.StatusTooManyRequests:

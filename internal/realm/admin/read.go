@@ -1,20 +1,16 @@
 // Package admin reads a realm from a running Keycloak through the admin API. It needs only view
-// roles. The result has the same form as a realm that package export reads from a file.
+// roles. The result has the same form as a realm that package export reads from a file. A Writer
+// changes a resource server's rules.
 package admin
 
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"net/url"
-	"strings"
 	"time"
 
-	"github.com/umaauthz/rbac/internal/base/httpx"
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/keycloak"
-	"github.com/umaauthz/rbac/internal/keycloak/login"
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
@@ -50,26 +46,14 @@ type reader struct {
 // Read returns the whole realm. If the admin may see only part of it, Read returns an error.
 func Read(ctx context.Context, opts Options) (*export.Realm, error) {
 	opts.Realm = cmp.Or(opts.Realm, keycloak.DefaultRealm)
-	if err := opts.Validate(); err != nil {
-		return nil, err
-	}
-	if opts.Token == nil {
-		return nil, errors.New("no admin token: set Token")
-	}
-	client, err := httpx.NewClient(opts.HTTPClient, opts.CAFile)
+	api, err := newAPI(opts)
 	if err != nil {
 		return nil, err
 	}
 	if opts.HTTPClient == nil {
-		defer client.CloseIdleConnections()
+		defer api.http.CloseIdleConnections()
 	}
-	client.Timeout = cmp.Or(opts.Timeout, client.Timeout, requestTimeout)
-	base := strings.TrimRight(opts.URL, "/") + "/admin/realms/" + url.PathEscape(opts.Realm)
-	tokens := login.NewSource(func(ctx context.Context) (login.Token, error) {
-		token, err := opts.Token(ctx)
-		return login.Token{AccessToken: token}, err
-	}, login.NeverRetry)
-	r := &reader{opts: opts, api: &api{base: base, host: opts.Host, http: client, tokens: tokens, pageSize: opts.pageSize}}
+	r := &reader{opts: opts, api: api}
 	for _, step := range []func(context.Context) error{
 		r.checkRoles, r.readRealm, r.checkNotFiltered, r.readClients, r.readRoles, r.readScopeMappings,
 		r.readGroups, r.readAuthorization, r.readUsers, r.doubtHiddenAttributes,

@@ -154,10 +154,15 @@ func (d *document) asSettings() (*Realm, error) {
 	if d.PolicyEnforcementMode == "" && (d.Resources == nil || d.Policies == nil) {
 		return nil, errors.New(`has neither "realm" nor "policyEnforcementMode": ` + wanted)
 	}
+	return FromSettings(&d.Settings), nil
+}
+
+// FromSettings returns a realm of which nothing is known but these settings.
+func FromSettings(s *Settings) *Realm {
 	return &Realm{
-		Clients: []Client{{ClientID: d.ClientID, AuthorizationServicesEnabled: true, AuthorizationSettings: &d.Settings}},
+		Clients: []Client{{ClientID: s.ClientID, AuthorizationServicesEnabled: true, AuthorizationSettings: s}},
 		Lacks:   Lacks{Users: true, Roles: true, Clients: true},
-	}, nil
+	}
 }
 
 // decodeAll reads one object or a list of them.

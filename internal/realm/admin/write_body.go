@@ -1,0 +1,205 @@
+package admin
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/Nerzal/gocloak/v13"
+	"github.com/google/uuid"
+
+	"github.com/umaauthz/rbac/internal/realm/change"
+	"github.com/umaauthz/rbac/internal/realm/eval"
+	"github.com/umaauthz/rbac/internal/realm/export"
+)
+
+// ids turns the names of a plan into Keycloak's ids. Keycloak takes names too, but it silently drops
+// a role or group whose name has a slash, and does not find a user's resource by name.
+type ids struct {
+	scopes, policies, users map[string]string
+	roles, groups           map[string][]string // a slash in a name can make it ambiguous
+	resources               map[owned]string
+	linked                  map[string][]owned // the resources that each policy named at the start
+}
+
+// owned is a resource's name and its owner's, which is empty for the resource server.
+type owned struct{ name, owner string }
+
+func ownedName(r *export.Resource) owned { return owned{r.Name, r.Owner.Name} }
+
+func newIDs(realm *export.Realm, server *export.Client) *ids {
+	x := &ids{
+		scopes: map[string]string{}, policies: map[string]string{}, users: map[string]string{}, roles: map[string][]string{},
+		groups: map[string][]string{}, resources: map[owned]string{}, linked: map[string][]owned{},
+	}
+	for _, user := range realm.Users {
+		x.users[strings.ToLower(user.Username)] = user.ID
+	}
+	for _, role := range realm.Roles.Realm {
+		x.roles[role.Name] = append(x.roles[role.Name], role.ID)
+	}
+	for client, roles := range realm.Roles.Client {
+		for _, role := range roles {
+			x.roles[client+"/"+role.Name] = append(x.roles[client+"/"+role.Name], role.ID)
+		}
+	}
+	x.addGroups("", realm.Groups)
+	settings, byID := server.AuthorizationSettings, map[string]owned{}
+	for _, scope := range settings.Scopes {
+		x.scopes[scope.Name] = scope.ID
+	}
+	for _, r := range settings.Resources {
+		name := owned{r.Name, strings.ToLower(cmp.Or(r.Owner.Name, r.Owner.ID))}
+		if r.Owner.ID == server.ID {
+			name.owner = ""
+		}
+		x.resources[name], byID[r.ID], byID[r.Name] = r.ID, name, name
+	}
+	for _, p := range settings.Policies {
+		x.policies[p.Name] = p.ID
+		for _, id := range p.Resources {
+			x.linked[p.Name] = append(x.linked[p.Name], byID[id])
+		}
+	}
+	return x
+}
+
+func (x *ids) addGroups(parent string, groups []export.Group) {
+	for _, group := range groups {
+		path := parent + "/" + group.Name
+		x.groups[path] = append(x.groups[path], group.ID)
+		x.addGroups(path, group.SubGroups)
+	}
+}
+
+// newPolicy chooses an id, because an import does not tell the ones that it makes.
+func (x *ids) newPolicy(name string) *string {
+	x.policies[name] = uuid.NewString()
+	return new(x.policies[name])
+}
+
+func optional(text string) *string {
+	if text == "" {
+		return nil
+	}
+	return &text
+}
+
+func serverBody(s *export.Settings) gocloak.ResourceServerRepresentation {
+	return gocloak.ResourceServerRepresentation{
+		PolicyEnforcementMode:         new(gocloak.PolicyEnforcementMode(s.PolicyEnforcementMode)),
+		DecisionStrategy:              new(gocloak.DecisionStrategy(s.DecisionStrategy)),
+		AllowRemoteResourceManagement: new(s.AllowRemoteResourceManagement.Or(false)),
+	}
+}
+
+// resourceBody chooses the id of a new resource, so that permissions in the same write can name it.
+func (x *ids) resourceBody(action change.Action, r *export.Resource) gocloak.ResourceRepresentation {
+	if action == change.Add {
+		x.resources[ownedName(r)] = uuid.NewString()
+	}
+	scopes, attributes := []gocloak.ScopeRepresentation{}, map[string][]string{}
+	for _, scope := range r.Scopes {
+		scopes = append(scopes, gocloak.ScopeRepresentation{Name: new(scope.Name)})
+	}
+	maps.Copy(attributes, r.Attributes)
+	body := gocloak.ResourceRepresentation{
+		ID: new(x.resources[ownedName(r)]), Name: &r.Name, DisplayName: optional(r.DisplayName), Type: optional(r.Type), IconURI: optional(r.IconURI),
+		OwnerManagedAccess: new(bool(r.OwnerManagedAccess)), URIs: new(append([]string{}, r.URIs...)), Scopes: &scopes, Attributes: &attributes,
+	}
+	if owner := r.Owner.Name; owner != "" {
+		body.Owner = &gocloak.ResourceOwnerRepresentation{ID: new(cmp.Or(x.users[owner], owner))}
+	}
+	return body
+}
+
+// policyBody gives every list even if it is empty, since Keycloak leaves an absent one as it was.
+func (x *ids) policyBody(step change.Step, p *export.Policy) (gocloak.PolicyRepresentation, error) {
+	config, err := x.config(p)
+	scopes, policies, resources := []string{}, []string{}, []string{}
+	for _, name := range p.Scopes {
+		scopes = append(scopes, x.scopes[name])
+	}
+	for _, name := range p.Policies {
+		policies = append(policies, x.policies[name])
+	}
+	body := gocloak.PolicyRepresentation{
+		Name: &p.Name, Type: &p.Type, Description: optional(p.Description), Config: &config, Scopes: &scopes, Policies: &policies, Resources: &resources,
+		Logic: new(gocloak.Logic(p.Logic)), DecisionStrategy: new(gocloak.DecisionStrategy(p.DecisionStrategy)),
+	}
+	if step.Action == change.Update {
+		body.ID = new(x.policies[step.Name])
+	}
+	for _, name := range p.Resources {
+		found := x.resourcesNamed(name, x.linked[step.Name])
+		if len(found) == 0 {
+			err = fmt.Errorf("several users own a resource %s, and permission %s does not say whose it means", eval.Quote(name), eval.Quote(p.Name))
+		}
+		resources = append(resources, found...)
+	}
+	return body, err
+}
+
+// resourcesNamed prefers the resources that a permission already names, and then the server's own.
+func (x *ids) resourcesNamed(name string, linked []owned) (found []string) {
+	for _, r := range linked {
+		if r.name == name {
+			found = append(found, x.resources[r])
+		}
+	}
+	if found != nil {
+		return found
+	}
+	if id, ok := x.resources[owned{name: name}]; ok {
+		return []string{id}
+	}
+	for r, id := range x.resources {
+		if r.name == name {
+			found = append(found, id)
+		}
+	}
+	if len(found) > 1 {
+		return nil
+	}
+	return found
+}
+
+// config returns a policy's config with the ids of its roles or groups.
+func (x *ids) config(p *export.Policy) (map[string]string, error) {
+	config := map[string]string{}
+	maps.Copy(config, p.Config)
+	list, field, known := "roles", "id", x.roles
+	if p.Type == eval.TypeGroup {
+		list, field, known = "groups", "path", x.groups
+	} else if p.Type != eval.TypeRole {
+		return config, nil
+	}
+	entries := []map[string]any{}
+	if err := json.Unmarshal([]byte(cmp.Or(config[list], "[]")), &entries); err != nil {
+		return nil, fmt.Errorf("the %s of policy %s are not a JSON list", list, eval.Quote(p.Name))
+	}
+	for _, entry := range entries {
+		name, _ := entry[field].(string)
+		if len(known[name]) != 1 {
+			return nil, fmt.Errorf("policy %s names the %s %s, and the realm has %d of that name", eval.Quote(p.Name), p.Type, eval.Quote(name), len(known[name]))
+		}
+		entry["id"] = known[name][0]
+	}
+	text, err := json.Marshal(entries)
+	config[list] = string(text)
+	return config, err
+}
+
+// permissionBody reports whether gocloak's typed form can hold all of the policy.
+func permissionBody(p gocloak.PolicyRepresentation) (_ gocloak.PermissionRepresentation, fits bool) {
+	resourceType := optional((*p.Config)["defaultResourceType"])
+	fits = slices.Contains([]string{eval.TypeResource, eval.TypeScope}, *p.Type) &&
+		(len(*p.Config) == 0 || len(*p.Config) == 1 && resourceType != nil)
+	return gocloak.PermissionRepresentation{
+		ID: p.ID, Name: p.Name, Type: p.Type, Description: p.Description, Logic: p.Logic, DecisionStrategy: p.DecisionStrategy,
+		Resources: p.Resources, Scopes: p.Scopes, Policies: p.Policies, ResourceType: resourceType,
+	}, fits
+}
