@@ -14,7 +14,7 @@ func Example() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	for _, name := range r.Users() {
+	for _, name := range []string{"ann", "bob"} {
 		user, err := r.User(name)
 		if err != nil {
 			log.Fatal(err)

@@ -75,8 +75,9 @@ func compile(name string, file *export.Realm, opts Options) (*Realm, error) {
 	return &Realm{model}, nil
 }
 
-// Users lists the names of the file's users, in lower case. A partial export holds only service
-// accounts, and authorization settings hold no users at all.
+// Users lists the names of the file's users, in lower case, with the service accounts that an
+// import would create. A partial export holds only service accounts, and authorization settings
+// hold no users at all.
 func (r *Realm) Users() []string { return slices.Clone(r.model.Users()) }
 
 // Pairs lists each resource with each of its scopes. A resource without scopes is listed once, with

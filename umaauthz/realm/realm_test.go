@@ -66,10 +66,10 @@ func TestGrantsMatchTheRecording(t *testing.T) {
 		t.Fatal(err)
 	}
 	r := must(realm.Load(stem+"realm.json", realm.Options{}))
-	if len(r.Users()) != 8 || !slices.Contains(r.Pairs(), umaauthz.Pair{Resource: "portal"}) {
+	if len(r.Users()) != 9 || r.Users()[8] != "service-account-app" || !slices.Contains(r.Pairs(), umaauthz.Pair{Resource: "portal"}) {
 		t.Fatalf("users %v, pairs %v", r.Users(), r.Pairs())
 	}
-	for _, name := range r.Users() {
+	for name := range want.Users {
 		allowed, unknown := must(r.User(name)).Grants()
 		for _, pair := range r.Pairs() {
 			if slices.Contains(allowed, pair) != slices.Contains(want.Users[name].Allowed, pair.String()) || len(unknown) > 0 {

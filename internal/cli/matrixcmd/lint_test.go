@@ -16,7 +16,7 @@ func TestLint(t *testing.T) {
 	const settings = `{"policies": [], "resources": [{"name": "rag", "scopes": [{"name": "kb.query"}]}]}`
 	cmd := clitest.Command{New: New, Env: []string{"RBAC_NAME_RULES=keycloak"}}
 	path := file(t, row("a", "GET /", "rag#kb.query", annOnly))
-	two := write(t, `{"realm": "r", "clients": [
+	two := write(t, `{"realm": "r", "enabled": true, "clients": [
 		{"clientId": "x", "authorizationServicesEnabled": true, "authorizationSettings": `+settings+`},
 		{"clientId": "y", "authorizationServicesEnabled": true, "authorizationSettings": {}}]}`)
 	cmd.Run(t, "lint", path, "--json").Want(t, app.OK, `"ok":true`, `"problems":[]`)

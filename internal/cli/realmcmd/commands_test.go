@@ -5,6 +5,7 @@ import (
 	"encoding/csv"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -59,6 +60,10 @@ func wantGrants(t *testing.T, file string, allowed map[string][]string) {
 		allowed[user] = append([]string{}, slices.Sorted(slices.Values(pairs))...)
 	}
 	got := decode[map[string]map[string][]string](t, run(t, "grants", "--json", "--realm-file", file).Want(t, app.OK).Stdout)
+	// The older recordings leave out the service accounts that an import creates.
+	maps.DeleteFunc(got["allowed"], func(user string, _ []string) bool {
+		return allowed[user] == nil && strings.HasPrefix(user, "service-account-")
+	})
 	if want := (map[string]map[string][]string{"allowed": allowed, "unknown": {}}); len(allowed) == 0 || !reflect.DeepEqual(got, want) {
 		t.Errorf("%s:\n got %v\nwant %v", file, got, want)
 	}
@@ -87,7 +92,7 @@ func TestGrantsOfCAIPE(t *testing.T) {
 
 func TestGrantsOutputs(t *testing.T) {
 	run(t, "grants").Want(t, app.OK, "read, sign", "cannot tell", "everything")
-	run(t, "grants", "--json").Want(t, app.OK, `"off":[]},"unknown":{`, `"ann":["robot#run"]`, `"lobby"`)
+	run(t, "grants", "--json").Want(t, app.OK, `"off":[],"service-account-`, `},"unknown":{`, `"ann":["robot#run"]`, `"lobby"`)
 	rows, err := csv.NewReader(strings.NewReader(run(t, "grants", "--csv").Stdout)).ReadAll()
 	if err != nil || !strings.HasPrefix(rows[0][1], "'=") || !strings.HasPrefix(rows[1][0], "'=") || strings.Join(rows[2], " ") != "ann allow deny allow allow allow unknown" {
 		t.Errorf("CSV = %q, %v", rows, err)
@@ -125,7 +130,7 @@ func TestDiff(t *testing.T) {
 	edited := func(file string, edits ...string) string {
 		return write(t, strings.NewReplacer(edits...).Replace(read(t, file)))
 	}
-	run(t, "diff", shop, shop).Want(t, app.OK, "No change.", "Cannot tell 5 of the answers in either file")
+	run(t, "diff", shop, shop).Want(t, app.OK, "No change.", "Cannot tell 6 of the answers in either file")
 	run(t, "diff", shop, edited(shop, `["boss", "banned"]`, `["clerk"]`), "--json").
 		Want(t, app.Failed, `"lost":{"cy":["books#sign"]}`, `"books#read","lobby"]},"lost"`)
 	run(t, "diff", shop, edited(shop, `"bob"`, `"rob"`, "lobby", "hall")).

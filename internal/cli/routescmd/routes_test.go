@@ -23,7 +23,7 @@ func write(t *testing.T, name, text string) string {
 }
 
 func TestLint(t *testing.T) {
-	realm := write(t, "realm.json", `{"realm":"r","clients":[{"clientId":"api","authorizationServicesEnabled":true,
+	realm := write(t, "realm.json", `{"realm":"r","enabled":true,"clients":[{"clientId":"api","authorizationServicesEnabled":true,
 		"authorizationSettings":{"resources":[{"name":"doc:1","scopes":[{"name":"view"}]}]}}]}`)
 	const view = `resource: "doc:1", scope: view}`
 	for rows, want := range map[string]string{

@@ -67,10 +67,8 @@ func (d *Directory) addBuiltInClients() {
 	if add("account", "view-profile", "view-groups", "view-applications", "manage-account manage-account-links", "manage-consent view-consent") {
 		d.giveByDefault(Role{"account", "view-profile"}, Role{"account", "manage-account"})
 	}
-	add("realm-management", "view-users query-users query-groups", "view-clients query-clients", "view-organizations query-organizations",
-		`realm-admin create-client impersonation query-realms query-users query-groups query-clients query-organizations
-		view-realm view-users view-clients view-events view-identity-providers view-authorization view-organizations
-		manage-realm manage-users manage-clients manage-events manage-identity-providers manage-authorization manage-organizations`)
+	add(adminClient, "view-users query-users query-groups", "view-clients query-clients", "view-organizations query-organizations",
+		"realm-admin "+realmAdminParts)
 	add("broker", "read-token")
 	add("account-console")
 	for _, client := range []string{"admin-cli", "security-admin-console"} {
@@ -120,7 +118,9 @@ func (d *Directory) addServiceAccounts() {
 	}
 	for _, client := range d.file.Clients {
 		name := "service-account-" + strings.ToLower(client.ClientID)
-		if has[client.ClientID] || d.users[name] != nil || !bool(client.ServiceAccountsEnabled || client.AuthorizationServicesEnabled) {
+		// An import turns service accounts on for a resource server. A server's own clients may have them off.
+		wanted := bool(client.ServiceAccountsEnabled) || bool(client.AuthorizationServicesEnabled) && !d.file.Exported
+		if has[client.ClientID] || d.users[name] != nil || !wanted {
 			continue
 		}
 		user := &export.User{
@@ -133,6 +133,7 @@ func (d *Directory) addServiceAccounts() {
 		}
 		// Where users are left out, this one may have been given roles that the file does not show.
 		if !d.file.Lacks.Users {
+			d.names = append(d.names, name)
 			d.users[name], d.usersByID[userID(user)] = user, user
 			d.madeAccount[client.ClientID] = true
 		}

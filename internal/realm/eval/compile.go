@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/umaauthz/rbac/internal/realm/export"
@@ -18,7 +19,7 @@ const MaxNesting = 2000
 func ResourceServers(file *export.Realm) []string {
 	var ids []string
 	for _, client := range file.Clients {
-		if client.AuthorizationServicesEnabled && client.ClientID != "admin-permissions" && client.ClientID != "realm-management" {
+		if client.AuthorizationServicesEnabled && client.ClientID != "admin-permissions" && client.ClientID != adminClient {
 			ids = append(ids, client.ClientID)
 		}
 	}
@@ -143,7 +144,7 @@ func (c *compiler) addScope(ref export.Ref) string {
 }
 
 func (c *compiler) addResource(def export.Resource) {
-	r := &Resource{Name: def.Name, Type: def.Type, OwnerManaged: bool(def.OwnerManagedAccess), Owner: c.ownerOf(def.Owner)}
+	r := &Resource{Name: def.Name, Type: def.Type, OwnerManaged: bool(def.OwnerManagedAccess), Owner: c.OwnerOf(def.Owner)}
 	if r.Name == "" {
 		c.fault(nil, Problem{Kind: BadValue, Text: "a resource has no name: give it one"})
 		return
@@ -169,16 +170,27 @@ func (c *compiler) addResource(def export.Resource) {
 	}
 }
 
-func (c *compiler) ownerOf(ref export.Ref) string {
-	owner := cmp.Or(ref.Name, ref.ID)
-	if owner == c.Server.ClientID || owner == c.Server.ID {
+// OwnerOf returns the name of the user who owns a resource, or "" if the resource server does.
+func (m *Model) OwnerOf(ref export.Ref) string {
+	name := cmp.Or(ref.Name, ref.ID)
+	if name == "" || cmp.Or(ref.ID, ref.Name) == m.Server.ID {
 		return ""
 	}
-	if user := c.findUser(owner); user != nil {
+	if user := cmp.Or(m.findUser(ref.Name), m.findUser(ref.ID)); user != nil {
 		return lowerName(user)
 	}
-	return owner
+	switch {
+	case m.File.Exported && ref.ID != "" && m.Server.ID != "": // a user who was not read, whatever their name
+	case name == m.Server.ClientID:
+		return ""
+	case ref.ID == "" && m.holdsEveryUser(): // an import leaves the resource to the server
+		return ""
+	}
+	return strings.ToLower(name)
 }
+
+// holdsEveryUser is false for an export, because a server may keep users in a store such as LDAP.
+func (m *Model) holdsEveryUser() bool { return !m.File.Exported && !m.File.Lacks.Users }
 
 func (m *Model) resource(name, owner string) *Resource {
 	for _, r := range m.resources[name] {

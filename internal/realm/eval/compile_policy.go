@@ -41,9 +41,10 @@ func (c *compiler) compilePolicy(p *Policy, def export.Policy) {
 	case TypeRegex:
 		c.compileRegex(p)
 	default:
-		p.Doubt = fmt.Sprintf("%s has the type %s, which only the server can evaluate", p.Describe(), Quote(p.Type))
-		if p.Type == "js" || strings.HasPrefix(p.Type, "script-") {
-			p.Doubt = p.Describe() + " is a script, which only the server can run"
+		if p.Type == TypeScript || strings.HasPrefix(p.Type, "script-") {
+			compileScript(p)
+		} else {
+			p.Doubt = fmt.Sprintf("%s has the type %s, which only the server can evaluate", p.Describe(), Quote(p.Type))
 		}
 	}
 }

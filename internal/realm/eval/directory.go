@@ -245,8 +245,7 @@ func (d *Directory) Expand(roles ...Role) RoleSet {
 }
 
 // Users lists the names of the file's users, in its order and in lower case as Keycloak keeps
-// them. Service accounts that only an import would create are not listed, though LookupUser
-// finds them. The caller must not change the list.
+// them, and then the service accounts that an import would create. The caller must not change the list.
 func (d *Directory) Users() []string { return d.names }
 
 // LookupUser finds a user by name, in any letter case, or returns nil.

@@ -86,6 +86,8 @@ func (e *Evaluation) test(p *Policy) vote {
 		return e.testClients(p)
 	case TypeClientScope:
 		return e.testClientScopes(p)
+	case TypeScript:
+		return sure(true) // any other script has a Doubt
 	case TypeRegex:
 		v, _ := e.testRegex(p)
 		return v

@@ -130,6 +130,8 @@ func (e *Evaluation) fact(p *Policy) string {
 		return fmt.Sprintf("wants a token issued to %s; this one was issued to %s", quoteAll(p.Clients), Quote(fmt.Sprint(cmp.Or(s.Claims["azp"], any("")))))
 	case TypeClientScope:
 		return "wants " + wantedScopes(p) + "; the token has " + quoteAll(s.scopeWords())
+	case TypeScript:
+		return "is Keycloak's stock script, which always grants"
 	case TypeRegex:
 		return e.regexFact(p, passes)
 	}

@@ -99,6 +99,7 @@ func (m *Model) mint(s *Subject, issuer *Issuer) {
 	for _, mapper := range mappers {
 		m.apply(s, mapper, roles)
 	}
+	m.stripAdminRoles(s)
 	s.readRoles()
 }
 

@@ -63,6 +63,7 @@ const (
 	TypeClientScope = "client-scope"
 	TypeRegex       = "regex"
 	TypeTime        = "time"
+	TypeScript      = "js" // only the stock script, which always grants
 )
 
 // Options choose what Compile models.

@@ -103,8 +103,8 @@ func TestRecordedDecisions(t *testing.T) {
 		var want recording
 		readJSON(t, recorded(fmt.Sprintf("%02d.decisions.json", n)), &want)
 		model := load(t, recorded(fmt.Sprintf("%02d.realm.json", n)))
-		if len(want.Users) == 0 || len(want.Users) != len(model.Users()) {
-			t.Fatalf("realm %d: %d users recorded, %d loaded", n, len(want.Users), len(model.Users()))
+		if len(want.Users) == 0 || len(want.Users) != len(model.File.Users) {
+			t.Fatalf("realm %d: %d users recorded, %d loaded", n, len(want.Users), len(model.File.Users))
 		}
 		for name, server := range want.Users {
 			simulated := user(t, model, name)

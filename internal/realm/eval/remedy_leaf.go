@@ -31,6 +31,8 @@ func (s *search) waysForLeaf(g goal, pass bool) []way {
 		return forced("a token of client "+quoteAll(p.Clients), "a token of a client other than "+quoteAll(p.Clients))
 	case TypeClientScope:
 		return forced("a token with "+wantedScopes(p), "a token without "+wantedScopes(p))
+	case TypeScript:
+		return nil
 	case TypeRegex:
 		claim := "a claim " + Quote(p.Claim)
 		return forced(claim+" that matches "+Quote(p.Pattern), claim+" that does not match "+Quote(p.Pattern))

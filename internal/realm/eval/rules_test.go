@@ -80,7 +80,7 @@ func TestVerdictsAndCauses(t *testing.T) {
 		other["name"] = "other"
 		return []object{sibling, other, combine("p", "aggregate", strategy, sibling["name"].(string), "other")}
 	}
-	js := func() object { return policy("p", "js", object{"code": "$evaluation.grant()"}) }
+	js := func() object { return policy("p", "js", object{"code": "if (ok) $evaluation.grant()"}) }
 	at := func(config object) string { return guarded(nil, policy("p", "time", config)) }
 	for name, c := range map[string]struct {
 		realm string

@@ -164,15 +164,17 @@ func (m *Model) refusal(s *Subject) string {
 	switch {
 	case s.refusal != "":
 		return s.refusal
-	case !m.File.Enabled.Or(true):
-		return "the realm is disabled"
-	case !m.Server.Enabled.Or(true):
-		return "client " + Quote(m.Server.ClientID) + " is disabled"
+	case m.RealmDisabled():
+		return `the realm is disabled (in a file, a realm without "enabled": true is disabled)`
 	case s.User != nil && !bool(s.User.Enabled):
 		return "user " + Quote(s.Name) + ` is disabled (in a file, a user without "enabled": true is disabled)`
 	}
+	// Only the token's client counts: a disabled resource server still decides for the others.
 	if azp, _ := s.Claims["azp"].(string); m.clients[azp] != nil && !m.clients[azp].Enabled.Or(true) {
-		return "client " + Quote(azp) + " is disabled"
+		return "client " + Quote(azp) + " is disabled, so its tokens are refused"
 	}
 	return ""
 }
+
+// RealmDisabled reports whether the realm refuses everyone. Settings alone have no realm to disable.
+func (m *Model) RealmDisabled() bool { return !m.File.Enabled.Or(m.File.Lacks.Clients) }

@@ -118,6 +118,8 @@ type Client struct {
 	Attributes            Config    `json:"attributes"` // only those that shape a token
 	ProtocolMappers       []Mapper  `json:"protocolMappers"`
 	AuthorizationSettings *Settings `json:"authorizationSettings"`
+	// Sharing is nil unless the realm was read from a server.
+	Sharing *Sharing `json:"-"`
 }
 
 // LightweightTokens is the client attribute that keeps most claims out of access tokens.

@@ -3,14 +3,13 @@ package filerealm
 import (
 	"cmp"
 	"slices"
-	"strings"
 
 	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/export"
 	"github.com/umaauthz/rbac/internal/standin"
 )
 
-// A server is one resource server. The evaluator decides only on a server's own resources, so in its
+// A server is one resource server. The stand-in finds resources and keeps tickets itself, so in its
 // model the server owns them all. What a user's ownership changes is added in judge.go.
 type server struct {
 	model     *eval.Model
@@ -34,7 +33,7 @@ func newServer(asWritten *eval.Model) (s server, err error) {
 		byName[r.Name] = r
 	}
 	for _, r := range asWritten.Resources {
-		key := ownedName{ownerNamed(asWritten, r.Owner), r.Name}
+		key := ownedName{r.Owner, r.Name}
 		id := cmp.Or(ids[key], standin.ResourceID(key.String()))
 		s.catalog.Resources = append(s.catalog.Resources, standin.Resource{ID: id, Name: r.Name, Scopes: r.Scopes, Owner: key.owner, Managed: r.OwnerManaged})
 		s.resources[id] = byName[inModel[key]]
@@ -58,7 +57,7 @@ func (n ownedName) String() string {
 func disown(m *eval.Model, defs []export.Resource) (ids, newNames map[ownedName]string) {
 	keys, keeper := make([]ownedName, len(defs)), map[string]string{}
 	for i, def := range defs {
-		keys[i] = ownedName{ownerNamed(m, cmp.Or(def.Owner.Name, def.Owner.ID)), def.Name}
+		keys[i] = ownedName{m.OwnerOf(def.Owner), def.Name}
 		if _, taken := keeper[def.Name]; !taken || keys[i].owner == "" {
 			keeper[def.Name] = keys[i].owner
 		}
@@ -71,17 +70,6 @@ func disown(m *eval.Model, defs []export.Resource) (ids, newNames map[ownedName]
 		ids[key], newNames[key] = defs[i].ID, defs[i].Name
 	}
 	return ids, newNames
-}
-
-// ownerNamed returns the name under which an owner, given by name or id, logs in, or "" for the server.
-func ownerNamed(m *eval.Model, owner string) string {
-	if owner == "" || owner == m.Server.ClientID || owner == m.Server.ID {
-		return ""
-	}
-	if user := m.Bearer(map[string]any{"sub": owner}); user.User != nil {
-		return user.Name
-	}
-	return strings.ToLower(owner)
 }
 
 // recompile compiles the model's resource server again, with other settings.
