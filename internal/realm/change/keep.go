@@ -10,7 +10,7 @@ import (
 )
 
 // merge adds to goal all that stays although goal does not list it, and returns those removals.
-func merge(now, goal *state, prune bool) (_ *state, kept []Step) {
+func merge(now, goal *state, prune bool) (kept []Step) {
 	spared := map[string]bool{} // the names of users' resources
 	for k := range now.resources {
 		if goal.things[k] == nil && belongsToUsers(now.resource(k)) {
@@ -51,7 +51,7 @@ func merge(now, goal *state, prune bool) (_ *state, kept []Step) {
 			kept = append(kept, newStep(k, now.things[k], nil))
 		}
 	}
-	return goal, kept
+	return kept
 }
 
 // withResources returns p with those of the names added that are spared.
@@ -113,19 +113,23 @@ func setAside(now, goal *state) (writes []Write) {
 		for now.has(keyOf(&aside)) {
 			aside.Name += replacing
 		}
-		for _, user := range sortedKeys(now.linkedBy[k]) {
-			now.put(relink(now.policy(user), func(name string) string {
-				if name == k.name {
-					return aside.Name
-				}
-				return name
-			}))
-		}
-		now.set(k, nil)
-		now.put(&aside)
+		now.rename(old, &aside)
 		writes = append(writes, Write{newStep(k, old, &aside)})
 	}
 	return writes
+}
+
+func (s *state) rename(old, renamed *export.Policy) {
+	for _, k := range sortedKeys(s.linkedBy[keyOf(old)]) {
+		s.put(relink(s.policy(k), func(name string) string {
+			if name == old.Name {
+				return renamed.Name
+			}
+			return name
+		}))
+	}
+	s.set(keyOf(old), nil)
+	s.put(renamed)
 }
 
 // spareTickets refuses a change that would end users' shares. When a resource loses a scope, Keycloak

@@ -13,6 +13,7 @@ import (
 	"context"
 	"fmt"
 	"reflect"
+	"slices"
 
 	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/export"
@@ -80,8 +81,8 @@ type Plan struct {
 // If the change cannot be made safely, the error is an *UnsafeError, and the Plan is returned with
 // it, without Writes.
 func Make(ctx context.Context, current, wanted *export.Settings, prune bool) (*Plan, error) {
-	now := newState(current)
-	goal, kept := merge(now, newState(wanted), prune)
+	now, goal := newState(current), newState(wanted)
+	kept := merge(now, goal, prune)
 	if err := goal.checkLinks(); err != nil {
 		return nil, err
 	}
@@ -94,7 +95,7 @@ func Make(ctx context.Context, current, wanted *export.Settings, prune bool) (*P
 	if err != nil {
 		return plan, err
 	}
-	plan.Writes = append(renames, writes...) //nolint:gocritic // renames is not used again
+	plan.Writes = slices.Concat(renames, writes)
 	return plan, nil
 }
 
