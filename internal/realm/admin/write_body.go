@@ -20,9 +20,9 @@ import (
 // a role or group whose name has a slash, and does not find a user's resource by name.
 type ids struct {
 	scopes, policies, users map[string]string
-	roles, groups           map[string][]string // a slash in a name can make it ambiguous
+	roles, groups           map[string]string
 	resources               map[owned]string
-	linked                  map[string][]owned // the resources that each policy named at the start
+	usersResources          map[string]string // by name alone; package rules refuses a link that is ambiguous
 }
 
 // owned is a resource's name and its owner's, which is empty for the resource server.
@@ -32,22 +32,22 @@ func ownedName(r *export.Resource) owned { return owned{r.Name, r.Owner.Name} }
 
 func newIDs(realm *export.Realm, server *export.Client) *ids {
 	x := &ids{
-		scopes: map[string]string{}, policies: map[string]string{}, users: map[string]string{}, roles: map[string][]string{},
-		groups: map[string][]string{}, resources: map[owned]string{}, linked: map[string][]owned{},
+		scopes: map[string]string{}, policies: map[string]string{}, users: map[string]string{}, roles: map[string]string{},
+		groups: map[string]string{}, resources: map[owned]string{}, usersResources: map[string]string{},
 	}
 	for _, user := range realm.Users {
 		x.users[strings.ToLower(user.Username)] = user.ID
 	}
 	for _, role := range realm.Roles.Realm {
-		x.roles[role.Name] = append(x.roles[role.Name], role.ID)
+		x.roles[role.Name] = role.ID
 	}
 	for client, roles := range realm.Roles.Client {
 		for _, role := range roles {
-			x.roles[client+"/"+role.Name] = append(x.roles[client+"/"+role.Name], role.ID)
+			x.roles[client+"/"+role.Name] = role.ID
 		}
 	}
 	x.addGroups("", realm.Groups)
-	settings, byID := server.AuthorizationSettings, map[string]owned{}
+	settings := server.AuthorizationSettings
 	for _, scope := range settings.Scopes {
 		x.scopes[scope.Name] = scope.ID
 	}
@@ -56,21 +56,24 @@ func newIDs(realm *export.Realm, server *export.Client) *ids {
 		if r.Owner.ID == server.ID {
 			name.owner = ""
 		}
-		x.resources[name], byID[r.ID], byID[r.Name] = r.ID, name, name
+		x.addResource(name, r.ID)
 	}
 	for _, p := range settings.Policies {
 		x.policies[p.Name] = p.ID
-		for _, id := range p.Resources {
-			x.linked[p.Name] = append(x.linked[p.Name], byID[id])
-		}
 	}
 	return x
+}
+
+func (x *ids) addResource(name owned, id string) {
+	if x.resources[name] = id; name.owner != "" {
+		x.usersResources[name.name] = id
+	}
 }
 
 func (x *ids) addGroups(parent string, groups []export.Group) {
 	for _, group := range groups {
 		path := parent + "/" + group.Name
-		x.groups[path] = append(x.groups[path], group.ID)
+		x.groups[path] = group.ID
 		x.addGroups(path, group.SubGroups)
 	}
 }
@@ -99,7 +102,7 @@ func serverBody(s *export.Settings) gocloak.ResourceServerRepresentation {
 // resourceBody chooses the id of a new resource, so that permissions in the same write can name it.
 func (x *ids) resourceBody(action change.Action, r *export.Resource) gocloak.ResourceRepresentation {
 	if action == change.Add {
-		x.resources[ownedName(r)] = uuid.NewString()
+		x.addResource(ownedName(r), uuid.NewString())
 	}
 	scopes, attributes := []gocloak.ScopeRepresentation{}, map[string][]string{}
 	for _, scope := range r.Scopes {
@@ -134,37 +137,14 @@ func (x *ids) policyBody(step change.Step, p *export.Policy) (gocloak.PolicyRepr
 		body.ID = new(x.policies[step.Name])
 	}
 	for _, name := range p.Resources {
-		found := x.resourcesNamed(name, x.linked[step.Name])
-		if len(found) == 0 {
-			err = fmt.Errorf("several users own a resource %s, and permission %s does not say whose it means", eval.Quote(name), eval.Quote(p.Name))
-		}
-		resources = append(resources, found...)
+		resources = append(resources, x.resource(name))
 	}
 	return body, err
 }
 
-// resourcesNamed prefers the resources that a permission already names, and then the server's own.
-func (x *ids) resourcesNamed(name string, linked []owned) (found []string) {
-	for _, r := range linked {
-		if r.name == name {
-			found = append(found, x.resources[r])
-		}
-	}
-	if found != nil {
-		return found
-	}
-	if id, ok := x.resources[owned{name: name}]; ok {
-		return []string{id}
-	}
-	for r, id := range x.resources {
-		if r.name == name {
-			found = append(found, id)
-		}
-	}
-	if len(found) > 1 {
-		return nil
-	}
-	return found
+// resource returns the id of the server's own resource of that name, or else of the user's.
+func (x *ids) resource(name string) string {
+	return cmp.Or(x.resources[owned{name: name}], x.usersResources[name])
 }
 
 // config returns a policy's config with the ids of its roles or groups.
@@ -182,11 +162,10 @@ func (x *ids) config(p *export.Policy) (map[string]string, error) {
 		return nil, fmt.Errorf("the %s of policy %s are not a JSON list", list, eval.Quote(p.Name))
 	}
 	for _, entry := range entries {
-		name, _ := entry[field].(string)
-		if len(known[name]) != 1 {
-			return nil, fmt.Errorf("policy %s names the %s %s, and the realm has %d of that name", eval.Quote(p.Name), p.Type, eval.Quote(name), len(known[name]))
+		// An entry whose name is ambiguous has its id already.
+		if name, _ := entry[field].(string); known[name] != "" && (field == "id" || entry["id"] == nil) {
+			entry["id"] = known[name]
 		}
-		entry["id"] = known[name][0]
 	}
 	text, err := json.Marshal(entries)
 	config[list] = string(text)

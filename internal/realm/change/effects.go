@@ -10,14 +10,15 @@ import (
 // accepts reports whether Keycloak takes the step now, with no side effect but those of effects.
 // It makes a removal wait until nothing links to the thing, because Keycloak would otherwise
 // delete the permissions that depend on it.
-func (s *state) accepts(step Step) bool {
+func (s *state) accepts(step Step, goal *state) bool {
 	k := step.key()
+	isMissing := func(link key) bool { return !s.has(link) || goal.things[link] != nil && s.things[link] == nil }
 	switch {
 	case step.Action != Remove:
-		return !slices.ContainsFunc(linksOf(step.After), func(link key) bool { return !s.has(link) }) &&
+		return !slices.ContainsFunc(linksOf(step.After), isMissing) &&
 			(k.kind != Policy || s.isTree(step.After.(*export.Policy), keySet{}))
 	case k.kind == Resource:
-		return !slices.ContainsFunc(s.effects(step), func(effect Step) bool { return effect.Action == Remove && !s.accepts(effect) })
+		return !slices.ContainsFunc(s.effects(step), func(effect Step) bool { return effect.Action == Remove && !s.accepts(effect, goal) })
 	}
 	return len(s.linkedBy[k]) == 0
 }
@@ -42,7 +43,7 @@ func (s *state) isTree(p *export.Policy, seen keySet) bool {
 // so does each permission, for its other resources too.
 func (s *state) effects(step Step) (effects []Step) {
 	lost := lostScopes(step)
-	if step.Kind != Resource || step.Action != Remove && lost == nil {
+	if step.Kind != Resource || step.Action != Remove && lost == nil || !s.isMeant(step.key()) {
 		return nil
 	}
 	for _, k := range sortedKeys(s.linkedBy[step.key().link()]) {

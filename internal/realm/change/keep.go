@@ -7,13 +7,14 @@ import (
 
 	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/export"
+	"github.com/umaauthz/rbac/internal/realm/rules"
 )
 
 // merge adds to goal all that stays although goal does not list it, and returns those removals.
 func merge(now, goal *state, prune bool) (kept []Step) {
-	spared := map[string]bool{} // the names of users' resources
+	spared := map[string]bool{} // the links that mean a resource of users which goal does not list
 	for k := range now.resources {
-		if goal.things[k] == nil && belongsToUsers(now.resource(k)) {
+		if goal.things[k] == nil && belongsToUsers(now.resource(k)) && now.isMeant(k) {
 			spared[k.name] = true
 		}
 	}
@@ -37,7 +38,7 @@ func merge(now, goal *state, prune bool) (kept []Step) {
 	for _, k := range unlisted {
 		switch p := now.policy(k); {
 		case p != nil && replaced(k.name, goal) != k.name:
-		case !prune, k.kind == Resource && spared[k.name]:
+		case !prune, k.kind == Resource && belongsToUsers(now.resource(k)):
 			keep(withoutLeftovers(now.things[k], goal))
 		case p != nil && slices.ContainsFunc(p.Resources, func(name string) bool { return spared[name] }):
 			// It stays for users' resources alone, since the file no longer wants it for any other.
@@ -57,7 +58,7 @@ func merge(now, goal *state, prune bool) (kept []Step) {
 // withResources returns p with those of the names added that are spared.
 func withResources(p *export.Policy, names []string, spared map[string]bool) *export.Policy {
 	for _, name := range names {
-		if spared[name] && isPermission(p) && !slices.Contains(p.Resources, name) {
+		if spared[name] && rules.IsPermission(*p) && !slices.Contains(p.Resources, name) {
 			wider := *p
 			wider.Resources = append(slices.Clone(p.Resources), name)
 			slices.Sort(wider.Resources)

@@ -113,7 +113,7 @@ type attempt struct {
 
 // try makes a step, alone or with companions, if Keycloak takes it and it is safe.
 func (s *search) try(step Step) attempt {
-	if !s.now.accepts(step) {
+	if !s.now.accepts(step, s.goal) {
 		return attempt{}
 	}
 	if step.Action == Update && len(s.now.effects(step)) > 0 {
@@ -139,7 +139,7 @@ func (s *search) attempt(step Step, resource *key) (a attempt) {
 	a.write, a.done = Write{step}, s.now.do(step)
 	if resource != nil {
 		for _, k := range s.companions(*resource, step) {
-			if next, differs := difference(s.now, s.goal, k); differs && s.now.accepts(next) {
+			if next, differs := difference(s.now, s.goal, k); differs && s.now.accepts(next, s.goal) {
 				a.write, a.done = append(a.write, next), append(a.done, s.now.do(next)...)
 			}
 		}

@@ -149,6 +149,10 @@ func TestOrder(t *testing.T) {
 		"what users may share stays, with its permissions": {
 			"ENFORCING", []object{doc, album, a, b, permission("P", "album", "A")}, nil, "[[remove resource `doc`] [remove policy `B`]]",
 		},
+		"a user's resource of the same name keeps nothing of the server's": {
+			"ENFORCING", []object{doc, {"name": "doc", "owner": object{"name": "u1"}}, a, permission("P", "doc", "A")}, []object{doc, a},
+			"[[remove permission `P`]]",
+		},
 		"a scope that users may have shared stays on every resource": {
 			"ENFORCING", []object{resource("doc", "view", "edit"), album}, []object{resource("doc", "edit")}, "deletes all tickets for that scope",
 		},

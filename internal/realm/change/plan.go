@@ -17,6 +17,7 @@ import (
 
 	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/export"
+	"github.com/umaauthz/rbac/internal/realm/rules"
 )
 
 // An Action is what a Step does.
@@ -128,7 +129,7 @@ func newStep(k key, before, after any) Step {
 	case after == nil:
 		step.Action, thing = Remove, before
 	}
-	if p, ok := thing.(*export.Policy); ok && isPermission(p) {
+	if p, ok := thing.(*export.Policy); ok && rules.IsPermission(*p) {
 		step.Kind = Permission
 	}
 	return step

@@ -64,10 +64,6 @@ func linksOf(thing any) (links []key) {
 	return links
 }
 
-func isPermission(p *export.Policy) bool {
-	return p.Type == eval.TypeResource || p.Type == eval.TypeScope
-}
-
 // isWide reports whether a permission can apply to resources that it does not name.
 func isWide(p *export.Policy) bool {
 	_, typed := p.Config[resourceTypeKey]
@@ -153,6 +149,9 @@ func (s *state) index(k key, present bool) {
 }
 
 func (s *state) has(link key) bool { return len(s.named[link]) > 0 }
+
+// isMeant reports whether a link to the resource's name means this one. The server's own comes first.
+func (s *state) isMeant(k key) bool { return k.owner == "" || s.things[k.link()] == nil }
 
 func (s *state) server() *export.Settings { return s.things[key{kind: Server}].(*export.Settings) }
 

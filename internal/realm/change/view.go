@@ -46,7 +46,9 @@ func (v *viewer) reaches(p *export.Policy, r *export.Resource) bool {
 // owns also has the scopes and permissions of the server's resources of its type.
 func inherited(s *state, k key) (export.Resource, keySet) {
 	r, naming := *s.resource(k), keySet{}
-	maps.Copy(naming, s.linkedBy[k.link()])
+	if s.isMeant(k) {
+		maps.Copy(naming, s.linkedBy[k.link()])
+	}
 	if k.owner != "" && r.Type != "" {
 		for _, parent := range sortedKeys(s.resources) {
 			if parent.owner == "" && s.resource(parent).Type == r.Type {

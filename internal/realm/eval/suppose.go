@@ -3,7 +3,9 @@ package eval
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
+	"strings"
 
 	"github.com/umaauthz/rbac/internal/check/names"
 )
@@ -52,9 +54,9 @@ func (s supposition) test(p *Policy) (v vote, isLeaf bool) {
 	case p.Doubt == "" && (p.IsPermission() || kind == TypeAggregate):
 		return v, false
 	case p.Doubt != "" || !slices.Contains([]string{TypeRole, TypeGroup, TypeUser, TypeClient, TypeClientScope}, kind):
-		add(s.fact("passes the %s policy %q", kind, p.Config), false)
+		add(s.fact("passes the %s", p.byContent()), false)
 		if kind != TypeTime {
-			throws = s.fact("makes the %s policy %q throw", kind, p.Config)
+			throws = s.fact("makes the %s throw", p.byContent())
 		}
 	case kind == TypeRole:
 		for _, entry := range p.Roles {
@@ -84,4 +86,16 @@ func (s supposition) test(p *Policy) (v vote, isLeaf bool) {
 	}
 	v.verdict, v.throws, v.fault = rule.result(), throws.verdict, throws.why
 	return v, true
+}
+
+// byContent describes a policy without its name, which can stand for another policy in another model.
+func (p *Policy) byContent() string {
+	var parts []string
+	for _, key := range slices.Sorted(maps.Keys(p.Config)) {
+		parts = append(parts, fmt.Sprintf("%s=%q", key, p.Config[key]))
+	}
+	for _, part := range p.Policies {
+		parts = append(parts, Quote(part.Name))
+	}
+	return fmt.Sprintf("%s policy (%s)", p.Type, strings.Join(parts, ", "))
 }
