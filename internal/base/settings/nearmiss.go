@@ -25,6 +25,32 @@ func NearMiss(name string, known []string) string {
 	return best
 }
 
+// Misspelt returns the key of a file of which key is probably a misspelling, or "". Letter case and
+// the signs between words do not count. A short key may be one slip away, and a longer one two.
+func Misspelt(key string, known []string) string {
+	fold := strings.NewReplacer("_", "", "-", "", " ", "")
+	key = fold.Replace(strings.ToLower(key))
+	best, bestDistance := "", 3
+	for _, candidate := range known {
+		folded := fold.Replace(strings.ToLower(candidate))
+		if gap := len(key) - len(folded); gap > 2 || gap < -2 {
+			continue
+		}
+		d := editDistance(key, folded)
+		if d == 2 && len(folded) < 7 && !sameLetters(key, folded) {
+			continue
+		}
+		if d < bestDistance {
+			best, bestDistance = candidate, d
+		}
+	}
+	return best
+}
+
+func sameLetters(a, b string) bool {
+	return slices.Equal(slices.Sorted(slices.Values([]byte(a))), slices.Sorted(slices.Values([]byte(b))))
+}
+
 func editDistance(a, b string) int {
 	row := make([]int, len(b)+1)
 	for j := range row {

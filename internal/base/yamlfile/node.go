@@ -59,7 +59,7 @@ func Errorf(line int, format string, args ...any) error {
 func (n *Node) mustBe(what string) error {
 	subject := "this"
 	if n.key != "" {
-		subject = quoteKey(n.key)
+		subject = QuoteKey(n.key)
 	}
 	if n.Kind == Scalar && n.quoted {
 		return Errorf(n.Line, "%s must be %s, but is quoted text", subject, what)
@@ -77,6 +77,9 @@ func (n *Node) Text() (string, error) {
 	}
 	return n.text, nil
 }
+
+// Quoted reports whether a scalar was written so that every reader takes it for text.
+func (n *Node) Quoted() bool { return n.quoted }
 
 // Int takes plain decimal digits. A leading zero is refused, because other readers see octal there.
 func (n *Node) Int() (int, error) {
@@ -139,7 +142,7 @@ func (n *Node) Only(known ...string) error {
 	fields, err := n.Fields()
 	for _, field := range fields {
 		if !slices.Contains(known, field.Name) {
-			return Errorf(field.Line, "unknown field %s; the fields here are %s", quoteKey(field.Name), strings.Join(known, ", "))
+			return Errorf(field.Line, "unknown field %s; the fields here are %s", QuoteKey(field.Name), strings.Join(known, ", "))
 		}
 	}
 	return err
@@ -161,9 +164,9 @@ func (n *Node) NeedVersion(want int) error {
 	return err
 }
 
-// quoteKey quotes a key for a message, but only up to a colon or an equals sign. If the space is
+// QuoteKey quotes a key for a message, but only up to a colon or an equals sign. If the space is
 // forgotten, "password:secret" is a single key, and must not be shown.
-func quoteKey(key string) string {
+func QuoteKey(key string) string {
 	if at := strings.IndexAny(key, ":="); at >= 0 {
 		key = key[:at+1] + "..."
 	}

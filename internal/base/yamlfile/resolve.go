@@ -107,7 +107,7 @@ func (r *resolver) mapping(in *yaml.Node, out *resolved, depth int) error {
 			return err
 		}
 		if first, twice := lines[name]; twice {
-			return Errorf(rawKey.Line, "the key %s stands twice, first at line %d; keep one", quoteKey(name), first)
+			return Errorf(rawKey.Line, "the key %s stands twice, first at line %d; keep one", QuoteKey(name), first)
 		}
 		lines[name] = rawKey.Line
 		value, err := r.value(in.Content[i+1], name, depth+1)

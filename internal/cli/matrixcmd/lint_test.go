@@ -26,7 +26,7 @@ func TestLint(t *testing.T) {
 	cmd.Run(t, "lint", path, "--realm-file", two, "--client=x").Want(t, app.OK)
 	cmd.Run(t, "lint", path, "--realm-file", two, "--client=y").Want(t, app.Failed, "missing_pair: a: ")
 	cmd.Run(t, "lint", path, "--realm-file", write(t, "{}")).Want(t, app.Usage, `has neither "realm"`)
-	cmd.Run(t, "lint", path, "--realm-file", path).Want(t, app.Usage, "is not a JSON object")
+	cmd.Run(t, "lint", path, "--realm-file", path).Want(t, app.Usage, "--realm-file: ")
 	cmd.Run(t, "lint", path, "--realm-file=").Want(t, app.Usage)
 	cmd.Run(t, "lint", write(t, "a: 1\nb: : 2")).Want(t, app.Usage, "line 2: not valid YAML")
 }
@@ -70,4 +70,11 @@ func TestLintCAIPE(t *testing.T) {
 
 func TestLintOfNoRowsFails(t *testing.T) {
 	clitest.Command{New: New}.Run(t, "lint", file(t, "  []")).Want(t, app.Failed, `"routes" is empty`)
+}
+
+func TestCAIPEsNewerMatrixLoads(t *testing.T) {
+	m, err := matrix.Load(testenv.Shared(t, "caipe/rbac-matrix.newer.yaml"))
+	if err != nil || len(m.Rows) != 105 || len(m.Warnings) != 4 {
+		t.Fatalf("got %v and %+v", err, m)
+	}
 }

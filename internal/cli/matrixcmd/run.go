@@ -99,6 +99,9 @@ func run(ctx context.Context, a *app.App, path string, opts *runOptions) error {
 	if err != nil {
 		return err
 	}
+	for _, warning := range m.Warnings {
+		a.Log.Warn(a.Safe(fmt.Sprintf("%s:%d: %s is ignored, here and in later rows", path, warning.Line, warning.Text())))
+	}
 	targets, err := openTargets(a, opts)
 	for _, t := range targets {
 		defer t.close(ctx)

@@ -216,3 +216,16 @@ func TestNamesStayText(t *testing.T) {
 	cmd.Run(t, "run", path).Want(t, app.Failed, `a\x1b[2J`).WantNo(t, "\x1b")
 	cmd.Run(t, "lint", path).Want(t, app.Failed, `a\x1b[2J`).WantNo(t, "\x1b")
 }
+
+func TestUnknownFieldsAndReasonsAreWarnings(t *testing.T) {
+	_, cmd := standIn(t)
+	rows := []string{
+		row("a", "GET /a", "rag#query", "bob: {status: 403, reason: pdp_denied}", "system: other"),
+		row("b", "GET /b", "rag#query", "ann: {status: 403, reason: pdp_denied}", "system: other"),
+	}
+	out := cmd.Run(t, "run", file(t, rows...)).Want(t, app.Failed, "1 passed, 1 failed")
+	if strings.Count(out.Stderr, `unknown field "system"`) != 1 || strings.Count(out.Stderr, `unknown reason "pdp_denied"`) != 1 {
+		t.Errorf("want each warning once, got %s", out.Stderr)
+	}
+	cmd.Run(t, "lint", file(t, rows[0])).Want(t, app.OK, `warning: a: unknown field "system"`)
+}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/base/yamlfile"
 )
 
@@ -16,14 +17,15 @@ type decoder struct {
 	rowID    string
 	idLines  map[string]int
 	personas map[string]bool
+	warned   map[string]bool // by message
 }
 
 func decode(root *yamlfile.Node) (*Matrix, []Problem) {
-	d := decoder{idLines: map[string]int{}, personas: map[string]bool{}}
+	d := decoder{idLines: map[string]int{}, personas: map[string]bool{}, warned: map[string]bool{}}
 	if !d.ok(root.NeedVersion(1)) {
 		return &d.matrix, d.problems
 	}
-	d.ok(root.Only("version", "routes"))
+	d.known(root, "version", "routes")
 	if routes, err := root.Need("routes"); d.ok(err) {
 		rows, err := routes.Items()
 		d.ok(err)
@@ -49,6 +51,50 @@ func (d *decoder) fail(line int, format string, args ...any) {
 	d.problems = append(d.problems, Problem{Line: line, Row: d.rowID, Kind: KindSchema, Message: fmt.Sprintf(format, args...)})
 }
 
+// warn records a warning at the first place that earns it.
+func (d *decoder) warn(line int, format string, args ...any) {
+	if message := fmt.Sprintf(format, args...); !d.warned[message] {
+		d.warned[message] = true
+		d.matrix.Warnings = append(d.matrix.Warnings, Problem{Line: line, Row: d.rowID, Kind: KindSchema, Message: message, Warning: true})
+	}
+}
+
+// known warns of a field that other tools may have added. One that looks like a known field is a
+// mistake, because the row would silently lose what it says.
+func (d *decoder) known(node *yamlfile.Node, names ...string) {
+	fields, _ := node.Fields()
+	for _, field := range fields {
+		if slices.Contains(names, field.Name) {
+			continue
+		}
+		// In {status: 403, reason:OK}, the missing space makes the value a part of the key.
+		key, _, _ := strings.Cut(field.Name, ":")
+		if meant := settings.Misspelt(key, names); meant != "" {
+			d.fail(field.Line, "unknown field %s; did you mean %q?", yamlfile.QuoteKey(field.Name), meant)
+		} else {
+			d.warn(field.Line, "unknown field %s", yamlfile.QuoteKey(field.Name))
+		}
+	}
+}
+
+// reason returns "" for a reason that no check gives, so that the status alone counts.
+func (d *decoder) reason(expectation *yamlfile.Node) string {
+	reasons := []string{
+		"OK", "OK_ROLE_FALLBACK", "OK_BOOTSTRAP_ADMIN", "DENY_NO_CAPABILITY", "DENY_PDP_UNAVAILABLE", "DENY_INVALID_TOKEN", "DENY_RESOURCE_UNKNOWN",
+	}
+	text := d.optional(expectation, "reason")
+	if text == "" || slices.Contains(reasons, text) {
+		return text
+	}
+	line := expectation.Get("reason").Line
+	if meant := settings.Misspelt(text, reasons); meant != "" {
+		d.fail(line, "unknown reason %.60q; did you mean %s?", text, meant)
+	} else {
+		d.warn(line, "unknown reason %.60q", text)
+	}
+	return ""
+}
+
 func (d *decoder) row(node *yamlfile.Node) {
 	d.rowID = ""
 	if _, err := node.Fields(); !d.ok(err) {
@@ -56,7 +102,7 @@ func (d *decoder) row(node *yamlfile.Node) {
 	}
 	d.rowID = d.required(node, "id")
 	d.noteID(node)
-	d.ok(node.Only("id", "surface", "method", "path", "resource", "scope", "expectations", "notes", "migration_status"))
+	d.known(node, "id", "surface", "method", "path", "resource", "scope", "expectations", "notes", "migration_status")
 	row := Row{
 		ID: d.rowID, Surface: d.optional(node, "surface"),
 		Method: d.method(node), Path: d.required(node, "path"),
@@ -115,14 +161,13 @@ func (d *decoder) expectation(field yamlfile.Field) Expectation {
 		d.fail(field.Line, "%.60q must be a map such as {status: 200}", field.Name)
 		return e
 	}
-	d.ok(node.Only("status", "reason", "skip_reason"))
+	d.known(node, "status", "reason", "skip_reason")
 	if status, err := node.Need("status"); d.ok(err) {
 		if e.Status, err = status.Int(); d.ok(err) && (e.Status < 100 || e.Status > 599) {
 			d.fail(status.Line, `"status" must be from 100 to 599`)
 		}
 	}
-	e.Reason = d.oneOf(node, "reason", "OK", "OK_ROLE_FALLBACK", "OK_BOOTSTRAP_ADMIN",
-		"DENY_NO_CAPABILITY", "DENY_PDP_UNAVAILABLE", "DENY_INVALID_TOKEN", "DENY_RESOURCE_UNKNOWN")
+	e.Reason = d.reason(node)
 	e.SkipReason = d.optional(node, "skip_reason")
 	return e
 }

@@ -44,7 +44,6 @@ type linter struct {
 	rules    names.Rules
 	usual    []string        // the personas that half of the rows name, or more
 	rare     map[string]bool // the other personas, which are probably misspelt and are reported in their own rows
-	surfaces map[string]bool // those that need no warning, or have had it
 	problems []Problem
 }
 
@@ -52,12 +51,11 @@ type linter struct {
 // not nil, it also reports the pairs that the realm lacks.
 func Lint(root *yamlfile.Node, rules names.Rules, realm Pairs) (*Matrix, []Problem) {
 	m, problems := decode(root)
-	l := linter{rules: rules, problems: problems, surfaces: map[string]bool{
-		"": true, "ui_bff": true, "supervisor": true, "mcp": true, "dynamic_agents": true, "rag": true, "slack_bot": true,
-	}}
+	l := linter{rules: rules, problems: problems}
 	if len(m.Rows) == 0 && len(problems) == 0 {
 		l.problems = []Problem{{Line: root.Get("routes").Line, Kind: KindSchema, Message: `"routes" is empty, so there is nothing to check`}}
 	}
+	l.problems = append(l.problems, m.Warnings...)
 	l.sortPersonas(m)
 	for i := range m.Rows {
 		row := &m.Rows[i]
@@ -101,10 +99,6 @@ func (l *linter) fields(row *Row) {
 	if row.node.Get("surface") == nil {
 		l.add(row, row.Line, `"surface" is missing`)
 	}
-	if !l.surfaces[row.Surface] {
-		l.surfaces[row.Surface] = true
-		l.add(row, row.lineOf("surface"), "CAIPE's schema has no surface %.60q; rbacctl takes any", row.Surface).Warning = true
-	}
 	if notes := row.node.Get("notes"); notes != nil && notes.Kind != yamlfile.Scalar {
 		l.add(row, notes.Line, `"notes" must be text`)
 	}
@@ -132,13 +126,17 @@ func (l *linter) pair(row *Row) {
 
 func (l *linter) expectations(row *Row) {
 	named := make(map[string]bool, len(row.Expectations))
-	for _, e := range row.Expectations {
+	var written []yamlfile.Field // in the order of row.Expectations
+	if len(row.Expectations) > 0 {
+		written, _ = row.node.Get("expectations").Fields()
+	}
+	for i, e := range row.Expectations {
 		if l.rare[e.Persona] {
 			l.add(row, e.Line, "most rows do not name %.60q; correct the name, or add it to the other rows", e.Persona)
 		} else {
 			named[e.Persona] = true
 		}
-		if e.Status >= 400 && e.Reason == "" {
+		if e.Status >= 400 && written[i].Value.Get("reason") == nil {
 			l.add(row, e.Line, `%.60q needs a "reason", as its status is 400 or above`, e.Persona)
 		}
 	}

@@ -18,6 +18,7 @@ const MethodRPC = "rpc"
 type Matrix struct {
 	Rows     []Row
 	Personas []string // in the order in which they first appear
+	Warnings []Problem // unknown fields and reasons, each once
 }
 
 // A Row is a route, the pair that guards it, and what each persona gets.
@@ -37,7 +38,7 @@ type Row struct {
 type Expectation struct {
 	Persona    string
 	Status     int
-	Reason     string // may be empty
+	Reason     string // empty if the file gives none, or one that no check gives
 	SkipReason string // if set, it is not checked
 	Line       int
 }

@@ -80,17 +80,23 @@ func TestLint(t *testing.T) {
 		{"id: two", "id: one", "12 duplicate_id one: the row at line 3", false, true},
 		{"id: two", "id: Two", `12 schema Two: "id" may hold`, true, false},
 		{"    surface: mcp\n", "", `12 schema two: "surface" is missing`, true, false},
-		{"surface: mcp", "surface: shop", "13 schema two: CAIPE's schema has no surface", true, true},
+		{"surface: mcp", "surface: shop", "", true, true},
 		{"method: get", "method: GET,POST", `5 schema one: "method" must be one`, false, false},
 		{"    scope: view\n", "", `3 schema one: "scope" is missing`, false, false},
 		{"scope: view", "scope: [view]", `8 schema one: "scope" must be text`, false, false},
 		{"scope: query", "scope: kb.query", `17 schema two: "kb.query": the scope does not match`, true, true},
 		{"[id]", "[name]", "7 schema one: the resource uses {id}", true, true},
-		{"migration_status", "migration", `18 schema two: unknown field "migration"`, false, false},
+		{"migration_status", "system", `18 schema two: unknown field "system"`, true, false},
+		{"migration_status", "migrationStatus", `18 schema two: unknown field "migrationStatus"; did you mean "migration_status"?`, false, false},
+		{"skip_reason", "skip_raeson", `20 schema two: unknown field "skip_raeson"; did you mean "skip_reason"?`, false, false},
+		{"skip_reason: ", "skip_reason:", `20 schema two: unknown field "skip_reason:..."; did you mean`, false, false},
+		{"status: 200", "status: 200, resaon: OK", `10 schema one: unknown field "resaon"; did you mean "reason"?`, false, false},
+		{"status: 200", "status: 200, region: eu", `10 schema one: unknown field "region"`, true, false},
 		{"pending", "Pending", `18 schema two: "migration_status" must be one of`, false, false},
 		{"status: 200", "status: 20", `10 schema one: "status" must be from`, false, false},
 		{"{status: 200}", "200", `10 schema one: "ann" must be a map`, false, false},
-		{"reason: OK", "reason: FINE", `21 schema two: "reason" must be one of`, false, false},
+		{"reason: OK", "reason: FINE", `21 schema two: unknown reason "FINE"`, true, false},
+		{"CAPABILITY", "CAPABILTY", `11 schema one: unknown reason "DENY_NO_CAPABILTY"; did you mean DENY_NO_CAPABILITY?`, false, false},
 		{", reason: OK", "", `21 schema two: "ann" needs a "reason"`, true, false},
 		{"      ann: {status: 200}\n", "", `3 schema one: no expectation for "ann"`, true, true},
 		{"scope: view", "scope: edit", "8 missing_pair one: the realm lacks agent:{id}#edit: the resource has no such scope", true, true},
@@ -105,6 +111,9 @@ func TestLint(t *testing.T) {
 		}
 		if len(problems) != min(len(c.want), 1) || !strings.HasPrefix(got, c.want) {
 			t.Errorf("%q: got %+v, want %s", c.to, problems, c.want)
+		}
+		if strings.Contains(c.want, "unknown") && problems[0].Warning != c.loads {
+			t.Errorf("%q: got %+v", c.to, problems)
 		}
 		if _, err := FromNode(root); (err == nil) != c.loads {
 			t.Errorf("%q: loading gave %v", c.to, err)

@@ -51,6 +51,10 @@ func matrixRows(root *yamlfile.Node) ([]Row, error) {
 	if err != nil {
 		return nil, err
 	}
+	// A guard must not pass over a field, which may be meant to restrict the route.
+	if len(m.Warnings) > 0 {
+		return nil, yamlfile.Errorf(m.Warnings[0].Line, "%s; a guard takes only a matrix without unknown fields and reasons", m.Warnings[0].Text())
+	}
 	rows := make([]Row, len(m.Rows))
 	for i, row := range m.Rows {
 		path, _, _ := strings.Cut(row.Path, "?") // The query is for the test's request.
