@@ -231,7 +231,7 @@ func BenchmarkNew(b *testing.B) {
 }
 
 func TestAMatrixWithAnUnknownFieldGuardsNothing(t *testing.T) {
-	_, err := Parse([]byte(`{version: 1, routes: [{id: a, method: GET, path: /, resource: a, scope: b, tenant: c, expectations: {ann: {status: 200}}}]}`))
+	_, err := routes.Parse([]byte(`{version: 1, routes: [{id: a, method: GET, path: /, resource: a, scope: b, tenant: c, expectations: {ann: {status: 200}}}]}`))
 	if err == nil || !strings.Contains(err.Error(), `unknown field "tenant"`) {
 		t.Errorf("got %v", err)
 	}
