@@ -16,12 +16,11 @@ type Evaluation struct {
 	subject *Subject
 	now     time.Time
 	refusal string
-	votes   []vote // by Policy.index
+	votes   map[*Policy]vote
 }
 
 // A vote is a policy's result.
 type vote struct {
-	done    bool
 	verdict Verdict
 	// throws says whether evaluating it fails the whole request, whatever its siblings say.
 	throws Verdict
@@ -46,7 +45,7 @@ func (v *vote) absorb(part vote) {
 
 // Evaluate starts an Evaluation at the clock's present time.
 func (m *Model) Evaluate(s *Subject) *Evaluation {
-	return &Evaluation{model: m, subject: s, now: m.now(), refusal: m.refusal(s), votes: make([]vote, len(m.Policies))}
+	return &Evaluation{model: m, subject: s, now: m.now(), refusal: m.refusal(s), votes: map[*Policy]vote{}}
 }
 
 // Vote returns the result of one of the model's policies or permissions. For a policy with NEGATIVE
@@ -54,19 +53,23 @@ func (m *Model) Evaluate(s *Subject) *Evaluation {
 func (e *Evaluation) Vote(p *Policy) Verdict { return e.vote(p).verdict }
 
 func (e *Evaluation) vote(p *Policy) vote {
-	if v := &e.votes[p.index]; v.done {
-		return *v
+	if v, done := e.votes[p]; done {
+		return v
 	}
 	return e.settle(p, e.test(p))
 }
 
 // settle applies NEGATIVE logic to the result of a policy's test, and remembers the vote.
 func (e *Evaluation) settle(p *Policy, v vote) vote {
+	v = p.applyLogic(v)
+	e.votes[p] = v
+	return v
+}
+
+func (p *Policy) applyLogic(v vote) vote {
 	if p.Negative && !p.IsPermission() && v.throws != Allow {
 		v.verdict = v.verdict.not()
 	}
-	v.done = true
-	e.votes[p.index] = v
 	return v
 }
 
@@ -74,6 +77,11 @@ func (e *Evaluation) settle(p *Policy, v vote) vote {
 func (e *Evaluation) test(p *Policy) vote {
 	if p.Doubt != "" {
 		return mayThrow(p.Doubt)
+	}
+	if given := e.subject.assumed; given != nil {
+		if v, ok := given.test(p); ok {
+			return v
+		}
 	}
 	switch p.Type {
 	case TypeRole:

@@ -142,6 +142,7 @@ func (s *Subject) rolesToMap(mappers []export.Mapper) map[string][]string {
 	return byClient
 }
 
+// apply runs one mapper. If it reads the user's own data, personalInput must say so.
 func (m *Model) apply(s *Subject, mapper export.Mapper, roles map[string][]string) {
 	config := mapper.Config
 	switch mapper.Type {
@@ -229,11 +230,16 @@ func (m *Model) mapID(s *Subject, mapper export.Mapper, claim string) {
 	}
 }
 
-func (m *Model) mapProperty(s *Subject, mapper export.Mapper) {
-	claim, name := mapper.Config[claimName], mapper.Config[userAttribute]
-	if name != "" {
-		name = strings.ToLower(name[:1]) + name[1:]
+func propertyName(mapper export.Mapper) string {
+	name := mapper.Config[userAttribute]
+	if name == "" {
+		return ""
 	}
+	return strings.ToLower(name[:1]) + name[1:]
+}
+
+func (m *Model) mapProperty(s *Subject, mapper export.Mapper) {
+	claim, name := mapper.Config[claimName], propertyName(mapper)
 	switch name {
 	case "id":
 		m.mapID(s, mapper, claim)

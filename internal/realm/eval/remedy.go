@@ -75,10 +75,10 @@ func (e *Evaluation) after(w way) *Evaluation {
 	if s.issuer != nil {
 		m.mint(&s, s.issuer)
 	}
-	next := &Evaluation{model: m, subject: &s, now: e.now, votes: make([]vote, len(m.Policies))}
+	next := &Evaluation{model: m, subject: &s, now: e.now, votes: map[*Policy]vote{}}
 	for _, c := range w {
 		if c.policy != nil {
-			next.votes[c.policy.index] = vote{done: true, verdict: verdictOf(c.gain)}
+			next.votes[c.policy] = vote{verdict: verdictOf(c.gain)}
 		} else if c.role != nil && c.gain {
 			s.TokenRoles[*c.role] = true // the change's text says what that takes
 		}

@@ -19,7 +19,7 @@ type Fact string
 //
 // It knows nothing of the realm's users, so what it shows holds for every token at any time.
 func (m *Model) Suppose(known map[Fact]bool, pair names.Pair) (verdict Verdict, next Fact) {
-	e := &Evaluation{model: m, subject: &Subject{Name: "(anyone)"}, votes: make([]vote, len(m.Policies))}
+	e := &Evaluation{model: m, subject: &Subject{Name: "(anyone)"}, votes: map[*Policy]vote{}}
 	for _, p := range m.Policies {
 		if v, isLeaf := supposition(known).test(p); isLeaf {
 			e.settle(p, v)
