@@ -11,6 +11,8 @@ var (
 	realmConfigExtras string
 	//go:embed rbac-matrix.schema.json
 	accessMatrix string
+	//go:embed rules.schema.json
+	rules string
 )
 
 // AuditEvent returns a copy of the schema of one audit event.
@@ -21,3 +23,6 @@ func RealmConfigExtras() []byte { return []byte(realmConfigExtras) }
 
 // AccessMatrix returns a copy of the schema of the file that says who may call which route.
 func AccessMatrix() []byte { return []byte(accessMatrix) }
+
+// Rules returns a copy of the schema of the file that "rbacctl realm export" prints.
+func Rules() []byte { return []byte(rules) }
