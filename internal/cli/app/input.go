@@ -1,6 +1,7 @@
 package app
 
 import (
+	"bufio"
 	"context"
 	"fmt"
 	"io"
@@ -99,6 +100,17 @@ func (a *App) prompt(ctx context.Context, what string) (string, error) {
 		return "", fmt.Errorf("nothing was entered for %s", what)
 	}
 	return string(typed), nil
+}
+
+// CanAsk reports whether a person is there to answer Confirm.
+func (a *App) CanAsk() bool { return isTerminal(a.process.Stdin) && a.stdinUser == "" }
+
+// Confirm asks a question on the terminal, and reports whether the answer is yes.
+func (a *App) Confirm(ctx context.Context, question string) (bool, error) {
+	_, _ = fmt.Fprintf(a.Stderr, "%s [y/N] ", question)
+	typed, err := untilDone(ctx, func() ([]byte, error) { return bufio.NewReader(a.process.Stdin).ReadSlice('\n') })
+	answer := strings.ToLower(strings.TrimSpace(string(typed)))
+	return err == nil && (answer == "y" || answer == "yes"), ctx.Err()
 }
 
 // untilDone returns on Ctrl-C even though the read cannot be cancelled. The abandoned read ends when

@@ -7,6 +7,7 @@ import (
 
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/realmsource"
+	"github.com/umaauthz/rbac/internal/cli/rulescmd"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/grants"
 )
@@ -66,15 +67,9 @@ func loadBoth(a *app.App, source *realmsource.Source, paths []string) (models [2
 	return models, nil
 }
 
-// paintChanges returns the colours for grants.Diff.WriteText.
-func paintChanges(a *app.App) func(grants.Mark, string) string {
-	colors := map[grants.Mark]app.Color{grants.Gain: app.Green, grants.Loss: app.Red, grants.Uncertain: app.Yellow}
-	return func(mark grants.Mark, line string) string { return a.Paint(colors[mark], line) }
-}
-
 func printDiff(a *app.App, diff *grants.Diff, asJSON bool) error {
 	if !asJSON {
-		return diff.WriteText(a.Stdout, paintChanges(a))
+		return diff.WriteText(a.Stdout, rulescmd.Painter(a))
 	}
 	if err := diff.WriteJSON(a.Stdout); err != nil {
 		return err

@@ -6,20 +6,25 @@ import (
 
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/lintcmd"
+	"github.com/umaauthz/rbac/internal/cli/rulescmd"
 )
 
 // New returns the command.
 func New(a *app.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "realm",
-		Short: "Explain, list, compare and lint what a realm grants",
-		Long:  `Work out what a realm grants, by Keycloak's rules but without asking it to decide.`,
+		Short: "Explain, compare and lint what a realm grants, and keep its rules in a file",
+		Long:  `Work out what a realm grants, by Keycloak's rules but without asking it to decide.
+Only "realm apply" changes anything on a server.`,
 	}
 	cmd.AddCommand(
 		newExplain(a),
 		newGrants(a),
 		newDiff(a),
 		lintcmd.New(a),
+		rulescmd.NewExport(a),
+		rulescmd.NewPlan(a),
+		rulescmd.NewApply(a),
 	)
 	return cmd
 }

@@ -48,32 +48,35 @@ func (s *Source) LoadUser(a *app.App, user string) (*eval.Model, error) {
 	return s.Compile(a, realm)
 }
 
+// ServerFlags adds the admin's login and all of ModelFlags, for a command that is always about the
+// running server.
+func ServerFlags(cmd *cobra.Command) *Source {
+	s := ModelFlags(cmd)
+	serverFlags(cmd)
+	return s
+}
+
+// For returns a Source for one resource server, whose models use the same time as those of s.
+func (s *Source) For(client string) *Source {
+	_ = s.stopClock() // Compile reports a bad --at
+	other := *s
+	other.client = client
+	return &other
+}
+
 // readServer reads the realm from the running server. If user is set, it leaves out the other
 // people.
 func (s *Source) readServer(ctx context.Context, a *app.App, user string) (*export.Realm, error) {
-	byLogin := s.option(a, app.EnvAdminUser) != "" || s.option(a, app.EnvAdminClientID) != ""
-	byToken := s.option(a, app.EnvAdminToken+app.FileSuffix) != "" || a.Getenv(app.EnvAdminToken) != ""
-	switch {
-	case byLogin && byToken:
-		return nil, app.UsageError(s.cmd, "give an admin token or an admin login, not both: look at the RBAC_ADMIN_ variables")
-	case !byLogin && !byToken:
-		return nil, app.UsageError(s.cmd, "no realm: give --realm-file or set %s; or, to read the running server, set %s, %s or %s for an admin with the roles %s",
-			settings.RealmFile, app.EnvAdminUser, app.EnvAdminClientID, app.EnvAdminToken, admin.Roles)
-	}
-	env := settings.NewReader(a.Getenv)
-	opts := admin.Options{Client: s.client, User: user, Options: app.KeycloakOptions(env)}
-	err := cmp.Or(env.Err(), opts.Validate())
+	opts, err := s.Admin(ctx, a)
 	if err != nil {
 		return nil, err
 	}
-	if byToken {
-		opts.Token, err = s.givenToken(ctx, a)
-	} else {
-		opts.Token, err = s.loginToken(ctx, a)
-	}
-	if err != nil {
-		return nil, err
-	}
+	opts.User = user
+	return ReadServer(ctx, opts)
+}
+
+// ReadServer is admin.Read with the exit code of a command.
+func ReadServer(ctx context.Context, opts admin.Options) (*export.Realm, error) {
 	realm, err := admin.Read(ctx, opts)
 	if err != nil {
 		// The error is not wrapped, because the exit code of a refused login would look like a
@@ -81,6 +84,32 @@ func (s *Source) readServer(ctx context.Context, a *app.App, user string) (*expo
 		return nil, app.NoAnswer.Errorf("%s", err.Error())
 	}
 	return realm, nil
+}
+
+// Admin returns where the server is and how to log in to it. It asks for a missing password.
+func (s *Source) Admin(ctx context.Context, a *app.App) (opts admin.Options, err error) {
+	byLogin := s.option(a, app.EnvAdminUser) != "" || s.option(a, app.EnvAdminClientID) != ""
+	byToken := s.option(a, app.EnvAdminToken+app.FileSuffix) != "" || a.Getenv(app.EnvAdminToken) != ""
+	needed := fmt.Sprintf("set %s, %s or %s for an admin with the roles %s", app.EnvAdminUser, app.EnvAdminClientID, app.EnvAdminToken, admin.Roles)
+	switch {
+	case byLogin && byToken:
+		return opts, app.UsageError(s.cmd, "give an admin token or an admin login, not both: look at the RBAC_ADMIN_ variables")
+	case !byLogin && !byToken && s.cmd.Flags().Lookup("realm-file") == nil:
+		return opts, app.UsageError(s.cmd, "this command reads the running server: %s", needed)
+	case !byLogin && !byToken:
+		return opts, app.UsageError(s.cmd, "no realm: give --realm-file or set %s; or, to read the running server, %s", settings.RealmFile, needed)
+	}
+	env := settings.NewReader(a.Getenv)
+	opts = admin.Options{Client: s.client, Options: app.KeycloakOptions(env)}
+	if err := cmp.Or(env.Err(), opts.Validate()); err != nil {
+		return opts, err
+	}
+	if byToken {
+		opts.Token, err = s.givenToken(ctx, a)
+	} else {
+		opts.Token, err = s.loginToken(ctx, a)
+	}
+	return opts, err
 }
 
 // option returns the value of the variable's flag if that was given, and otherwise of the variable.

@@ -26,6 +26,8 @@ type Options struct {
 	Client string
 	// User, if set, limits the people who are read to this one and those whom a policy names.
 	User string
+	// RulesOnly limits the people who are read to those whom a policy names.
+	RulesOnly bool
 
 	pageSize int // for tests
 }

@@ -37,7 +37,7 @@ func (r *reader) readUsers(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if r.opts.User == "" {
+	if r.opts.User == "" && !r.opts.RulesOnly {
 		if err := r.readMemberships(ctx, users); err != nil {
 			return err
 		}
@@ -72,6 +72,9 @@ func (r *reader) serviceAccounts(ctx context.Context) ([]user, error) {
 
 func (r *reader) people(ctx context.Context) ([]user, error) {
 	const path = "/users?briefRepresentation=false"
+	if r.opts.RulesOnly {
+		return nil, nil
+	}
 	if r.opts.User != "" {
 		return list(ctx, r.api, viewUsers, path+"&exact=true&username="+url.QueryEscape(r.opts.User), user.id)
 	}

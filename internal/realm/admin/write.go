@@ -23,6 +23,9 @@ import (
 // ManageRole is the role that a Writer needs, beside Roles.
 const ManageRole = "manage-authorization"
 
+// ErrRefused means that Keycloak found fault with a write, and did not make it.
+var ErrRefused = errors.New("Keycloak refused it")
+
 // A Writer changes one resource server's rules. It is not safe for concurrent use.
 type Writer struct {
 	api     *api
@@ -92,8 +95,11 @@ func (w *Writer) Do(ctx context.Context, write change.Write) (err error) {
 	}
 	const longest = 300
 	said := safetext.Line(safetext.Cut(safetext.Redact(err.Error(), token), longest))
-	if statusOf(err) >= http.StatusInternalServerError {
+	switch status := statusOf(err); {
+	case status >= http.StatusInternalServerError:
 		return fmt.Errorf("Keycloak failed (%s): its log says why", said)
+	case status >= http.StatusBadRequest:
+		return fmt.Errorf("%w (%s)", ErrRefused, said)
 	}
 	return errors.New(said)
 }

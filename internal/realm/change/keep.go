@@ -14,7 +14,7 @@ import (
 func merge(now, goal *state, prune bool) (kept []Step) {
 	spared := map[string]bool{} // the links that mean a resource of users which goal does not list
 	for k := range now.resources {
-		if goal.things[k] == nil && belongsToUsers(now.resource(k)) && now.isMeant(k) {
+		if goal.things[k] == nil && rules.BelongsToUsers(now.resource(k)) && now.isMeant(k) {
 			spared[k.name] = true
 		}
 	}
@@ -38,7 +38,7 @@ func merge(now, goal *state, prune bool) (kept []Step) {
 	for _, k := range unlisted {
 		switch p := now.policy(k); {
 		case p != nil && replaced(k.name, goal) != k.name:
-		case !prune, k.kind == Resource && belongsToUsers(now.resource(k)):
+		case !prune, k.kind == Resource && rules.BelongsToUsers(now.resource(k)):
 			keep(withoutLeftovers(now.things[k], goal))
 		case p != nil && slices.ContainsFunc(p.Resources, func(name string) bool { return spared[name] }):
 			// It stays for users' resources alone, since the file no longer wants it for any other.
@@ -139,7 +139,7 @@ func spareTickets(now *state, steps []Step) error {
 	for _, step := range steps {
 		for _, scope := range lostScopes(step) {
 			for _, k := range sortedKeys(now.linkedBy[key{kind: Scope, name: scope}]) {
-				if r := now.resource(k); r != nil && belongsToUsers(r) {
+				if r := now.resource(k); r != nil && rules.BelongsToUsers(r) {
 					return &UnsafeError{fmt.Sprintf(
 						"resource %s would lose the scope %s. Keycloak then deletes all tickets for that scope, on every resource, and users may have shared it on %s. "+
 							"Keep the scope, and close it with a permission instead", eval.Quote(step.Name), eval.Quote(scope), eval.Quote(r.Name))}

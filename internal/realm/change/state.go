@@ -70,11 +70,6 @@ func isWide(p *export.Policy) bool {
 	return typed || p.Type == eval.TypeScope && len(p.Resources) == 0
 }
 
-// belongsToUsers reports whether a user owns the resource, or users may share it.
-func belongsToUsers(r *export.Resource) bool {
-	return r.Owner.Name != "" || bool(r.OwnerManagedAccess)
-}
-
 func hasScope(r *export.Resource, name string) bool {
 	return slices.ContainsFunc(r.Scopes, func(scope export.Ref) bool { return scope.Name == name })
 }

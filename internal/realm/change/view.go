@@ -9,6 +9,7 @@ import (
 
 	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/export"
+	"github.com/umaauthz/rbac/internal/realm/rules"
 )
 
 // A view is all of the rules that bear on one resource. It leaves out the names of the resource and
@@ -94,8 +95,8 @@ func (v *viewer) view(s *state, k key) *view {
 	for _, k := range sortedKeys(parts) {
 		settings.Policies = append(settings.Policies, bare(s.policy(k)))
 	}
-	text, _ := json.Marshal([]any{settings, belongsToUsers(&r)}) // plain data always encodes
-	return &view{settings: settings, shared: belongsToUsers(&r), digest: sha256.Sum256(text)}
+	text, _ := json.Marshal([]any{settings, rules.BelongsToUsers(&r)}) // plain data always encodes
+	return &view{settings: settings, shared: rules.BelongsToUsers(&r), digest: sha256.Sum256(text)}
 }
 
 // bare returns those fields of a policy that decide its vote.

@@ -52,25 +52,20 @@ type ignored struct{}
 
 // parse tells the kinds of document apart.
 func parse(text []byte, name string) (*Realm, error) {
-	text, err := asJSON(text)
+	plain, err := asJSON(text)
 	if err != nil {
 		return nil, err
 	}
-	if isVersioned(text) {
-		return parseVersioned(text)
+	if isVersioned(plain) {
+		return parseRules(text) // whose errors name lines of the file itself
 	}
-	return parseKeycloaks(text, name)
+	return parseKeycloaks(plain, name)
 }
 
 // isVersioned reports whether the document is in our own format. None of Keycloak's has a "version".
 func isVersioned(text []byte) bool {
 	var keys struct{ Version, Clients json.RawMessage }
 	return bytes.Contains(text, []byte(`"version"`)) && json.Unmarshal(text, &keys) == nil && keys.Version != nil && keys.Clients == nil
-}
-
-// parseVersioned reads our own format. It gets JSON, also where the file is YAML: see asJSON.
-func parseVersioned([]byte) (*Realm, error) {
-	return nil, errors.New(`has a "version", which no file of Keycloak has: ` + wanted)
 }
 
 // parseKeycloaks reads a realm, a list of realms or a client's settings.

@@ -1,6 +1,7 @@
 package export
 
 import (
+	"encoding/json"
 	"fmt"
 	"regexp"
 	"strconv"
@@ -13,6 +14,24 @@ const flowWidth = 72
 // FormatRules returns the rules file of a resource server, whose settings must be in the canonical
 // form of package rules. Whatever a terminal would act on is escaped.
 func FormatRules(client string, s *Settings) []byte {
+	var out strings.Builder
+	head, sections := rulesFields(client, s)
+	writeFields(&out, "", "", head)
+	for _, section := range sections.Given() {
+		out.WriteString("\n" + section.Key + ":\n")
+		writeItems(&out, "  ", section.Value.([]any))
+	}
+	return []byte(out.String())
+}
+
+// RulesJSON returns the same file as FormatRules, in JSON.
+func RulesJSON(client string, s *Settings) (json.RawMessage, error) {
+	head, sections := rulesFields(client, s)
+	text, err := append(head, sections...).MarshalJSON()
+	return json.RawMessage(escapePlaceholders(string(text))), err
+}
+
+func rulesFields(client string, s *Settings) (head, sections Fields) {
 	var scopes, resources, policies, permissions []any
 	for i := range s.Scopes {
 		if fields := FieldsOf(&s.Scopes[i]).Given(); len(fields) > 1 {
@@ -31,16 +50,12 @@ func FormatRules(client string, s *Settings) []byte {
 			policies = append(policies, fields)
 		}
 	}
-	var out strings.Builder
-	writeFields(&out, "", "", append(Fields{{Key: "version", Value: RulesVersion}, field("client", client, "")}, FieldsOf(s)...))
-	for _, section := range (Fields{{Key: "scopes", Value: scopes}, {Key: "resources", Value: resources}, {Key: "policies", Value: policies}, {Key: "permissions", Value: permissions}}) {
-		if items := section.Value.([]any); len(items) > 0 {
-			out.WriteString("\n" + section.Key + ":\n")
-			writeItems(&out, "  ", items)
-		}
-	}
-	return []byte(out.String())
+	section := func(key string, items []any) Field { return Field{key, items, len(items) == 0} }
+	return append(Fields{{Key: "version", Value: RulesVersion}, field("client", client, "")}, FieldsOf(s)...),
+		Fields{section("scopes", scopes), section("resources", resources), section("policies", policies), section("permissions", permissions)}
 }
+
+func escapePlaceholders(text string) string { return strings.ReplaceAll(text, "${", "$${") }
 
 // writeFields starts the first line with first, and the others with indent.
 func writeFields(out *strings.Builder, first, indent string, fields Fields) {
@@ -103,7 +118,7 @@ var (
 )
 
 func scalar(text string, plain *regexp.Regexp) string {
-	text = strings.ReplaceAll(text, "${", "$${") // so that it is not read as a placeholder
+	text = escapePlaceholders(text)
 	switch {
 	case plain.MatchString(text) && !yamlKeyword.MatchString(text):
 		return text

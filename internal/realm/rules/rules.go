@@ -82,6 +82,11 @@ func With(realm *export.Realm, client string, settings *export.Settings) *export
 	return &other
 }
 
+// BelongsToUsers reports whether a user owns the resource, or users may share it.
+func BelongsToUsers(r *export.Resource) bool {
+	return r.Owner.Name != "" || bool(r.OwnerManagedAccess)
+}
+
 // WithoutUsersResources leaves out the resources that users own, which come and go while an
 // application runs. It keeps those that a permission names.
 func WithoutUsersResources(settings *export.Settings) *export.Settings {
