@@ -1,8 +1,9 @@
 // Package realm answers permission questions as Keycloak would, from a realm's file and without a
 // server. Use it to test a realm's policies, or to find out why a user is denied.
 //
-// [Load] reads an import file, an export of kc.sh, the admin console's partial export, or a
-// client's authorization settings. [Fetch] reads a running server instead. Then choose who asks,
+// [Load] reads an import file, an export of kc.sh, the admin console's partial export, the
+// Kubernetes operator's KeycloakRealmImport, or a client's authorization settings, in JSON or YAML.
+// [Fetch] reads a running server instead. Then choose who asks,
 // with [Realm.User] or [Realm.Claims], and call [Subject.Decide] or [Subject.Explain]. To let a
 // [umaauthz.Authorizer] decide from the file, give it [Realm.Backend].
 //
@@ -40,6 +41,9 @@ type Options struct {
 	// Now gives the time that time policies see, in the time zone of the Keycloak server. The default
 	// is the present time in UTC.
 	Now func() time.Time
+	// Vars are the values of the file's ${NAME} and ${NAME:default} placeholders. The environment is
+	// never read. A name that suggests a secret, such as DB_PASSWORD, is not filled in.
+	Vars map[string]string
 }
 
 // A Realm holds one resource server, together with the realm's users, roles and groups. It is safe
@@ -48,7 +52,7 @@ type Realm struct{ model *eval.Model }
 
 // Load reads a realm from a file, or from the folder that "kc.sh export --dir" wrote.
 func Load(path string, opts Options) (*Realm, error) {
-	file, err := export.Read(path, opts.Realm)
+	file, err := export.ReadWith(path, opts.Realm, opts.Vars)
 	if err != nil {
 		return nil, err
 	}
@@ -58,7 +62,7 @@ func Load(path string, opts Options) (*Realm, error) {
 // Parse is like [Load], but takes the content of a file.
 func Parse(content []byte, opts Options) (*Realm, error) {
 	const name = "realm file"
-	file, err := export.Parse(content, opts.Realm)
+	file, err := export.ParseWith(content, opts.Realm, opts.Vars)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}

@@ -45,6 +45,7 @@ type Option func(*options)
 type options struct {
 	realm, resourceServerID string
 	realmFile               *string
+	vars                    map[string]string
 }
 
 // WithRealm names the realm. The default is "caipe".

@@ -14,6 +14,7 @@ import (
 
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/cli/realmsource"
 	"github.com/umaauthz/rbac/internal/standin"
 	"github.com/umaauthz/rbac/internal/standin/filerealm"
 )
@@ -21,6 +22,7 @@ import (
 type options struct {
 	file, client, listen, passwordFile string
 	asJSON                             bool
+	vars                               *realmsource.Vars
 }
 
 // New returns the command.
@@ -56,6 +58,7 @@ Exit codes: 0 stopped by a signal; 2 bad usage, file or address.`,
 	app.OnceFlag(cmd, &o.client, "client", "the `id` of the resource server to print, where the realm has several")
 	app.OnceFlag(cmd, &o.passwordFile, "default-password-file", "a `file` with the password of users, and the secret of clients, that have none; - is standard input")
 	cmd.Flags().StringVar(&o.listen, "listen", "127.0.0.1:8080", "the loopback `address` to listen on; port 0 takes a free one")
+	o.vars = realmsource.VarFlag(cmd)
 	app.JSONFlag(cmd, &o.asJSON)
 	return cmd
 }
@@ -96,7 +99,11 @@ func (o *options) load(cmd *cobra.Command, a *app.App) (*filerealm.Realm, error)
 	if err != nil {
 		return nil, err
 	}
-	opts := filerealm.Options{Client: o.client, DefaultPassword: password, Warn: func(text string) { a.Log.Warn(a.Safe(text)) }}
+	vars, err := o.vars.Values(a)
+	if err != nil {
+		return nil, err
+	}
+	opts := filerealm.Options{Client: o.client, Vars: vars, DefaultPassword: password, Warn: func(text string) { a.Log.Warn(a.Safe(text)) }}
 	// Only the flag selects the realm, because the variable may be left over from work on another
 	// one.
 	if flag := cmd.Flag("realm"); flag != nil && flag.Changed {

@@ -23,6 +23,7 @@ type Source struct {
 	file, client, tokenClient, at string
 	tokenScopes                   []string
 	now                           time.Time
+	vars                          *Vars
 }
 
 // Flags adds --realm-file, the admin's login, and all of ModelFlags.
@@ -35,7 +36,7 @@ func Flags(cmd *cobra.Command) *Source {
 
 // ModelFlags adds the flags that Compile reads, for a command that names its files otherwise.
 func ModelFlags(cmd *cobra.Command) *Source {
-	s := &Source{cmd: cmd}
+	s := &Source{cmd: cmd, vars: VarFlag(cmd)}
 	app.OnceFlag(cmd, &s.client, "client", "the resource server's client `id`, where the realm has several")
 	app.OnceFlag(cmd, &s.tokenClient, "token-client-id", "the client `id` that users log in through (default: the resource server)")
 	cmd.Flags().StringSliceVar(&s.tokenScopes, "token-scope", nil, "an optional client `scope` that the login asks for")
@@ -69,10 +70,14 @@ func (s *Source) Read(a *app.App) (*export.Realm, error) {
 // ReadFile reads the realm at path. If the file holds several realms, KEYCLOAK_REALM selects one. If
 // it holds only one, that realm is loaded even if the environment names another.
 func (s *Source) ReadFile(a *app.App, path string) (*export.Realm, error) {
+	vars, err := s.vars.Values(a)
+	if err != nil {
+		return nil, err
+	}
 	name := a.Getenv(settings.Realm)
-	realm, err := export.Read(path, name)
+	realm, err := export.ReadWith(path, name, vars)
 	if err != nil && name != "" && !s.cmd.Flags().Changed("realm") {
-		if only, again := export.Read(path, ""); again == nil {
+		if only, again := export.ReadWith(path, "", vars); again == nil {
 			return only, nil
 		}
 	}

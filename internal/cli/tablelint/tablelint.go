@@ -11,6 +11,7 @@ import (
 	"github.com/umaauthz/rbac/internal/base/yamlfile"
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/cli/realmsource"
 	"github.com/umaauthz/rbac/internal/guard/matrix"
 )
 
@@ -23,6 +24,7 @@ type Linter struct {
 }
 
 type options struct {
+	vars              *realmsource.Vars
 	realmFile, client string
 	json              bool
 }
@@ -50,6 +52,7 @@ func (l Linter) Command(a *app.App, cmd *cobra.Command) *cobra.Command {
 	}
 	app.OnceFlag(cmd, &opts.realmFile, "realm-file", "look for each pair in this realm export `file` ($"+settings.RealmFile+")")
 	app.OnceFlag(cmd, &opts.client, "client", "the resource server's `id`, if the realm has several")
+	opts.vars = realmsource.VarFlag(cmd)
 	app.JSONFlag(cmd, &opts.json)
 	return cmd
 }
@@ -65,7 +68,11 @@ func (l Linter) run(a *app.App, path string, opts options) error {
 	}
 	var realm matrix.Pairs
 	if opts.realmFile != "" {
-		if realm, err = readRealmPairs(opts.realmFile, opts.client, a.Getenv(settings.ResourceServerID)); err != nil {
+		vars, err := opts.vars.Values(a)
+		if err != nil {
+			return err
+		}
+		if realm, err = readRealmPairs(opts.realmFile, opts.client, a.Getenv(settings.ResourceServerID), vars); err != nil {
 			return fmt.Errorf("--realm-file: %w", err)
 		}
 	}

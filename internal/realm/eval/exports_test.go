@@ -70,7 +70,7 @@ func TestPlaceholdersAreNeverReadAsText(t *testing.T) {
 	mapper := func(kind string, config object) []object {
 		return []object{{"name": "m", "protocolMapper": kind, "config": config}}
 	}
-	tier := mapper(eval.HardcodedClaimMapper, object{"claim.name": "tier", "claim.value": "${TIER:hunter2}", "access.token.claim": true})
+	tier := mapper(eval.HardcodedClaimMapper, object{"claim.name": "tier", "claim.value": "${TIER}", "access.token.claim": true})
 	staff := roles(`[{"id":"staff"}]`)
 	withEmail := func(p object) string {
 		return edited(guarded(nil, p), `"username":"ann"`, `"username":"ann","email":"${mail}"`)
@@ -87,7 +87,7 @@ func TestPlaceholdersAreNeverReadAsText(t *testing.T) {
 		"realm and secret": {edited(guarded(nil, staff), `"small"`, `"${REALM}"`, `"app"`, `"app","secret":"${SECRET}"`), allow, ""},
 	})
 	for _, edit := range [][]string{
-		{`["staff"]`, `["${X:hunter2}"]`}, {`"eng"`, `"${X}"`}, {`"diary"`, `"${X}"`}, {`"view"`, `"${X}"`},
+		{`["staff"]`, `["${X}"]`}, {`"eng"`, `"${X}"`}, {`"diary"`, `"${X}"`}, {`"view"`, `"${X}"`},
 		{`"app"`, `"app","defaultClientScopes":["${X}"]`}, {`"resources":"[`, `"defaultResourceType":"${X}","resources":"[`},
 	} {
 		file, err := export.Parse([]byte(edited(guarded(nil, staff), edit...)), "")

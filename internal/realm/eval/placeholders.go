@@ -12,7 +12,7 @@ import (
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
-// Keycloak fills in ${NAME} from its environment when it imports a file at start-up. A placeholder
+// Package export leaves a ${NAME} in the realm if it has no value for it. Such a placeholder
 // that affects only one policy or claim makes that one Unknown. A placeholder in a name is an
 // error, because it could turn out to be any other name.
 
@@ -34,7 +34,7 @@ func placeholderIn(texts ...string) string {
 }
 
 func unfilledText(who, found string) string {
-	return fmt.Sprintf("%s holds the placeholder %s, which only the server can fill in: fill it in first, as envsubst does", who, Quote(found))
+	return fmt.Sprintf("%s holds the placeholder %s, which has no value: %s", who, Quote(found), export.UnfilledAdvice(strings.Trim(found, "${}")))
 }
 
 func placeholderInConfig(config export.Config) string {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"maps"
 	"reflect"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -20,7 +21,10 @@ const MaxBytes = 512 << 20
 const wanted = "give a realm import file, a kc.sh export, the console's partial export or a client's authorization settings"
 
 // Parse is like Read, but takes the content of a file.
-func Parse(raw []byte, name string) (*Realm, error) {
+func Parse(raw []byte, name string) (*Realm, error) { return ParseWith(raw, name, nil) }
+
+// ParseWith is like ReadWith, but takes the content of a file.
+func ParseWith(raw []byte, name string, vars Vars) (*Realm, error) {
 	if len(raw) > MaxBytes {
 		return nil, fmt.Errorf("is larger than the limit of %s", textfile.Size(MaxBytes))
 	}
@@ -28,7 +32,7 @@ func Parse(raw []byte, name string) (*Realm, error) {
 	if err != nil {
 		return nil, err
 	}
-	realm, err := parse(text, name)
+	realm, err := parse(text, name, vars)
 	if err != nil {
 		return nil, err
 	}
@@ -40,7 +44,9 @@ func Parse(raw []byte, name string) (*Realm, error) {
 type document struct {
 	Realm
 	Settings
-	// The name that ClientScopeMappings had in Keycloak 1, which an import still takes.
+	// These are names from Keycloak 1, which an import still takes.
+	Applications             []application             `json:"applications"`
+	OAuthClients             []application             `json:"oauthClients"`
 	ApplicationScopeMappings map[string][]ScopeMapping `json:"applicationScopeMappings"`
 
 	AuthServerURL   string    `json:"auth-server-url"`
@@ -48,18 +54,39 @@ type document struct {
 	ClientsSettings *ignored  `json:"authorizationSettings"`
 }
 
+type application struct {
+	Client
+	Name string `json:"name"`
+}
+
 type ignored struct{}
 
 // parse tells the kinds of document apart.
-func parse(text []byte, name string) (*Realm, error) {
+func parse(text []byte, name string, vars Vars) (*Realm, error) {
+	vars = vars.withoutSecrets()
 	plain, err := asJSON(text)
 	if err != nil {
 		return nil, err
 	}
 	if isVersioned(plain) {
-		return parseRules(text) // whose errors name lines of the file itself
+		return parseRules(text, vars) // whose errors name lines of the file itself
+	}
+	if plain, err = vars.prepare(plain); err != nil {
+		return nil, err
 	}
 	return parseKeycloaks(plain, name)
+}
+
+// prepare fills the placeholders of Keycloak's JSON, and takes realms out of Kubernetes resources.
+func (v Vars) prepare(text []byte) ([]byte, error) {
+	text, err := v.fill(text)
+	if err != nil {
+		return nil, err
+	}
+	if isVersioned(text) { // it was not JSON before it was filled
+		return nil, errors.New("is a rules file in JSON, where a placeholder must stand in quotes")
+	}
+	return outOfManifests(text)
 }
 
 // isVersioned reports whether the document is in our own format. None of Keycloak's has a "version".
@@ -83,6 +110,9 @@ func parseKeycloaks(text []byte, name string) (*Realm, error) {
 	}
 	if len(docs) == 0 || slices.Contains(names, "") {
 		return nil, errors.New("is a list, but not of realms: " + wanted)
+	}
+	if len(slices.Compact(slices.Sorted(slices.Values(names)))) < len(names) {
+		return nil, errors.New("holds the same realm more than once: join the parts into one document")
 	}
 	i, err := choose(names, name)
 	if err != nil {
@@ -111,8 +141,11 @@ func choose(names []string, name string) (int, error) {
 
 func (d *document) asRealm() (*Realm, error) {
 	realm := d.Realm
+	realm.Clients = d.allClients()
 	exported := realm.KeycloakVersion != "" && d.Flows != nil
 	switch {
+	case slices.ContainsFunc(slices.Concat(d.Applications, d.OAuthClients), func(a application) bool { return a.Name == "" }):
+		return nil, errors.New(`has an entry of "applications" or "oauthClients" without the "name" that Keycloak takes for its client id: move it to "clients"`)
 	case d.AuthServerURL != "":
 		return nil, errors.New("is an adapter's keycloak.json, not a realm: " + wanted)
 	case realm.Clients == nil && exported:
@@ -124,11 +157,28 @@ func (d *document) asRealm() (*Realm, error) {
 	if realm.ClientScopeMappings == nil {
 		realm.ClientScopeMappings = d.ApplicationScopeMappings
 	}
-	for _, client := range realm.Clients {
+	for i := range realm.Clients {
+		client := &realm.Clients[i]
+		if client.AuthorizationSettings != nil { // Keycloak then ignores the flag
+			client.AuthorizationServicesEnabled = true
+		}
 		// The other attributes can hold private keys and former secrets.
 		maps.DeleteFunc(client.Attributes, func(key, _ string) bool { return key != LightweightTokens })
 	}
 	return &realm, nil
+}
+
+func (d *document) allClients() []Client {
+	clients := d.Clients
+	for _, old := range d.Applications {
+		old.ClientID = old.Name
+		clients = append(clients, old.Client)
+	}
+	for _, old := range d.OAuthClients {
+		old.ClientID, old.ConsentRequired, old.FullScopeAllowed = old.Name, true, new(Bool(false))
+		clients = append(clients, old.Client)
+	}
+	return clients
 }
 
 // noteLackOfUsers clears Lacks.Users if the export holds a person. A partial export holds only
@@ -163,18 +213,38 @@ func FromSettings(s *Settings) *Realm {
 // decodeAll reads one object or a list of them.
 func decodeAll[T any](text []byte) ([]T, error) {
 	start := bytes.TrimSpace(text)
-	switch {
-	case len(start) == 0:
+	if len(start) == 0 {
 		return nil, errors.New("is empty: " + wanted)
-	case start[0] == '[':
-		var list []T
-		err := json.Unmarshal(text, &list)
-		return list, describe(text, err)
-	case start[0] == '{':
-		list := make([]T, 1)
-		return list, describe(text, json.Unmarshal(text, &list[0]))
 	}
-	return nil, errors.New("is neither JSON nor YAML with keys: " + wanted)
+	if start[0] != '[' && start[0] != '{' {
+		return nil, errors.New("is neither JSON nor YAML with keys: " + wanted)
+	}
+	decode := func(text []byte) (list []T, err error) {
+		if start[0] == '[' {
+			err = json.Unmarshal(text, &list)
+			return list, err
+		}
+		list = make([]T, 1)
+		return list, json.Unmarshal(text, &list[0])
+	}
+	list, err := decode(text)
+	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && mismatch.Type.Kind() == reflect.String {
+		list, err = decode(quoteScalars(text))
+	}
+	return list, describe(text, err)
+}
+
+var stringOrScalar = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|true|false|[-0-9][-+.0-9eE]*`)
+
+// quoteScalars turns the numbers and booleans of valid JSON into strings. Keycloak takes them where it
+// expects text, as in "username: 1001", and our types take a boolean in quotes.
+func quoteScalars(text []byte) []byte {
+	return stringOrScalar.ReplaceAllFunc(text, func(value []byte) []byte {
+		if value[0] == '"' {
+			return value
+		}
+		return appendString(nil, string(value))
+	})
 }
 
 // describe rewords a decoding error, whose own text can quote a secret.
@@ -190,13 +260,13 @@ func describe(text []byte, err error) error {
 		if strings.Contains(syntax.Error(), "exceeded max depth") {
 			return fmt.Errorf("line %d, column %d: nested more than 10,000 deep", line, column)
 		}
-		if bytes.HasPrefix(text[max(syntax.Offset-1, 0):], []byte("${")) {
-			return fmt.Errorf("line %d, column %d: a ${...} placeholder stands for a value: fill it in first, as envsubst does", line, column)
-		}
 		return fmt.Errorf("line %d, column %d: not valid JSON", line, column)
 	}
 	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && mismatch.Field != "" {
 		field := strings.TrimPrefix(strings.TrimPrefix(mismatch.Field, "Realm."), "Settings.")
+		if name, unfilled := strings.CutPrefix(mismatch.Value, "$"); unfilled {
+			return fmt.Errorf("%q holds the placeholder ${%s}, which has no value: %s", field, name, UnfilledAdvice(name))
+		}
 		return fmt.Errorf("%q has a value of the wrong kind, where Keycloak expects %s", field, kindOf(mismatch.Type))
 	}
 	return errors.New("is JSON, but not a realm: " + wanted)

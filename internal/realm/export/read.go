@@ -12,18 +12,22 @@ import (
 )
 
 // Read loads an import file, an export of kc.sh (a file or a folder), the console's partial
-// export, or a client's authorization settings. name chooses among several realms, and may be
-// empty where there is only one besides master. Errors name the file, and quote no value.
+// export, a KeycloakRealmImport or a client's authorization settings, in JSON or YAML. name chooses
+// among several realms, and may be empty where there is only one besides master. Errors name the
+// file, and quote no value.
 //
 // Read checks only the form of the file. eval.Compile checks that the names it refers to exist.
-func Read(path, name string) (*Realm, error) {
+func Read(path, name string) (*Realm, error) { return ReadWith(path, name, nil) }
+
+// ReadWith is Read with values for the file's placeholders, where Read uses only their defaults.
+func ReadWith(path, name string, vars Vars) (*Realm, error) {
 	var realm *Realm
 	err := eachFile(path, name, func(text []byte) (err error) {
 		if realm == nil {
-			realm, err = parse(text, name)
+			realm, err = parse(text, name, vars)
 			return err
 		}
-		return realm.addUsers(text)
+		return realm.addUsers(text, vars)
 	})
 	if err != nil {
 		return nil, err
@@ -32,7 +36,11 @@ func Read(path, name string) (*Realm, error) {
 	return realm, nil
 }
 
-func (r *Realm) addUsers(text []byte) error {
+func (r *Realm) addUsers(text []byte, vars Vars) error {
+	text, err := vars.withoutSecrets().fill(text)
+	if err != nil {
+		return err
+	}
 	parts, err := decodeAll[Realm](text)
 	if err != nil {
 		return err

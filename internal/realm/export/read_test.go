@@ -57,7 +57,7 @@ func TestSecretsOnlyOnRequest(t *testing.T) {
 	if err != nil || strings.Contains(fmt.Sprintf("%+v", realm), secret) {
 		t.Errorf("read %+v, %v", realm, err)
 	}
-	got, err := export.ReadSecrets(dir, "shop")
+	got, err := export.ReadSecrets(dir, "shop", nil)
 	want := &export.Secrets{Passwords: map[string]export.Password{"ann": {Value: secret}}, Clients: map[string]string{"app": secret}}
 	if err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("secrets %+v, %v", got, err)

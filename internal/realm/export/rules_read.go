@@ -15,11 +15,12 @@ import (
 // A rulesReader keeps the first mistake, so that the code that uses it can read like the format.
 // Each of its methods takes a nil node for a field that is absent.
 type rulesReader struct {
-	err error
+	err    error
+	filler filler
 }
 
 // parseRules reads a rules file.
-func parseRules(text []byte) (*Realm, error) {
+func parseRules(text []byte, vars Vars) (*Realm, error) {
 	root, err := yamlfile.Parse(text)
 	if err != nil {
 		return nil, err
@@ -27,7 +28,7 @@ func parseRules(text []byte) (*Realm, error) {
 	if err := root.NeedVersion(RulesVersion); err != nil {
 		return nil, err
 	}
-	r := &rulesReader{}
+	r := &rulesReader{filler: filler{vars: vars, pattern: placeholderOrEscape, room: maxFilledBytes}}
 	r.check(root.Only("version", "client", "policyEnforcementMode", "decisionStrategy", "allowRemoteResourceManagement",
 		"scopes", "resources", "policies", "permissions"))
 	s := &Settings{
@@ -198,8 +199,12 @@ func (r *rulesReader) text(node *yamlfile.Node) string {
 }
 
 // fill replaces the placeholders of a text.
-func (r *rulesReader) fill(text string, _ int) string {
-	return strings.ReplaceAll(text, "$${", "${")
+func (r *rulesReader) fill(text string, line int) string {
+	text, err := r.filler.fillStrictly(text)
+	if err != nil {
+		r.check(yamlfile.Errorf(line, "%v", err))
+	}
+	return text
 }
 
 // name is a text that must not be empty.

@@ -55,8 +55,6 @@ func rulesFields(client string, s *Settings) (head, sections Fields) {
 		Fields{section("scopes", scopes), section("resources", resources), section("policies", policies), section("permissions", permissions)}
 }
 
-func escapePlaceholders(text string) string { return strings.ReplaceAll(text, "${", "$${") }
-
 // writeFields starts the first line with first, and the others with indent.
 func writeFields(out *strings.Builder, first, indent string, fields Fields) {
 	for _, f := range fields.Given() {

@@ -1,6 +1,9 @@
 package export
 
-import "strings"
+import (
+	"slices"
+	"strings"
+)
 
 // Secrets are what a stand-in server needs to log users and clients in. Never print them.
 type Secrets struct {
@@ -24,18 +27,23 @@ type secretsDocument struct {
 			Value                            text
 		}
 	}
-	Clients []struct {
-		ClientID string
-		Secret   text
-	}
+	Clients, Applications, OAuthClients []clientSecret
+}
+
+type clientSecret struct {
+	ClientID     string
+	Name, Secret text
 }
 
 // ReadSecrets reads the passwords and client secrets of the realm that Read found at path.
 // name is that realm's Name.
-func ReadSecrets(path, name string) (*Secrets, error) {
+func ReadSecrets(path, name string, vars Vars) (*Secrets, error) {
 	secrets := &Secrets{Passwords: map[string]Password{}, Clients: map[string]string{}}
 	err := eachFile(path, name, func(text []byte) error {
 		text, err := asJSON(text)
+		if err == nil {
+			text, err = vars.prepare(text)
+		}
 		if err != nil {
 			return err
 		}
@@ -60,6 +68,10 @@ func (s *Secrets) add(doc secretsDocument) {
 				s.Passwords[strings.ToLower(user.Username)] = Password{string(c.Value), c.SecretData, c.CredentialData}
 			}
 		}
+	}
+	for _, old := range slices.Concat(doc.Applications, doc.OAuthClients) {
+		old.ClientID = string(old.Name)
+		doc.Clients = append(doc.Clients, old)
 	}
 	for _, client := range doc.Clients {
 		if strings.Trim(string(client.Secret), "*") != "" {

@@ -19,7 +19,11 @@ func (b *Bool) UnmarshalJSON(raw []byte) error {
 	case "false", "False", "FALSE", "0", "null", "":
 		*b = false
 	default:
-		return &json.UnmarshalTypeError{Value: "value", Type: reflect.TypeFor[bool]()}
+		mismatch := &json.UnmarshalTypeError{Value: "value", Type: reflect.TypeFor[bool]()}
+		if name := strings.TrimSuffix(strings.TrimPrefix(string(raw), `"${`), `}"`); IsVarName(name) {
+			mismatch.Value = "$" + name // for describe
+		}
+		return mismatch
 	}
 	return nil
 }

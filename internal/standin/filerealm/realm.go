@@ -19,6 +19,8 @@ type Options struct {
 	Realm string
 	// Client names the main resource server, if the realm has several. The others answer requests too.
 	Client string
+	// Vars fill the file's placeholders.
+	Vars export.Vars
 	// DefaultPassword logs in the users and clients that have no password or secret in the file.
 	DefaultPassword string
 	// Warn is called once for each problem met while serving, such as an answer that cannot be worked
@@ -37,7 +39,7 @@ type Realm struct {
 
 // Load reads an import file or an export.
 func Load(path string, opts Options) (*Realm, error) {
-	file, err := export.Read(path, opts.Realm)
+	file, err := export.ReadWith(path, opts.Realm, opts.Vars)
 	if err != nil {
 		return nil, err
 	}
@@ -45,7 +47,7 @@ func Load(path string, opts Options) (*Realm, error) {
 	if err := r.compile(file); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	if r.secrets, err = export.ReadSecrets(path, file.Name); err != nil {
+	if r.secrets, err = export.ReadSecrets(path, file.Name, opts.Vars); err != nil {
 		return nil, err
 	}
 	return r, nil
