@@ -25,7 +25,6 @@ const bigPairs = 500
 // bigRealm has 100 resources of 5 scopes, under role, group, regex and aggregate policies.
 // Its first users are the same whatever their number.
 func bigRealm(users int) []byte {
-	type object = map[string]any
 	random := rand.New(rand.NewPCG(1, 2))
 	list := func(items ...any) string { raw, _ := json.Marshal(items); return string(raw) }
 	some := func(prefix string, n int) string { return fmt.Sprint(prefix, random.IntN(n)) }

@@ -19,6 +19,7 @@ func newDiff(a *app.App) *cobra.Command {
 		Short: "Say who gains and who loses what between two realm files",
 		Long: `Evaluate two realm files, and list who gains and who loses what.
 Where a file holds no users, each role and each group is compared instead.
+A long list is summed up by role and group; --json lists every change.
 
 Exit codes: 0 no change, 1 a change, 2 bad usage or file,
 3 cannot tell: the files differ, hold no users, and no single role or group changes.`,
@@ -61,7 +62,7 @@ func loadBoth(a *app.App, source *realmsource.Source, paths []string) (models [2
 			return models, fmt.Errorf("%s: %w", path, err)
 		}
 	}
-	if before, after := models[0].Server.ClientID, models[1].Server.ClientID; before != after {
+	if before, after := models[0].Server.ClientID, models[1].Server.ClientID; before != after && before != "" && after != "" {
 		a.Log.Warn(fmt.Sprintf("the resource server is `%s` in the old file and `%s` in the new", before, after))
 	}
 	return models, nil

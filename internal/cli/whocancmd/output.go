@@ -3,10 +3,12 @@ package whocancmd
 import (
 	"bufio"
 	"fmt"
-	"strings"
+	"maps"
+	"slices"
 
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/grants"
 )
 
@@ -16,12 +18,15 @@ type report struct {
 	Unknown  map[string]string `json:"unknown"` // the cause, by user
 	holdings                   // each of these is enough by itself
 	Ways     []way             `json:"ways"`
-	Notes    []string          `json:"notes"`
+	// OtherWays also need something that is no role or group. A reader of Ways may not expect that.
+	OtherWays []way    `json:"otherWays,omitempty"`
+	Notes     []string `json:"notes"`
 }
 
 type holdings struct {
 	Roles  []string `json:"roles"`
 	Groups []string `json:"groups"`
+	Others []string `json:"others,omitempty"`
 }
 
 type way struct {
@@ -36,7 +41,12 @@ func toJSON(pair names.Pair, access *grants.Access) report {
 	}
 	var alone []grants.Holding
 	for _, w := range access.Ways {
-		r.Ways = append(r.Ways, way{split(w.Needs), split(w.Unless)})
+		entry := way{split(w.Needs), split(w.Unless)}
+		if entry.Others != nil {
+			r.OtherWays = append(r.OtherWays, entry)
+			continue
+		}
+		r.Ways = append(r.Ways, entry)
 		if len(w.Needs) == 1 {
 			alone = append(alone, w.Needs[0])
 		}
@@ -46,11 +56,14 @@ func toJSON(pair names.Pair, access *grants.Access) report {
 }
 
 func split(all []grants.Holding) holdings {
-	out := holdings{[]string{}, []string{}}
+	out := holdings{Roles: []string{}, Groups: []string{}}
 	for _, h := range all {
-		if h.Group != "" {
+		switch {
+		case h.Trait != eval.Trait{}:
+			out.Others = append(out.Others, h.String())
+		case h.Group != "":
 			out.Groups = append(out.Groups, h.Group)
-		} else {
+		default:
 			out.Roles = append(out.Roles, h.Role.String())
 		}
 	}
@@ -60,8 +73,12 @@ func split(all []grants.Holding) holdings {
 func printForPeople(a *app.App, pair names.Pair, access *grants.Access) error {
 	out := bufio.NewWriter(a.Stdout)
 	fmt.Fprintf(out, "Users who can %s (%d):\n", a.Safe(pair.String()), len(access.Users))
-	for _, user := range access.Users {
-		fmt.Fprintf(out, "  %s\n", a.Safe(user))
+	users := access.Users
+	if access.Summary != nil {
+		users = append(access.Summary, "--json lists every name")
+	}
+	for _, line := range users {
+		fmt.Fprintf(out, "  %s\n", a.Safe(line))
 	}
 	if len(access.Users) == 0 {
 		fmt.Fprintln(out, "  none found")
@@ -69,8 +86,8 @@ func printForPeople(a *app.App, pair names.Pair, access *grants.Access) error {
 	if len(access.Unknown) > 0 {
 		fmt.Fprintf(out, "\nCannot tell (%d):\n", len(access.Unknown))
 	}
-	for _, doubt := range access.Unknown {
-		fmt.Fprintf(out, "  %s: %s\n", a.Safe(doubt.User), a.Safe(doubt.Cause))
+	for _, line := range doubtLines(access.Unknown) {
+		fmt.Fprintf(out, "  %s\n", a.Safe(line))
 	}
 	fmt.Fprintln(out, "\nRoles and groups that grant it (each line is enough for a user who has nothing else):")
 	for _, w := range access.Ways {
@@ -88,21 +105,30 @@ func printForPeople(a *app.App, pair names.Pair, access *grants.Access) error {
 	return out.Flush()
 }
 
+// doubtLines gives each user a line or, if they are too many, each cause.
+func doubtLines(doubts []grants.Doubt) (lines []string) {
+	users := map[string][]string{}
+	for _, doubt := range doubts {
+		users[doubt.Cause] = append(users[doubt.Cause], doubt.User)
+		lines = append(lines, doubt.User+": "+doubt.Cause)
+	}
+	if len(lines) <= grants.MaxLines {
+		return lines
+	}
+	lines = nil
+	for _, cause := range slices.Sorted(maps.Keys(users)) {
+		lines = append(lines, eval.QuoteFirst(users[cause], 3)+": "+cause)
+	}
+	return lines
+}
+
 func describe(w grants.Way) string {
-	text := join(w.Needs, " and ")
+	text := grants.Join(w.Needs, " and ")
 	if len(w.Needs) == 0 {
 		text = "no role or group is needed"
 	}
 	if len(w.Unless) > 0 {
-		text += ", unless the user also has " + join(w.Unless, " or ")
+		text += ", unless the user also has " + grants.Join(w.Unless, " or ")
 	}
 	return text
-}
-
-func join(all []grants.Holding, word string) string {
-	names := make([]string, len(all))
-	for i, h := range all {
-		names[i] = h.String()
-	}
-	return strings.Join(names, word)
 }

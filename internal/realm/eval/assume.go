@@ -5,55 +5,82 @@ import (
 	"strings"
 )
 
-// An Assumption states all that a made-up user has, and is taken at its word: no role includes
-// another, and no mapper runs. It lets a file without roles and groups be evaluated.
-type Assumption struct {
-	User, Client string // the user's name, and the token's client; "" for one that no policy names
-	Roles        []Role
-	Groups       []string // paths
-	ClientScopes []string
-	Matches      []Match // all other regex policies fail
+// A Trait is something besides a role or a group that a policy can ask of a caller.
+type Trait struct {
+	Type    string // of the policies that ask for it
+	Name    string // of the user, client, client scope or claim
+	Pattern string // that the claim matches
 }
 
-// A Match says that a claim matches a pattern.
-type Match struct{ Claim, Pattern string }
+// String names the trait as something that a caller has.
+func (t Trait) String() string {
+	switch t.Type {
+	case TypeUser:
+		return "the name " + Quote(t.Name)
+	case TypeClient:
+		return "a token of client " + Quote(t.Name)
+	case TypeClientScope:
+		return "client scope " + Quote(t.Name)
+	}
+	return "a claim " + Quote(t.Name) + " that matches " + Quote(t.Pattern)
+}
 
-// Assume makes the subject of an Assumption. It is for Verdict and Decide, not for Explain.
-func (m *Model) Assume(given Assumption) *Subject {
-	user := MadeUpUser(nil, nil)
-	if given.User != "" {
-		user.Username = given.User
+// Traits lists those that the policy asks for.
+func (p *Policy) Traits() (traits []Trait) {
+	for _, name := range p.Users {
+		traits = append(traits, Trait{Type: TypeUser, Name: strings.ToLower(name)})
 	}
-	if client := m.Issuer.Client.ClientID; given.Client == "" && client != m.Server.ClientID {
-		given.Client = client
+	for _, name := range p.Clients {
+		traits = append(traits, Trait{Type: TypeClient, Name: name})
 	}
-	return &Subject{Name: lowerName(user), User: user, assumed: &given}
+	for _, rule := range p.ClientScopes {
+		traits = append(traits, Trait{Type: TypeClientScope, Name: rule.Name})
+	}
+	if p.Type == TypeRegex && p.Doubt == "" {
+		traits = append(traits, Trait{TypeRegex, p.Claim, p.Pattern})
+	}
+	return traits
+}
+
+type assumption struct {
+	roles  []Role
+	groups []string // paths
+	traits []Trait
+}
+
+// Assume makes a subject who has exactly these roles, groups and traits: no role includes another,
+// and no mapper runs. So the rules can be evaluated without the realm around them. Of several names,
+// or several clients, the first counts. The subject is for Verdict and Decide, not for Explain.
+func Assume(roles []Role, groups []string, traits []Trait) *Subject {
+	given, user, has := &assumption{roles: roles, groups: groups}, MadeUpUser(nil, nil), map[string]bool{}
+	for _, t := range traits {
+		if has[t.Type] && (t.Type == TypeUser || t.Type == TypeClient) {
+			continue
+		}
+		if t.Type == TypeUser {
+			user.Username = t.Name
+		}
+		has[t.Type], given.traits = true, append(given.traits, t)
+	}
+	return &Subject{Name: user.Username, User: user, assumed: given}
 }
 
 // test evaluates a policy that looks at the subject. For any other, ok is false.
-func (given *Assumption) test(p *Policy) (v vote, ok bool) {
+func (given *assumption) test(p *Policy) (v vote, ok bool) {
 	var rule oneAndRequired
 	switch p.Type {
 	case TypeRole:
 		for _, entry := range p.Roles {
-			rule.add(verdictOf(slices.Contains(given.Roles, entry.Role)), entry.Required)
-		}
-	case TypeClientScope:
-		for _, entry := range p.ClientScopes {
-			rule.add(verdictOf(slices.Contains(given.ClientScopes, entry.Name)), entry.Required)
+			rule.add(verdictOf(slices.Contains(given.roles, entry.Role)), entry.Required)
 		}
 	case TypeGroup:
 		for _, entry := range p.Groups {
-			rule.add(verdictOf(slices.ContainsFunc(given.Groups, entry.Matches)), false)
+			rule.add(verdictOf(slices.ContainsFunc(given.groups, entry.Matches)), false)
 		}
-	case TypeUser:
-		for _, name := range p.Users {
-			rule.add(verdictOf(given.User != "" && strings.EqualFold(name, given.User)), false)
+	case TypeUser, TypeClient, TypeClientScope, TypeRegex:
+		for i, t := range p.Traits() {
+			rule.add(verdictOf(slices.Contains(given.traits, t)), p.Type == TypeClientScope && p.ClientScopes[i].Required)
 		}
-	case TypeClient:
-		return sure(given.Client != "" && slices.Contains(p.Clients, given.Client)), true
-	case TypeRegex:
-		return sure(slices.Contains(given.Matches, Match{p.Claim, p.Pattern})), true
 	default:
 		return vote{}, false
 	}

@@ -30,7 +30,7 @@ type Subject struct {
 	allDoubt   string            // about every claim
 	refusal    string            // why the token is no good
 	rolesDoubt string            // about what the role mappers see
-	assumed    *Assumption       // stands in for all of the above
+	assumed    *assumption       // stands in for all of the above
 }
 
 // User simulates a login through Options.TokenClient, or a service account's through its own client.

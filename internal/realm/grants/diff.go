@@ -2,180 +2,165 @@ package grants
 
 import (
 	"context"
-	"maps"
 	"reflect"
 	"slices"
 
+	"github.com/umaauthz/rbac/internal/base/bitset"
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 )
 
 // A Diff says how access changes from one realm to another. A user or a pair that is missing from
-// one of the realms counts as denied there. Read Changed and Inconclusive, and leave the rest to the Write methods.
+// one of the realms counts as denied there. The Write methods give the details.
 type Diff struct {
-	Changed bool `json:"changed"`
+	Changed bool
 	// Inconclusive is set where no change was found, but the files differ and users could not be compared.
-	Inconclusive bool     `json:"inconclusive"`
-	UsersAdded   []string `json:"usersAdded"`
-	UsersRemoved []string `json:"usersRemoved"`
-	PairsAdded   []string `json:"pairsAdded"`
-	PairsRemoved []string `json:"pairsRemoved"`
-	Changes               // by user
-	// StillUnknown counts the combinations of user and pair whose verdict is Unknown in both realms.
-	StillUnknown int `json:"stillUnknown"`
-	// Holders lists the changes by role and group. It is set only if one of the files holds no people.
-	Holders *Changes `json:"holders,omitempty"`
-}
+	Inconclusive bool
 
-// Changes lists the pairs that changed, by the name of the user, role or group affected.
-type Changes struct {
-	Gained  map[string][]string `json:"gained"`
-	Lost    map[string][]string `json:"lost"`
-	Unknown map[string][]Move   `json:"unknown"`
-}
-
-// A Move is a change to or from "cannot tell".
-type Move struct {
-	Pair string       `json:"pair"`
-	From eval.Verdict `json:"from"`
-	To   eval.Verdict `json:"to"`
-}
-
-// anyone names the holder who has no role and no group.
-const anyone = "any user"
-
-func newChanges() Changes {
-	return Changes{map[string][]string{}, map[string][]string{}, map[string][]Move{}}
-}
-
-// Names lists all who are affected.
-func (c Changes) Names() []string {
-	names := slices.Collect(maps.Keys(c.Gained))
-	names = slices.AppendSeq(names, maps.Keys(c.Lost))
-	return sorted(slices.AppendSeq(names, maps.Keys(c.Unknown)))
-}
-
-func (c Changes) add(name string, move Move) {
-	switch {
-	case move.From == move.To:
-	case move.From == eval.Unknown || move.To == eval.Unknown:
-		c.Unknown[name] = append(c.Unknown[name], move)
-	case move.To == eval.Allow:
-		c.Gained[name] = append(c.Gained[name], move.Pair)
-	default:
-		c.Lost[name] = append(c.Lost[name], move.Pair)
-	}
+	usersAdded, usersRemoved []string
+	pairsAdded, pairsRemoved []string
+	users                    *changes
+	// stillUnknown counts the combinations of user and pair whose verdict is Unknown in both realms.
+	stillUnknown int
+	// holders has the changes by role and group. It is set only if one of the files holds no people.
+	holders *changes
+	// rulesOnly says that a file holds only authorization settings. rulesChanged then lists the pairs
+	// whose rules differ, and unexplained those of them on which no holder's verdict does.
+	rulesOnly                 bool
+	rulesChanged, unexplained []string
 }
 
 type comparison struct {
 	*Diff
 	models [2]*eval.Model // old and new
 	pairs  []names.Pair
-	names  []string               // the text of each pair
+	texts  []string               // of each pair
 	listed [2]map[names.Pair]bool // a bare name that has gained scopes is no longer a pair
 }
 
 // Compare evaluates both realms and returns how access differs between them.
 func Compare(ctx context.Context, before, after *eval.Model) (*Diff, error) {
-	c := comparison{
-		Diff:   &Diff{UsersAdded: []string{}, UsersRemoved: []string{}, PairsAdded: []string{}, PairsRemoved: []string{}, Changes: newChanges()},
-		models: [2]*eval.Model{before, after},
-	}
+	c := comparison{Diff: &Diff{rulesOnly: before.File.Lacks.Clients || after.File.Lacks.Clients}, models: [2]*eval.Model{before, after}}
 	c.comparePairs()
-	for _, name := range sorted(slices.Concat(before.Users(), after.Users())) {
-		if err := ctx.Err(); err != nil {
-			return nil, err
-		}
-		c.compareUser(name)
+	err := c.compareUsers(ctx)
+	switch {
+	case err != nil:
+	case c.rulesOnly:
+		err = c.compareRules(ctx)
+	case !before.File.HasPeople() || !after.File.HasPeople():
+		err = c.compareHolders(ctx)
 	}
-	c.Changed = len(c.UsersAdded)+len(c.UsersRemoved)+len(c.PairsAdded)+len(c.PairsRemoved)+len(c.Names()) > 0
-	if !before.File.HasPeople() || !after.File.HasPeople() {
-		c.compareHolders()
-		c.Changed = c.Changed || len(c.Holders.Names()) > 0
-		// Single roles and groups do not show a change to two required roles, or to a regex.
-		c.Inconclusive = !c.Changed && !reflect.DeepEqual(before.File, after.File)
+	if err != nil {
+		return nil, err
+	}
+	c.Changed = c.lines() > 0
+	switch {
+	case c.Changed:
+	case before.File.Lacks.Clients && after.File.Lacks.Clients:
+		c.Inconclusive = c.rulesChanged != nil
+	case c.holders != nil: // single roles and groups do not show a change to two required roles, or to a regex
+		c.Inconclusive = !reflect.DeepEqual(before.File, after.File)
 	}
 	return c.Diff, nil
 }
 
+// lines counts what a full list would show.
+func (d *Diff) lines() int {
+	gains, losses, moves := d.totals()
+	return len(d.usersAdded) + len(d.usersRemoved) + len(d.pairsAdded) + len(d.pairsRemoved) + gains + losses + moves
+}
+
+func (d *Diff) totals() (gains, losses, moves int) {
+	total := func(mark Mark) int {
+		if d.holders == nil {
+			return d.users.totals[mark]
+		}
+		return d.users.totals[mark] + d.holders.totals[mark]
+	}
+	return total(Gain), total(Loss), total(Uncertain)
+}
+
 func (c *comparison) comparePairs() {
 	for side, m := range c.models {
-		c.listed[side] = map[names.Pair]bool{}
+		c.listed[side] = make(map[names.Pair]bool, len(m.Pairs()))
 		for _, pair := range m.Pairs() {
 			c.listed[side][pair] = true
 		}
 	}
 	c.pairs = sortedPairs(slices.Concat(c.models[0].Pairs(), c.models[1].Pairs()))
 	for _, pair := range c.pairs {
-		c.names = append(c.names, pair.String())
+		c.texts = append(c.texts, pair.String())
 		if !c.listed[0][pair] {
-			c.PairsAdded = append(c.PairsAdded, pair.String())
+			c.pairsAdded = append(c.pairsAdded, pair.String())
 		} else if !c.listed[1][pair] {
-			c.PairsRemoved = append(c.PairsRemoved, pair.String())
+			c.pairsRemoved = append(c.pairsRemoved, pair.String())
 		}
 	}
 }
 
-// moves compares two evaluations on every pair. A nil one denies all.
-func (c *comparison) moves(evals [2]*eval.Evaluation) []Move {
-	moves := make([]Move, len(c.pairs))
-	for i, pair := range c.pairs {
-		var verdicts [2]eval.Verdict
-		for side, evaluation := range evals {
-			if evaluation != nil && c.listed[side][pair] {
-				verdicts[side] = evaluation.Verdict(pair)
+func (c *comparison) compareUsers(ctx context.Context) error {
+	before, after := c.models[0], c.models[1]
+	var compared []string
+	for _, name := range before.Users() {
+		// An export that leaves users out does not show that this one is gone.
+		if gone := after.LookupUser(name) == nil; !gone || !after.File.Lacks.Users {
+			if compared = append(compared, name); gone {
+				c.usersRemoved = append(c.usersRemoved, name)
 			}
 		}
-		moves[i] = Move{c.names[i], verdicts[0], verdicts[1]}
 	}
-	return moves
-}
-
-func (c *comparison) compareUser(name string) {
-	var evals [2]*eval.Evaluation
+	for _, name := range after.Users() {
+		if before.LookupUser(name) == nil && !before.File.Lacks.Users {
+			c.usersAdded = append(c.usersAdded, name)
+		}
+	}
+	slices.Sort(c.usersAdded)
+	slices.Sort(c.usersRemoved)
+	var views [2]view
+	var surveys [2]*eval.Survey
 	for side, m := range c.models {
-		if m.LookupUser(name) != nil {
-			evals[side] = m.Evaluate(login(m, name))
-		} else if m.File.Lacks.Users {
-			return // the export leaves users out, so this one may still be in the realm
+		cohorts := m.NewCohorts()
+		surveys[side] = cohorts.NewSurvey()
+		views[side] = view{m, cohorts, surveys[side].Add}
+	}
+	users, err := gather(ctx, sorted(append(compared, c.usersAdded...)), views[:]...)
+	if err != nil {
+		return err
+	}
+	c.users = newChanges(users, c.texts)
+	return c.eachMove(ctx, surveys, func(pair int, m move, who bitset.Set) {
+		if m.from == m.to {
+			c.stillUnknown += users.count(who)
+		} else {
+			c.users.add(pair, m, who)
 		}
-	}
-	if evals[0] == nil {
-		c.UsersAdded = append(c.UsersAdded, name)
-	} else if evals[1] == nil {
-		c.UsersRemoved = append(c.UsersRemoved, name)
-	}
-	for _, move := range c.moves(evals) {
-		c.add(name, move)
-		if move.From == eval.Unknown && move.To == eval.Unknown {
-			c.StillUnknown++
-		}
-	}
+	})
 }
 
-// compareHolders compares made-up users who each have one role or group. A change that affects
-// every user is listed once, and not again for each role and group.
-func (c *comparison) compareHolders() {
-	changes := newChanges()
-	c.Holders = &changes
-	moves := func(held ...Holding) []Move {
-		return c.moves([2]*eval.Evaluation{holder(c.models[0], held...), holder(c.models[1], held...)})
-	}
-	common := moves()
-	for _, move := range common {
-		changes.add(anyone, move)
-	}
-	seen := map[Holding]bool{}
-	for _, h := range slices.Concat(holdings(c.models[0]), holdings(c.models[1])) {
-		if seen[h] {
-			continue
+// eachMove calls do with the subjects of each move on each pair, and with those who stay at Unknown.
+func (c *comparison) eachMove(ctx context.Context, surveys [2]*eval.Survey, do func(pair int, m move, who bitset.Set)) error {
+	for p, pair := range c.pairs {
+		if err := ctx.Err(); err != nil {
+			return err
 		}
-		seen[h] = true
-		name := h.String()
-		for i, move := range moves(h) {
-			if move != common[i] {
-				changes.add(name, move)
+		var allowed, unknown [2]bitset.Set
+		for side, survey := range surveys {
+			if c.listed[side][pair] {
+				allowed[side], unknown[side] = survey.Verdicts(pair)
 			}
 		}
+		report := func(from, to eval.Verdict, who bitset.Set) {
+			if !who.Empty() {
+				do(p, move{from, to}, who)
+			}
+		}
+		report(eval.Deny, eval.Allow, allowed[1].Without(allowed[0], unknown[0]))
+		report(eval.Allow, eval.Deny, allowed[0].Without(allowed[1], unknown[1]))
+		report(eval.Deny, eval.Unknown, unknown[1].Without(allowed[0], unknown[0]))
+		report(eval.Unknown, eval.Deny, unknown[0].Without(allowed[1], unknown[1]))
+		report(eval.Allow, eval.Unknown, allowed[0].And(unknown[1]))
+		report(eval.Unknown, eval.Allow, unknown[0].And(allowed[1]))
+		report(eval.Unknown, eval.Unknown, unknown[0].And(unknown[1]))
 	}
+	return nil
 }

@@ -1,7 +1,6 @@
 package grants
 
 import (
-	"encoding/json"
 	"fmt"
 	"io"
 	"strings"
@@ -14,95 +13,149 @@ import (
 // comment, which leaves room for the caller's own text.
 const MaxMarkdown = 30_000
 
-// A Mark says what a line of a diff is about.
-type Mark string
+// A line is a line of a diff. One with a mark belongs to the last line without one.
+type line struct {
+	mark Mark
+	text string
+}
 
-// The marks.
-const (
-	Gain      Mark = "+"
-	Loss      Mark = "-"
-	Uncertain Mark = "?"
-)
+func plain(format string, args ...any) line { return line{text: fmt.Sprintf(format, args...)} }
 
-// WriteText writes the changes for a terminal. paint may colour a line, or be nil.
+func (l line) String() string {
+	if l.mark == "" {
+		return safetext.Line(l.text)
+	}
+	return string(l.mark) + " " + safetext.Line(l.text)
+}
+
+// WriteText writes the changes for a terminal, and sums them up if they are over MaxLines. paint may
+// colour a line, or be nil.
 func (d *Diff) WriteText(to io.Writer, paint func(mark Mark, line string) string) error {
-	if paint == nil {
-		paint = func(_ Mark, line string) string { return line }
-	}
 	out := newWriter(to)
-	for _, list := range []struct {
-		what  string
-		names []string
-	}{{"user added", d.UsersAdded}, {"user removed", d.UsersRemoved}, {"pair added", d.PairsAdded}, {"pair removed", d.PairsRemoved}} {
-		for _, name := range list.names {
-			fmt.Fprintf(out, "%s: %s\n", list.what, safetext.Line(name))
+	for _, l := range append(d.body(d.lines() > MaxLines), d.ending()...) {
+		switch {
+		case l.mark == "":
+			out.put(l.String(), "\n")
+		case paint == nil:
+			out.put("  ", l.String(), "\n")
+		default:
+			out.put(paint(l.mark, "  "+l.String()), "\n")
 		}
-	}
-	var gains, losses, moves int
-	words := map[eval.Verdict]string{eval.Allow: "allowed", eval.Deny: "denied", eval.Unknown: "cannot tell"}
-	list := func(c Changes) {
-		for _, name := range c.Names() {
-			fmt.Fprintln(out, safetext.Line(name))
-			for _, pair := range c.Gained[name] {
-				fmt.Fprintln(out, paint(Gain, "  + gains "+safetext.Line(pair)))
-			}
-			for _, pair := range c.Lost[name] {
-				fmt.Fprintln(out, paint(Loss, "  - loses "+safetext.Line(pair)))
-			}
-			for _, move := range c.Unknown[name] {
-				fmt.Fprintln(out, paint(Uncertain, fmt.Sprintf("  ? %s: was %s, now %s", safetext.Line(move.Pair), words[move.From], words[move.To])))
-			}
-			gains, losses, moves = gains+len(c.Gained[name]), losses+len(c.Lost[name]), moves+len(c.Unknown[name])
-		}
-	}
-	list(d.Changes)
-	if d.Holders != nil {
-		fmt.Fprintln(out, "A file holds no users, so each role and group is compared, for someone who has nothing else.")
-		list(*d.Holders)
-	}
-	switch {
-	case d.Changed:
-		fmt.Fprintf(out, "%d gained, %d lost, %d to or from cannot tell.\n", gains, losses, moves)
-	case d.Inconclusive:
-		fmt.Fprintln(out, "Cannot tell: the files differ, though not for any single role or group. Compare exports with users (kc.sh export).")
-	case d.Holders != nil:
-		fmt.Fprintln(out, "The rules are the same in both files. Who holds each role and group was not compared.")
-	default:
-		fmt.Fprintln(out, "No change.")
-	}
-	if d.StillUnknown > 0 {
-		fmt.Fprintf(out, "Cannot tell %d of the answers in either file, so a change in those would not show.\n", d.StillUnknown)
 	}
 	return out.Flush()
 }
 
 // WriteMarkdown writes the changes for a comment on a pull request, without a heading, in at most
-// MaxMarkdown bytes.
+// MaxMarkdown bytes. The totals are never left out.
 func (d *Diff) WriteMarkdown(to io.Writer) error {
-	var text strings.Builder
-	if err := d.WriteText(&text, nil); err != nil {
-		return err
-	}
 	const cut = "- The rest is left out. `--json` lists all of it.\n"
-	out, room := newWriter(to), MaxMarkdown-len(cut)
-	for line := range strings.Lines(text.String()) {
-		line = "- " + safetext.Code(strings.TrimSpace(line)) + "\n"
-		if room -= len(line); room < 0 {
-			out.put(cut)
-			break
-		}
-		out.put(line)
+	ending := markdown(d.ending())
+	room := MaxMarkdown - len(ending)
+	body := markdown(d.body(d.lines() > MaxLines))
+	if len(body) > room && d.lines() <= MaxLines {
+		body = markdown(d.body(true))
 	}
-	return out.Flush()
+	if len(body) > room {
+		body = body[:strings.LastIndexByte(body[:room-len(cut)], '\n')+1] + cut
+	}
+	_, err := io.WriteString(to, body+ending)
+	return err
 }
 
-// WriteJSON writes every change as one JSON object. It adds no line break, so the object can be a
-// value in the caller's own.
-func (d *Diff) WriteJSON(to io.Writer) error {
-	raw, err := json.Marshal(d)
-	if err != nil {
-		return err
+func markdown(lines []line) string {
+	var text strings.Builder
+	for _, l := range lines {
+		if l.mark != "" {
+			text.WriteString("  ")
+		}
+		text.WriteString("- " + safetext.Code(l.String()) + "\n")
 	}
-	_, err = to.Write(safetext.JSON(raw))
-	return err
+	return text.String()
+}
+
+func (d *Diff) body(summed bool) (lines []line) {
+	list := func(one, many string, names []string) {
+		if summed && len(names) > maxNamed {
+			lines = append(lines, plain("%d %s: %s", len(names), many, eval.QuoteFirst(names, maxNamed)))
+			return
+		}
+		for _, name := range names {
+			lines = append(lines, plain("%s: %s", one, name))
+		}
+	}
+	if summed {
+		lines = append(lines, plain("The changes are summed up. --json lists each one."))
+	}
+	list("user added", "users added", d.usersAdded)
+	list("user removed", "users removed", d.usersRemoved)
+	list("pair added", "pairs added", d.pairsAdded)
+	list("pair removed", "pairs removed", d.pairsRemoved)
+	if summed {
+		lines = append(lines, d.users.byCircle()...)
+	} else {
+		lines = append(lines, d.users.byName(false)...)
+	}
+	switch {
+	case d.holders == nil:
+		return lines
+	case d.rulesOnly:
+		lines = append(lines, plain("A file holds only authorization settings, so what the policies name is compared, for someone who has nothing else."))
+	default:
+		lines = append(lines, plain("A file holds no users, so each role and group is compared, for someone who has nothing else."))
+	}
+	lines = append(lines, d.holders.byName(summed)...)
+	summed = summed || len(d.unexplained) > MaxLines
+	list("rules changed in another way", "pairs have rules that changed in another way", d.unexplained)
+	return lines
+}
+
+func (d *Diff) ending() []line {
+	var verdict line
+	switch gains, losses, moves := d.totals(); {
+	case d.Changed:
+		verdict = plain("%d gained, %d lost, %d to or from cannot tell.", gains, losses, moves)
+	case d.Inconclusive:
+		verdict = plain("Cannot tell: the files differ, though not for any single role or group. Compare exports with users (kc.sh export).")
+	case d.holders != nil:
+		verdict = plain("The rules are the same in both files. Who holds each role and group was not compared.")
+	default:
+		verdict = plain("No change.")
+	}
+	if d.stillUnknown == 0 {
+		return []line{verdict}
+	}
+	return []line{verdict, plain("Cannot tell %d of the answers in either file, so a change in those would not show.", d.stillUnknown)}
+}
+
+// byName lists the changes of each user or holder: each on a line or, if summed, each kind on a line.
+func (c *changes) byName(summed bool) (lines []line) {
+	for i, name := range c.names {
+		var own []line
+		for _, mark := range marks {
+			list := c.of(c.cohortOf[i], mark)
+			if summed && len(list) > 1 {
+				pairs := make([]int, len(list))
+				for i := range list {
+					pairs[i] = list[i].pair
+				}
+				own = append(own, line{mark, verbs[mark].one + " " + c.somePairs(pairs)})
+				continue
+			}
+			for _, change := range list {
+				own = append(own, line{mark, change.move.describe(c.pairs[change.pair])})
+			}
+		}
+		if own != nil {
+			lines = append(append(lines, line{text: name}), own...)
+		}
+	}
+	return lines
+}
+
+func (m move) describe(pair string) string {
+	if m.mark() != Uncertain {
+		return verbs[m.mark()].one + " " + pair
+	}
+	words := [...]string{eval.Allow: "allowed", eval.Deny: "denied", eval.Unknown: "cannot tell"}
+	return fmt.Sprintf("%s: was %s, now %s", pair, words[m.from], words[m.to])
 }

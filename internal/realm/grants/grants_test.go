@@ -49,7 +49,7 @@ func TestPageSharesOnlyEqualExplanations(t *testing.T) {
 		for _, name := range table.Users {
 			b.addUser(name)
 		}
-		if cells := len(table.cells); b.explained == 0 || b.explained > cells*3/4 {
+		if cells := len(table.Users) * len(table.Pairs); b.explained == 0 || b.explained > cells*3/4 {
 			t.Errorf("realm %d: %d explanations for %d cells", n, b.explained, cells)
 		}
 		for p, col := range b.columns {
@@ -99,7 +99,7 @@ func TestWaysAreEnoughAndNoMore(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			allows := func(held ...Holding) bool { return holder(m, held...).Verdict(pair) == eval.Allow }
+			allows := func(held ...Holding) bool { return m.Evaluate(holder(m, false, held...)).Verdict(pair) == eval.Allow }
 			for _, way := range access.Ways {
 				wrong := !allows(way.Needs...)
 				for i := range way.Needs {

@@ -5,15 +5,13 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"runtime"
 	"slices"
-	"sync"
 
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 )
 
-// MaxCells limits the number of users multiplied by the number of pairs. Each cell takes one byte.
+// MaxCells limits the number of users multiplied by the number of pairs. A cell takes a byte at most.
 const MaxCells = 250_000_000
 
 // A Table holds the verdict of every user on every pair. Both are sorted by name.
@@ -22,50 +20,46 @@ type Table struct {
 	Pairs []names.Pair
 
 	model *eval.Model
-	cells []eval.Verdict
+	crowd *crowd
+	cells []eval.Verdict // a row for each cohort
 }
 
 // Compute evaluates every user of a model.
 func Compute(ctx context.Context, m *eval.Model) (*Table, error) {
 	t := &Table{Users: sorted(m.Users()), Pairs: sortedPairs(m.Pairs()), model: m}
-	cells := int64(len(t.Users)) * int64(len(t.Pairs))
-	if cells > MaxCells {
+	if int64(len(t.Users))*int64(len(t.Pairs)) > MaxCells {
 		return nil, fmt.Errorf("%d users by %d pairs is over the limit of %d cells: ask who-can for single pairs", len(t.Users), len(t.Pairs), MaxCells)
 	}
-	t.cells = make([]eval.Verdict, cells)
-	var wg sync.WaitGroup
-	workers := runtime.GOMAXPROCS(0)
-	for first := range workers {
-		wg.Go(func() {
-			for user := first; user < len(t.Users) && ctx.Err() == nil; user += workers {
-				t.fill(user)
-			}
-		})
-	}
-	wg.Wait()
-	if err := ctx.Err(); err != nil {
+	cohorts := m.NewCohorts()
+	survey := cohorts.NewSurvey()
+	var err error
+	if t.crowd, err = gather(ctx, t.Users, view{m, cohorts, survey.Add}); err != nil {
 		return nil, err
 	}
-	return t, nil
-}
-
-func (t *Table) fill(user int) {
-	evaluation, row := t.model.Evaluate(login(t.model, t.Users[user])), t.Row(user)
+	t.cells = make([]eval.Verdict, len(t.crowd.sizes)*len(t.Pairs))
 	for p, pair := range t.Pairs {
-		row[p] = evaluation.Verdict(pair)
+		allowed, unknown := survey.Verdicts(pair)
+		for n := range allowed.All() {
+			t.cells[n*len(t.Pairs)+p] = eval.Allow
+		}
+		for n := range unknown.All() {
+			t.cells[n*len(t.Pairs)+p] = eval.Unknown
+		}
 	}
+	return t, ctx.Err()
 }
 
-// Row returns the verdicts of Users[user], in the order of Pairs.
+// Row returns the verdicts of Users[user], in the order of Pairs. The caller must not change them.
 func (t *Table) Row(user int) []eval.Verdict {
-	return t.cells[user*len(t.Pairs) : (user+1)*len(t.Pairs)]
+	n := t.crowd.cohortOf[user]
+	return t.cells[n*len(t.Pairs) : (n+1)*len(t.Pairs)]
 }
 
-// Count returns how many cells have a verdict.
+// Count returns how many combinations of user and pair have a verdict.
 func (t *Table) Count(verdict eval.Verdict) (n int) {
-	for _, cell := range t.cells {
+	for i, cell := range t.cells {
 		if cell == verdict {
-			n++
+			n += t.crowd.sizes[i/len(t.Pairs)]
 		}
 	}
 	return n
@@ -84,9 +78,22 @@ func sorted(names []string) []string {
 }
 
 func sortedPairs(pairs []names.Pair) []names.Pair {
-	return slices.Compact(slices.SortedFunc(slices.Values(pairs), func(a, b names.Pair) int {
-		return cmp.Or(cmp.Compare(a.String(), b.String()), cmp.Compare(a.Resource, b.Resource))
-	}))
+	type named struct {
+		text string
+		pair names.Pair
+	}
+	list := make([]named, len(pairs))
+	for i, pair := range pairs {
+		list[i] = named{pair.String(), pair}
+	}
+	slices.SortFunc(list, func(a, b named) int {
+		return cmp.Or(cmp.Compare(a.text, b.text), cmp.Compare(a.pair.Resource, b.pair.Resource))
+	})
+	pairs = make([]names.Pair, len(list))
+	for i := range list {
+		pairs[i] = list[i].pair
+	}
+	return slices.Compact(pairs)
 }
 
 // leaves lists the policies without parts that are evaluated for a pair.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/umaauthz/rbac/internal/base/bitset"
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 )
@@ -17,7 +18,9 @@ const (
 
 // Access says who can do one thing.
 type Access struct {
-	Users   []string
+	Users []string
+	// Summary sums up Users by role and group, in lines of text. It is set if they are over MaxLines.
+	Summary []string
 	Unknown []Doubt
 	Ways    []Way
 	// Notes say why the lists may be incomplete, or why a role does not count.
@@ -38,21 +41,31 @@ type Way struct {
 
 // WhoCan finds the users who hold a pair, and the roles and groups that lead to it.
 func WhoCan(ctx context.Context, m *eval.Model, pair names.Pair) (*Access, error) {
-	access := &Access{Users: []string{}}
-	s := &waySearch{model: m, pair: pair, named: namedHoldings(m, pair)}
+	s := newWaySearch(m, pair, m.File.Lacks.Clients)
 	s.trySingles()
-	for _, name := range sorted(m.Users()) {
-		if err := ctx.Err(); err != nil {
-			return nil, err
+	var decisions []eval.Decision // by cohort
+	var allowed bitset.Set
+	users, err := gather(ctx, sorted(m.Users()), view{m, m.NewCohorts(), func(n int, subject *eval.Subject) {
+		decisions = append(decisions, m.Evaluate(subject).Decide(pair))
+		if decisions[n].Verdict == eval.Allow {
+			allowed.Add(n)
+			s.tryUser(subject)
 		}
-		subject := login(m, name)
-		switch d := m.Evaluate(subject).Decide(pair); d.Verdict {
+	}})
+	if err != nil {
+		return nil, err
+	}
+	access := &Access{Users: []string{}}
+	for i, name := range users.names {
+		switch d := decisions[users.cohortOf[i]]; d.Verdict {
 		case eval.Allow:
 			access.Users = append(access.Users, name)
-			s.tryUser(subject)
 		case eval.Unknown:
 			access.Unknown = append(access.Unknown, Doubt{name, d.Cause})
 		}
+	}
+	if len(access.Users) > MaxLines {
+		access.Summary = users.sumUp(allowed)
 	}
 	s.tryCombinations()
 	for _, needs := range s.found {
@@ -62,24 +75,13 @@ func WhoCan(ctx context.Context, m *eval.Model, pair names.Pair) (*Access, error
 	return access, nil
 }
 
-// namedHoldings lists the roles and groups that a pair's policies name.
-func namedHoldings(m *eval.Model, pair names.Pair) (named []Holding) {
-	wanted := map[Holding]bool{}
-	for _, p := range leaves(m, pair) {
-		for _, rule := range p.Roles {
-			wanted[Holding{Role: rule.Role}] = true
-		}
-		for _, rule := range p.Groups {
-			wanted[Holding{Group: rule.Group.Path}] = true
-		}
-	}
-	return slices.DeleteFunc(holdings(m), func(h Holding) bool { return !wanted[h] })
-}
-
 type waySearch struct {
 	model *eval.Model
 	pair  names.Pair
-	named []Holding
+	// assumed is set where only the rules are known. They are then taken at their word.
+	assumed bool
+	// singles are tried alone. named are those of them that the pair's policies name.
+	singles, named []Holding
 
 	found               [][]Holding
 	tries, combinations int
@@ -87,8 +89,17 @@ type waySearch struct {
 	doubt               string // why some role or group could not be judged
 }
 
+func newWaySearch(m *eval.Model, pair names.Pair, assumed bool) *waySearch {
+	s := &waySearch{model: m, pair: pair, assumed: assumed, named: namedHoldings(m, pair)}
+	if s.singles = s.named; !assumed {
+		s.singles = holdings(m)
+		s.named = slices.DeleteFunc(slices.Clone(s.singles), func(h Holding) bool { return !slices.Contains(s.named, h) })
+	}
+	return s
+}
+
 func (s *waySearch) allows(held []Holding) bool {
-	d := holder(s.model, held...).Decide(s.pair)
+	d := s.model.Evaluate(holder(s.model, s.assumed, held...)).Decide(s.pair)
 	if d.Verdict == eval.Unknown && s.doubt == "" {
 		s.doubt = d.Cause
 	}
@@ -100,7 +111,7 @@ func (s *waySearch) trySingles() {
 		s.found = append(s.found, nil)
 		return
 	}
-	for _, h := range holdings(s.model) {
+	for _, h := range s.singles {
 		if s.allows([]Holding{h}) {
 			s.found = append(s.found, []Holding{h})
 		}
@@ -108,9 +119,11 @@ func (s *waySearch) trySingles() {
 }
 
 // covered reports whether held includes a way that is known.
-func (s *waySearch) covered(held []Holding) bool {
+func (s *waySearch) covered(held []Holding) bool { return includesAny(held, s.found) }
+
+func includesAny(held []Holding, ways [][]Holding) bool {
 	lacks := func(h Holding) bool { return !slices.Contains(held, h) }
-	return slices.ContainsFunc(s.found, func(way []Holding) bool { return !slices.ContainsFunc(way, lacks) })
+	return slices.ContainsFunc(ways, func(way []Holding) bool { return !slices.ContainsFunc(way, lacks) })
 }
 
 func (s *waySearch) spent() bool {
@@ -120,6 +133,9 @@ func (s *waySearch) spent() bool {
 
 // tryUser finds a combination that a real user has, however long it is.
 func (s *waySearch) tryUser(user *eval.Subject) {
+	if s.cutShort {
+		return
+	}
 	var held []Holding
 	for _, role := range user.Held.Sorted() {
 		held = append(held, Holding{Role: role})
@@ -188,6 +204,9 @@ func (s *waySearch) spoilers(needs []Holding) (unless []Holding) {
 // otherPolicies names the pair's policies that look at something besides roles and groups.
 func (s *waySearch) otherPolicies() (names []string) {
 	others := []string{eval.TypeUser, eval.TypeRegex, eval.TypeTime, eval.TypeClient, eval.TypeClientScope}
+	if s.assumed {
+		others = []string{eval.TypeTime} // the ways name the rest
+	}
 	for _, p := range leaves(s.model, s.pair) {
 		if slices.Contains(others, p.Type) {
 			names = append(names, p.Name)
@@ -198,7 +217,10 @@ func (s *waySearch) otherPolicies() (names []string) {
 
 func (s *waySearch) notes() []string {
 	notes := []string{}
-	if !s.model.File.HasPeople() {
+	if s.assumed {
+		notes = append(notes, "authorization settings hold no users, roles or mappers: this lists only what the policies name, "+
+			"and takes each role to reach the token; a composite role or a group can also give such a role")
+	} else if !s.model.File.HasPeople() {
 		notes = append(notes, "the realm as read holds no users other than service accounts")
 	}
 	if s.doubt != "" {

@@ -1,0 +1,177 @@
+package eval
+
+import (
+	"github.com/umaauthz/rbac/internal/base/bitset"
+	"github.com/umaauthz/rbac/internal/check/names"
+)
+
+// A Survey decides pairs for many numbered subjects at once. It keeps the subjects who get each vote
+// from each leaf, and decides a pair once for each combination of votes that occurs. It is not safe
+// for concurrent use.
+type Survey struct {
+	*Cohorts
+	admitted bitset.Set // all who are not turned away before any permission is read
+	tested   map[*Policy]*[3][3]bitset.Set
+	polls    map[*Policy][]bloc
+	// personal holds the verdicts of subjects whom the resource treats specially, as it does its owner.
+	personal map[names.Pair]map[int]Verdict
+	stranger *Evaluation
+}
+
+// A bloc is the subjects who get one vote. The vote has no texts.
+type bloc struct {
+	vote vote
+	who  bitset.Set
+}
+
+// NewSurvey starts with no subject.
+func (c *Cohorts) NewSurvey() *Survey {
+	user := MadeUpUser(nil, nil)
+	user.Username, user.ID = "\xff", "\xff" // no file can hold this text
+	return &Survey{
+		Cohorts: c, tested: map[*Policy]*[3][3]bitset.Set{}, polls: map[*Policy][]bloc{}, personal: map[names.Pair]map[int]Verdict{},
+		stranger: c.model.Evaluate(&Subject{Name: user.Username, User: user}),
+	}
+}
+
+// Add takes in a subject made by Model.Simulate. Add every subject before calling Verdicts.
+func (v *Survey) Add(n int, s *Subject) {
+	e := v.model.Evaluate(s)
+	if e.refusal != "" {
+		return
+	}
+	v.admitted.Add(n)
+	for _, p := range v.leaves.concerning(e) {
+		if v.tested[p] == nil {
+			v.tested[p] = new([3][3]bitset.Set)
+		}
+		result := e.test(p)
+		v.tested[p][result.verdict][result.throws].Add(n)
+	}
+	if len(v.parties) > 0 {
+		sub, _ := s.Claims["sub"].(string)
+		for _, key := range []string{s.Name, userID(s.User), sub} {
+			for _, resource := range v.parties[key] {
+				v.addPersonal(n, e, resource)
+			}
+		}
+	}
+}
+
+func (v *Survey) addPersonal(n int, e *Evaluation, resource string) {
+	for _, r := range v.model.resources[resource] {
+		for _, scope := range append([]string{""}, r.Scopes...) {
+			pair := names.Pair{Resource: resource, Scope: scope}
+			if v.personal[pair] == nil {
+				v.personal[pair] = map[int]Verdict{}
+			}
+			v.personal[pair][n] = e.Verdict(pair)
+		}
+	}
+}
+
+// Verdicts returns the subjects who are allowed one of the model's Pairs, and those for whom that is
+// Unknown. All others are denied.
+func (v *Survey) Verdicts(pair names.Pair) (allowed, unknown bitset.Set) {
+	var who [3]bitset.Set
+	var special bitset.Set
+	for n, verdict := range v.personal[pair] {
+		who[verdict].Add(n)
+		special.Add(n)
+	}
+	var split func(among bitset.Set, permissions []Collected)
+	split = func(among bitset.Set, permissions []Collected) {
+		switch {
+		case among.Empty():
+		case len(permissions) > 0:
+			for _, b := range v.heard(permissions[0], pair) {
+				v.stranger.votes[permissions[0].Policy] = b.vote
+				split(among.And(b.who), permissions[1:])
+			}
+		default:
+			if verdict := v.stranger.Verdict(pair); verdict != Deny {
+				who[verdict].AddAll(among)
+			}
+		}
+	}
+	var permissions []Collected
+	if plan := v.model.plans[pair]; plan != nil {
+		permissions = plan.Permissions
+	}
+	split(v.admitted.Without(special), permissions)
+	return who[Allow], who[Unknown]
+}
+
+// heard returns the blocs of a permission as they count for a pair. One for another scope counts only
+// if it throws.
+func (v *Survey) heard(c Collected, pair names.Pair) []bloc {
+	blocs := v.poll(c.Policy)
+	for _, b := range blocs {
+		if c.Votes(pair.Scope) || b.vote.throws != Deny {
+			return blocs
+		}
+	}
+	return []bloc{{who: v.admitted}}
+}
+
+// poll divides the admitted subjects by the vote that a policy gives them.
+func (v *Survey) poll(p *Policy) []bloc {
+	if original := v.leaves.original[p]; original != nil {
+		p = original
+	}
+	blocs, ok := v.polls[p]
+	if ok {
+		return blocs
+	}
+	tested := v.tested[p]
+	if p.combines() {
+		tested = v.combine(p)
+	} else if tested == nil {
+		tested = new([3][3]bitset.Set)
+	}
+	delete(v.tested, p)
+	failing := v.admitted // those whom the policy does not concern fail its test too
+	for verdict := range Verdict(3) {
+		for throws := range Verdict(3) {
+			if who := tested[verdict][throws]; !who.Empty() && (verdict != Deny || throws != Deny) {
+				blocs, failing = append(blocs, bloc{p.applyLogic(vote{verdict: verdict, throws: throws}), who}), failing.Without(who)
+			}
+		}
+	}
+	if !failing.Empty() {
+		blocs = append(blocs, bloc{p.applyLogic(vote{}), failing})
+	}
+	if !p.combines() || len(p.Resources) != 1 { // a permission for one resource is not worth its memory
+		v.polls[p] = blocs
+	}
+	return blocs
+}
+
+// combine counts the votes of a policy's parts, and returns the subjects by verdict and by whether
+// a part throws.
+func (v *Survey) combine(p *Policy) *[3][3]bitset.Set {
+	type state struct {
+		count  tally
+		throws Verdict
+	}
+	states := map[state]bitset.Set{{}: v.admitted}
+	for _, part := range p.Policies {
+		next := map[state]bitset.Set{}
+		for _, b := range v.poll(part) {
+			for s, who := range states {
+				if who = who.And(b.who); !who.Empty() {
+					s.count[b.vote.verdict]++
+					s.throws = s.throws.or(b.vote.throws)
+					who.AddAll(next[s])
+					next[s] = who
+				}
+			}
+		}
+		states = next
+	}
+	var tested [3][3]bitset.Set
+	for s, who := range states {
+		tested[s.count.result(p.Strategy)][s.throws].AddAll(who)
+	}
+	return &tested
+}
