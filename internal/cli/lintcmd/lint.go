@@ -17,6 +17,7 @@ import (
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/realmsource"
+	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/lint"
 )
 
@@ -26,8 +27,8 @@ func New(a *app.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "lint",
 		Short: "Find the mistakes in a realm, each with its fix",
-		Long: `Find the settings that make a realm decide differently from how it appears to, and check
-the fallback rules against the realm.
+		Long: `Find the settings that make a realm decide differently from how it appears to, and those for
+which Keycloak would refuse to import its file. Check the fallback rules against the realm.
 
 Exit codes: 0 no error, though maybe warnings; 1 an error; 2 bad usage, setting or file.`,
 		Example: `  rbacctl realm lint --realm-file realm.json
@@ -56,11 +57,10 @@ func run(a *app.App, source *realmsource.Source, asJSON bool) error {
 	if err != nil {
 		return err
 	}
-	model, err := source.Load(a)
+	report, err := lintRealm(a, source, lint.Options{Names: nameRules, Confirmation: confirmation, Fallback: rules})
 	if err != nil {
 		return err
 	}
-	report := lint.Lint(model, lint.Options{Names: nameRules, Confirmation: confirmation, Fallback: rules})
 	if !found {
 		report.NotChecked = append(report.NotChecked, "fallback rules: name their file with --fallback-config-path or "+settings.FallbackPath)
 	}
@@ -73,6 +73,23 @@ func run(a *app.App, source *realmsource.Source, asJSON bool) error {
 		return app.Failed
 	}
 	return err
+}
+
+func lintRealm(a *app.App, source *realmsource.Source, opts lint.Options) (*lint.Report, error) {
+	var model *eval.Model
+	realm, err := source.Inspect(a, &opts.Shapes)
+	if err == nil {
+		model, err = source.Compile(a, realm)
+	}
+	if err == nil {
+		return lint.Lint(model, opts), nil
+	}
+	// A misspelt key or a wrong value is the likely cause of the error, and says more.
+	report := &lint.Report{Findings: opts.Shapes.Findings(), NotChecked: []string{"the rest, because the realm does not load: " + err.Error()}}
+	if report.Count(lint.Error) == 0 {
+		return nil, err
+	}
+	return report, nil
 }
 
 // readFallback reads the fallback rules. A service only warns about a broken file, but here it is an

@@ -39,6 +39,31 @@ func TestLint(t *testing.T) {
 	}
 }
 
+func TestAFileThatKeycloakRefuses(t *testing.T) {
+	const client = "realm: a\nenabled: true\nclients:\n- clientId: api\n  secret: hunter2\n"
+	for _, c := range []struct {
+		text string
+		code app.Code
+		want []string
+	}{
+		{client + "  authorizationSettings: {}", app.OK, nil},
+		{client + "  authorizationSettings: {resorces: []}", app.Failed, []string{"clients[`api`].authorizationSettings.resorces", "write `resources`"}},
+		{client + "  authorisationSettings: {}", app.Failed, []string{"write `authorizationSettings`", "does not load"}},
+		{client + "users: hunter2", app.Failed, []string{"field users", "must be a list"}},
+		{client + "  authorizationSettings: {}\n  secret:hunter2: x", app.Failed, []string{"secret:..."}},
+		{client + "  authorizationSettings: {policies: [{name: p, type: Role}]}", app.Failed, []string{"error unknown-policy-type"}},
+		{client + "  authorizationSettings: {policies: [{name: p, type: weekday}]}", app.OK, []string{"warning unknown-policy-type"}},
+		{client, app.Usage, []string{"no client of the realm is a resource server"}},
+		{`{"realm": "a", "x": `, app.Usage, []string{"ends in the middle"}},
+	} {
+		path := filepath.Join(t.TempDir(), "realm.yaml")
+		if err := os.WriteFile(path, []byte(c.text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		clitest.Command{New: New}.Run(t, "--realm-file", path).Want(t, c.code, c.want...).WantNo(t, "hunter2")
+	}
+}
+
 func TestFindingsFollowTheSettings(t *testing.T) {
 	for _, tc := range []struct{ resource, env, want string }{
 		{"album", "", "error scope-unconfirmed"},

@@ -4,6 +4,7 @@ package realmsource
 
 import (
 	"cmp"
+	"fmt"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -12,6 +13,7 @@ import (
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/export"
+	"github.com/umaauthz/rbac/internal/realm/lint"
 )
 
 // A Source holds the flags that choose a realm, and what of it to evaluate.
@@ -57,12 +59,15 @@ func (s *Source) Load(a *app.App) (*eval.Model, error) {
 }
 
 // Read returns the realm from its file, or else from the running server.
-func (s *Source) Read(a *app.App) (*export.Realm, error) {
+func (s *Source) Read(a *app.App) (*export.Realm, error) { return s.Inspect(a, nil) }
+
+// Inspect is Read, and also checks a file into shapes, even if it then returns an error.
+func (s *Source) Inspect(a *app.App, shapes *lint.Shapes) (*export.Realm, error) {
 	if s.file == "" && s.cmd.Flags().Changed("realm-file") {
 		return nil, app.UsageError(s.cmd, "give the realm's file after --realm-file")
 	}
 	if path := s.File(a); path != "" {
-		return s.ReadFile(a, path)
+		return s.inspectFile(a, path, shapes)
 	}
 	return s.readServer(s.cmd.Context(), a, "")
 }
@@ -70,14 +75,45 @@ func (s *Source) Read(a *app.App) (*export.Realm, error) {
 // ReadFile reads the realm at path. If the file holds several realms, KEYCLOAK_REALM selects one. If
 // it holds only one, that realm is loaded even if the environment names another.
 func (s *Source) ReadFile(a *app.App, path string) (*export.Realm, error) {
+	return s.inspectFile(a, path, nil)
+}
+
+// ReadImportable is ReadFile for a command that writes the file's authorization settings to a server.
+// It refuses settings that Keycloak would not import: the reader skips a misspelt key, so writing
+// them would drop a restriction in silence. Mistakes in the rest of a realm do not count.
+func (s *Source) ReadImportable(a *app.App, path string) (*export.Realm, error) {
+	var shapes lint.Shapes
+	realm, err := s.inspectFile(a, path, &shapes)
+	if err != nil {
+		return nil, err
+	}
+	client := ""
+	if servers := eval.ResourceServers(realm); len(servers) > 1 {
+		client = s.Client(a, realm)
+	}
+	if err := shapes.SettingsError(client); err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return realm, nil
+}
+
+// inspectFile is ReadFile, and also fills shapes unless that is nil. A pipe can be read only once.
+func (s *Source) inspectFile(a *app.App, path string, shapes *lint.Shapes) (*export.Realm, error) {
 	vars, err := s.vars.Values(a)
 	if err != nil {
 		return nil, err
 	}
+	read := func(name string) (*export.Realm, error) {
+		if shapes == nil {
+			return export.ReadWith(path, name, vars)
+		}
+		*shapes = lint.Shapes{}
+		return export.Inspect(path, name, vars, shapes.Check)
+	}
 	name := a.Getenv(settings.Realm)
-	realm, err := export.ReadWith(path, name, vars)
+	realm, err := read(name)
 	if err != nil && name != "" && !s.cmd.Flags().Changed("realm") {
-		if only, again := export.ReadWith(path, "", vars); again == nil {
+		if only, again := read(""); again == nil {
 			return only, nil
 		}
 	}

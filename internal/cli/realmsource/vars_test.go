@@ -21,7 +21,7 @@ func TestVarFlag(t *testing.T) {
 		cmd := &cobra.Command{Use: "read"}
 		source := Flags(cmd)
 		cmd.RunE = func(*cobra.Command, []string) error {
-			realm, err := source.ReadFile(a, file)
+			realm, err := source.ReadImportable(a, file)
 			if err == nil {
 				_, err = fmt.Fprintln(a.Stdout, realm.Name)
 			}

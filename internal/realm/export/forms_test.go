@@ -82,6 +82,15 @@ func TestEveryFormReadsAsThePlainOne(t *testing.T) {
 	}
 }
 
+func TestOldKeysOfClientRoles(t *testing.T) {
+	const roles = `{"realm": "a", "roles": {"client": {"api": [{"name": "x", "composites": {"client": {"api": ["y"]}}}]},
+		"realm": [{"name": "z", "composites": {"client": {"api": ["x"]}}}]}}`
+	want, _ := export.Parse([]byte(roles), "")
+	if got, err := export.Parse([]byte(edit(roles, `"client"`, `"application"`)), ""); err != nil || !reflect.DeepEqual(got, want) {
+		t.Errorf("%+v, %v", got, err)
+	}
+}
+
 func TestWhatStaysUnfilled(t *testing.T) {
 	t.Setenv("FROM_ENV", secret)
 	vars := export.Vars{"DB_PASSWORD": secret, "apiKey": secret, "AGAIN": "${ROLE}", "ROLE": "staff", "KEYCLOAK_ROLE": "staff"}

@@ -32,7 +32,7 @@ func ParseWith(raw []byte, name string, vars Vars) (*Realm, error) {
 	if err != nil {
 		return nil, err
 	}
-	realm, err := parse(text, name, vars)
+	realm, err := parse(text, name, vars, func([]byte) {})
 	if err != nil {
 		return nil, err
 	}
@@ -62,7 +62,7 @@ type application struct {
 type ignored struct{}
 
 // parse tells the kinds of document apart.
-func parse(text []byte, name string, vars Vars) (*Realm, error) {
+func parse(text []byte, name string, vars Vars, see func([]byte)) (*Realm, error) {
 	vars = vars.withoutSecrets()
 	plain, err := asJSON(text)
 	if err != nil {
@@ -74,6 +74,7 @@ func parse(text []byte, name string, vars Vars) (*Realm, error) {
 	if plain, err = vars.prepare(plain); err != nil {
 		return nil, err
 	}
+	see(plain)
 	return parseKeycloaks(plain, name)
 }
 
@@ -157,6 +158,7 @@ func (d *document) asRealm() (*Realm, error) {
 	if realm.ClientScopeMappings == nil {
 		realm.ClientScopeMappings = d.ApplicationScopeMappings
 	}
+	realm.Roles.renameApplications()
 	for i := range realm.Clients {
 		client := &realm.Clients[i]
 		if client.AuthorizationSettings != nil { // Keycloak then ignores the flag
@@ -179,6 +181,23 @@ func (d *document) allClients() []Client {
 		clients = append(clients, old.Client)
 	}
 	return clients
+}
+
+// renameApplications moves client roles from their old key, as an import does.
+func (r *Roles) renameApplications() {
+	if r == nil {
+		return
+	}
+	if r.Client == nil {
+		r.Client, r.Application = r.Application, nil
+	}
+	for _, roles := range append(slices.Collect(maps.Values(r.Client)), r.Realm) {
+		for i := range roles {
+			if c := &roles[i].Composites; c.Client == nil {
+				c.Client, c.Application = c.Application, nil
+			}
+		}
+	}
 }
 
 // noteLackOfUsers clears Lacks.Users if the export holds a person. A partial export holds only

@@ -21,13 +21,19 @@ func Read(path, name string) (*Realm, error) { return ReadWith(path, name, nil) 
 
 // ReadWith is Read with values for the file's placeholders, where Read uses only their defaults.
 func ReadWith(path, name string, vars Vars) (*Realm, error) {
+	return Inspect(path, name, vars, func([]byte) {})
+}
+
+// Inspect is ReadWith, and shows see each file in Keycloak's format as plain JSON, even one that then
+// fails to decode. That text holds the file's secrets.
+func Inspect(path, name string, vars Vars, see func(text []byte)) (*Realm, error) {
 	var realm *Realm
 	err := eachFile(path, name, func(text []byte) (err error) {
 		if realm == nil {
-			realm, err = parse(text, name, vars)
+			realm, err = parse(text, name, vars, see)
 			return err
 		}
-		return realm.addUsers(text, vars)
+		return realm.addUsers(text, vars, see)
 	})
 	if err != nil {
 		return nil, err
@@ -36,11 +42,12 @@ func ReadWith(path, name string, vars Vars) (*Realm, error) {
 	return realm, nil
 }
 
-func (r *Realm) addUsers(text []byte, vars Vars) error {
+func (r *Realm) addUsers(text []byte, vars Vars, see func([]byte)) error {
 	text, err := vars.withoutSecrets().fill(text)
 	if err != nil {
 		return err
 	}
+	see(text)
 	parts, err := decodeAll[Realm](text)
 	if err != nil {
 		return err

@@ -9,7 +9,8 @@ type Realm struct {
 	Name    string `json:"realm"`
 	Enabled *Bool  `json:"enabled"`
 	// KeycloakVersion is set in what a server exported.
-	KeycloakVersion string `json:"keycloakVersion"`
+	KeycloakVersion        string `json:"keycloakVersion"`
+	DuplicateEmailsAllowed Bool   `json:"duplicateEmailsAllowed"`
 
 	Roles       *Roles  `json:"roles"`
 	DefaultRole *Role   `json:"defaultRole"`
@@ -53,6 +54,8 @@ type Lacks struct {
 type Roles struct {
 	Realm  []Role            `json:"realm"`
 	Client map[string][]Role `json:"client"`
+	// Application is Client's name in old files. The reader moves it.
+	Application map[string][]Role `json:"application"`
 }
 
 // A Role is a role's definition.
@@ -66,6 +69,8 @@ type Role struct {
 type Composites struct {
 	Realm  []string            `json:"realm"`
 	Client map[string][]string `json:"client"`
+	// Application is Client's name in old files. The reader moves it.
+	Application map[string][]string `json:"application"`
 }
 
 // A Group is a group with its subgroups.

@@ -55,6 +55,8 @@ type Options struct {
 	Names        names.Rules
 	Confirmation names.Confirmation
 	Fallback     fallback.Rules
+	// Shapes has what was found in the text of the realm's file, if it came from one.
+	Shapes Shapes
 }
 
 type linter struct {
@@ -71,10 +73,11 @@ type linter struct {
 
 // Lint checks a model, which should have been compiled leniently.
 func Lint(m *eval.Model, opts Options) *Report {
-	l := &linter{Model: m, opts: opts, report: Report{Findings: []Finding{}, NotChecked: []string{}}}
+	l := &linter{Model: m, opts: opts, report: Report{Findings: opts.Shapes.Findings(), NotChecked: []string{}}}
 	l.findUsed()
 	l.checkRoles()
 	l.checkProblems()
+	l.checkDirectory()
 	l.checkMode()
 	l.checkNames()
 	l.checkOwners()

@@ -50,6 +50,7 @@ func ids(r *Report) (all []string) {
 type sketch struct {
 	realm, users, client, server, resources, policies string
 	fallback                                          fallback.Rules
+	edits                                             []string // old and new texts, for bare
 }
 
 func (s sketch) json() []byte {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/export"
@@ -42,7 +43,11 @@ func (l *linter) checkPolicies() {
 func (l *linter) checkType(p *eval.Policy) {
 	const builtIn = "resource scope aggregate role group user client client-scope regex time js uma"
 	if l.File.KeycloakVersion == "" && !strings.HasPrefix(p.Type, "script-") && !slices.Contains(strings.Fields(builtIn), p.Type) {
-		l.add("unknown-policy-type", Warning, p.Describe(), "Keycloak has no built-in policy type "+eval.Quote(p.Type),
+		severity := Warning
+		if settings.Misspelt(p.Type, strings.Fields(builtIn)) != "" { // no provider would be named so
+			severity = Error
+		}
+		l.add("unknown-policy-type", severity, p.Describe(), "Keycloak has no built-in policy type "+eval.Quote(p.Type),
 			"correct the type, which is in lower case, or deploy its provider")
 	}
 }
