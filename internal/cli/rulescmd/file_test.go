@@ -107,6 +107,17 @@ func TestMistakesInARulesFile(t *testing.T) {
 	}
 }
 
+// Each of these would reach the server as a rule that restricts less than its author meant.
+func TestPlanRefusesSettingsThatItWouldMisread(t *testing.T) {
+	for policy, want := range map[string]string{
+		`{"name": "p", "type": "regex", "logic": "NEGATIVE", "config": {"targetClaim": "team", "pattern": "${BANNED}"}}`: "--var BANNED=VALUE",
+		`{"name": "p", "type": "role", "logik": "NEGATIVE", "config": {"roles": "[]"}}`:                                  "logik",
+	} {
+		file := write(t, `{"policyEnforcementMode": "ENFORCING", "policies": [`+policy+`]}`)
+		clitest.Command{New: NewPlan}.Run(t, file).Want(t, app.Usage, want)
+	}
+}
+
 func FuzzRulesFile(f *testing.F) {
 	f.Add(must(os.ReadFile("testdata/every-field.yaml")))
 	f.Add([]byte(shopRules))

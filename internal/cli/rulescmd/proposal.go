@@ -58,7 +58,7 @@ func (p *planner) open(cmd *cobra.Command, args []string) error {
 		return app.UsageError(cmd, "give one file: the rules from \"realm export\", a client's authorization settings, or a whole realm")
 	}
 	p.path = args[0]
-	file, err := p.source.ReadFile(p.app, p.path)
+	file, err := p.source.ReadImportable(p.app, p.path)
 	if err != nil {
 		return err
 	}
@@ -70,6 +70,9 @@ func (p *planner) open(cmd *cobra.Command, args []string) error {
 	named, err := rules.Server(file, chosen)
 	if err == nil {
 		p.wanted, err = rules.Of(file, chosen)
+	}
+	if err == nil && !file.Literal {
+		err = eval.CheckFilled(p.wanted)
 	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", p.path, err)

@@ -220,7 +220,7 @@ permissions:`, 1)
 		r.run(t, NewApply, write(t, "version: 1\nallowRemoteResourceManagement: true\n"), "--yes", "--prune").
 			Want(t, app.OK, "- remove resource `orders`", "- loses orders#view", "resource album")
 		r.id(t, authz+"/resource?name=diary")
-		r.id(t, authz+"/policy?type=uma")
+		r.id(t, authz+"/policy?type=uma&owner="+r.id(t, "/clients?clientId=shop"))
 		r.run(t, NewExport).Want(t, app.OK, "album").WantNo(t, "diary", "orders", "uma")
 	})
 	step("every field comes back", func(t *testing.T) {
@@ -250,7 +250,7 @@ func (r *rig) beforeRead(n int, do func()) {
 
 // TestRecordedRealmsOnKeycloak takes every recorded realm if UMAAUTHZ_TEST_ALL_REALMS is set.
 func TestRecordedRealmsOnKeycloak(t *testing.T) {
-	files := []string{testenv.Shared(t, "public/strimzi.realm.json"), testenv.Shared(t, "keycloak/realms/03.realm.json")}
+	files := []string{testenv.Shared(t, "public/quickstart-servlet.realm.json")}
 	if os.Getenv("UMAAUTHZ_TEST_ALL_REALMS") != "" {
 		files = recordedRealms(t)
 	}

@@ -81,7 +81,7 @@ func (r *reader) readRealm(ctx context.Context) error {
 	if head.DefaultRole == nil {
 		return fmt.Errorf("the answer is not a whole realm: check %s", settings.KeycloakURL)
 	}
-	r.realm = export.Realm{Exported: true, Name: head.Realm, Enabled: head.Enabled, DefaultRole: head.DefaultRole, DefaultGroups: head.DefaultGroups}
+	r.realm = export.Realm{Exported: true, Literal: true, Name: head.Realm, Enabled: head.Enabled, DefaultRole: head.DefaultRole, DefaultGroups: head.DefaultGroups}
 	r.finePermissions = head.AdminPermissionsEnabled
 	return nil
 }

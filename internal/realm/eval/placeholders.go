@@ -42,7 +42,7 @@ func placeholderInConfig(config export.Config) string {
 }
 
 func (c *compiler) refuseUnfilled(p *Policy, who string, texts ...string) {
-	if found := placeholderIn(texts...); found != "" {
+	if found := placeholderIn(texts...); found != "" && !c.File.Literal {
 		c.fault(p, Problem{Kind: BadValue, Text: unfilledText(who, found)})
 	}
 }
@@ -76,11 +76,34 @@ func (c *compiler) hasUnfilledRule(p *Policy) bool {
 		return false
 	}
 	found := placeholderInConfig(p.Config)
-	if found == "" || p.Type == "js" { // in a script, ${...} is JavaScript's own syntax
+	if found == "" || c.File.Literal || p.Type == "js" { // in a script, ${...} is JavaScript's own syntax
 		return false
 	}
 	p.Doubt = unfilledText(p.Describe(), found)
 	return true
+}
+
+// CheckFilled returns an error if a placeholder stands where it bears on a decision. The settings
+// must have no ids. On a server, the placeholder would be taken for plain text.
+func CheckFilled(settings *export.Settings) error {
+	var errs []error
+	check := func(who string, texts ...string) {
+		if found := placeholderIn(texts...); found != "" {
+			errs = append(errs, errors.New(unfilledText(who, found)))
+		}
+	}
+	for _, scope := range settings.Scopes {
+		check("a scope's name", scope.Name)
+	}
+	for _, r := range settings.Resources {
+		check("a resource's name or type", r.Name, r.Type)
+	}
+	for _, p := range settings.Policies {
+		if p.Type != "js" {
+			check("policy "+Quote(p.Name), placeholderInConfig(p.Config))
+		}
+	}
+	return errors.Join(errs...)
 }
 
 // checkFilledIn returns an error if a setting that selects the client's mappers holds a

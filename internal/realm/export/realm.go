@@ -40,6 +40,9 @@ type Realm struct {
 	// realm came from a server, so Keycloak's rules for what an import adds or refuses do not apply.
 	Exported bool  `json:"-"`
 	Lacks    Lacks `json:"-"`
+	// Literal means that no text is a placeholder, whatever it looks like. That holds for a running
+	// server, and for a rules file, whose reader leaves none unfilled.
+	Literal bool `json:"-"`
 }
 
 // Lacks says which parts of the realm the file leaves out. The zero value means that it is

@@ -65,7 +65,9 @@ func parseRules(text []byte, vars Vars) (*Realm, error) {
 	if r.err != nil {
 		return nil, r.err
 	}
-	return FromSettings(s), nil
+	realm := FromSettings(s)
+	realm.Literal = true
+	return realm, nil
 }
 
 func (r *rulesReader) scope(node *yamlfile.Node) Ref {
