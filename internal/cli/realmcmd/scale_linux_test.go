@@ -177,7 +177,9 @@ func BenchmarkScale(b *testing.B) {
 				return func() *exec.Cmd { return exec.Command(program, args...) }
 			}
 			measure("diff", []string{old, edited}, 1, rbacctl("realm", "diff", old, edited))
-			measure("diff-json", []string{old, edited}, 1, rbacctl("realm", "diff", old, edited, "--json"))
+			if jobs < scaleUsers {
+				measure("diff-json", []string{old, edited}, 1, rbacctl("realm", "diff", old, edited, "--json"))
+			}
 			measure("who-can", []string{old}, 0, rbacctl("who-can", "resource0#view", "--realm-file", old))
 			measure("plan", []string{old, settings}, 0, func() *exec.Cmd { return job("plan", old, settings) })
 		})

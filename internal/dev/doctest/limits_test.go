@@ -84,6 +84,7 @@ var limits = [][]string{
 	{"grants", "internal/realm/grants.MaxCells"},
 	{"explanations", "internal/realm/grants.maxExplanations"},
 	{"who-can", "internal/realm/grants.maxTries", "internal/realm/grants.maxCombinations"},
+	{"listed changes", "internal/realm/grants.MaxLines", "internal/realm/grants.maxCircles"},
 	{"matrix size", "internal/guard/matrix.MaxFileSize", "internal/cli/matrixcmd.maxCells", "internal/cli/matrixcmd.maxConcurrency"},
 	{"time of a matrix request", "internal/cli/matrixcmd.serviceTimeout"},
 	{"unanswered matrix requests", "internal/cli/matrixcmd.maxSilences"},

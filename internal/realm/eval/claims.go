@@ -28,6 +28,11 @@ func single(text string) claimValues {
 
 // splitClaim cuts a claim's name at the dots that have no backslash before them.
 func splitClaim(name string) (path []string) {
+	if !strings.Contains(name, `\`) {
+		if parts := strings.Split(name, "."); !slices.Contains(parts, "") {
+			return parts
+		}
+	}
 	var part []byte
 	for i := 0; i < len(name); i++ {
 		switch {

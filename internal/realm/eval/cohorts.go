@@ -18,21 +18,38 @@ type Cohorts struct {
 	leaves  *leafIndex
 	claims  []*personalClaim
 	parties map[string][]string
+	// lean is the model's Issuer without the mappers of users' own data that no policy reads.
+	lean *Issuer
 
 	roles   map[Role]int
 	groups  map[string]int
 	numbers map[string]int // by key
+	lastKey []byte
 }
 
 // NewCohorts starts with no cohort.
 func (m *Model) NewCohorts() *Cohorts {
 	c := &Cohorts{model: m, leaves: newLeafIndex(m), parties: m.parties(), roles: map[Role]int{}, groups: map[string]int{}, numbers: map[string]int{}}
-	c.claims = c.personalClaims()
+	c.sortMappers()
 	return c
 }
 
+// Simulate is like Model.Simulate, but quicker, because the token may lack claims that bear on no verdict.
+func (c *Cohorts) Simulate(user *export.User) *Subject {
+	if user.ServiceAccountClientID != "" || c.isParty(user) {
+		return c.model.Simulate(user, nil)
+	}
+	return c.model.Simulate(user, c.lean)
+}
+
 // Of returns the number of a user's cohort. The user must be one that Model.LookupUser returned.
-func (c *Cohorts) Of(user *export.User) int { return number(c.numbers, string(c.key(user))) }
+func (c *Cohorts) Of(user *export.User) int {
+	c.lastKey = c.appendKey(c.lastKey[:0], user)
+	if n, ok := c.numbers[string(c.lastKey)]; ok {
+		return n
+	}
+	return number(c.numbers, string(c.lastKey))
+}
 
 func number[T comparable](numbers map[T]int, value T) int {
 	n, ok := numbers[value]
@@ -43,14 +60,14 @@ func number[T comparable](numbers map[T]int, value T) int {
 	return n
 }
 
-func (c *Cohorts) key(user *export.User) []byte {
+func (c *Cohorts) appendKey(key []byte, user *export.User) []byte {
 	switch {
 	case !bool(user.Enabled):
-		return []byte("disabled")
+		return append(key, "disabled"...)
 	case user.ServiceAccountClientID != "", c.leaves.naming(user) != nil, c.isParty(user):
-		return []byte("alone " + user.Username)
+		return append(key, "alone "+user.Username...)
 	}
-	key := append(make([]byte, 0, 64), "like "...)
+	key = append(key, "like "...)
 	key = appendSet(key, c.roles, DirectRoles(user))
 	key = appendSet(key, c.groups, user.Groups)
 	for _, claim := range c.claims {
@@ -89,62 +106,76 @@ type personalClaim struct {
 	// If readers is set, only those regex policies read the claim, and only this mapper writes it. Users
 	// with different values, such as addresses in one domain, are then alike if the votes are.
 	readers []*Policy
-	votes   map[string]string // by input
+	votes   map[string]string // for the first inputs met; a department repeats, an address never
+	token   Subject           // holds only this claim
 }
+
+const maxRememberedInputs = 1000
 
 // effect returns a text that users share only if the claim does the same for them, given that they
 // have the same roles and groups.
 func (p *personalClaim) effect(m *Model, user *export.User) string {
-	input := string(appendTexts([]byte("input"), p.input(user)...))
-	if p.readers == nil || input == "input" { // without a value, the user's groups may give one
+	values := p.input(user)
+	input := string(appendTexts(append(make([]byte, 0, 64), "input"...), values...))
+	if p.readers == nil || len(values) == 0 { // without a value, the user's groups may give one
 		return input
 	}
-	votes, ok := p.votes[input]
-	if !ok {
-		s := &Subject{User: user, Claims: map[string]any{}, issuer: m.Issuer, doubts: map[string]string{}, unordered: map[string]bool{}}
-		m.apply(s, p.mapper, nil)
-		e, text := Evaluation{model: m, subject: s}, []byte("votes")
-		for _, reader := range p.readers {
-			v := e.test(reader)
-			text = appendTexts(append(text, byte(v.verdict), byte(v.throws)), v.why, v.fault)
-		}
-		votes = string(text)
-		p.votes[input] = votes
+	if votes, ok := p.votes[input]; ok {
+		return votes
 	}
-	return votes
+	s := &p.token
+	s.User = user
+	clear(s.Claims)
+	clear(s.doubts)
+	clear(s.unordered)
+	m.apply(s, p.mapper, nil)
+	e, votes := Evaluation{model: m, subject: s}, append(make([]byte, 0, 64), "votes"...)
+	for _, reader := range p.readers {
+		v := e.test(reader)
+		votes = appendTexts(append(votes, byte(v.verdict), byte(v.throws)), v.why, v.fault)
+	}
+	if len(p.votes) < maxRememberedInputs {
+		p.votes[input] = string(votes)
+	}
+	return string(votes)
 }
 
-func (c *Cohorts) personalClaims() (claims []*personalClaim) {
-	var mappers []export.Mapper
+// sortMappers finds the mappers by which users of the same roles and groups can differ, and those that
+// can be left out.
+func (c *Cohorts) sortMappers() {
+	issuer := c.model.Issuer
 	writers, anyRoot := map[string]int{}, false
-	for _, scope := range c.model.Issuer.Scopes {
+	for _, scope := range issuer.Scopes {
 		for _, mapper := range scope.Mappers {
-			mappers = append(mappers, mapper)
 			writers[rootWritten(mapper)]++
 			anyRoot = anyRoot || strings.Contains(rootWritten(mapper), "${client_id}")
 		}
 	}
-	for _, mapper := range mappers {
-		claim, root := &personalClaim{mapper: mapper, input: personalInput(mapper), votes: map[string]string{}}, rootWritten(mapper)
-		for _, p := range c.leaves.others {
-			if p.Type == TypeRegex && p.Doubt == "" && p.mayRead(root) {
-				claim.readers = append(claim.readers, p)
+	c.lean = new(*issuer)
+	c.lean.Scopes = slices.Clone(issuer.Scopes)
+	for i, scope := range issuer.Scopes {
+		c.lean.Scopes[i].Mappers = nil
+		for _, mapper := range scope.Mappers {
+			root, input := rootWritten(mapper), personalInput(mapper)
+			readers := slices.DeleteFunc(slices.Clone(c.leaves.others), func(p *Policy) bool {
+				return p.Type != TypeRegex || p.Doubt != "" || !p.mayRead(root)
+			})
+			switch {
+			case c.leaves.groups[root] != nil, slices.Contains([]string{"realm_access", "resource_access", "azp", "scope"}, root),
+				root == "sub" && mapper.Type != subMapper:
+				readers = nil // more than regex policies read it
+			case len(readers) == 0 && input != nil:
+				continue
+			case writers[root] > 1, anyRoot, strings.HasPrefix(root, "kc."), strings.EqualFold(mapper.Config["aggregate.attrs"], "true"):
+				readers = nil // more than the user's data goes into it
+			}
+			c.lean.Scopes[i].Mappers = append(c.lean.Scopes[i].Mappers, mapper)
+			if input != nil {
+				c.claims = append(c.claims, &personalClaim{mapper, input, readers, map[string]string{},
+					Subject{Claims: map[string]any{}, issuer: issuer, doubts: map[string]string{}, unordered: map[string]bool{}}})
 			}
 		}
-		switch {
-		case claim.input == nil:
-			continue
-		case c.leaves.groups[root] != nil, slices.Contains([]string{"realm_access", "resource_access", "azp", "scope"}, root),
-			root == "sub" && mapper.Type != subMapper:
-			claim.readers = nil // more than regex policies read it
-		case claim.readers == nil:
-			continue
-		case writers[root] > 1, anyRoot, strings.HasPrefix(root, "kc."), strings.EqualFold(mapper.Config["aggregate.attrs"], "true"):
-			claim.readers = nil // more than the user's data goes into it
-		}
-		claims = append(claims, claim)
 	}
-	return claims
 }
 
 func claimRoot(claim string) string { return append(splitClaim(claim), "")[0] }

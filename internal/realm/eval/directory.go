@@ -76,7 +76,7 @@ type holder struct{ client, scope string }
 func newDirectory(file *export.Realm) *Directory {
 	d := &Directory{
 		Roles: map[Role][]Role{}, file: file,
-		users: map[string]*export.User{}, usersByID: map[string]*export.User{},
+		users: make(map[string]*export.User, len(file.Users)), usersByID: make(map[string]*export.User, len(file.Users)),
 		rolesByID: map[string]Role{}, groups: map[string]*Group{}, groupsByID: map[string]*Group{},
 		clients: map[string]*export.Client{}, clientScopes: map[string]*export.ClientScope{},
 		mappedRoles: map[holder][]Role{}, madeAccount: map[string]bool{},
@@ -123,7 +123,9 @@ func (d *Directory) defineGranted(who string, roles []Role) {
 		if role.Client != "" && d.clients[role.Client] == nil {
 			d.missing(who, "client", role.Client)
 		}
-		d.define(role)
+		if !d.hasRole(role) {
+			d.define(role)
+		}
 	}
 }
 
@@ -160,9 +162,12 @@ func (d *Directory) addRoles() {
 }
 
 func roleList(realm []string, byClient map[string][]string) []Role {
-	var roles []Role
+	roles := slices.Grow([]Role(nil), len(realm))
 	for _, name := range realm {
 		roles = append(roles, Role{Name: strings.TrimSpace(name)})
+	}
+	if len(byClient) == 0 {
+		return roles
 	}
 	for _, client := range slices.Sorted(maps.Keys(byClient)) {
 		for _, name := range byClient[client] {
@@ -262,6 +267,9 @@ func userID(user *export.User) string {
 
 // Group finds a group by its path, or returns nil.
 func (d *Directory) Group(path string) *Group {
+	if group := d.groups[path]; group != nil && !strings.HasSuffix(path, "/") {
+		return group
+	}
 	return d.groups["/"+strings.TrimSuffix(strings.TrimPrefix(path, "/"), "/")]
 }
 

@@ -197,7 +197,7 @@ func (s *Subject) mapClientRoles(mapper export.Mapper, roles map[string][]string
 		if only == "" {
 			prefix = strings.ReplaceAll(prefix, placeholder, client)
 		}
-		escaped := strings.NewReplacer(`\`, `\\`, ".", `\.`).Replace(client)
+		escaped := strings.ReplaceAll(strings.ReplaceAll(client, `\`, `\\`), ".", `\.`)
 		s.mapRoles(mapper, strings.ReplaceAll(mapper.Config[claimName], placeholder, escaped), prefix, roles[client])
 	}
 }

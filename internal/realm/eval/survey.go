@@ -13,6 +13,9 @@ type Survey struct {
 	admitted bitset.Set // all who are not turned away before any permission is read
 	tested   map[*Policy]*[3][3]bitset.Set
 	polls    map[*Policy][]bloc
+	// passing lists the permissions in polls that name only one resource, which was the last one asked about.
+	passing  []*Policy
+	resource string
 	// personal holds the verdicts of subjects whom the resource treats specially, as it does its owner.
 	personal map[names.Pair]map[int]Verdict
 	stranger *Evaluation
@@ -34,7 +37,7 @@ func (c *Cohorts) NewSurvey() *Survey {
 	}
 }
 
-// Add takes in a subject made by Model.Simulate. Add every subject before calling Verdicts.
+// Add takes in a subject made by Simulate. Add every subject before calling Verdicts.
 func (v *Survey) Add(n int, s *Subject) {
 	e := v.model.Evaluate(s)
 	if e.refusal != "" {
@@ -73,6 +76,12 @@ func (v *Survey) addPersonal(n int, e *Evaluation, resource string) {
 // Verdicts returns the subjects who are allowed one of the model's Pairs, and those for whom that is
 // Unknown. All others are denied.
 func (v *Survey) Verdicts(pair names.Pair) (allowed, unknown bitset.Set) {
+	if pair.Resource != v.resource {
+		for _, p := range v.passing {
+			delete(v.polls, p)
+		}
+		v.passing, v.resource = nil, pair.Resource
+	}
 	var who [3]bitset.Set
 	var special bitset.Set
 	for n, verdict := range v.personal[pair] {
@@ -141,14 +150,14 @@ func (v *Survey) poll(p *Policy) []bloc {
 	if !failing.Empty() {
 		blocs = append(blocs, bloc{p.applyLogic(vote{}), failing})
 	}
-	if !p.combines() || len(p.Resources) != 1 { // a permission for one resource is not worth its memory
-		v.polls[p] = blocs
+	if v.polls[p] = blocs; p.combines() && len(p.Resources) == 1 {
+		v.passing = append(v.passing, p)
 	}
 	return blocs
 }
 
 // combine counts the votes of a policy's parts, and returns the subjects by verdict and by whether
-// a part throws.
+// a part throws. It leaves out those who simply fail.
 func (v *Survey) combine(p *Policy) *[3][3]bitset.Set {
 	type state struct {
 		count  tally
@@ -162,6 +171,11 @@ func (v *Survey) combine(p *Policy) *[3][3]bitset.Set {
 				if who = who.And(b.who); !who.Empty() {
 					s.count[b.vote.verdict]++
 					s.throws = s.throws.or(b.vote.throws)
+					if p.Strategy != Consensus { // one vote can stand for all so far, which keeps the states few
+						soFar := s.count.result(p.Strategy)
+						s.count = tally{}
+						s.count[soFar] = 1
+					}
 					who.AddAll(next[s])
 					next[s] = who
 				}
@@ -171,7 +185,9 @@ func (v *Survey) combine(p *Policy) *[3][3]bitset.Set {
 	}
 	var tested [3][3]bitset.Set
 	for s, who := range states {
-		tested[s.count.result(p.Strategy)][s.throws].AddAll(who)
+		if verdict := s.count.result(p.Strategy); verdict != Deny || s.throws != Deny {
+			tested[verdict][s.throws].AddAll(who)
+		}
 	}
 	return &tested
 }

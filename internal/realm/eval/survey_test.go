@@ -89,8 +89,9 @@ func TestCohortsAndSurveysAreExact(t *testing.T) {
 			var first []*eval.Evaluation
 			for _, name := range m.Users() {
 				if n := sorter.Of(m.LookupUser(name)); n == len(first) {
-					survey.Add(n, user(t, m, name))
-					first = append(first, m.Evaluate(user(t, m, name)))
+					subject := sorter.Simulate(m.LookupUser(name))
+					survey.Add(n, subject)
+					first = append(first, m.Evaluate(subject))
 				}
 			}
 			users, cohorts = users+len(m.Users()), cohorts+len(first)

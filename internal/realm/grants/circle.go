@@ -18,7 +18,7 @@ const (
 	maxNamed   = 5
 )
 
-// A circle is the enabled users who have one role or are in one group, or all of them.
+// A circle is the enabled users who have one role or are in one group in any of the models, or all of them.
 type circle struct {
 	name    string
 	members bitset.Set
@@ -30,14 +30,17 @@ func (c *crowd) listCircles() []circle {
 	if c.circles != nil {
 		return c.circles
 	}
-	byName := map[string]*bitset.Set{anyone: &c.enabled}
-	for role, members := range c.roles {
-		byName[role.Describe()] = members
-	}
-	for group, members := range c.groups {
-		setOf(byName, Holding{Group: group.Path}.String()).AddAll(*members)
-		for ; group != nil; group = group.Parent {
-			setOf(byName, Holding{Group: group.Path}.String()+" with its subgroups").AddAll(*members)
+	byName := map[string]*bitset.Set{}
+	for _, r := range c.rolls {
+		setOf(byName, anyone).AddAll(r.enabled)
+		for role, members := range r.roles {
+			setOf(byName, role.Describe()).AddAll(*members)
+		}
+		for group, members := range r.groups {
+			setOf(byName, Holding{Group: group.Path}.String()).AddAll(*members)
+			for ; group != nil; group = group.Parent {
+				setOf(byName, Holding{Group: group.Path}.String()+" with its subgroups").AddAll(*members)
+			}
 		}
 	}
 	for name, members := range byName {

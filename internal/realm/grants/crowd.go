@@ -2,6 +2,7 @@ package grants
 
 import (
 	"context"
+	"sync"
 
 	"github.com/umaauthz/rbac/internal/base/bitset"
 	"github.com/umaauthz/rbac/internal/realm/eval"
@@ -14,11 +15,15 @@ type crowd struct {
 	cohortOf []int    // in the order of names
 	sizes    []int    // by cohort
 
-	// These say who is enabled, and who has each role and is directly in each group, in any of the models.
+	rolls   []roll   // by model
+	circles []circle // made on demand
+}
+
+// A roll says who is enabled in one model, and which of those have each role and are directly in each group.
+type roll struct {
 	enabled bitset.Set
 	roles   map[eval.Role]*bitset.Set
 	groups  map[*eval.Group]*bitset.Set
-	circles []circle // made on demand
 }
 
 // A view is one model's side of a crowd.
@@ -31,47 +36,61 @@ type view struct {
 
 // gather sorts users into the cohorts of one model, or of two.
 func gather(ctx context.Context, names []string, views ...view) (*crowd, error) {
-	c := &crowd{names: names, cohortOf: make([]int, len(names)), roles: map[eval.Role]*bitset.Set{}, groups: map[*eval.Group]*bitset.Set{}}
-	numbers := map[[2]int]int{}
-	for i, name := range names {
-		if err := ctx.Err(); err != nil {
-			return nil, err
-		}
-		key := [2]int{-1, -1}
-		for side, v := range views {
-			if user := v.model.LookupUser(name); user != nil {
-				key[side] = v.cohorts.Of(user)
+	c := &crowd{names: names, cohortOf: make([]int, len(names)), rolls: make([]roll, len(views))}
+	keys := make([][2]int, len(names)) // each model's own cohort, counted from 1
+	together(len(views), func(side int) {
+		for i := 0; i < len(names) && ctx.Err() == nil; i++ {
+			if user := views[side].model.LookupUser(names[i]); user != nil {
+				keys[i][side] = 1 + views[side].cohorts.Of(user)
 			}
 		}
+	})
+	var firsts []string
+	numbers := map[[2]int]int{}
+	for i, key := range keys {
 		n, known := numbers[key]
 		if !known {
-			n = len(c.sizes)
-			numbers[key], c.sizes = n, append(c.sizes, 0)
-			for side, v := range views {
-				if key[side] >= 0 {
-					subject := login(v.model, name)
-					c.enrol(n, subject)
-					v.meet(n, subject)
-				}
-			}
+			n = len(firsts)
+			numbers[key], firsts, c.sizes = n, append(firsts, names[i]), append(c.sizes, 0)
 		}
 		c.cohortOf[i] = n
 		c.sizes[n]++
 	}
-	return c, nil
+	together(len(views), func(side int) { c.rolls[side] = views[side].callRoll(ctx, firsts) })
+	return c, ctx.Err()
 }
 
-func (c *crowd) enrol(cohort int, subject *eval.Subject) {
-	if !subject.User.Enabled { // their cohort mixes all roles and groups
-		return
+// together does some work for each model at the same time.
+func together(models int, work func(side int)) {
+	var wg sync.WaitGroup
+	for side := range models {
+		wg.Go(func() { work(side) })
 	}
-	c.enabled.Add(cohort)
-	for role := range subject.Held {
-		setOf(c.roles, role).Add(cohort)
+	wg.Wait()
+}
+
+// callRoll meets the first user of each cohort.
+func (v view) callRoll(ctx context.Context, firsts []string) roll {
+	r := roll{roles: map[eval.Role]*bitset.Set{}, groups: map[*eval.Group]*bitset.Set{}}
+	for n := 0; n < len(firsts) && ctx.Err() == nil; n++ {
+		user := v.model.LookupUser(firsts[n])
+		if user == nil {
+			continue
+		}
+		subject := v.cohorts.Simulate(user)
+		v.meet(n, subject)
+		if !user.Enabled { // their cohort mixes all roles and groups
+			continue
+		}
+		r.enabled.Add(n)
+		for role := range subject.Held {
+			setOf(r.roles, role).Add(n)
+		}
+		for _, group := range subject.Groups {
+			setOf(r.groups, group).Add(n)
+		}
 	}
-	for _, group := range subject.Groups {
-		setOf(c.groups, group).Add(cohort)
-	}
+	return r
 }
 
 func setOf[K comparable](sets map[K]*bitset.Set, key K) *bitset.Set {

@@ -14,7 +14,9 @@ func rows() []row {
 	const (
 		hash, post = "one SHA-256 of the token", "the same POST, kept alive"
 		rsa, raw   = "one RSA signature check", "a raw request and one signature check"
+		read       = "reading the files"
 	)
+	gigabyte := figure{"peak-MB", "MB", atMost, 1000}
 	noAllocation, peer := figure{"allocs/check", "allocations", atMost, 0}, shown("x-floor", "times")
 	scaling := []figure{shown("gain", "times one core"), shown("floor-gain", "for the hash"), {"of-floor", "of the floor", atLeast, 0.85}}
 	unhurt := []figure{{"%-answered", "% answered", atLeast, 99}, {"passed", "wrongly passed", atMost, 0}}
@@ -62,6 +64,13 @@ func rows() []row {
 			figure{"x-faster-by-pair", "times as fast", atLeast, 100}),
 		of("The same, growth and memory", "1,000 users", "realmcmd.GrantsGrowth/json",
 			shown("s/10000-users", "s"), shown("x-1000-users", "times"), figure{"peak-MB", "MB", atMost, 500}),
+		of("`realm diff`, 100,000 users in 2,000 sets of roles and groups, 5,000 resources", read, "realmcmd.Scale/2000-jobs/diff", times(3), gigabyte),
+		of("The same, with `--json`", read, "realmcmd.Scale/2000-jobs/diff-json", times(3), gigabyte),
+		of("The same realm, `who-can`", read, "realmcmd.Scale/2000-jobs/who-can", times(3), gigabyte),
+		of("The same realm, a plan's gains and losses", read, "realmcmd.Scale/2000-jobs/plan", times(3), gigabyte),
+		of("`realm diff`, the same size, nearly no two users alike", read, "realmcmd.Scale/100000-jobs/diff", times(3), gigabyte),
+		of("That realm, `who-can`", read, "realmcmd.Scale/100000-jobs/who-can", times(3), gigabyte),
+		of("That realm, a plan's gains and losses", read, "realmcmd.Scale/100000-jobs/plan", times(3), gigabyte),
 		of("Uncached check, OPA, a token seen before", raw, "opa.UncachedCheck/token_seen_before", times(1.1)),
 		of("Uncached check, OPA, a new token", raw, "opa.UncachedCheck/new_token", times(1.1)),
 		of("Uncached check, OpenFGA, a token seen before", raw, "openfga.UncachedCheck/known_token", times(1.1)),
