@@ -2,6 +2,7 @@ package umaauthztest_test
 
 import (
 	"context"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
@@ -12,6 +13,18 @@ import (
 	"github.com/umaauthz/rbac/umaauthz"
 	"github.com/umaauthz/rbac/umaauthz/umaauthztest"
 )
+
+func TestVarsFillARealmFile(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "realm.yaml")
+	const file = "realm: ${REALM:other}\nenabled: true\nclients: [{clientId: api, authorizationSettings: {}}]"
+	if err := os.WriteFile(path, []byte(file), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	kc := umaauthztest.NewServer(t, umaauthztest.WithRealmFile(path), umaauthztest.WithVars(map[string]string{"REALM": "shop"}))
+	if got := kc.Config().Realm; got != "shop" {
+		t.Errorf("the realm is %q", got)
+	}
+}
 
 func TestARealmFileDecidesUnlessOverruled(t *testing.T) {
 	path := filepath.Join(testenv.Root(), "testdata/realm.json")
