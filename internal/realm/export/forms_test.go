@@ -129,10 +129,13 @@ func TestPlaceholdersInARulesFile(t *testing.T) {
 func TestErrorsOfForms(t *testing.T) {
 	vars := export.Vars{"V": secret, "DB_PASSWORD": secret, "BIG": strings.Repeat("x", 1<<20)}
 	for text, want := range map[string]string{
-		edit(plain, `"clients"`, `"applications"`):                         `without the "name"`,
-		"version: 1\nclient: ${APP}":                                       "line 2: the placeholder ${APP} has no value",
-		"version: 1\nclient: ${DB_PASSWORD:x}":                             "suggests a secret",
-		`{"version": 1, "client": ${V}}`:                                   "in quotes",
+		edit(plain, `"clients"`, `"applications"`):    `without the "name"`,
+		"version: 1\nclient: ${APP}":                  "line 2: the placeholder ${APP} has no value",
+		"version: 1\nclient: ${DB_PASSWORD:x}":        "suggests a secret",
+		`{"version": 1, "client": ${V}}`:              "in quotes",
+		"// shop\n" + plain:                           "line 1, column 1: not valid JSON, which has no comments",
+		`{"realm": "a", }`:                            "remove the comma",
+		edit(resourceYAML(), "realm: shop", "realm:"): "spec.realm.realm",
 		otherYAML:                                                          "no KeycloakRealmImport",
 		otherYAML + "---\n" + plainYAML:                                    "mixes",
 		edit(resourceJSON, `"spec"`, `"x"`):                                "spec.realm",

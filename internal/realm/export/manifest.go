@@ -32,8 +32,8 @@ func outOfManifests(text []byte) ([]byte, error) {
 			return nil, errors.New("mixes Kubernetes resources with other documents: split the file")
 		case m.Kind != realmImportKind:
 			manifests = append(manifests, m.Items...)
-		case !bytes.HasPrefix(m.Spec.Realm, []byte("{")):
-			return nil, errors.New("has a " + realmImportKind + " without a realm under spec.realm")
+		case !isNamed(m.Spec.Realm):
+			return nil, errors.New("has a " + realmImportKind + " without the realm's name in spec.realm.realm")
 		default:
 			realms = append(realms, m.Spec.Realm)
 		}
@@ -45,4 +45,9 @@ func outOfManifests(text []byte) ([]byte, error) {
 		return realms[0], nil
 	}
 	return append(append([]byte("["), bytes.Join(realms, []byte(","))...), ']'), nil
+}
+
+func isNamed(realm json.RawMessage) bool {
+	var keys struct{ Realm text }
+	return json.Unmarshal(realm, &keys) == nil && keys.Realm != ""
 }

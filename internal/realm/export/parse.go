@@ -80,14 +80,14 @@ func parse(text []byte, name string, vars Vars, see func([]byte)) (*Realm, error
 
 // prepare fills the placeholders of Keycloak's JSON, and takes realms out of Kubernetes resources.
 func (v Vars) prepare(text []byte) ([]byte, error) {
-	text, err := v.fill(text)
+	filled, err := v.fill(text)
 	if err != nil {
 		return nil, err
 	}
-	if isVersioned(text) { // it was not JSON before it was filled
+	if !bytes.Equal(filled, text) && isVersioned(filled) { // it was not JSON before it was filled
 		return nil, errors.New("is a rules file in JSON, where a placeholder must stand in quotes")
 	}
-	return outOfManifests(text)
+	return outOfManifests(filled)
 }
 
 // isVersioned reports whether the document is in our own format. None of Keycloak's has a "version".
@@ -235,7 +235,7 @@ func decodeAll[T any](text []byte) ([]T, error) {
 	if len(start) == 0 {
 		return nil, errors.New("is empty: " + wanted)
 	}
-	if start[0] != '[' && start[0] != '{' {
+	if start[0] != '[' && start[0] != '{' && start[0] != '/' {
 		return nil, errors.New("is neither JSON nor YAML with keys: " + wanted)
 	}
 	decode := func(text []byte) (list []T, err error) {
@@ -279,7 +279,7 @@ func describe(text []byte, err error) error {
 		if strings.Contains(syntax.Error(), "exceeded max depth") {
 			return fmt.Errorf("line %d, column %d: nested more than 10,000 deep", line, column)
 		}
-		return fmt.Errorf("line %d, column %d: not valid JSON", line, column)
+		return fmt.Errorf("line %d, column %d: not valid JSON%s", line, column, likelySlip(text, max(int(syntax.Offset)-1, 0)))
 	}
 	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && mismatch.Field != "" {
 		field := strings.TrimPrefix(strings.TrimPrefix(mismatch.Field, "Realm."), "Settings.")
@@ -289,6 +289,17 @@ func describe(text []byte, err error) error {
 		return fmt.Errorf("%q has a value of the wrong kind, where Keycloak expects %s", field, kindOf(mismatch.Type))
 	}
 	return errors.New("is JSON, but not a realm: " + wanted)
+}
+
+// likelySlip names a common mistake at the byte where JSON stops being valid.
+func likelySlip(text []byte, at int) string {
+	switch {
+	case text[at] == '/' || text[at] == '#':
+		return ", which has no comments: remove this one"
+	case (text[at] == '}' || text[at] == ']') && bytes.HasSuffix(bytes.TrimSpace(text[:at]), []byte(",")):
+		return ": remove the comma before this bracket"
+	}
+	return ""
 }
 
 func kindOf(t reflect.Type) string {

@@ -16,7 +16,7 @@ const MaxYAMLBytes = 8 << 20
 // asJSON returns JSON as it is, and turns YAML into JSON. Several documents become a list.
 // Unquoted true, false and plain whole numbers keep their type. All else is text: 007, 1.10, no.
 func asJSON(text []byte) ([]byte, error) {
-	if start := bytes.TrimSpace(text); len(start) == 0 || start[0] == '{' || start[0] == '[' {
+	if start := bytes.TrimSpace(text); len(start) == 0 || start[0] == '{' || start[0] == '[' || start[0] == '/' { // a // comment is JSON's mistake
 		return text, nil
 	}
 	if len(text) > MaxYAMLBytes {

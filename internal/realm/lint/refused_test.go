@@ -58,6 +58,7 @@ func refusedFiles() map[string]sketch {
 		"field scopeMappings: define it":                         {realm: `,"scopeMappings":[{"clientScope":"none","roles":["staff"]}]`},
 		"field clientScopeMappings: define it":                   {realm: `,"clientScopeMappings":{"app":[{"client":"none","roles":["x"]}]}`},
 		"roles.realm[`staff`].name: rename":                      {edits: []string{`{"name":"staff"}`, `{"name":"staff"},{"name":"staff"}`}},
+		"field roles: move them":                                 {edits: []string{`"roles":{"realm":[{"name":"admin"},{"name":"staff"}]}`, `"applications":[{"name":"old"}]`}},
 		"field roles.client: define it":                          {edits: []string{`"roles":{`, `"roles":{"client":{"none":[]},`}},
 		"groups[`hr`].name: rename":                              {edits: []string{`{"name":"hr"}`, `{"name":"hr"},{"name":"hr"}`}},
 		"clients[`b`].clientId: rename":                          {edits: []string{`"clients":[`, `"clients":[{"clientId":"b"},{"clientId":"b"},`}},
@@ -221,6 +222,14 @@ func TestSettingsError(t *testing.T) {
 		if got := fmt.Sprint(shapes.SettingsError(client)); !strings.Contains(got, "policies[`p`].logik") || strings.Contains(got, "hunter2") {
 			t.Errorf("client %q: %s", client, got)
 		}
+	}
+}
+
+func TestAnUnfilledRuleIsImportedButNotWritten(t *testing.T) {
+	var shapes Shapes
+	shapes.Check([]byte(`{"policies":[{"name":"p","type":"regex","config":{"pattern":"${BANNED}"}},{"name":"s","type":"js","config":{"code":"${x}"}}]}`))
+	if got := fmt.Sprint(shapes.SettingsError("")); !strings.Contains(got, "--var BANNED=VALUE") || strings.Contains(got, "${x}") || len(shapes.Findings()) > 0 {
+		t.Errorf("got %s and %+v", got, shapes.Findings())
 	}
 }
 

@@ -24,13 +24,14 @@ type refusal struct {
 	more               int    // how many later objects of a list have the same mistake
 	unknownKey         bool   // a later Keycloak may know it
 	forConfigCLI       bool   // keycloak-config-cli takes it
+	unfilled           bool   // Keycloak would take it, and keep a placeholder as the rule
 	inSettings         bool   // it lies within authorization settings
 	client             string // whose settings, in a whole realm
 }
 
 // Check adds one file, as export.Inspect shows it. It leaves to the reader what is no realm at all.
 func (s *Shapes) Check(text []byte) {
-	var top struct{ Realm, KeycloakVersion, PolicyEnforcementMode, Policies json.RawMessage }
+	var top struct{ Realm, KeycloakVersion, PolicyEnforcementMode, Policies, Applications, OAuthClients, Roles json.RawMessage }
 	var list []struct{ Realm string }
 	var shape string
 	switch err := json.Unmarshal(text, &top); {
@@ -50,12 +51,18 @@ func (s *Shapes) Check(text []byte) {
 		s.newer = major > knownMajor || major == knownMajor && minor > knownMinor
 	}
 	s.refusals = append(s.refusals, checkJSON(text, shape)...)
+	if old := string(top.Applications) + string(top.OAuthClients); top.Roles == nil && strings.Contains(old, "{") {
+		s.refusals = append(s.refusals, refusal{path: "roles", message: "it is missing beside clients under an old key", fix: "move them to `clients`"})
+	}
 }
 
 // Findings lists what was found. It is never nil.
 func (s *Shapes) Findings() []Finding {
 	findings := []Finding{}
 	for _, r := range s.refusals {
+		if r.unfilled { // noteLimits tells of it
+			continue
+		}
 		severity := Error
 		if r.forConfigCLI || r.unknownKey && s.newer {
 			severity = Warning
@@ -86,6 +93,9 @@ func (r refusal) place() string {
 }
 
 func (r refusal) sentence() string {
+	if r.unfilled {
+		return r.message
+	}
 	text := fmt.Sprintf("Keycloak %d.%d refuses the file, because %s", knownMajor, knownMinor, r.message)
 	if r.more > 0 {
 		text += fmt.Sprintf(" (and %d more like it)", r.more)
