@@ -2,7 +2,7 @@ package testenv
 
 import (
 	"bytes"
-	"encoding/json"
+	"io"
 	"net/http"
 	"net/url"
 	"testing"
@@ -11,20 +11,33 @@ import (
 // Share gives a user a permission ticket for one scope of the resource with that id.
 func (r *Realm) Share(t testing.TB, user, resourceID, scope string) {
 	t.Helper()
+	ticket := map[string]any{"resource": resourceID, "requester": r.UserID(t, user), "scopeName": scope, "granted": true}
+	if status, body := r.Protection(t, r.Token(t, r.ResourceServerID), http.MethodPost, "/permission/ticket", ticket); status/100 != 2 {
+		t.Fatalf("sharing %s of %s with %s: %d %s", scope, resourceID, user, status, body)
+	}
+}
+
+// UserID returns the id of the user with that name.
+func (r *Realm) UserID(t testing.TB, user string) string {
+	t.Helper()
 	var users []struct{ ID string }
 	if r.Admin(t, http.MethodGet, "/users?exact=true&username="+url.QueryEscape(user), nil, &users); len(users) != 1 {
 		t.Fatalf("the realm has no user %q", user)
 	}
-	ticket, err := json.Marshal(map[string]any{"resource": resourceID, "requester": users[0].ID, "scopeName": scope, "granted": true})
-	must(t, err)
-	req, err := http.NewRequestWithContext(t.Context(), http.MethodPost, r.Issuer()+"/authz/protection/permission/ticket", bytes.NewReader(ticket))
+	return users[0].ID
+}
+
+// Protection calls the Protection API, and returns the reply's status and body.
+func (r *Realm) Protection(t testing.TB, token, method, path string, body any) (int, []byte) {
+	t.Helper()
+	req, err := http.NewRequestWithContext(t.Context(), method, r.Issuer()+"/authz/protection"+path, bytes.NewReader(toJSON(t, body)))
 	must(t, err)
 	req.Header.Set("Content-Type", "application/json")
-	req.Header.Set("Authorization", "Bearer "+r.Token(t, r.ResourceServerID))
+	req.Header.Set("Authorization", "Bearer "+token)
 	reply, err := http.DefaultClient.Do(req)
 	must(t, err)
+	text, err := io.ReadAll(reply.Body)
+	must(t, err)
 	must(t, reply.Body.Close())
-	if reply.StatusCode/100 != 2 {
-		t.Fatalf("sharing %s of %s with %s: %s", scope, resourceID, user, reply.Status)
-	}
+	return reply.StatusCode, text
 }

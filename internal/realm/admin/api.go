@@ -34,9 +34,13 @@ var (
 	errTokenRefused = fmt.Errorf("the admin token was refused (HTTP 401): it has expired, or is for another address than %s; get a new one, or log in so that it is renewed", settings.KeycloakURL)
 )
 
+// protectionPath starts the paths that belong to the Protection API, and not to the admin API.
+const protectionPath = "/authz/protection"
+
 // An api sends requests to one realm's admin API. It only ever sends GET.
 type api struct {
 	base, host string
+	protection string // the address of the realm's Protection API
 	http       *http.Client
 	received   atomic.Int64
 	pageSize   int // 0 for the usual one
@@ -60,7 +64,8 @@ func newAPI(opts Options) (*api, error) {
 		return login.Token{AccessToken: token}, err
 	}, login.NeverRetry)
 	base := strings.TrimRight(opts.URL, "/") + "/admin/realms/" + url.PathEscape(opts.Realm)
-	return &api{base: base, host: opts.Host, http: client, tokens: tokens, pageSize: opts.pageSize}, nil
+	protection := strings.TrimRight(opts.URL, "/") + "/realms/" + url.PathEscape(opts.Realm) + protectionPath
+	return &api{base: base, protection: protection, host: opts.Host, http: client, tokens: tokens, pageSize: opts.pageSize}, nil
 }
 
 // get decodes the reply into out. role is the role to report as missing if Keycloak answers 403.
@@ -101,7 +106,11 @@ func (a *api) sendRenewing(ctx context.Context, path string) (status int, body [
 }
 
 func (a *api) send(ctx context.Context, token, path string) (int, []byte, error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, a.base+path, http.NoBody)
+	address := a.base + path
+	if rest, ok := strings.CutPrefix(path, protectionPath); ok {
+		address = a.protection + rest
+	}
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, http.NoBody)
 	if err != nil {
 		return 0, nil, err
 	}

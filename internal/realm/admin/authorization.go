@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"net/url"
@@ -17,7 +18,11 @@ func (r *reader) readAuthorization(ctx context.Context) (err error) {
 	for i := range r.realm.Clients {
 		client := &r.realm.Clients[i]
 		if slices.Contains(servers, client.ClientID) && (r.opts.Client == "" || r.opts.Client == client.ClientID) {
-			if client.AuthorizationSettings, err = r.readSettings(ctx, clientPath(client.ID)+"/authz/resource-server"); err != nil {
+			path := clientPath(client.ID) + "/authz/resource-server"
+			if client.AuthorizationSettings, err = r.readSettings(ctx, path); err != nil {
+				return err
+			}
+			if client.Sharing, err = r.readSharing(ctx, path, client); err != nil {
 				return err
 			}
 		}
@@ -49,7 +54,7 @@ func (r *reader) readSettings(ctx context.Context, path string) (*export.Setting
 
 // readLinks fills in what the list of policies left out. These lists have no pages.
 func (r *reader) readLinks(ctx context.Context, path string, p *export.Policy) error {
-	permission := p.Type == eval.TypeResource || p.Type == eval.TypeScope
+	permission := p.Type == eval.TypeResource || p.Type == eval.TypeScope || p.Type == eval.TypeUserManaged
 	if !permission && p.Type != eval.TypeAggregate {
 		return nil
 	}
@@ -77,7 +82,13 @@ func (r *reader) policies(kind string) (found []export.Policy) {
 		if client.AuthorizationSettings == nil {
 			continue
 		}
-		for _, p := range client.AuthorizationSettings.Policies {
+		all := slices.Clone(client.AuthorizationSettings.Policies)
+		for _, shared := range cmp.Or(client.Sharing, &export.Sharing{}).Resources {
+			for _, permission := range shared.Permissions {
+				all = append(all, permission.Parts...)
+			}
+		}
+		for _, p := range all {
 			if p.Type == kind {
 				found = append(found, p)
 			}

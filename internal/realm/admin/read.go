@@ -58,7 +58,7 @@ func Read(ctx context.Context, opts Options) (*export.Realm, error) {
 	r := &reader{opts: opts, api: api}
 	for _, step := range []func(context.Context) error{
 		r.checkRoles, r.readRealm, r.checkNotFiltered, r.readClients, r.readRoles, r.readScopeMappings,
-		r.readGroups, r.readAuthorization, r.readUsers, r.doubtHiddenAttributes,
+		r.readGroups, r.readAuthorization, r.readUsers, r.readProfile,
 	} {
 		if err := step(ctx); err != nil {
 			return nil, fmt.Errorf("cannot read realm %q: %w", opts.Realm, err)

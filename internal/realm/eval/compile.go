@@ -92,6 +92,7 @@ func (c *compiler) compile(settings *export.Settings) {
 		c.compilePolicy(p, defs[i])
 	}
 	c.breakCycles()
+	c.addSharing(c.Server.Sharing)
 	c.makePlans()
 }
 

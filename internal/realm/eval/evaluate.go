@@ -2,7 +2,6 @@ package eval
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 	"time"
 
@@ -103,6 +102,9 @@ func (e *Evaluation) test(p *Policy) vote {
 		v, _ := e.testTime(p)
 		return v
 	}
+	if p.UserManaged && e.owns(p.Resources[0]) {
+		return sure(p.Strategy == Unanimous) // Keycloak skips its policies, and only UNANIMOUS passes on no votes
+	}
 	var v vote
 	var count tally
 	for _, part := range p.Policies {
@@ -121,14 +123,33 @@ func (e *Evaluation) Verdict(pair names.Pair) Verdict { return e.decide(pair).fi
 func (v vote) final() Verdict { return v.verdict.and(v.throws.not()) }
 
 func (e *Evaluation) decide(pair names.Pair) vote {
-	m := e.model
 	if e.refusal != "" {
 		return sure(false)
 	}
-	if why := e.ownerDoubt(pair); why != "" {
-		return unsure(why)
+	r, doubt := e.find(pair.Resource)
+	switch {
+	case doubt != "":
+		return unsure(doubt)
+	case r == nil:
+		return sure(false)
 	}
-	plan := m.plans[pair]
+	ticket := e.ticket(r, pair.Scope)
+	if ticket.verdict == Allow {
+		return ticket
+	}
+	if doubt := e.resourceDoubt(r); doubt != "" {
+		return unsure(doubt)
+	}
+	v := e.decidePlan(e.model.planOf(r, pair.Scope), pair)
+	if ticket.verdict == Unknown && v.final() == Deny {
+		return ticket
+	}
+	return v
+}
+
+// decidePlan decides by the permissions alone.
+func (e *Evaluation) decidePlan(plan *Plan, pair names.Pair) vote {
+	m := e.model
 	switch {
 	case plan == nil:
 		return sure(false)
@@ -139,35 +160,23 @@ func (e *Evaluation) decide(pair names.Pair) vote {
 	}
 	var v vote
 	for _, c := range plan.Permissions {
-		if !c.IsPermission() { // such as one that a resource's owner made
+		if !c.IsPermission() {
 			return mayThrow(c.Describe() + " is tied to the resource, but is neither a resource nor a scope permission")
 		}
 		// A permission for another scope has no vote, but Keycloak evaluates it, so it can throw.
 		part := e.vote(c.Policy)
-		if pair.Scope != "" && !c.Votes(pair.Scope) {
+		if pair.Scope != "" && !c.Votes(pair.Scope) && !plan.overrides(c) {
 			part.verdict = Deny
 		}
 		v.absorb(part)
 	}
 	if len(plan.Scopes) == 0 {
-		v.verdict = e.pollAll(plan)
+		v.verdict = e.pollAll(plan).or(e.userManagedGrant(plan.Resource, ""))
 	}
 	for _, scope := range plan.Scopes {
-		v.verdict = v.verdict.or(e.poll(plan, scope))
+		v.verdict = v.verdict.or(e.poll(plan, scope)).or(e.userManagedGrant(plan.Resource, scope))
 	}
 	return v
-}
-
-// ownerDoubt returns a cause for Unknown if the subject may own a resource of this name, and
-// otherwise "". Keycloak looks at the caller's own resources first, and they are not modelled.
-func (e *Evaluation) ownerDoubt(pair names.Pair) string {
-	s := e.subject
-	for _, r := range e.model.resources[pair.Resource] {
-		if r.Owner != "" && (r.Owner == s.Name || r.Owner == s.Claims["sub"] || s.Name == "") {
-			return fmt.Sprintf("resource %s belongs to the user %s, and what users own is not modelled", Quote(r.Name), Quote(r.Owner))
-		}
-	}
-	return ""
 }
 
 // pollAll decides a resource without scopes: every vote must be yes, whatever the strategy.
@@ -186,15 +195,18 @@ func (e *Evaluation) poll(plan *Plan, scope string) Verdict {
 	anyYes, noVeto := Deny, Allow
 	named, typedPass := Deny, Allow // a passing permission that names the resource overrides those for its type
 	for _, c := range plan.Permissions {
+		if plan.overrides(c) {
+			named = named.or(e.Vote(c.Policy))
+		}
 		if !c.Votes(scope) {
 			continue
 		}
 		v := e.Vote(c.Policy)
-		anyYes = anyYes.or(v)
+		if !c.UserManaged { // userManagedGrant counts its yes
+			anyYes = anyYes.or(v)
+		}
 		switch {
-		case c.Type == TypeResource && c.ByName:
-			named, noVeto = named.or(v), noVeto.and(v)
-		case c.Type == TypeResource:
+		case c.Type == TypeResource && !c.ByName:
 			typedPass = typedPass.and(v)
 		case c.canVeto():
 			noVeto = noVeto.and(v)
@@ -231,7 +243,8 @@ const (
 // Decide is like Verdict, but also gives the cause.
 func (e *Evaluation) Decide(pair names.Pair) Decision {
 	m, v := e.model, e.decide(pair)
-	plan := m.plans[pair]
+	r, _ := e.find(pair.Resource)
+	plan := m.planOf(r, pair.Scope)
 	switch {
 	case e.refusal != "":
 		return Decision{Deny, e.refusal, TurnedOff}
@@ -241,13 +254,15 @@ func (e *Evaluation) Decide(pair names.Pair) Decision {
 		return Decision{Verdict: Unknown, Cause: v.why}
 	case v.final() == Unknown:
 		return Decision{Verdict: Unknown, Cause: v.fault + "; if it throws, the whole request fails"}
+	case e.ticket(r, pair.Scope).verdict == Allow:
+		return Decision{Verdict: Allow, Cause: "granted by a permission ticket"}
 	case plan != nil:
 		return Decision{Verdict: v.verdict, Cause: e.cause(plan, v.verdict)}
 	case pair.Scope != "" && !m.scopes[pair.Scope]:
 		return Decision{Deny, "the resource server has no scope " + Quote(pair.Scope), NoSuchScope}
 	case e.subject.isServiceAccount() && e.subject.Claims["azp"] == m.Server.ClientID: // it gets a plain 403
 		return Decision{Verdict: Deny, Cause: "the resource server has no " + Quote(pair.String())}
-	case m.resource(pair.Resource, "") != nil:
+	case r != nil:
 		return Decision{Deny, "resource " + Quote(pair.Resource) + " has no scope " + Quote(pair.Scope), NoSuchResource}
 	case m.resources[pair.Resource] != nil:
 		return Decision{Deny, "resource " + Quote(pair.Resource) + " belongs to another user", NoSuchResource}
@@ -257,18 +272,21 @@ func (e *Evaluation) Decide(pair names.Pair) Decision {
 
 func (e *Evaluation) cause(plan *Plan, verdict Verdict) string {
 	var agree []string
+	kind := "user-managed permission "
 	for _, c := range plan.Permissions {
-		if plan.Counts(c) && e.Vote(c.Policy) == verdict && !e.overruled(plan, c) {
-			agree = append(agree, c.Name)
+		if plan.Counts(c) && e.Vote(c.Policy) == verdict && !e.overruled(plan, c) && !e.powerless(plan, c) {
+			if agree = append(agree, c.Name); !c.UserManaged {
+				kind = "permission "
+			}
 		}
 	}
 	switch m := e.model; {
 	case m.Mode == Disabled:
 		return "the resource server's enforcement mode is DISABLED"
 	case len(agree) > 0 && verdict == Allow:
-		return "granted by permission " + quoteAll(agree)
+		return "granted by " + kind + quoteAll(agree)
 	case len(agree) > 0:
-		return "refused by permission " + quoteAll(agree)
+		return "refused by " + kind + quoteAll(agree)
 	case len(plan.Permissions) > 0:
 		return "no permission votes: each is for another scope, or has no policies"
 	case verdict == Allow:
@@ -289,6 +307,12 @@ func (p *Plan) Counts(c Collected) bool {
 func (e *Evaluation) overruled(plan *Plan, c Collected) bool {
 	return c.Type == TypeResource && !c.ByName && len(plan.Scopes) > 0 && e.Vote(c.Policy) == Deny &&
 		slices.ContainsFunc(plan.Permissions, func(other Collected) bool {
-			return other.Type == TypeResource && other.ByName && e.Vote(other.Policy) == Allow
+			return plan.overrides(other) && e.Vote(other.Policy) == Allow
 		})
+}
+
+// powerless reports whether c is a passing user-managed permission that grants nothing, because its
+// resource no longer has ownerManagedAccess.
+func (e *Evaluation) powerless(plan *Plan, c Collected) bool {
+	return c.UserManaged && !plan.Resource.OwnerManaged && len(plan.Scopes) > 0 && e.Vote(c.Policy) == Allow
 }

@@ -39,7 +39,7 @@ type Node struct {
 // that would turn a denial into an allow.
 func (e *Evaluation) Explain(pair names.Pair) *Explanation {
 	x := &Explanation{Decision: e.Decide(pair), Permissions: []*Node{}, Remedies: e.Remedies(pair)}
-	plan := e.model.plans[pair]
+	plan := e.plan(pair)
 	if plan == nil || e.model.Mode == Disabled || len(plan.Permissions) == 0 {
 		return x
 	}
@@ -50,6 +50,9 @@ func (e *Evaluation) Explain(pair names.Pair) *Explanation {
 		x.Rule = "the resource server is AFFIRMATIVE: one permission must pass"
 	default:
 		x.Rule = "the resource server is UNANIMOUS: one permission must pass, and none fail"
+	}
+	if plan.Resource.OwnerManaged && len(plan.Resource.shared) > 0 {
+		x.Rule += "; a ticket or a passing user-managed permission is enough alone"
 	}
 	shown := map[*Policy]bool{}
 	for _, c := range plan.Permissions {
@@ -72,6 +75,8 @@ func (e *Evaluation) whyIgnored(plan *Plan, c Collected) string {
 		return "is for other scopes, but Keycloak evaluates it all the same, and fails if it throws"
 	case !plan.Counts(c):
 		return "is for other scopes: " + quoteAll(c.Scopes)
+	case e.powerless(plan, c):
+		return "passes, but grants nothing on a resource without ownerManagedAccess"
 	case e.overruled(plan, c):
 		return "fails, but a passing permission that names the resource overrides one for its type"
 	case c.Type == TypeScope && !c.canVeto() && len(plan.Scopes) > 0 && e.Vote(c.Policy) == Deny:
@@ -102,6 +107,8 @@ func (e *Evaluation) fact(p *Policy) string {
 	switch {
 	case p.Doubt != "":
 		return p.Doubt
+	case p.UserManaged && e.owns(p.Resources[0]):
+		return "the resource's owner skips its policies, and passes if it is UNANIMOUS; it is " + p.Strategy
 	case p.IsPermission() || p.Type == TypeAggregate:
 		var count tally
 		for _, part := range p.Policies {

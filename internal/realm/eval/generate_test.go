@@ -1,6 +1,7 @@
 package eval_test
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"math/rand/v2"
@@ -14,7 +15,12 @@ type generator struct {
 	*rand.Rand
 	idPrefix string // ids are unique to a server
 	servers  []string
+	// shareables are by resource server.
+	shareables map[string][]shareable
 }
+
+// disabledServer is a resource server whose client is disabled.
+const disabledServer = "app3"
 
 var (
 	people     = []string{"ann", "bob", "cat", "dan", "eve"}
@@ -48,6 +54,7 @@ func (g *generator) clientRoles() object {
 
 func (g *generator) realm(servers int) object {
 	clientRoles := object{"shop.eu": []object{{"name": "pay"}, {"name": "viewer", "composites": object{"realm": some(g, 0, 1, realmRoles)}}}}
+	g.shareables = map[string][]shareable{}
 	for i := range servers {
 		g.servers = append(g.servers, fmt.Sprint("app", i))
 		clientRoles[g.servers[i]] = []object{{"name": "use", "composites": object{"realm": some(g, 0, 1, realmRoles)}}}
@@ -59,7 +66,7 @@ func (g *generator) realm(servers int) object {
 	realm := object{
 		"realm": "generated", "enabled": true, "passwordPolicy": "hashAlgorithm(pbkdf2-sha256) and hashIterations(1)",
 		"roles": object{"realm": roles, "client": clientRoles}, "defaultRole": object{"name": "defaults"},
-		"groups": g.groups(""), "defaultGroups": some(g, 0, 1, groupPaths), "users": g.users(),
+		"groups": g.groups(""), "defaultGroups": some(g, 0, 1, groupPaths), "users": g.users(), "components": profile(),
 	}
 	scopes := []string{"basic", "profile", "email", "roles"}
 	var mappings []object
@@ -73,11 +80,25 @@ func (g *generator) realm(servers int) object {
 	for i, id := range g.servers {
 		client := g.client(id, scopes)
 		client["authorizationServicesEnabled"], client["authorizationSettings"] = true, g.settings(i, scopes)
+		client["enabled"] = id != disabledServer
 		clients = append(clients, client)
 		mappings = append(mappings, object{"client": id, "roles": some(g, 0, 2, realmRoles)})
 	}
 	realm["clients"], realm["scopeMappings"] = clients, mappings
 	return realm
+}
+
+// profile declares the attribute "tier" with a default, which no token ever carries.
+func profile() object {
+	var attributes []object
+	for _, name := range []string{"username", "email", "firstName", "lastName", "tier"} {
+		attributes = append(attributes, object{"name": name, "permissions": object{"view": []string{"admin"}, "edit": []string{"admin"}}})
+	}
+	attributes[4]["defaultValue"] = "gold star"
+	config := asJSON(object{"attributes": attributes, "unmanagedAttributePolicy": "ADMIN_VIEW"})
+	return object{"org.keycloak.userprofile.UserProfileProvider": []object{
+		{"providerId": "declarative-user-profile", "config": object{"kc.user.profile.config": []string{config}}},
+	}}
 }
 
 func (g *generator) groups(parent string) []object {
@@ -108,7 +129,11 @@ func (g *generator) users() (users []object) {
 			"attributes": object{
 				"dept": some(g, 0, 1, []string{"sales", "sales-emea", "Légal"}), "tags": some(g, 0, 2, []string{"blue", "green", "red"}),
 				"level": some(g, 0, 1, []string{"7", "042"}), "doc": some(g, 0, 1, []string{`{"a":{"b":" x "},"list":["p","q"],"n":5}`, `{"a":"x"}`}),
+				"tier": some(g, 0, 1, []string{"gold star", "Gold Star", "iron"}),
 			},
+		}
+		if g.oneIn(3) {
+			user["clientRoles"].(object)["realm-management"] = []string{pick(g, "view-users", "query-users")}
 		}
 		if i < 3 { // each id is part of the next
 			user["id"] = g.idPrefix + "-1" + strings.Repeat("0", i)
@@ -160,7 +185,8 @@ func (g *generator) client(id string, scopes []string) object {
 			"usermodel.clientRoleMapping.clientId", pick(g, "", "shop.eu")),
 		g.mapper("audience", "", "included.custom.audience", "other"),
 	}),
-		g.mapper("group-membership", "groups", "full.path", pick(g, "true", "false")),
+		object{"name": "admin role", "protocol": "openid-connect", "protocolMapper": "oidc-hardcoded-role-mapper", "config": object{"role": "realm-management.query-users"}},
+		attribute("tier", "tier"), g.mapper("group-membership", "groups", "full.path", pick(g, "true", "false")),
 		g.mapper("hardcoded-claim", "team", "claim.value", pick(g, "ops", "/eng/x", "/ops", "")),
 		attribute("dept", "dept", "aggregate.attrs", fmt.Sprint(g.oneIn(4))), attribute("org.tags", "tags", "multivalued", "true"),
 		attribute(`a\.b`, "dept"), attribute("tags", "tags", "multivalued", pick(g, "true", "false")),
@@ -234,6 +260,11 @@ func (g *generator) settings(n int, clientScopes []string) object {
 		names = append(names, fmt.Sprint(kind, i))
 		add(names[i], kind, g.leaf(kind, clientScopes))
 	}
+	if n%3 == 0 {
+		names = append(names, "admin-role", "default-tier")
+		add("admin-role", "role", object{"roles": `[{"id":"realm-management/query-users"}]`})
+		add("default-tier", "regex", object{"targetClaim": "tier", "pattern": "gold star"})
+	}
 	for i := range 2 { // a chain, since an import refuses two routes to one aggregate
 		names = append(names, fmt.Sprint("aggregate", i))
 		add(names[len(names)-1], "aggregate", object{"applyPolicies": asJSON(some(g, 0, 4, names[:len(names)-1]))})
@@ -245,13 +276,14 @@ func (g *generator) settings(n int, clientScopes []string) object {
 			add("only-"+name, "resource", object{"resources": asJSON([]string{name}), "applyPolicies": asJSON([]string{name})})
 		}
 	} else {
-		resources = g.permissions(names, add)
+		resources = g.permissions(g.servers[n], names, add)
 	}
 	if n == 5 {
 		settings["policyEnforcementMode"] = "DISABLED"
 	}
 	g.Shuffle(len(policies), func(i, j int) { policies[i], policies[j] = policies[j], policies[i] })
 	settings["scopes"], settings["resources"], settings["policies"] = refs(scopeNames), resources, policies
+	settings["allowRemoteResourceManagement"] = true
 	return settings
 }
 
@@ -263,14 +295,34 @@ func refs(names []string) []object {
 	return list
 }
 
-func (g *generator) permissions(policies []string, add func(name, kind string, config object)) (resources []object) {
-	names := []string{"doc", "report", "wiki", "repo", "portal"}
-	for _, name := range names {
-		resource := object{"name": name, "scopes": refs(some(g, 0, 3, scopeNames)), "ownerManagedAccess": g.oneIn(3)}
-		if !g.oneIn(3) {
-			resource["type"] = pick(g, typeNames...)
+// resource gives every resource an id, because a permission can name a user's resource in no other way.
+func (g *generator) resource(server, name, owner string) object {
+	id, scopes, managed := fmt.Sprint(g.idPrefix, "-", server, "-", name, owner), some(g, 0, 3, scopeNames), g.oneIn(2)
+	resource := object{"_id": id, "name": name, "scopes": refs(scopes), "ownerManagedAccess": managed}
+	if !g.oneIn(3) {
+		resource["type"] = pick(g, typeNames...)
+	}
+	if owner != "" || g.oneIn(4) { // an owner who is no user leaves the resource to the server
+		resource["owner"] = object{"name": cmp.Or(owner, "nobody")}
+	}
+	if managed && len(scopes) > 0 {
+		g.shareables[server] = append(g.shareables[server], shareable{id, owner, scopes})
+	}
+	return resource
+}
+
+func (g *generator) permissions(server string, policies []string, add func(name, kind string, config object)) (resources []object) {
+	for _, name := range []string{"doc", "report", "wiki", "repo", "portal"} {
+		resources = append(resources, g.resource(server, name, ""))
+	}
+	resources = append(resources, g.resource(server, "diary", "ann"), g.resource(server, pick(g, "album", "album", "diary", "doc"), "bob"))
+	var names []string
+	for _, resource := range resources {
+		if id := resource["_id"].(string); strings.HasSuffix(id, resource["name"].(string)) && g.oneIn(2) {
+			names = append(names, resource["name"].(string))
+		} else {
+			names = append(names, id)
 		}
-		resources = append(resources, resource)
 	}
 	for i := range 2 + g.IntN(8) {
 		kind, config := pick(g, "resource", "scope"), object{"applyPolicies": asJSON(some(g, 0, 3, policies))}

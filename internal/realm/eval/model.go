@@ -64,6 +64,7 @@ const (
 	TypeRegex       = "regex"
 	TypeTime        = "time"
 	TypeScript      = "js" // only the stock script, which always grants
+	TypeUserManaged = "uma"
 )
 
 // Options choose what Compile models.
@@ -100,7 +101,7 @@ type Model struct {
 	scopes    map[string]bool
 	resources map[string][]*Resource // by name: one for each owner
 	pairs     []names.Pair
-	plans     map[names.Pair]*Plan
+	plans     map[names.Pair]*Plan // for the server's own resources
 }
 
 // A Resource is a thing to protect.
@@ -109,6 +110,13 @@ type Resource struct {
 	Scopes       []string
 	Owner        string // a user's name or id; empty for the resource server
 	OwnerManaged bool
+
+	shared        []*Policy           // its user-managed permissions
+	tickets       map[string][]string // the scopes that granted tickets share, by the user's id
+	ticketsUnread bool                // it may have tickets that could not be read
+	// These are for a resource that a user owns.
+	inherits bool             // the server has a resource of the same type
+	plans    map[string]*Plan // by scope
 }
 
 // A Policy is a policy or a permission. Its lists hold only what exists: see Model.Problems.
@@ -125,6 +133,8 @@ type Policy struct {
 	Resources    []*Resource // of a permission
 	Scopes       []string
 	ResourceType string
+	// UserManaged marks a permission that a resource's owner made. Model.Policies leaves it out, with its parts.
+	UserManaged bool
 
 	Roles        []RoleRule // of a role policy
 	FetchRoles   bool
@@ -145,7 +155,9 @@ type Policy struct {
 }
 
 // IsPermission reports whether p ties policies to resources or scopes.
-func (p *Policy) IsPermission() bool { return p.Type == TypeResource || p.Type == TypeScope }
+func (p *Policy) IsPermission() bool {
+	return p.Type == TypeResource || p.Type == TypeScope || p.UserManaged
+}
 
 // A RoleRule is an entry of a role policy.
 type RoleRule struct {

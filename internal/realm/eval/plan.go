@@ -31,11 +31,28 @@ func (c Collected) Votes(scope string) bool {
 	if len(c.Policies) == 0 && c.Doubt == "" && c.IsPermission() {
 		return false
 	}
-	return scope == "" || c.Type != TypeScope || slices.Contains(c.Scopes, scope)
+	return scope == "" || c.Type != TypeScope && !c.UserManaged || slices.Contains(c.Scopes, scope)
 }
 
 // Plan returns the plan for a pair of the resource server's own resources, or nil if it has no such pair.
 func (m *Model) Plan(pair names.Pair) *Plan { return m.plans[pair] }
+
+// planOf is like Plan, for any owner's resource. r may be nil.
+func (m *Model) planOf(r *Resource, scope string) *Plan {
+	switch {
+	case r == nil:
+		return nil
+	case r.Owner != "":
+		return r.plans[scope]
+	}
+	return m.plans[names.Pair{Resource: r.Name, Scope: scope}]
+}
+
+// overrides reports whether c, if it passes, cancels the failing permissions for the resource's type.
+// It need not be for the scope that is asked.
+func (p *Plan) overrides(c Collected) bool {
+	return c.ByName && c.Votes("") && (c.Type != TypeScope || p.Resource.Owner != "")
+}
 
 // permissionIndex finds permissions as Keycloak's three queries do.
 type permissionIndex struct {
@@ -52,7 +69,16 @@ func (c *compiler) makePlans() {
 	}
 	c.plans = map[names.Pair]*Plan{}
 	listed := map[names.Pair]bool{}
+	serverTypes := map[string]bool{}
 	for _, r := range c.Resources {
+		if r.Owner == "" && r.Type != "" {
+			serverTypes[r.Type] = true
+		}
+	}
+	for _, r := range c.Resources {
+		if r.Owner != "" {
+			r.inherits, r.plans = serverTypes[r.Type], map[string]*Plan{}
+		}
 		for i, scope := range append([]string{""}, r.Scopes...) {
 			pair, asked := names.Pair{Resource: r.Name, Scope: scope}, r.Scopes
 			if i > 0 {
@@ -60,6 +86,8 @@ func (c *compiler) makePlans() {
 			}
 			if r.Owner == "" {
 				c.plans[pair] = index.collect(r, asked)
+			} else if !r.inherits {
+				r.plans[scope] = index.collect(r, asked)
 			}
 			if (i > 0 || len(r.Scopes) == 0) && !listed[pair] {
 				listed[pair] = true
@@ -109,7 +137,7 @@ func (x *permissionIndex) collect(r *Resource, scopes []string) *Plan {
 		}
 		return &plan.Permissions[at[p]]
 	}
-	for _, p := range x.byResource[r] {
+	for _, p := range slices.Concat(x.byResource[r], r.shared) {
 		add(p).ByName = true
 	}
 	for _, p := range x.ofType(r.Type) {

@@ -197,13 +197,18 @@ func TestCAIPE(t *testing.T) {
 	}
 }
 
-func compile(t testing.TB, text string, opts eval.Options) *eval.Model {
+func parse(t testing.TB, text string) *export.Realm {
 	t.Helper()
 	file, err := export.Parse([]byte(text), "")
 	if err != nil {
 		t.Fatal(err)
 	}
-	model, err := eval.Compile(file, opts)
+	return file
+}
+
+func compile(t testing.TB, text string, opts eval.Options) *eval.Model {
+	t.Helper()
+	model, err := eval.Compile(parse(t, text), opts)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -34,7 +34,7 @@ type way []change
 // The list is empty for any other verdict.
 func (e *Evaluation) Remedies(pair names.Pair) []string {
 	remedies := []string{}
-	plan := e.model.plans[pair]
+	plan := e.plan(pair)
 	if plan == nil || e.refusal != "" || e.Verdict(pair) != Deny {
 		return remedies
 	}

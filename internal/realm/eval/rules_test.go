@@ -122,7 +122,7 @@ func TestDisabledUserAndOwnedResource(t *testing.T) {
 	if got := model.Evaluate(user(t, model, "off")).Decide(pair("doc#view")); got.Verdict != deny || got.Refusal != eval.TurnedOff {
 		t.Errorf("disabled user: %+v", got)
 	}
-	for name, want := range map[string]eval.Verdict{"ann": unknown, "bob": deny} {
+	for name, want := range map[string]eval.Verdict{"ann": deny, "bob": deny, "": unknown} {
 		if got := model.Evaluate(model.Bearer(object{"preferred_username": name})).Decide(pair("diary")); got.Verdict != want {
 			t.Errorf("ann's resource for %s: %+v", name, got)
 		}

@@ -31,6 +31,8 @@ func (p *Policy) Describe() string {
 	switch {
 	case p == nil:
 		return "the resource server"
+	case p.UserManaged:
+		return "user-managed permission " + Quote(p.Name)
 	case p.IsPermission():
 		return "permission " + Quote(p.Name)
 	}

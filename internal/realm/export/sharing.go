@@ -4,9 +4,9 @@ package export
 // has it. It is kept apart from Settings, because it is the owners' and no admin's to change.
 type Sharing struct {
 	Resources []SharedResource
-	// TicketsGuessed is set if the tickets could not be read. They are then inferred from the
-	// permission that Keycloak makes for each one, which an owner could also have made without a ticket.
-	TicketsGuessed bool
+	// TicketsRead is false if the credentials could not read the tickets. Keycloak makes a permission
+	// for each granted ticket, so only the resources listed here can have one.
+	TicketsRead bool
 }
 
 // A SharedResource is what was shared of one resource.
@@ -14,7 +14,7 @@ type SharedResource struct {
 	Name        string
 	Owner       Ref
 	Permissions []SharedPermission
-	Tickets     []Ticket // only the granted ones
+	Tickets     []Ticket
 }
 
 // A SharedPermission is a user-managed permission, of the type "uma". Its Scopes are names.
@@ -24,8 +24,9 @@ type SharedPermission struct {
 	Parts []Policy // the policies that were made for this permission
 }
 
-// A Ticket shares one scope with one user.
+// A Ticket is one user's request for one scope. Once it is granted, it shares that scope.
 type Ticket struct {
 	Requester string // a user's id
 	Scope     string // a name; empty for a resource without scopes
+	Granted   bool
 }
