@@ -29,6 +29,8 @@ type explanation struct {
 	names.Pair
 	*eval.Explanation
 	Notes []string `json:"notes"`
+	// Strategy is set if the resource server's strategy is the only cause of a denial.
+	Strategy *strategyHint `json:"ifAffirmative,omitempty"`
 }
 
 func newExplain(a *app.App) *cobra.Command {
@@ -79,7 +81,16 @@ func explain(a *app.App, cmd *cobra.Command, args []string, opts explainOptions)
 	if missing != "" && pair.Scope == "" && model.Plan(pair) != nil {
 		return app.UsageError(cmd, "%s", missing) // Keycloak would answer for any of the scopes
 	}
-	x := explanation{subject.Name, pair, model.Evaluate(subject).Explain(pair), notes}
+	if note := model.SharingNote(pair.Resource); note != "" {
+		notes = append(notes, note)
+	}
+	evaluation := model.Evaluate(subject)
+	x := explanation{User: subject.Name, Pair: pair, Explanation: evaluation.Explain(pair), Notes: notes}
+	if evaluation.DeniedByStrategy(pair) {
+		if x.Strategy, err = hintAtStrategy(a, cmd, opts, model, x); err != nil {
+			return err
+		}
+	}
 	if missing != "" {
 		x.Cause = missing
 	}
@@ -95,6 +106,16 @@ func explain(a *app.App, cmd *cobra.Command, args []string, opts explainOptions)
 		return app.Failed
 	}
 	return app.NoAnswer
+}
+
+// hintAtStrategy first reads the server's other users, if they were left out.
+func hintAtStrategy(a *app.App, cmd *cobra.Command, opts explainOptions, model *eval.Model, x explanation) (hint *strategyHint, err error) {
+	if opts.user != "" && opts.source.File(a) == "" {
+		if model, err = opts.source.Load(a); err != nil {
+			return nil, err
+		}
+	}
+	return newStrategyHint(cmd.Context(), model, x.User, x.Pair)
 }
 
 // readClaims returns the token's claims, or nil if --user is given. --user takes precedence over a
@@ -161,6 +182,12 @@ func (x explanation) text(a *app.App) string {
 		fmt.Fprintf(&out, "  - %s\n", a.Safe(remedy))
 	}
 	out.WriteString("\n")
+	if x.Strategy != nil {
+		for _, line := range x.Strategy.lines() {
+			fmt.Fprintln(&out, a.Safe(line))
+		}
+		out.WriteString("\n")
+	}
 	for _, note := range x.Notes {
 		fmt.Fprintln(&out, a.Paint(app.Dim, "Note: "+a.Safe(note)))
 	}

@@ -71,6 +71,9 @@ func listGrants(a *app.App, cmd *cobra.Command, opts grantsOptions) error {
 	} else if model.File.Lacks.Users {
 		a.Log.Warn("this export holds no users but service accounts: " + instead)
 	}
+	if note := model.SharingNote(); note != "" {
+		a.Log.Warn(note)
+	}
 	table, err := grants.Compute(cmd.Context(), model)
 	if err != nil {
 		return err

@@ -14,7 +14,7 @@ func New(a *app.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "realm",
 		Short: "Explain, compare and lint what a realm grants, and keep its rules in a file",
-		Long:  `Work out what a realm grants, by Keycloak's rules but without asking it to decide.
+		Long: `Work out what a realm grants, by Keycloak's rules but without asking it to decide.
 Only "realm apply" changes anything on a server.`,
 	}
 	cmd.AddCommand(

@@ -113,7 +113,11 @@ func (p *planner) propose(ctx context.Context, realm *export.Realm) (*proposal, 
 		return nil, fmt.Errorf("%s: %w", p.path, err)
 	}
 	out := &proposal{realm: realm, client: client, prune: p.prune}
-	out.Plan, err = change.Make(ctx, current, wanted, p.prune)
+	server, err := rules.Server(realm, client)
+	if err != nil {
+		return nil, err
+	}
+	out.Plan, err = change.Make(ctx, current, wanted, server.Sharing, p.prune)
 	if _, unsafe := errors.AsType[*change.UnsafeError](err); unsafe {
 		out.unsafe = fmt.Errorf("this plan cannot be applied safely: %w", err)
 	} else if err != nil {

@@ -174,7 +174,7 @@ func (x *ids) config(p *export.Policy) (map[string]string, error) {
 
 // permissionBody reports whether gocloak's typed form can hold all of the policy.
 func permissionBody(p gocloak.PolicyRepresentation) (_ gocloak.PermissionRepresentation, fits bool) {
-	resourceType := optional((*p.Config)["defaultResourceType"])
+	resourceType := optional((*p.Config)[export.ResourceTypeKey])
 	fits = slices.Contains([]string{eval.TypeResource, eval.TypeScope}, *p.Type) &&
 		(len(*p.Config) == 0 || len(*p.Config) == 1 && resourceType != nil)
 	return gocloak.PermissionRepresentation{

@@ -1,6 +1,7 @@
 package change
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -135,19 +136,37 @@ func (s *state) rename(old, renamed *export.Policy) {
 
 // spareTickets refuses a change that would end users' shares. When a resource loses a scope, Keycloak
 // 26 deletes every ticket for that scope, on all other resources too.
-func spareTickets(now *state, steps []Step) error {
+func spareTickets(now *state, sharing *export.Sharing, steps []Step) error {
 	for _, step := range steps {
 		for _, scope := range lostScopes(step) {
-			for _, k := range sortedKeys(now.linkedBy[key{kind: Scope, name: scope}]) {
-				if r := now.resource(k); r != nil && rules.BelongsToUsers(r) {
-					return &UnsafeError{fmt.Sprintf(
-						"resource %s would lose the scope %s. Keycloak then deletes all tickets for that scope, on every resource, and users may have shared it on %s. "+
-							"Keep the scope, and close it with a permission instead", eval.Quote(step.Name), eval.Quote(scope), eval.Quote(r.Name))}
-				}
+			if why := ticketsFor(scope, now, sharing); why != "" {
+				return &UnsafeError{fmt.Sprintf(
+					"resource %s would lose the scope %s. Keycloak then deletes all tickets for that scope, on every resource, and %s. "+
+						"Keep the scope, and close it with a permission instead", eval.Quote(step.Name), eval.Quote(scope), why)}
 			}
 		}
 	}
 	return nil
+}
+
+// ticketsFor says where there is or may be a ticket for a scope, granted or not. It returns "" if there is none.
+func ticketsFor(scope string, now *state, sharing *export.Sharing) string {
+	sharing = cmp.Or(sharing, &export.Sharing{})
+	for _, shared := range sharing.Resources {
+		if slices.ContainsFunc(shared.Tickets, func(t export.Ticket) bool { return t.Scope == scope }) {
+			return eval.Quote(shared.Name) + " has one"
+		}
+	}
+	if sharing.TicketsRead {
+		return ""
+	}
+	for _, k := range sortedKeys(now.linkedBy[key{kind: Scope, name: scope}]) {
+		// Tickets outlive ownerManagedAccess.
+		if r := now.resource(k); r != nil && (rules.BelongsToUsers(r) || slices.ContainsFunc(sharing.Resources, func(s export.SharedResource) bool { return s.Name == r.Name })) {
+			return "users may have shared it on " + eval.Quote(r.Name) + " (only the resource server's own service account can read the tickets)"
+		}
+	}
+	return ""
 }
 
 // lostScopes lists the scopes that a step takes from a resource that stays.

@@ -81,7 +81,7 @@ type liveRealm struct {
 // apply returns the rules that the server should have afterwards.
 func (l *liveRealm) apply(t *testing.T, opts admin.Options, realm *export.Realm, client string, wanted *export.Settings) *export.Settings {
 	now := must(rules.Of(realm, client))
-	plan, err := change.Make(t.Context(), now, wanted, true)
+	plan, err := change.Make(t.Context(), now, wanted, nil, true)
 	if isUnsafe(err) {
 		t.Logf("%s: %v", client, err)
 		return now

@@ -52,7 +52,7 @@ func TestGeneratedChangesAreSafeAfterEveryWriteAndCanBeResumed(t *testing.T) {
 	refused, writes := 0, 0
 	for seed := range uint64(seeds) {
 		now, wanted, prune := canonical(t, generate(seed, 0)), canonical(t, generate(seed, 1)), seed%4 > 0
-		plan, err := change.Make(t.Context(), now, wanted, prune)
+		plan, err := change.Make(t.Context(), now, wanted, nil, prune)
 		if isUnsafe(err) {
 			refused++
 			continue
@@ -69,7 +69,7 @@ func TestGeneratedChangesAreSafeAfterEveryWriteAndCanBeResumed(t *testing.T) {
 			if extra := evaluated(now).beyond(before, after); extra != nil {
 				t.Fatalf("seed %d: after %v of %v, these are held: %v", seed, write, plan.Writes, extra)
 			}
-			if rest, err := change.Make(t.Context(), now, wanted, prune); err != nil || !reflect.DeepEqual(rest.Result, plan.Result) {
+			if rest, err := change.Make(t.Context(), now, wanted, nil, prune); err != nil || !reflect.DeepEqual(rest.Result, plan.Result) {
 				t.Fatalf("seed %d: cannot be resumed after %v of %v: %v", seed, write, plan.Writes, err)
 			}
 		}
@@ -157,7 +157,7 @@ func TestOrder(t *testing.T) {
 			"ENFORCING", []object{resource("doc", "view", "edit"), album}, []object{resource("doc", "edit")}, "deletes all tickets for that scope",
 		},
 	} {
-		plan, err := change.Make(t.Context(), canonical(t, settingsOf(c.mode, c.now...)), canonical(t, settingsOf(c.mode, c.wanted...)), true)
+		plan, err := change.Make(t.Context(), canonical(t, settingsOf(c.mode, c.now...)), canonical(t, settingsOf(c.mode, c.wanted...)), nil, true)
 		if got := fmt.Sprint(plan.Writes); got != c.want && (!isUnsafe(err) || !strings.Contains(err.Error(), c.want)) {
 			t.Errorf("%s: got %s, %v; want %s", name, got, err, c.want)
 		}
@@ -174,8 +174,35 @@ func BenchmarkOrder(b *testing.B) {
 		now, wanted := canonical(b, settingsOf("PERMISSIVE")), canonical(b, settingsOf("PERMISSIVE", things...))
 		b.Run(fmt.Sprint(size, " new resources"), func(b *testing.B) {
 			for b.Loop() {
-				must(change.Make(b.Context(), now, wanted, true))
+				must(change.Make(b.Context(), now, wanted, nil, true))
 			}
 		})
+	}
+}
+
+func TestAScopeMayGoIfNoTicketHasIt(t *testing.T) {
+	shared := func(read bool, tickets ...export.Ticket) *export.Sharing {
+		return &export.Sharing{TicketsRead: read, Resources: []export.SharedResource{{Name: "album", Tickets: tickets}}}
+	}
+	for name, c := range map[string]struct {
+		managed bool
+		sharing *export.Sharing
+		refusal string
+	}{
+		"no ticket":                   {true, &export.Sharing{TicketsRead: true}, ""},
+		"a ticket for another scope":  {true, shared(true, export.Ticket{Scope: "edit", Granted: true}), ""},
+		"a ticket for the scope":      {true, shared(true, export.Ticket{Scope: "view", Granted: true}), "`album` has one"},
+		"a request that waits":        {true, shared(true, export.Ticket{Scope: "view"}), "`album` has one"},
+		"tickets not read":            {true, &export.Sharing{}, "may have shared it on `album`"},
+		"shared, then made unmanaged": {false, shared(false), "may have shared it on `album`"},
+		"never shared":                {false, &export.Sharing{}, ""},
+	} {
+		album := resource("album", "view", "edit")
+		album["ownerManagedAccess"] = c.managed
+		now, wanted := settingsOf("ENFORCING", resource("doc", "view", "edit"), album), settingsOf("ENFORCING", resource("doc", "edit"), album)
+		plan, err := change.Make(t.Context(), canonical(t, now), canonical(t, wanted), c.sharing, true)
+		if c.refusal == "" && (err != nil || len(plan.Writes) == 0) || c.refusal != "" && (!isUnsafe(err) || !strings.Contains(err.Error(), c.refusal)) {
+			t.Errorf("%s: %v, %v", name, plan.Writes, err)
+		}
 	}
 }

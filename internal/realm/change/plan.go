@@ -79,16 +79,18 @@ type Plan struct {
 
 // Make plans the change. Without prune, what wanted does not list is kept.
 //
+// sharing is the server's, and may be nil.
+//
 // If the change cannot be made safely, the error is an *UnsafeError, and the Plan is returned with
 // it, without Writes.
-func Make(ctx context.Context, current, wanted *export.Settings, prune bool) (*Plan, error) {
+func Make(ctx context.Context, current, wanted *export.Settings, sharing *export.Sharing, prune bool) (*Plan, error) {
 	now, goal := newState(current), newState(wanted)
 	kept := merge(now, goal, prune)
 	if err := goal.checkLinks(); err != nil {
 		return nil, err
 	}
 	plan := &Plan{Steps: differences(now, goal), Result: goal.settings(), Kept: kept}
-	if err := spareTickets(now, plan.Steps); err != nil {
+	if err := spareTickets(now, sharing, plan.Steps); err != nil {
 		return plan, err
 	}
 	renames := setAside(now, goal)

@@ -10,9 +10,6 @@ import (
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
-// resourceTypeKey is where a permission's config names the type of resource that it is for.
-const resourceTypeKey = "defaultResourceType"
-
 // A key identifies a thing. Permissions share their names with policies, so both have the kind Policy.
 type key struct {
 	kind        Kind
@@ -66,7 +63,7 @@ func linksOf(thing any) (links []key) {
 
 // isWide reports whether a permission can apply to resources that it does not name.
 func isWide(p *export.Policy) bool {
-	_, typed := p.Config[resourceTypeKey]
+	_, typed := p.Config[export.ResourceTypeKey]
 	return typed || p.Type == eval.TypeScope && len(p.Resources) == 0
 }
 

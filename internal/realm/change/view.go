@@ -33,7 +33,7 @@ type viewer struct {
 
 // reaches reports whether a permission could apply to a resource that it does not name.
 func (v *viewer) reaches(p *export.Policy, r *export.Resource) bool {
-	permissionType, typed := p.Config[resourceTypeKey]
+	permissionType, typed := p.Config[export.ResourceTypeKey]
 	if !typed {
 		return isWide(p) && slices.ContainsFunc(p.Scopes, func(scope string) bool { return hasScope(r, scope) })
 	}

@@ -3,6 +3,7 @@ package eval
 import (
 	"cmp"
 	"encoding/binary"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -237,9 +238,22 @@ func personalInput(mapper export.Mapper) func(*export.User) []string {
 // parties lists, by a user's name or id, the names of the resources that treat this user specially.
 func (m *Model) parties() map[string][]string {
 	parties := map[string][]string{}
+	var accounts []string // no ticket is for one of these, and one of them owns the server's resources
+	for _, name := range m.names {
+		if m.users[name].ServiceAccountClientID != "" {
+			accounts = append(accounts, name)
+		}
+	}
 	for _, r := range m.Resources {
+		special := slices.Collect(maps.Keys(r.tickets))
 		if r.Owner != "" {
-			parties[r.Owner] = append(parties[r.Owner], r.Name)
+			special = append(special, r.Owner)
+		}
+		if r.ticketsUnread || len(r.shared) > 0 {
+			special = append(special, accounts...)
+		}
+		for _, user := range special {
+			parties[user] = append(parties[user], r.Name)
 		}
 	}
 	return parties

@@ -11,8 +11,6 @@ import (
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
-const resourceTypeKey = "defaultResourceType"
-
 // An entry is an element of a role, group or client-scope policy's list.
 type entry struct {
 	ID, Path                 string
@@ -82,7 +80,7 @@ func (c *compiler) link(p *Policy, def export.Policy) {
 	p.Policies = resolve(c, p, "policy", "applyPolicies", def.Policies, c.policies)
 	p.Resources = resolve(c, p, "resource", "resources", def.Resources, c.byName)
 	p.Scopes = resolve(c, p, "scope", "scopes", def.Scopes, c.scopeIDs)
-	p.ResourceType = p.Config[resourceTypeKey]
+	p.ResourceType = p.Config[export.ResourceTypeKey]
 	for _, part := range p.Policies {
 		if part.IsPermission() {
 			p.Doubt = cmp.Or(p.Doubt, fmt.Sprintf("%s applies %s as if it were a policy", p.Describe(), part.Describe()))

@@ -143,6 +143,9 @@ func (e *Evaluation) fact(p *Policy) string {
 		return e.regexFact(p, passes)
 	}
 	now := "it is " + e.now.Format(time.DateTime+" MST")
+	if why, _ := p.NeverHolds(); why != "" {
+		return "never holds: " + why
+	}
 	if _, failed := e.testTime(p); failed != "" {
 		return "wants " + failed + "; " + now
 	}

@@ -68,11 +68,17 @@ func (f Fingerprints) OfPair(m *Model, pair names.Pair) Fingerprint {
 	add := func(format string, args ...any) { facts = append(facts, fmt.Sprintf(format, args...)) }
 	for _, r := range m.resources[pair.Resource] {
 		add("resource %q %t %t", r.Owner, r.OwnerManaged, slices.Contains(r.Scopes, pair.Scope))
-		if r.Owner != "" { // it has no plan, so any policy may bear on it
-			add("of %q %s %s", r.Type, m.Mode, m.Strategy)
+		for _, p := range r.shared {
+			add("shared %q %x %s %q", r.Owner, f.ofPolicy(p), p.Strategy, p.Scopes)
+		}
+		if r.ticketsUnread || len(r.tickets) > 0 {
+			add("tickets %q %q", r.Owner, r.tickets)
+		}
+		if r.Owner != "" { // Model.Plan leaves it out, so any policy is taken to bear on it
+			add("of %q %t %q %s %s", r.Type, r.inherits, r.Scopes, m.Mode, m.Strategy)
 			for _, p := range m.Policies {
 				if slices.Contains(p.Resources, r) || p.IsPermission() && (len(p.Resources) == 0 || p.ResourceType != "") {
-					add("permission %x %q %q", f.ofPolicy(p), p.ResourceType, p.Scopes)
+					add("permission %x %t %q %q", f.ofPolicy(p), slices.Contains(p.Resources, r), p.ResourceType, p.Scopes)
 				}
 			}
 		}

@@ -72,7 +72,7 @@ func (c *compiler) refuseUnfilledNames() {
 // In a permission's resource type, a placeholder is an error, since what it covers must be known.
 func (c *compiler) hasUnfilledRule(p *Policy) bool {
 	if p.IsPermission() {
-		c.refuseUnfilled(p, p.Describe(), p.Config[resourceTypeKey])
+		c.refuseUnfilled(p, p.Describe(), p.Config[export.ResourceTypeKey])
 		return false
 	}
 	found := placeholderInConfig(p.Config)

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/umaauthz/rbac/internal/check/names"
+	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
 // A Plan holds the permissions that Keycloak collects for a pair. It is the same for every user.
@@ -102,7 +103,7 @@ func (x *permissionIndex) add(p *Policy) {
 		x.byResource[r] = append(x.byResource[r], p)
 	}
 	// Even an empty type keeps a scope permission from applying to every resource.
-	if _, typed := p.Config[resourceTypeKey]; typed {
+	if _, typed := p.Config[export.ResourceTypeKey]; typed {
 		if len(p.Policies) > 0 || p.Doubt != "" {
 			x.typed = append(x.typed, p)
 		}

@@ -37,6 +37,9 @@ func (s *search) waysForLeaf(g goal, pass bool) []way {
 		claim := "a claim " + Quote(p.Claim)
 		return forced(claim+" that matches "+Quote(p.Pattern), claim+" that does not match "+Quote(p.Pattern))
 	}
+	if why, fix := p.NeverHolds(); why != "" {
+		return forced(p.Describe()+" to be "+fix+" (it never holds now: "+why+")", "")
+	}
 	_, failed := s.testTime(p)
 	return forced(cmp.Or(failed, "valid limits in "+p.Describe()), "a time outside the limits of "+p.Describe())
 }

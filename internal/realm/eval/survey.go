@@ -112,11 +112,11 @@ func (v *Survey) Verdicts(pair names.Pair) (allowed, unknown bitset.Set) {
 }
 
 // heard returns the blocs of a permission as they count for a pair. One for another scope counts only
-// if it throws.
+// if it throws, or is user-managed.
 func (v *Survey) heard(c Collected, pair names.Pair) []bloc {
 	blocs := v.poll(c.Policy)
 	for _, b := range blocs {
-		if c.Votes(pair.Scope) || b.vote.throws != Deny {
+		if c.Votes(pair.Scope) || c.UserManaged || b.vote.throws != Deny {
 			return blocs
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/umaauthz/rbac/internal/realm/eval"
+	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
 // addLookalikes adds users who each differ from an earlier one in their name and in one thing more.
@@ -71,6 +72,37 @@ func addTraps(g *generator, realm object) {
 	}
 }
 
+// addSharing makes up tickets and user-managed permissions, as if the file had been read from a server.
+func addSharing(g *generator, file *export.Realm) {
+	var ids []string
+	for _, user := range file.Users {
+		if user.ID != "" {
+			ids = append(ids, user.ID)
+		}
+	}
+	for i := range file.Clients {
+		client := &file.Clients[i]
+		if client.AuthorizationSettings == nil {
+			continue
+		}
+		client.Sharing = &export.Sharing{TicketsRead: !g.oneIn(3)}
+		for _, r := range some(g, 0, 4, client.AuthorizationSettings.Resources) {
+			shared := export.SharedResource{Name: r.Name, Owner: r.Owner}
+			for range 1 + g.IntN(3) {
+				shared.Tickets = append(shared.Tickets, export.Ticket{Requester: pick(g, ids...), Scope: pick(g, scopeNames...), Granted: true})
+				shared.Permissions = append(shared.Permissions, export.SharedPermission{
+					Policy: export.Policy{Name: "shared", Scopes: some(g, 1, 3, scopeNames), DecisionStrategy: pick(g, eval.Unanimous, eval.Affirmative)},
+					Parts: some(g, 1, 2, []export.Policy{
+						{Type: eval.TypeUser, Config: export.Config{"users": asJSON(some(g, 1, 1, ids))}},
+						{Type: eval.TypeRole, Config: export.Config{"roles": asJSON([]object{{"id": pick(g, realmRoles...)}})}},
+					}),
+				})
+			}
+			client.Sharing.Resources = append(client.Sharing.Resources, shared)
+		}
+	}
+}
+
 // What is worked out once for a cohort must be what each of its users gets alone.
 // UMAAUTHZ_TEST_COHORT_REALMS asks for more realms.
 func TestCohortsAndSurveysAreExact(t *testing.T) {
@@ -82,8 +114,13 @@ func TestCohortsAndSurveysAreExact(t *testing.T) {
 		realm := g.realm(6)
 		addLookalikes(g, realm)
 		addTraps(g, realm)
+		file := parse(t, asJSON(realm))
+		addSharing(g, file)
 		for _, server := range g.servers {
-			m := compile(t, asJSON(realm), eval.Options{Client: server})
+			m, err := eval.Compile(file, eval.Options{Client: server})
+			if err != nil {
+				t.Fatal(err)
+			}
 			sorter := m.NewCohorts()
 			survey := sorter.NewSurvey()
 			var first []*eval.Evaluation

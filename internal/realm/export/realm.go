@@ -186,6 +186,9 @@ type Resource struct {
 	Attributes  Attributes `json:"attributes"`
 }
 
+// ResourceTypeKey is where a permission's Config names the type of resource that it is for.
+const ResourceTypeKey = "defaultResourceType"
+
 // A Policy is a policy or, with the type "resource" or "scope", a permission.
 type Policy struct {
 	ID               string `json:"id"`

@@ -50,8 +50,6 @@ var settingsOf = map[string][]setting{
 
 func same(name string, s shape) setting { return setting{field: name, key: name, shape: s} }
 
-const resourceTypeKey = "defaultResourceType"
-
 func isPermission(kind string) bool { return kind == "resource" || kind == "scope" }
 
 func isBuiltIn(kind string) bool {
@@ -152,7 +150,7 @@ func policyFields(p *Policy) Fields {
 		}
 		fields = append(fields, Field{"config", config, len(config) == 0})
 	} else {
-		fields = append(fields, field("resourceType", p.Config[resourceTypeKey], ""))
+		fields = append(fields, field("resourceType", p.Config[ResourceTypeKey], ""))
 	}
 	return append(fields, listField("resources", p.Resources), listField("scopes", p.Scopes), listField("policies", p.Policies),
 		field("decisionStrategy", p.DecisionStrategy, "UNANIMOUS"), field("logic", p.Logic, "POSITIVE"))

@@ -116,7 +116,7 @@ func (r *rulesReader) policy(node *yamlfile.Node, amongPermissions bool) Policy 
 	p.DecisionStrategy = r.oneOf(node, "decisionStrategy", "UNANIMOUS", "AFFIRMATIVE", "CONSENSUS")
 	p.Resources, p.Scopes, p.Policies = r.texts(node.Get("resources"), r.name), r.texts(node.Get("scopes"), r.name), r.texts(node.Get("policies"), r.name)
 	if resourceType := r.text(node.Get("resourceType")); resourceType != "" {
-		p.Config[resourceTypeKey] = resourceType
+		p.Config[ResourceTypeKey] = resourceType
 	}
 	for _, s := range settingsOf[p.Type] {
 		if s.shape == nameList || s.shape == entryList {

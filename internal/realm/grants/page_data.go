@@ -218,7 +218,7 @@ func (b *pageBuilder) addNodes(nodes []*eval.Node) (places []int) {
 // Title names a node of an explanation, such as "NEGATIVE role policy `guests`".
 func Title(n *eval.Node) string {
 	kind := " policy `"
-	if slices.Contains([]string{eval.TypeResource, eval.TypeScope}, n.Type) {
+	if slices.Contains([]string{eval.TypeResource, eval.TypeScope, eval.TypeUserManaged}, n.Type) {
 		kind = " permission `"
 	}
 	title := n.Type + kind + n.Name + "`"

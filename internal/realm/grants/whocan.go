@@ -223,6 +223,9 @@ func (s *waySearch) notes() []string {
 	} else if !s.model.File.HasPeople() {
 		notes = append(notes, "the realm as read holds no users other than service accounts")
 	}
+	if note := s.model.SharingNote(s.pair.Resource); note != "" {
+		notes = append(notes, note)
+	}
 	if s.doubt != "" {
 		notes = append(notes, "cannot tell for some roles and groups: "+s.doubt)
 	}

@@ -83,6 +83,7 @@ func Lint(m *eval.Model, opts Options) *Report {
 	l.checkOwners()
 	l.checkSharing()
 	l.checkPolicies()
+	l.checkTimeWindows()
 	l.checkPlans()
 	l.checkFallback()
 	l.checkHolders()
@@ -104,7 +105,7 @@ func Lint(m *eval.Model, opts Options) *Report {
 // rules lists the id of every rule. The ids must not change, because scripts filter on them.
 func rules() []string {
 	return strings.Fields(`role-not-in-token enforcement-disabled missing-reference cycle bad-value import-refused dropped-reference
-		scope-unconfirmed policy-throws negative-permission user-id-substring service-account-unmatched group-name-clash group-children-unseen
+		scope-unconfirmed policy-throws wrapped-time-range negative-permission user-id-substring service-account-unmatched group-name-clash group-children-unseen
 		unknown-policy-type scope-not-in-token scope-needs-role regex-first-element default-role-missing permissive-mode permissive-other-scope
 		permissive-batch type-wildcard type-permission-cancelled scopeless-needs-all permission-without-policies
 		resource-two-owners shared-resource fallback-unknown-resource fallback-unknown-role fallback-wider name-refused

@@ -119,6 +119,10 @@ func cases() map[string][]func(or func(fires, misses string) string) sketch {
 				return sketch{resources: `,{"name":"` + or("album", "album:1") + `","owner":"bob"}`}
 			},
 		},
+		"wrapped-time-range": {
+			func(or or) sketch { return sketch{policies: used("time", "hour", "22", "hourEnd", or("8", "23"))} },
+			func(or or) sketch { return sketch{policies: used("time", "month", "2", "dayMonth", or("30", "29"))} },
+		},
 		"shared-resource": {func(or or) sketch {
 			return sketch{resources: `,{"name":"album:1","ownerManagedAccess":` + or("true", "false") + `}`}
 		}},

@@ -13,8 +13,6 @@ import (
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
-const resourceTypeKey = "defaultResourceType"
-
 // isLeaf reports whether Keycloak has this type of policy built in, and it applies no other policies.
 func isLeaf(kind string) bool {
 	return slices.Contains([]string{eval.TypeRole, eval.TypeGroup, eval.TypeUser, eval.TypeClient, eval.TypeClientScope, eval.TypeRegex, eval.TypeTime}, kind)
@@ -32,7 +30,7 @@ func (n *normalizer) config(p export.Policy) export.Config {
 		}
 	}
 	flag := func(key string) { out[key] = strconv.FormatBool(strings.EqualFold(p.Config[key], "true")) }
-	copyIfSet(resourceTypeKey)
+	copyIfSet(export.ResourceTypeKey)
 	switch p.Type {
 	case eval.TypeResource, eval.TypeScope, eval.TypeAggregate:
 	case eval.TypeRole:
