@@ -17,7 +17,7 @@ const MethodRPC = "rpc"
 // A Matrix is a loaded file.
 type Matrix struct {
 	Rows     []Row
-	Personas []string // in the order in which they first appear
+	Personas []string  // in the order in which they first appear
 	Warnings []Problem // unknown fields and reasons, each once
 }
 
