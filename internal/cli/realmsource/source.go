@@ -80,8 +80,7 @@ func (s *Source) ReadFile(a *app.App, path string) (*export.Realm, error) {
 
 // ReadImportable is ReadFile for a command that writes the file's authorization settings to a server.
 // It refuses settings that Keycloak would not import: the reader skips a misspelt key, so writing
-// them would drop a restriction in silence. It also refuses a policy with an unfilled placeholder.
-// Mistakes in the rest of a realm do not count.
+// them would drop a restriction in silence. Mistakes in the rest of a realm do not count.
 func (s *Source) ReadImportable(a *app.App, path string) (*export.Realm, error) {
 	var shapes lint.Shapes
 	realm, err := s.inspectFile(a, path, &shapes)

@@ -82,6 +82,8 @@ var limits = [][]string{
 	{"admin requests", "internal/realm/admin.concurrency"},
 	{"refusals", "internal/realm/lint.maxRefusals"},
 	{"nested policies", "internal/realm/eval.MaxNesting"},
+	{"proof", "internal/realm/change.maxCases"},
+	{"order of writes", "internal/realm/change.maxDeadEnds"},
 	{"regex policy", "internal/realm/eval.maxShuffled"},
 	{"remedies", "internal/realm/eval.maxRemedies", "internal/realm/eval.maxWays", "internal/realm/eval.maxChanges"},
 	{"grants", "internal/realm/grants.MaxCells"},

@@ -1,18 +1,15 @@
 package change
 
 import (
-	"cmp"
-	"fmt"
 	"slices"
 	"strings"
 
-	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/export"
 	"github.com/umaauthz/rbac/internal/realm/rules"
 )
 
 // merge adds to goal all that stays although goal does not list it, and returns those removals.
-func merge(now, goal *state, prune bool) (kept []Step) {
+func merge(now, goal *state, inShares keySet, prune bool) (kept []Step) {
 	spared := map[string]bool{} // the links that mean a resource of users which goal does not list
 	for k := range now.resources {
 		if goal.things[k] == nil && rules.BelongsToUsers(now.resource(k)) && now.isMeant(k) {
@@ -39,7 +36,7 @@ func merge(now, goal *state, prune bool) (kept []Step) {
 	for _, k := range unlisted {
 		switch p := now.policy(k); {
 		case p != nil && replaced(k.name, goal) != k.name:
-		case !prune, k.kind == Resource && rules.BelongsToUsers(now.resource(k)):
+		case !prune, inShares[k], k.kind == Resource && rules.BelongsToUsers(now.resource(k)):
 			keep(withoutLeftovers(now.things[k], goal))
 		case p != nil && slices.ContainsFunc(p.Resources, func(name string) bool { return spared[name] }):
 			// It stays for users' resources alone, since the file no longer wants it for any other.
@@ -132,52 +129,4 @@ func (s *state) rename(old, renamed *export.Policy) {
 	}
 	s.set(keyOf(old), nil)
 	s.put(renamed)
-}
-
-// spareTickets refuses a change that would end users' shares. When a resource loses a scope, Keycloak
-// 26 deletes every ticket for that scope, on all other resources too.
-func spareTickets(now *state, sharing *export.Sharing, steps []Step) error {
-	for _, step := range steps {
-		for _, scope := range lostScopes(step) {
-			if why := ticketsFor(scope, now, sharing); why != "" {
-				return &UnsafeError{fmt.Sprintf(
-					"resource %s would lose the scope %s. Keycloak then deletes all tickets for that scope, on every resource, and %s. "+
-						"Keep the scope, and close it with a permission instead", eval.Quote(step.Name), eval.Quote(scope), why)}
-			}
-		}
-	}
-	return nil
-}
-
-// ticketsFor says where there is or may be a ticket for a scope, granted or not. It returns "" if there is none.
-func ticketsFor(scope string, now *state, sharing *export.Sharing) string {
-	sharing = cmp.Or(sharing, &export.Sharing{})
-	for _, shared := range sharing.Resources {
-		if slices.ContainsFunc(shared.Tickets, func(t export.Ticket) bool { return t.Scope == scope }) {
-			return eval.Quote(shared.Name) + " has one"
-		}
-	}
-	if sharing.TicketsRead {
-		return ""
-	}
-	for _, k := range sortedKeys(now.linkedBy[key{kind: Scope, name: scope}]) {
-		// Tickets outlive ownerManagedAccess.
-		if r := now.resource(k); r != nil && (rules.BelongsToUsers(r) || slices.ContainsFunc(sharing.Resources, func(s export.SharedResource) bool { return s.Name == r.Name })) {
-			return "users may have shared it on " + eval.Quote(r.Name) + " (only the resource server's own service account can read the tickets)"
-		}
-	}
-	return ""
-}
-
-// lostScopes lists the scopes that a step takes from a resource that stays.
-func lostScopes(step Step) (lost []string) {
-	if step.Kind != Resource || step.Action != Update {
-		return nil
-	}
-	for _, scope := range step.Before.(*export.Resource).Scopes {
-		if !hasScope(step.After.(*export.Resource), scope.Name) {
-			lost = append(lost, scope.Name)
-		}
-	}
-	return lost
 }

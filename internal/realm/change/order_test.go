@@ -206,3 +206,22 @@ func TestAScopeMayGoIfNoTicketHasIt(t *testing.T) {
 		}
 	}
 }
+
+func TestAPolicyThatAUserManagedPermissionApplies(t *testing.T) {
+	sharing := &export.Sharing{TicketsRead: true, Resources: []export.SharedResource{
+		{Name: "album", Permissions: []export.SharedPermission{{Policy: export.Policy{Policies: []string{"A", "B"}}}}},
+	}}
+	regex := object{"name": "A", "type": "regex", "config": object{"targetClaim": "team", "pattern": "x"}}
+	now := canonical(t, settingsOf("ENFORCING", role("A", "a"), role("B", "b"), role("C", "a")))
+	for want, wanted := range map[string][]object{
+		"[[remove policy `C`]]":                     {},
+		"[[change policy `A`] [remove policy `C`]]": {role("A", "b")},
+		"Change one of them at a time":              {role("A", "b"), role("B", "a")},
+		"would lose it if its type changed":         {regex},
+	} {
+		plan, err := change.Make(t.Context(), now, canonical(t, settingsOf("ENFORCING", wanted...)), sharing, true)
+		if got := fmt.Sprint(plan.Writes, err); !strings.Contains(got, want) {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+}

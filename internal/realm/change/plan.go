@@ -10,6 +10,7 @@
 package change
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"reflect"
@@ -85,12 +86,14 @@ type Plan struct {
 // it, without Writes.
 func Make(ctx context.Context, current, wanted *export.Settings, sharing *export.Sharing, prune bool) (*Plan, error) {
 	now, goal := newState(current), newState(wanted)
-	kept := merge(now, goal, prune)
+	sharing = cmp.Or(sharing, &export.Sharing{})
+	inShares := policiesInShares(now, sharing)
+	kept := merge(now, goal, inShares, prune)
 	if err := goal.checkLinks(); err != nil {
 		return nil, err
 	}
 	plan := &Plan{Steps: differences(now, goal), Result: goal.settings(), Kept: kept}
-	if err := spareTickets(now, sharing, plan.Steps); err != nil {
+	if err := cmp.Or(spareTickets(now, sharing, plan.Steps), spareSharedPolicies(inShares, plan.Steps)); err != nil {
 		return plan, err
 	}
 	renames := setAside(now, goal)

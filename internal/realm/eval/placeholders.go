@@ -84,7 +84,8 @@ func (c *compiler) hasUnfilledRule(p *Policy) bool {
 }
 
 // CheckFilled returns an error if a placeholder stands where it bears on a decision. The settings
-// must have no ids. On a server, the placeholder would be taken for plain text.
+// must have no ids. On a server, the placeholder would be plain text that matches nobody, so a
+// NEGATIVE policy would pass for everybody.
 func CheckFilled(settings *export.Settings) error {
 	var errs []error
 	check := func(who string, texts ...string) {

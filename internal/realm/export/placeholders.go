@@ -39,7 +39,6 @@ var (
 	// In a rules file, a doubled dollar sign keeps the text as it is.
 	placeholderOrEscape = regexp.MustCompile(`\$\$[{(]|` + placeholderForms)
 	leadingPlaceholder  = regexp.MustCompile(`^(?:` + placeholderForms + `)`)
-	unfilledForm        = regexp.MustCompile(`\$\{(` + varName + `)[:}]`)
 	wholeVarName        = regexp.MustCompile(`^` + varName + `$`)
 	secretName          = regexp.MustCompile(`(?i)secret|passw|passphrase|credential|(token|key|pass|pwd|pw)s?$`)
 )
@@ -49,14 +48,6 @@ func IsVarName(name string) bool { return wholeVarName.MatchString(name) }
 
 // escapePlaceholders returns text as a rules file must hold it, so that reading fills nothing in.
 var escapePlaceholders = strings.NewReplacer("${", "$${", "$(", "$$(").Replace
-
-// FirstUnfilled returns the name of the first placeholder that was left in a realm's text, or "".
-func FirstUnfilled(text string) string {
-	if found := unfilledForm.FindStringSubmatch(text); found != nil {
-		return found[1]
-	}
-	return ""
-}
 
 // UnfilledAdvice says what to do about a placeholder that was left in a realm.
 func UnfilledAdvice(name string) string {

@@ -225,14 +225,6 @@ func TestSettingsError(t *testing.T) {
 	}
 }
 
-func TestAnUnfilledRuleIsImportedButNotWritten(t *testing.T) {
-	var shapes Shapes
-	shapes.Check([]byte(`{"policies":[{"name":"p","type":"regex","config":{"pattern":"${BANNED}"}},{"name":"s","type":"js","config":{"code":"${x}"}}]}`))
-	if got := fmt.Sprint(shapes.SettingsError("")); !strings.Contains(got, "--var BANNED=VALUE") || strings.Contains(got, "${x}") || len(shapes.Findings()) > 0 {
-		t.Errorf("got %s and %+v", got, shapes.Findings())
-	}
-}
-
 func FuzzShapes(f *testing.F) {
 	for _, s := range refusedFiles() {
 		f.Add(s.bare())

@@ -24,7 +24,6 @@ type refusal struct {
 	more               int    // how many later objects of a list have the same mistake
 	unknownKey         bool   // a later Keycloak may know it
 	forConfigCLI       bool   // keycloak-config-cli takes it
-	unfilled           bool   // Keycloak would take it, and keep a placeholder as the rule
 	inSettings         bool   // it lies within authorization settings
 	client             string // whose settings, in a whole realm
 }
@@ -60,9 +59,6 @@ func (s *Shapes) Check(text []byte) {
 func (s *Shapes) Findings() []Finding {
 	findings := []Finding{}
 	for _, r := range s.refusals {
-		if r.unfilled { // noteLimits tells of it
-			continue
-		}
 		severity := Error
 		if r.forConfigCLI || r.unknownKey && s.newer {
 			severity = Warning
@@ -93,9 +89,6 @@ func (r refusal) place() string {
 }
 
 func (r refusal) sentence() string {
-	if r.unfilled {
-		return r.message
-	}
 	text := fmt.Sprintf("Keycloak %d.%d refuses the file, because %s", knownMajor, knownMinor, r.message)
 	if r.more > 0 {
 		text += fmt.Sprintf(" (and %d more like it)", r.more)

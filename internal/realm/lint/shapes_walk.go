@@ -14,7 +14,6 @@ import (
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/base/yamlfile"
 	"github.com/umaauthz/rbac/internal/realm/eval"
-	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
 const (
@@ -176,7 +175,6 @@ func (w walker) object(name string, k *kind, each string) seen {
 	}
 	if name == "Policy" {
 		s.checkEntries(config)
-		s.checkFilled(config)
 	}
 	for i := range s.refusals {
 		switch r := &s.refusals[i]; name {
@@ -201,21 +199,6 @@ func (s *seen) checkEntries(config map[string]string) {
 	// Package eval reports text that is no list.
 	if text := []byte(config[entries[0]]); ok && bytes.HasPrefix(text, []byte("[")) && json.Valid(text) {
 		s.add(".config."+entries[0], checkJSON(text, "[]"+entries[1])...)
-	}
-}
-
-// checkFilled notes a placeholder in a policy's rule. Written to a server, it would match nobody, and
-// so a NEGATIVE policy would pass for everybody.
-func (s *seen) checkFilled(config map[string]string) {
-	if s.texts["type"] == eval.TypeScript { // there, ${...} is JavaScript's own syntax
-		return
-	}
-	for _, key := range slices.Sorted(maps.Keys(config)) {
-		if name := export.FirstUnfilled(config[key]); name != "" {
-			s.add(".config."+showKey(key), refusal{
-				message: "the placeholder " + eval.Quote("${"+name+"}") + " has no value", fix: export.UnfilledAdvice(name), unfilled: true,
-			})
-		}
 	}
 }
 
