@@ -130,7 +130,7 @@ func (e *Evaluation) decide(pair names.Pair) vote {
 	switch {
 	case doubt != "":
 		return unsure(doubt)
-	case r == nil:
+	case r == nil, !r.inherits && e.model.planOf(r, pair.Scope) == nil:
 		return sure(false)
 	}
 	ticket := e.ticket(r, pair.Scope)
@@ -151,8 +151,6 @@ func (e *Evaluation) decide(pair names.Pair) vote {
 func (e *Evaluation) decidePlan(plan *Plan, pair names.Pair) vote {
 	m := e.model
 	switch {
-	case plan == nil:
-		return sure(false)
 	case m.Mode == Disabled:
 		return sure(true)
 	case len(plan.Permissions) == 0:

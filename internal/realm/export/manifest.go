@@ -48,6 +48,6 @@ func outOfManifests(text []byte) ([]byte, error) {
 }
 
 func isNamed(realm json.RawMessage) bool {
-	var keys struct{ Realm text }
-	return json.Unmarshal(realm, &keys) == nil && keys.Realm != ""
+	var keys struct{ Realm *text }
+	return json.Unmarshal(realm, &keys) == nil && keys.Realm != nil && *keys.Realm != ""
 }
