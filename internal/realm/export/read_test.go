@@ -15,7 +15,7 @@ import (
 const (
 	secret = "hunter2"
 	shop   = `{"realm": "shop", "enabled": "true",
-		"users": [{"username": "Ann", "attributes": {"dept": "é", "n": [1]}, "credentials": [{"type": "password", "value": "hunter2"}]}],
+		"users": [{"username": "Ann", "attributes": {"dept": "é", "n": [1, null]}, "credentials": [{"type": "password", "value": "hunter2"}]}],
 		"clients": [{"clientId": "app", "secret": "hunter2", "attributes": {"client.secret.rotated": "hunter2"},
 			"protocolMappers": [{"config": {"multivalued": true, "unset": null}}]}, {"clientId": "masked", "secret": "**********"}]}`
 	exported = `"keycloakVersion": "26.7.3", "authenticationFlows": []`

@@ -69,13 +69,13 @@ func (c *Config) UnmarshalJSON(raw []byte) error {
 }
 
 // texts is a list that may have been written as its only element.
-type texts []text
+type texts []*text
 
 func (t *texts) UnmarshalJSON(raw []byte) error {
 	if raw[0] == '[' || raw[0] == 'n' {
-		return json.Unmarshal(raw, (*[]text)(t))
+		return json.Unmarshal(raw, (*[]*text)(t))
 	}
-	*t = make(texts, 1)
+	*t = texts{new(text)}
 	return (*t)[0].UnmarshalJSON(raw)
 }
 
@@ -91,7 +91,9 @@ func (a *Attributes) UnmarshalJSON(raw []byte) error {
 	*a = make(Attributes, len(lists))
 	for key, list := range lists {
 		for _, value := range list {
-			(*a)[key] = append((*a)[key], string(value))
+			if value != nil { // Keycloak skips a null
+				(*a)[key] = append((*a)[key], string(*value))
+			}
 		}
 	}
 	return nil
