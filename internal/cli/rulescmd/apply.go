@@ -99,7 +99,7 @@ func (ap *applier) carryOut(ctx context.Context, shown *proposal, result *outcom
 	if err := ap.write(ctx, plan, result); err != nil {
 		return err
 	}
-	return ap.verify(ctx)
+	return ap.verify(ctx, plan.realm.Users)
 }
 
 func (ap *applier) consent(ctx context.Context, plan *proposal) error {
@@ -170,12 +170,13 @@ func (ap *applier) write(ctx context.Context, plan *proposal, result *outcome) e
 	return nil
 }
 
-func (ap *applier) verify(ctx context.Context) error {
+func (ap *applier) verify(ctx context.Context, users []export.User) error {
 	ap.server.RulesOnly = true
 	realm, err := ap.read(ctx)
 	if err != nil {
 		return fmt.Errorf("all writes were made, but could not be checked: %w", err)
 	}
+	realm.Users = users // the file may name owners, whom RulesOnly leaves out
 	left, err := ap.propose(ctx, realm)
 	switch {
 	case err != nil:

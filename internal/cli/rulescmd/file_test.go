@@ -33,7 +33,7 @@ func recordedRealms(t *testing.T) (files []string) {
 	return files
 }
 
-func resourceServers(t *testing.T, file string) []string {
+func resourceServers(file string) []string {
 	return eval.ResourceServers(must(export.Read(file, "")))
 }
 
@@ -70,7 +70,7 @@ func TestExportsReadBackAndFitTheSchema(t *testing.T) {
 	check(t, "testdata/every-field.yaml")
 	t.Run("recorded", func(t *testing.T) {
 		for _, file := range recordedRealms(t) {
-			for _, client := range resourceServers(t, file) {
+			for _, client := range resourceServers(file) {
 				check(t, file, "--client", client)
 			}
 		}
@@ -111,6 +111,9 @@ func TestMistakesInARulesFile(t *testing.T) {
 func TestPlanRefusesSettingsThatItWouldMisread(t *testing.T) {
 	for policy, want := range map[string]string{
 		`{"name": "p", "type": "regex", "logic": "NEGATIVE", "config": {"targetClaim": "team", "pattern": "${BANNED}"}}`: "--var BANNED=VALUE",
+		`{"name": "p", "type": "scope", "config": {"resource": "[]"}}`:                                                   "write `resources`",
+		`{"name": "p", "type": "role", "logic": "NEGATIVE", "config": {"role": "[]"}}`:                                   "write `roles`",
+		`{"name": "p", "type": "time", "config": {"hour": "9", "hourend": "17"}}`:                                        "write `hourEnd`",
 		`{"name": "p", "type": "role", "logik": "NEGATIVE", "config": {"roles": "[]"}}`:                                  "logik",
 	} {
 		file := write(t, `{"policyEnforcementMode": "ENFORCING", "policies": [`+policy+`]}`)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
@@ -68,6 +69,12 @@ func (p *planner) open(cmd *cobra.Command, args []string) error {
 		chosen = p.source.Client(p.app, file)
 	}
 	named, err := rules.Server(file, chosen)
+	if err == nil && named.AuthorizationSettings == nil {
+		err = fmt.Errorf("client %s has no authorizationSettings, so the file does not say what its rules should be", eval.Quote(named.ClientID))
+	}
+	if err == nil {
+		err = rules.CheckKeys(named.AuthorizationSettings)
+	}
 	if err == nil {
 		p.wanted, err = rules.Of(file, chosen)
 	}
@@ -79,6 +86,9 @@ func (p *planner) open(cmd *cobra.Command, args []string) error {
 	}
 	if p.server, err = p.source.Admin(cmd.Context(), p.app); err != nil {
 		return err
+	}
+	if file.Name != "" && file.Name != p.server.Realm {
+		p.app.Log.Warn(fmt.Sprintf("the file is for the realm %s, and it is compared with %s", eval.Quote(file.Name), eval.Quote(p.server.Realm)))
 	}
 	// The file's word beats KEYCLOAK_RESOURCE_SERVER_ID, which may be left over from another service.
 	p.server.Client = cmp.Or(p.server.Client, named.ClientID)
@@ -123,7 +133,14 @@ func (p *planner) propose(ctx context.Context, realm *export.Realm) (*proposal, 
 	} else if err != nil {
 		return nil, fmt.Errorf("%s: %w", p.path, err)
 	}
-	out.id = planID(realm.Name, client, current, out.Result)
+	for _, step := range out.Steps {
+		if policy, ok := step.After.(*export.Policy); ok {
+			if err := rules.CheckWritable(policy); err != nil {
+				return nil, fmt.Errorf("%s: %w", p.path, err)
+			}
+		}
+	}
+	out.id = planID(realm.Name, client, current, out.Steps)
 	if len(out.Steps) > 0 {
 		out.access, err = p.compare(ctx, rules.With(realm, client, current), rules.With(realm, client, out.Result))
 		if err != nil {
@@ -147,13 +164,12 @@ func (p *planner) compare(ctx context.Context, before, after *export.Realm) (*gr
 	return grants.Compare(ctx, old, next)
 }
 
-// planID leaves out users' own resources, which come and go while a plan waits for its review.
-func planID(realm, client string, current, result *export.Settings) string {
+// planID leaves out the users' resources that the plan does not touch, which come and go while it
+// waits for its review.
+func planID(realm, client string, current *export.Settings, steps []change.Step) string {
 	hash := sha256.New()
-	_, _ = fmt.Fprintf(hash, "%q\n", realm)
-	for _, settings := range []*export.Settings{current, result} {
-		_, _ = hash.Write(export.FormatRules(client, rules.WithoutUsersResources(settings)))
-	}
+	_, _ = fmt.Fprintf(hash, "%q\n%s", realm, export.FormatRules(client, rules.WithoutUsersResources(current)))
+	_ = json.NewEncoder(hash).Encode(steps) // plain data always encodes
 	return hex.EncodeToString(hash.Sum(nil)[:8])
 }
 

@@ -166,6 +166,17 @@ permissions:`, 1)
 		r.run(t, NewApply, write(t, lacking), "--yes").Want(t, app.Usage, "role `shop/picker`", "group `/staff/day`", "user `zoe`", "client `kiosk`")
 		r.wantNoWrites(t)
 	})
+	step("values that Keycloak cannot use", func(t *testing.T) {
+		for policy, want := range map[string]string{
+			"type: time, hour: nine": "not a whole number", "type: time, notBefore: tomorrow": "notBefore", "type: rol": "write `role`",
+			"type: time, description: " + strings.Repeat("x", 256): "more than 255",
+		} {
+			r.run(t, NewApply, write(t, "version: 1\npolicies: [{name: p, "+policy+"}]\n"), "--yes").Want(t, app.Usage, want)
+		}
+		r.run(t, NewApply, write(t, `{"realm": "other", "clients": [{"clientId": "shop", "authorizationServicesEnabled": true}]}`), "--yes", "--prune").
+			Want(t, app.Usage, "has no authorizationSettings")
+		r.wantNoWrites(t)
+	})
 	step("an admin who may only view", func(t *testing.T) {
 		viewer := clitest.Command{New: NewApply, Env: []string{"KEYCLOAK_URL=" + r.URL, "KEYCLOAK_REALM=" + r.Name, "RBAC_ADMIN_CLIENT_ID=viewer", "RBAC_ADMIN_CLIENT_SECRET=viewer-secret"}}
 		viewer.Run(t, first, "--yes").Want(t, app.NoAnswer, "manage-authorization", "Stopped after 0 of").WantNo(t, "viewer-secret")
@@ -212,6 +223,13 @@ permissions:`, 1)
 	step("a write that had no effect is noticed", func(t *testing.T) {
 		r.intercept(func(_ http.ResponseWriter, request *http.Request) bool { return request.Method == http.MethodPut })
 		r.run(t, NewApply, first, "--yes").Want(t, app.Failed, "still differs from the file in 1 thing")
+	})
+	step("a user's resource counts in the id, and can be applied", func(t *testing.T) {
+		reviewed := decode(t, r.run(t, NewPlan, first, "--json").Want(t, app.Failed)).ID
+		owned := write(t, strings.Replace(shopRules, "resources:\n", "resources:\n  - {name: payroll, owner: ann}\n", 1))
+		r.run(t, NewApply, owned, "--yes", "--plan-id", reviewed).Want(t, app.Failed, "not the plan that --plan-id names")
+		r.run(t, NewApply, owned, "--yes").Want(t, app.OK, "add resource `payroll`")
+		r.Admin(t, http.MethodDelete, authz+"/resource/"+r.id(t, authz+"/resource?name=payroll"), nil, nil)
 	})
 	step("prune spares what users own or may share", func(t *testing.T) {
 		r.Admin(t, http.MethodPost, authz+"/resource", `{"name": "diary", "owner": "ann", "scopes": [{"name": "read"}]}`, nil)
@@ -261,7 +279,7 @@ func TestRecordedRealmsOnKeycloak(t *testing.T) {
 				t.Fatal(err)
 			}
 			r := newRig(t, text)
-			for _, client := range resourceServers(t, file) {
+			for _, client := range resourceServers(file) {
 				exported := r.run(t, NewExport, "--client", client).Want(t, app.OK).Stdout
 				saved := write(t, exported)
 				r.run(t, NewPlan, saved, "--prune").Want(t, app.OK, "No change")

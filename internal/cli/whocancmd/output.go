@@ -75,7 +75,7 @@ func printForPeople(a *app.App, pair names.Pair, access *grants.Access) error {
 	fmt.Fprintf(out, "Users who can %s (%d):\n", a.Safe(pair.String()), len(access.Users))
 	users := access.Users
 	if access.Summary != nil {
-		users = append(access.Summary, "--json lists every name")
+		users = slices.Concat(access.Summary, []string{"--json lists every name"})
 	}
 	for _, line := range users {
 		fmt.Fprintf(out, "  %s\n", a.Safe(line))

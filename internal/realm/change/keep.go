@@ -1,18 +1,21 @@
 package change
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
+	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/export"
 	"github.com/umaauthz/rbac/internal/realm/rules"
 )
 
 // merge adds to goal all that stays although goal does not list it, and returns those removals.
-func merge(now, goal *state, inShares keySet, prune bool) (kept []Step) {
+// Even with prune, all in usersOwn stays.
+func merge(now, goal *state, usersOwn keySet, prune bool) (kept []Step) {
 	spared := map[string]bool{} // the links that mean a resource of users which goal does not list
 	for k := range now.resources {
-		if goal.things[k] == nil && rules.BelongsToUsers(now.resource(k)) && now.isMeant(k) {
+		if goal.things[k] == nil && usersOwn[k] && now.isMeant(k) {
 			spared[k.name] = true
 		}
 	}
@@ -29,14 +32,14 @@ func merge(now, goal *state, inShares keySet, prune bool) (kept []Step) {
 	for _, k := range sortedKeys(now.things) {
 		if goal.things[k] == nil {
 			unlisted = append(unlisted, k)
-		} else if p := now.policy(k); p != nil {
+		} else if p := now.policy(k); p != nil && !coversAll(goal.policy(k)) { // a name would narrow it
 			goal.put(withResources(goal.policy(k), p.Resources, spared))
 		}
 	}
 	for _, k := range unlisted {
 		switch p := now.policy(k); {
 		case p != nil && replaced(k.name, goal) != k.name:
-		case !prune, inShares[k], k.kind == Resource && rules.BelongsToUsers(now.resource(k)):
+		case !prune, usersOwn[k]:
 			keep(withoutLeftovers(now.things[k], goal))
 		case p != nil && slices.ContainsFunc(p.Resources, func(name string) bool { return spared[name] }):
 			// It stays for users' resources alone, since the file no longer wants it for any other.
@@ -51,6 +54,26 @@ func merge(now, goal *state, inShares keySet, prune bool) (kept []Step) {
 		}
 	}
 	return kept
+}
+
+// checkKept refuses to keep a resource's own permissions while one that reaches it by type or scope
+// goes. What is left of its rules would be neither the old ones nor the file's.
+func checkKept(now, goal *state, kept []Step) error {
+	v := viewer{map[string]func(string) bool{}}
+	for _, step := range kept {
+		if step.Kind != Resource {
+			continue
+		}
+		r, naming := inherited(goal, step.key())
+		for _, wide := range sortedKeys(now.wide) {
+			if len(naming) > 0 && goal.things[wide] == nil && replaced(wide.name, goal) == wide.name && v.reaches(now.policy(wide), &r) {
+				return &UnsafeError{fmt.Sprintf("resource %s stays because it belongs to users, and so do the permissions that name it. "+
+					"Removing the permission %s, which covers it too, could open it. List the resource in the file, with the permissions that it should have",
+					eval.Quote(step.Name), eval.Quote(wide.name))}
+			}
+		}
+	}
+	return nil
 }
 
 // withResources returns p with those of the names added that are spared.

@@ -95,6 +95,11 @@ func permission(name, resource string, policies ...string) object {
 	return object{"name": name, "type": "resource", "config": object{"resources": asJSON([]string{resource}), "applyPolicies": asJSON(policies)}}
 }
 
+// scoped is a permission for the scope view, on the resources or else on all.
+func scoped(name string, resources ...string) object {
+	return object{"name": name, "type": "scope", "config": object{"resources": asJSON(resources), "scopes": `["view"]`, "applyPolicies": `["A"]`}}
+}
+
 func resource(name string, scopes ...string) object {
 	return object{"name": name, "scopes": refs(scopes)}
 }
@@ -148,6 +153,16 @@ func TestOrder(t *testing.T) {
 		},
 		"what users may share stays, with its permissions": {
 			"ENFORCING", []object{doc, album, a, b, permission("P", "album", "A")}, nil, "[[remove resource `doc`] [remove policy `B`]]",
+		},
+		"a permission for every resource is not narrowed to one that stays": {
+			"ENFORCING", []object{doc, album, a, scoped("P", "album")}, []object{doc, a, scoped("P")}, "[[change permission `P`]]",
+		},
+		"a resource that stays does not lose only a part of its rules": {
+			"ENFORCING", []object{album, a, scoped("P"), permission("Q", "album", "A")}, nil, "List the resource in the file",
+		},
+		"a permission for users' objects can be removed": {
+			"ENFORCING", []object{{"name": "diary", "owner": object{"name": "u1"}, "scopes": refs([]string{"view"})}, a, scoped("P")}, []object{a},
+			"[[remove permission `P`]]",
 		},
 		"a user's resource of the same name keeps nothing of the server's": {
 			"ENFORCING", []object{doc, {"name": "doc", "owner": object{"name": "u1"}}, a, permission("P", "doc", "A")}, []object{doc, a},
@@ -223,5 +238,14 @@ func TestAPolicyThatAUserManagedPermissionApplies(t *testing.T) {
 		if got := fmt.Sprint(plan.Writes, err); !strings.Contains(got, want) {
 			t.Errorf("got %s, want %s", got, want)
 		}
+	}
+}
+
+func TestPruneKeepsAResourceThatIsStillShared(t *testing.T) {
+	now := canonical(t, settingsOf("ENFORCING", resource("old"), resource("doc"), object{"name": "doc", "owner": object{"name": "u1"}}))
+	sharing := &export.Sharing{Resources: []export.SharedResource{{Name: "old", Owner: export.Ref{Name: "app"}}, {Name: "doc", Owner: export.Ref{Name: "u1"}}}}
+	plan, err := change.Make(t.Context(), now, canonical(t, settingsOf("ENFORCING")), sharing, true)
+	if got := fmt.Sprint(plan.Writes, err); got != "[[remove resource `doc`]] <nil>" {
+		t.Error(got)
 	}
 }

@@ -87,13 +87,13 @@ type Plan struct {
 func Make(ctx context.Context, current, wanted *export.Settings, sharing *export.Sharing, prune bool) (*Plan, error) {
 	now, goal := newState(current), newState(wanted)
 	sharing = cmp.Or(sharing, &export.Sharing{})
-	inShares := policiesInShares(now, sharing)
-	kept := merge(now, goal, inShares, prune)
+	own := usersOwn(now, sharing)
+	kept := merge(now, goal, own, prune)
 	if err := goal.checkLinks(); err != nil {
 		return nil, err
 	}
 	plan := &Plan{Steps: differences(now, goal), Result: goal.settings(), Kept: kept}
-	if err := cmp.Or(spareTickets(now, sharing, plan.Steps), spareSharedPolicies(inShares, plan.Steps)); err != nil {
+	if err := cmp.Or(checkKept(now, goal, kept), spareTickets(now, sharing, plan.Steps), spareSharedPolicies(own, plan.Steps)); err != nil {
 		return plan, err
 	}
 	renames := setAside(now, goal)

@@ -3,29 +3,37 @@ package change
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/export"
 	"github.com/umaauthz/rbac/internal/realm/rules"
 )
 
-// policiesInShares returns the server's policies that user-managed permissions apply, directly or not.
-func policiesInShares(now *state, sharing *export.Sharing) keySet {
-	applied := keySet{}
+// usersOwn returns the resources that users own, may share or have shared, and the server's policies
+// that user-managed permissions apply, directly or not.
+func usersOwn(now *state, sharing *export.Sharing) keySet {
+	own := keySet{}
+	for k := range now.resources {
+		own[k] = rules.BelongsToUsers(now.resource(k))
+	}
 	for _, shared := range sharing.Resources {
+		if now.things[key{Resource, shared.Name, strings.ToLower(shared.Owner.Name)}] == nil {
+			own[key{kind: Resource, name: shared.Name}] = true // shares outlive ownerManagedAccess
+		}
 		for _, permission := range shared.Permissions {
-			now.addParts(&permission.Policy, applied)
+			now.addParts(&permission.Policy, own)
 		}
 	}
-	return applied
+	return own
 }
 
 // spareSharedPolicies refuses a change that could widen a user-managed permission on the way. The
 // order of writes does not look into those permissions, and cannot move their links.
-func spareSharedPolicies(applied keySet, steps []Step) error {
+func spareSharedPolicies(usersOwn keySet, steps []Step) error {
 	first := ""
 	for _, step := range steps {
-		if !applied[step.key()] || step.Action != Update {
+		if step.Kind != Policy || !usersOwn[step.key()] || step.Action != Update {
 			continue
 		}
 		name := eval.Quote(step.Name)

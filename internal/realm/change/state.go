@@ -64,7 +64,13 @@ func linksOf(thing any) (links []key) {
 // isWide reports whether a permission can apply to resources that it does not name.
 func isWide(p *export.Policy) bool {
 	_, typed := p.Config[export.ResourceTypeKey]
-	return typed || p.Type == eval.TypeScope && len(p.Resources) == 0
+	return typed || coversAll(p)
+}
+
+// coversAll reports whether a permission applies to every resource that has one of its scopes.
+func coversAll(p *export.Policy) bool {
+	_, typed := p.Config[export.ResourceTypeKey]
+	return !typed && p.Type == eval.TypeScope && len(p.Resources) == 0
 }
 
 func hasScope(r *export.Resource, name string) bool {
