@@ -283,6 +283,9 @@ func TestRecordedRealmsOnKeycloak(t *testing.T) {
 				exported := r.run(t, NewExport, "--client", client).Want(t, app.OK).Stdout
 				saved := write(t, exported)
 				r.run(t, NewPlan, saved, "--prune").Want(t, app.OK, "No change")
+				if strings.Contains(file, "policy-throws") { // apply refuses to write its broken time policy
+					continue
+				}
 				r.run(t, NewApply, write(t, "version: 1\n"), "--client", client, "--prune", "--yes").Want(t, app.OK)
 				r.run(t, NewApply, saved, "--prune", "--yes").Want(t, app.OK)
 				if again := r.run(t, NewExport, "--client", client).Stdout; again != exported {
