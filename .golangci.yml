@@ -60,6 +60,16 @@ linters:
             - github.com/umaauthz/rbac/internal/base
             - github.com/umaauthz/rbac/internal/check
             - github.com/umaauthz/rbac/internal/keycloak
+        feed:
+          files: ["**/internal/feed/**", "!$test"]
+          list-mode: lax
+          deny: *ours
+          allow:
+            - github.com/umaauthz/rbac/internal/feed
+            - github.com/umaauthz/rbac/internal/base
+            - github.com/umaauthz/rbac/internal/check
+            - github.com/umaauthz/rbac/internal/keycloak
+            - github.com/umaauthz/rbac/internal/realm
         standin:
           files: ["**/internal/standin/**", "!$test"]
           list-mode: lax

@@ -37,6 +37,7 @@ type Options struct {
 // A Client is safe for concurrent use.
 type Client struct {
 	realmURL     string
+	adminURL     string
 	likelyIssuer string
 	host         string
 	http         *http.Client
@@ -67,6 +68,7 @@ func New(opts Options) (*Client, error) {
 	builder.SetRestyClient(resty.NewWithClient(client).SetDisableWarn(true))
 	return &Client{
 		realmURL:     opts.realmURL(),
+		adminURL:     strings.TrimRight(opts.URL, "/") + "/admin/realms/" + url.PathEscape(cmp.Or(opts.Realm, DefaultRealm)),
 		likelyIssuer: opts.LikelyIssuer(),
 		host:         opts.Host,
 		http:         client,
@@ -132,19 +134,19 @@ func (c *Client) PostToken(ctx context.Context, bearer string, form url.Values) 
 func (c *Client) postToken(ctx context.Context, bearer string, form url.Values, limit int64) (Reply, error) {
 	// gocloak's typed calls add a form field and hide the error code, so only its builder is used.
 	request := c.gocloak.GetRequest(ctx).SetAuthToken(bearer).SetFormDataFromValues(form)
-	return c.send(request, http.MethodPost, "/protocol/openid-connect/token", limit)
+	return c.send(request, http.MethodPost, c.realmURL+"/protocol/openid-connect/token", limit)
 }
 
 // Get fetches a public document of the realm, such as "/.well-known/openid-configuration".
 func (c *Client) Get(ctx context.Context, path string) (Reply, error) {
-	return c.send(c.gocloak.GetRequest(ctx), http.MethodGet, path, maxReply)
+	return c.send(c.gocloak.GetRequest(ctx), http.MethodGet, c.realmURL+path, maxReply)
 }
 
-func (c *Client) send(request *resty.Request, method, path string, limit int64) (Reply, error) {
+func (c *Client) send(request *resty.Request, method, address string, limit int64) (Reply, error) {
 	if c.host != "" {
 		request.SetHeader("Host", c.host)
 	}
-	response, err := request.SetDoNotParseResponse(true).SetHeader("Accept", "application/json").Execute(method, c.realmURL+path)
+	response, err := request.SetDoNotParseResponse(true).SetHeader("Accept", "application/json").Execute(method, address)
 	if err != nil {
 		return Reply{}, httpx.Explain(err, "Keycloak", settings.KeycloakURL)
 	}

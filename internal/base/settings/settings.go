@@ -44,6 +44,15 @@ const (
 	CrossTenantRoles = "RBAC_CROSS_TENANT_ROLES"
 	RequireTenant    = "RBAC_REQUIRE_TENANT"
 
+	Sync                = "RBAC_SYNC"
+	ServiceClientID     = "RBAC_SERVICE_CLIENT_ID"
+	ServiceClientSecret = "RBAC_SERVICE_CLIENT_SECRET" //nolint:gosec // A name, not a credential.
+	ServiceSecretFile   = ServiceClientSecret + FileSuffix
+	SyncSessionTime     = "RBAC_SYNC_SESSION_SECONDS"
+	SyncLookback        = "RBAC_SYNC_LOOKBACK_SECONDS"
+	SyncURL             = "RBAC_SYNC_URL"
+	SyncPublicKeys      = "RBAC_SYNC_PUBLIC_KEYS"
+
 	Provider         = "AUTHZ_PROVIDER"
 	ShadowProvider   = "RBAC_SHADOW_PROVIDER"
 	OPAEndpoint      = "EXTERNAL_AUTHZ_ENDPOINT"
@@ -99,6 +108,14 @@ var All = []Setting{
 	{Env: TenantClaim, Flag: "tenant-claim", Help: "the claim that holds a caller's tenant (default: the realm in iss)"},
 	{Env: CrossTenantRoles, Flag: "cross-tenant-roles", Help: "comma-separated realm roles that may touch any tenant's objects"},
 	{Env: RequireTenant, Flag: "require-tenant", Bool: true, Help: "deny a request that has no tenant_id attribute"},
+	{Env: Sync, Flag: "sync", Help: "off (the default); events, to follow Keycloak's events; or local, to decide in process too"},
+	{Env: ServiceClientID, Flag: "service-client-id", Help: "the client whose service account reads events and rules (default: the resource server)"},
+	{Env: ServiceClientSecret, Flag: "service-client-secret", Secret: true, Help: "that client's secret"},
+	{Env: ServiceSecretFile, Flag: "service-client-secret-file", Help: "a file that holds that secret"},
+	{Env: SyncSessionTime, Flag: "sync-session-seconds", Help: "local: how long a session counts as alive after Keycloak's last word on it (default: the TTL)"},
+	{Env: SyncLookback, Flag: "sync-lookback-seconds", Help: "how far back to read events at the start (default: an hour, or the realm's token lifespan if longer)"},
+	{Env: SyncURL, Flag: "sync-url", Secret: true, Help: "the Valkey or Redis that a relay publishes to, to be read in place of polling"},
+	{Env: SyncPublicKeys, Flag: "sync-public-keys", Help: "the relays' public keys, comma-separated"},
 	{Env: Provider, Flag: "provider", Help: "the engine: keycloak (the default), opa, openfga, roles or realm"},
 	{Env: ShadowProvider, Flag: "shadow-provider", Help: "a second engine to compare with, which changes no answer"},
 	{Env: OPAEndpoint, Flag: "external-authz-endpoint", Help: "opa: the full data URL of the decision"},

@@ -8,15 +8,22 @@ import (
 // A Selection names the entries to drop. An entry is dropped if any one field matches it.
 type Selection struct {
 	Tokens    [][32]byte // as in Key.Caller
+	TokenIDs  []string
 	Sessions  []string
 	Subjects  []string
+	Clients   []string
 	Resources []string
 	All       bool
 }
 
-// An Owner says whose an entry is. An empty field means "not known", and since such an entry could
-// be anybody's, it is dropped with any session or any subject.
-type Owner struct{ Session, Subject string }
+// Empty reports whether nothing is selected.
+func (s *Selection) Empty() bool {
+	return !s.All && len(s.Tokens)+len(s.TokenIDs)+len(s.Sessions)+len(s.Subjects)+len(s.Clients)+len(s.Resources) == 0
+}
+
+// An Owner says whose an entry is. An empty field means "not known". Since such an entry could be
+// anybody's, an empty Subject is dropped with any subject, and so on.
+type Owner struct{ TokenID, Session, Subject, Client string }
 
 // A Stamp is taken before asking for an answer, and lets Put refuse an answer that a drop overtook.
 // Two stamps for one key differ if a drop touched the key between them.
@@ -34,8 +41,10 @@ type (
 
 const (
 	byToken = iota
+	byTokenID
 	bySession
 	bySubject
+	byClient
 	byResource
 	kinds
 )
@@ -51,8 +60,8 @@ func (c *Cache[V]) label(kind int, name string) label {
 // Stamp is to be called before asking for the answer that Put will store.
 func (c *Cache[V]) Stamp(key *Key, owner Owner) Stamp {
 	own := labels{
-		c.label(byToken, string(key.Caller[:])), c.label(bySession, owner.Session),
-		c.label(bySubject, owner.Subject), c.label(byResource, key.Resource),
+		c.label(byToken, string(key.Caller[:])), c.label(byTokenID, owner.TokenID), c.label(bySession, owner.Session),
+		c.label(bySubject, owner.Subject), c.label(byClient, owner.Client), c.label(byResource, key.Resource),
 	}
 	return Stamp{own, c.dropsOf(own)}
 }
@@ -94,7 +103,9 @@ func (c *Cache[V]) labelsOf(selected Selection) map[label]bool {
 	for _, token := range selected.Tokens {
 		set[c.label(byToken, string(token[:]))] = true
 	}
-	for kind, list := range [kinds][]string{bySession: selected.Sessions, bySubject: selected.Subjects, byResource: selected.Resources} {
+	for kind, list := range [kinds][]string{
+		byTokenID: selected.TokenIDs, bySession: selected.Sessions, bySubject: selected.Subjects, byClient: selected.Clients, byResource: selected.Resources,
+	} {
 		for _, name := range list {
 			set[c.label(kind, name)], set[c.label(kind, "")] = true, true
 		}

@@ -3,6 +3,7 @@ package claims
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/base64"
 	"encoding/json"
 	"errors"
@@ -67,6 +68,9 @@ func (s Set) Email() string {
 	}
 	return s.String("preferred_username")
 }
+
+// Session is the id of the token's session. Keycloak before version 25 may give it only in session_state.
+func (s Set) Session() string { return cmp.Or(s.String("sid"), s.String("session_state")) }
 
 // Time returns a date claim such as exp. A claim that is there but is no date gives ok and the
 // zero time, so that an unreadable exp has always passed.

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/umaauthz/rbac/internal/base/httpx"
 	"github.com/umaauthz/rbac/internal/base/safetext"
 	"github.com/umaauthz/rbac/internal/keycloak"
 )
@@ -58,7 +59,9 @@ func explain(reply keycloak.Reply, c Credentials) error {
 	const longest = 200
 	said := safetext.Cut(safetext.Redact(e.String(), c.Password, c.ClientSecret), longest)
 	answer := strings.TrimSpace(fmt.Sprintf("HTTP %d %s", reply.Status, safetext.Line(said)))
-	if advice := setUpAdvice(reply.Status, e); advice != "" {
+	if advice := setUpAdvice(reply.Status, e); advice != "" && reply.Status >= http.StatusInternalServerError {
+		return httpx.Outage("%s (%s)", advice, answer)
+	} else if advice != "" {
 		return fmt.Errorf("%s (%s)", advice, answer)
 	}
 	return &RefusedError{Cause: causeOf(e, c), Answer: answer}

@@ -1,0 +1,27 @@
+package feed
+
+import (
+	"context"
+
+	"github.com/umaauthz/rbac/internal/check/names"
+	"github.com/umaauthz/rbac/internal/keycloak"
+	"github.com/umaauthz/rbac/internal/keycloak/claims"
+)
+
+// Local is nil unless the program links package local, which keeps the evaluator out of the other
+// programs.
+var Local interface {
+	// Read copies a resource server's rules from Keycloak. Equal rules give equal bytes.
+	Read(ctx context.Context, server keycloak.Options, token func(context.Context) (string, error), resourceServer string) ([]byte, error)
+	Compile(rules []byte) (Rulebook, error)
+}
+
+// A Rulebook is a compiled copy of the rules. It is safe for concurrent use.
+type Rulebook interface {
+	// For prepares the decisions on one verified token.
+	For(token claims.Set) Decider
+}
+
+// A Decider answers as Keycloak would for a live session, or reports that it is not certain. It is
+// safe for concurrent use.
+type Decider func(names.Pair) (allowed, certain bool)
