@@ -138,6 +138,7 @@ func (c checkout) writeEnv(keycloakURL, mongoURI string) error {
 KEYCLOAK_REALM=caipe
 KEYCLOAK_RESOURCE_SERVER_ID=caipe-platform
 RBAC_CLIENT_ID=rbacctl
+RBAC_SERVICE_CLIENT_SECRET=caipe-platform-dev-secret
 MONGODB_URI=%s
 RBAC_FALLBACK_CONFIG_PATH="%s"
 `, keycloakURL, mongoURI, filepath.Join(c.root, "testdata", "realm-config-extras.json"))
