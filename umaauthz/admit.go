@@ -25,7 +25,8 @@ func (a *Authorizer) screen(c *check, pair Pair) *Decision {
 }
 
 // admit decides whether the backend may be asked for this caller at all. No override follows its
-// refusals. A cached allow needs no admit, because its key holds the caller and attributes that passed it.
+// refusals. A cached allow needs no admit, because its key holds the caller and attributes that passed it,
+// and an event that revokes the token drops it.
 func (a *Authorizer) admit(ctx context.Context, c *check) *Decision {
 	if err := a.locate(c); err != nil {
 		return refusal(ReasonInvalidToken, err)
@@ -63,8 +64,9 @@ func (a *Authorizer) admit(ctx context.Context, c *check) *Decision {
 		return refusal(ReasonPDPUnavailable, err)
 	case err != nil:
 		return refusal(ReasonInvalidToken, err)
-	case tenant == "":
-		return nil
+	}
+	if refusal := a.admitFollowed(ctx, c); refusal != nil || tenant == "" {
+		return refusal
 	}
 	if err := c.who.verified.mayEnter(tenant); err != nil {
 		return refusal(ReasonNoCapability, err)

@@ -48,11 +48,14 @@ func (q *question) queryFor(e *engine) Query {
 	return query
 }
 
-// ask returns the backend's decision. A batch has asked for all its pairs already.
-func (a *Authorizer) ask(ctx context.Context, c *check, pair Pair) Decision {
+// ask returns the backend's decision, or that of the copy of its rules. A batch has asked for all its pairs already.
+func (a *Authorizer) ask(ctx context.Context, c *check, pair Pair) (d Decision) {
 	if c.batch != nil {
 		c.cost.backendTime = c.batch.replies[pair].took
 		return c.batch.replies[pair].Decision
+	}
+	if a.decideLocally(c, pair, &d) {
+		return d
 	}
 	if a.observer != nil {
 		defer func(asked time.Time) { c.cost.backendTime = time.Since(asked) }(time.Now())
@@ -122,10 +125,14 @@ func (a *Authorizer) unanswered(err error) Decision {
 // answered turns the backend's answer into a decision, and caches an allow.
 func (a *Authorizer) answered(q *question, answer Answer) Decision {
 	a.shadow.compare(q, answer)
+	q.said.followed.heard(q, answer)
 	d := Decision{Reason: ReasonNoCapability, Source: q.said.realm.engine.info.source(), Detail: answer.Detail}
 	if answer.Token == TokenRejected {
 		d.Reason = ReasonInvalidToken
 		return d
+	}
+	if refusal := q.said.revoked(true); refusal != nil { // An event came while the backend was asked.
+		return *refusal
 	}
 	if q.verified || answer.Allowed || answer.Token == TokenAccepted {
 		d.Caller = q.said.caller

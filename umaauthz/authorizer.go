@@ -60,11 +60,15 @@ func New(cfg Config) (*Authorizer, error) {
 	if a.realms, err = newRealms(&cfg, a.life); err != nil {
 		return nil, err
 	}
+	main := a.realms.main
+	if main.feed, err = newFollower(&cfg, main, a.cache); err != nil {
+		return nil, err
+	}
 	if a.trail, err = newTrail(&cfg); err != nil {
 		return nil, err
 	}
 	a.realms.each(func(r *realm) { r.start(a.life) })
-	if a.realms.main.shadow != nil {
+	if main.shadow != nil {
 		a.shadow = newShadow(&cfg)
 	}
 	return a, nil

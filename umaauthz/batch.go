@@ -100,6 +100,14 @@ func (a *Authorizer) askAhead(ctx context.Context, c *check, pairs []Pair, p *pr
 			open = append(open, pair)
 		}
 	}
+	if feed := a.realms.main.feed; len(open) > 0 && feed != nil && feed.local != nil && a.admit(ctx, c) == nil {
+		open = slices.DeleteFunc(open, func(pair Pair) bool {
+			var local reply
+			decided := a.decideLocally(c, pair, &local.Decision)
+			b.replies[pair] = local
+			return decided
+		})
+	}
 	if len(open) > 0 {
 		for i, reply := range a.askAll(ctx, c, open, p) {
 			b.replies[open[i]] = reply

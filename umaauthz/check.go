@@ -42,7 +42,7 @@ func (a *Authorizer) decide(ctx context.Context, c *check, pair Pair) (d Decisio
 		hit.fill(&d)
 		return d
 	}
-	if refusal := a.admit(ctx, c); refusal != nil { // realm, audience, signature where needed, tenant
+	if refusal := a.admit(ctx, c); refusal != nil { // realm, audience, signature where needed, revocations, tenant
 		return *refusal
 	}
 	d = a.ask(ctx, c, pair)
@@ -53,6 +53,10 @@ func (a *Authorizer) decide(ctx context.Context, c *check, pair Pair) (d Decisio
 		return d
 	case ctx.Err() != nil, a.life.over():
 		return d
+	}
+	// An event may have come during the wait. And only Keycloak's own denial shows that it took the token.
+	if refusal := c.who.revoked(d.Caller.Known); refusal != nil {
+		return *refusal
 	}
 	if d = a.bootstrap(ctx, c, d); d.Allowed || !d.Outage {
 		return d

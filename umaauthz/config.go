@@ -45,9 +45,26 @@ type Config struct {
 	// NameRules defaults to NameRulesContract, and to NameRulesKeycloak with a Backend.
 	NameRules NameRules
 
-	CacheTTL     time.Duration // default 60 seconds; a cached allow outlives a logout by up to this
+	CacheTTL     time.Duration // default 60 seconds; without Sync, a cached allow outlives a logout by up to this
 	CacheMaxSize int           // default 10,000 allows
 	DisableCache bool
+
+	// Sync follows the main realm's changes, so that a revocation holds within a second. Default SyncOff.
+	Sync SyncMode
+	// The service account of this client reads the events and the rules. Default: the resource server.
+	ServiceClientID         string
+	ServiceClientSecret     string
+	ServiceClientSecretFile string // in place of ServiceClientSecret; it is read for each login
+	// SyncSessionTime is how long SyncLocal takes a session to be alive after Keycloak's last word on it.
+	// The default is CacheTTL. A session that ends without an event lasts this long.
+	SyncSessionTime time.Duration
+	// SyncLookback is how far back events are read at the start. It should be no shorter than any token
+	// lives. The default is an hour, or the lifespan of the service account's token if that is longer.
+	SyncLookback time.Duration
+	// SyncURL is a Valkey or Redis to which "rbacctl relay" publishes, to be read in place of polling.
+	// It needs SyncPublicKeys and no secret of Keycloak's, and the program must import umaauthz/valkey.
+	SyncURL        string
+	SyncPublicKeys []string // as "rbacctl relay keygen" prints them
 
 	// BootstrapAdminEmails are allowed everything, on a trusted token with a verified address.
 	BootstrapAdminEmails []string
@@ -158,7 +175,7 @@ func (c *Config) validate() error {
 		fail(settings.ShadowProvider, "must name one engine, which differs from that of %s", settings.Provider)
 	}
 	_, err := c.otherRealms()
-	return errors.Join(append(problems, err)...)
+	return errors.Join(append(problems, err, c.validateSync())...)
 }
 
 func (c *Config) asksKeycloak() bool { return c.Backend == nil || c.ShadowKeycloak }

@@ -7,6 +7,7 @@ import (
 	"os"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/umaauthz/rbac/internal/base/settings"
 )
@@ -32,6 +33,12 @@ func ConfigFromLookup(getenv func(name string) string) (Config, error) {
 		Backend:                        providedBackend(env, settings.Provider),
 		Shadow:                         providedBackend(env, settings.ShadowProvider),
 		ShadowKeycloak:                 env.Word(settings.ShadowProvider) == string(SourceKeycloak),
+		Sync:                           SyncMode(env.Word(settings.Sync)),
+		ServiceClientID:                env.Text(settings.ServiceClientID),
+		ServiceClientSecret:            env.Text(settings.ServiceClientSecret),
+		ServiceClientSecretFile:        env.Text(settings.ServiceSecretFile),
+		SyncURL:                        env.Text(settings.SyncURL),
+		SyncPublicKeys:                 env.List(settings.SyncPublicKeys),
 		Audience:                       env.Text(settings.Audience),
 		TenantClaim:                    env.Text(settings.TenantClaim),
 		CrossTenantRoles:               env.List(settings.CrossTenantRoles),
@@ -61,13 +68,13 @@ func ConfigFromLookup(getenv func(name string) string) (Config, error) {
 	}
 
 	// In a variable 0 turns the cache off; in a Config it is the default.
-	var ttlSet, sizeSet, timeoutSet, capSet bool
+	var ttlSet, sizeSet, capSet bool
 	cfg.CacheTTL, ttlSet = env.Seconds(settings.CacheTTL)
 	cfg.CacheMaxSize, sizeSet = env.Count(settings.CacheMaxSize)
 	cfg.DisableCache = (ttlSet && cfg.CacheTTL == 0) || (sizeSet && cfg.CacheMaxSize == 0)
-	if cfg.Timeout, timeoutSet = env.Seconds(settings.Timeout); timeoutSet && cfg.Timeout == 0 {
-		env.Fail(settings.Timeout, "must be above 0")
-	}
+	cfg.Timeout = positiveSeconds(env, settings.Timeout)
+	cfg.SyncSessionTime = positiveSeconds(env, settings.SyncSessionTime)
+	cfg.SyncLookback = positiveSeconds(env, settings.SyncLookback)
 	if cfg.MaxInFlight, capSet = env.Count(settings.MaxInFlight); capSet && cfg.MaxInFlight == 0 {
 		env.Fail(settings.MaxInFlight, "must be above 0")
 	}
@@ -76,6 +83,15 @@ func ConfigFromLookup(getenv func(name string) string) (Config, error) {
 		env.Fail(settings.SpoolMaxMB, "must be above 0")
 	}
 	return cfg, errors.Join(cfg.validate(), env.Err())
+}
+
+// positiveSeconds refuses 0, which in a Config would mean the default.
+func positiveSeconds(env *settings.Reader, name string) time.Duration {
+	value, set := env.Seconds(name)
+	if set && value == 0 {
+		env.Fail(name, "must be above 0")
+	}
+	return value
 }
 
 // warnedOf holds the names of the unknown variables that have been reported.

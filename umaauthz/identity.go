@@ -8,17 +8,19 @@ import (
 	"github.com/umaauthz/rbac/internal/keycloak/claims"
 )
 
-// An identity is a caller's claims, with the realm in which they hold. It never changes.
+// An identity is a caller's claims, with the realm in which they hold. Only followed ever changes.
 type identity struct {
 	realm  *realm
 	claims claims.Set
 	caller Caller
 	keys   uint64 // the version of the realm's keys that verified it
+
+	followed *followedToken // nil in a realm without a feed
 }
 
 func (r *realm) identity(of claims.Set) *identity {
 	caller := Caller{Known: true, Subject: r.subject(of.String("sub")), Email: of.Email(), Issuer: of.String("iss")}
-	return &identity{realm: r, claims: of, caller: caller}
+	return &identity{realm: r, claims: of, caller: caller, followed: r.feed.follow(of)}
 }
 
 // subject returns a name that no other realm can mint, by putting the realm's name before the sub.
@@ -31,9 +33,14 @@ func (r *realm) subject(sub string) string {
 	return sub
 }
 
-// owner names the session and the subject by which this caller's allows can be dropped.
-// Keycloak before version 25 may name the session only in session_state.
+// owner names all by which this caller's allows can be dropped.
 func (who *identity) owner() cache.Owner {
-	session := cmp.Or(who.claims.String("sid"), who.claims.String("session_state"))
-	return cache.Owner{Session: who.realm.subject(session), Subject: who.caller.Subject}
+	owner := cache.Owner{TokenID: who.claims.String("jti"), Session: who.realm.subject(who.claims.Session()), Client: who.claims.String("azp")}
+	if who.claims.NamesUser() {
+		owner.Subject = who.caller.Subject
+	}
+	if owner.TokenID != "" {
+		owner.Session = cmp.Or(owner.Session, "none") // A service account's token has no session that could end.
+	}
+	return owner
 }

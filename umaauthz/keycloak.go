@@ -116,7 +116,7 @@ func (b *keycloakBackend) answer(verdict keycloak.Verdict, pair Pair, said func(
 	case keycloak.Allowed:
 		return Answer{Allowed: true, Token: TokenAccepted}
 	case keycloak.Denied:
-		return denied("no policy grants %s#%s to this token%s", pair.Resource, pair.Scope, missingRoles(said()))
+		return Answer{Token: TokenAccepted, Detail: notGranted(pair, said())}
 	case keycloak.UnknownResource:
 		return denied("the realm lacks the name: client %s has no resource %q with the scope %q", b.audience, pair.Resource, pair.Scope)
 	case keycloak.UnknownScope:
@@ -127,12 +127,14 @@ func (b *keycloakBackend) answer(verdict keycloak.Verdict, pair Pair, said func(
 	return Answer{Detail: "the request was forbidden without a cause, perhaps by a proxy before Keycloak"}
 }
 
-// missingRoles points at the commonest reason for a realm that denies everything to everyone.
-func missingRoles(said claims.Set) string {
+// notGranted is the detail of a denial. It points at the commonest reason for a realm that denies
+// everything to everyone.
+func notGranted(pair Pair, said claims.Set) string {
+	hint := ""
 	if said != nil && said["realm_access"] == nil {
-		return ", which has no realm_access claim: its user has no role, or its client lacks the realm roles mapper"
+		hint = ", which has no realm_access claim: its user has no role, or its client lacks the realm roles mapper"
 	}
-	return ""
+	return "no policy grants " + pair.Resource + "#" + pair.Scope + " to this token" + hint
 }
 
 // whyRejected works out what Keycloak does not say: it has one answer for every bad token.

@@ -31,8 +31,12 @@ type realm struct {
 	crossTenantRoles []string
 
 	engine *engine
-	shadow *engine // nil without one
+	shadow *engine   // nil without one
+	feed   *follower // nil unless this is the main realm, and its changes are followed
 }
+
+// asksKeycloak reports whether the engine is Keycloak, which alone looks at a token's session.
+func (r *realm) asksKeycloak() bool { return r.cfg.Backend == nil }
 
 func newRealm(name string, cfg *Config) (*realm, error) {
 	r := &realm{
@@ -64,6 +68,9 @@ func (r *realm) start(life *lifetime) {
 	needsClaims := func(e *engine) bool { return e != nil && !e.info.VerifiesTokens }
 	if len(r.admins.emails) > 0 || needsClaims(r.engine) || needsClaims(r.shadow) || r.cfg.usesTenants() {
 		r.needKeys()
+	}
+	if r.feed != nil {
+		r.feed.start(life)
 	}
 }
 

@@ -17,6 +17,7 @@ type Status struct {
 
 	OtherRealms map[string]RealmStatus `json:"otherRealms,omitempty"` // by name
 	Shadow      *ShadowStatus          `json:"shadow,omitempty"`      // nil without a shadow engine
+	Sync        *SyncStatus            `json:"sync,omitempty"`        // nil with SyncOff
 }
 
 // RealmStatus describes an OtherRealm.
@@ -70,6 +71,7 @@ func (a *Authorizer) Status() Status {
 		Keys:         KeyStatus(main.keys.State()),
 		Fallback:     FallbackStatus{Rules: len(file.Rules), FailedReloads: file.Failures, LastError: file.Problem},
 		CacheEntries: a.cache.Len(),
+		Sync:         main.feed.status(),
 	}
 	for _, r := range a.realms.byIssuer {
 		if status.OtherRealms == nil {

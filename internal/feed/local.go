@@ -14,14 +14,15 @@ var Local interface {
 	// Read copies a resource server's rules from Keycloak. Equal rules give equal bytes.
 	Read(ctx context.Context, server keycloak.Options, token func(context.Context) (string, error), resourceServer string) ([]byte, error)
 	Compile(rules []byte) (Rulebook, error)
+	// Holder prepares a verified token's claims for any number of decisions, by any Rulebook.
+	Holder(token claims.Set) Holder
 }
+
+// A Holder means something only to a Rulebook.
+type Holder any
 
 // A Rulebook is a compiled copy of the rules. It is safe for concurrent use.
 type Rulebook interface {
-	// For prepares the decisions on one verified token.
-	For(token claims.Set) Decider
+	// Decide answers as Keycloak would for a live session, or reports that it is not certain.
+	Decide(Holder, names.Pair) (allowed, certain bool)
 }
-
-// A Decider answers as Keycloak would for a live session, or reports that it is not certain. It is
-// safe for concurrent use.
-type Decider func(names.Pair) (allowed, certain bool)

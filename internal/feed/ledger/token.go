@@ -25,7 +25,7 @@ type Token struct {
 func Read(said claims.Set) *Token {
 	t := &Token{
 		ID: said.String("jti"), Session: said.Session(), Subject: said.String("sub"), Client: said.String("azp"),
-		Anonymous: IsAnonymous(said.String("sub")),
+		Anonymous: !said.NamesUser(),
 		offline:   slices.Contains(strings.Fields(said.String("scope")), "offline_access"),
 		roles:     said.Strings("realm_access.roles"),
 	}
@@ -45,10 +45,6 @@ func Read(said claims.Set) *Token {
 	}
 	return t
 }
-
-// IsAnonymous reports whether a sub claim is missing, or is a pairwise one. Keycloak makes those as
-// UUIDs of version 3, and never gives a user such an id.
-func IsAnonymous(sub string) bool { return sub == "" || len(sub) == 36 && sub[13:15] == "-3" }
 
 // A Standing is what the events say of one token.
 type Standing struct {

@@ -72,6 +72,13 @@ func (s Set) Email() string {
 // Session is the id of the token's session. Keycloak before version 25 may give it only in session_state.
 func (s Set) Session() string { return cmp.Or(s.String("sid"), s.String("session_state")) }
 
+// NamesUser reports whether sub can be taken for the user's id. A lightweight token lacks it, and a
+// pairwise one is a UUID of version 3, which Keycloak never gives a user.
+func (s Set) NamesUser() bool {
+	sub := s.String("sub")
+	return sub != "" && (len(sub) != 36 || sub[13:15] != "-3")
+}
+
 // Time returns a date claim such as exp. A claim that is there but is no date gives ok and the
 // zero time, so that an unreadable exp has always passed.
 func (s Set) Time(name string) (at time.Time, ok bool) {

@@ -169,10 +169,27 @@ func (k *Keyring) fetch(ctx context.Context) (err error) {
 
 // demandFetch returns the end of the fetch under way, starting one if the rate limit allows.
 // It returns nil if there is no fetch to wait for.
-func (k *Keyring) demandFetch() <-chan struct{} {
+func (k *Keyring) demandFetch() <-chan struct{} { return k.fetchIf(k.demand.Allow) }
+
+// Refresh waits for a fetch that begins after the call, and reports whether it worked. An idle
+// Keyring has nothing to refresh.
+func (k *Keyring) Refresh(ctx context.Context) bool {
+	for _, start := range []bool{false, true} { // A fetch under way may have begun too early.
+		if fetched := k.fetchIf(func() bool { return start }); fetched != nil {
+			select {
+			case <-fetched:
+			case <-ctx.Done():
+				return false
+			}
+		}
+	}
+	return k.State().LastError == ""
+}
+
+func (k *Keyring) fetchIf(allowed func() bool) <-chan struct{} {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	if k.fetching == nil && k.stop != nil && !k.closed && k.demand.Allow() {
+	if k.fetching == nil && k.stop != nil && !k.closed && allowed() {
 		k.fetching = make(chan struct{})
 		select {
 		case k.wake <- struct{}{}:

@@ -47,6 +47,17 @@ type reader struct {
 
 // Read returns the whole realm. If the admin may see only part of it, Read returns an error.
 func Read(ctx context.Context, opts Options) (*export.Realm, error) {
+	return read(ctx, opts, func(r *reader) []step {
+		return []step{
+			r.checkRoles, r.readRealm, r.checkNotFiltered, r.readClients, r.readRoles, r.readScopeMappings,
+			r.readGroups, r.readAuthorization, r.readUsers, r.readProfile,
+		}
+	})
+}
+
+type step = func(context.Context) error
+
+func read(ctx context.Context, opts Options, steps func(*reader) []step) (*export.Realm, error) {
 	opts.Realm = cmp.Or(opts.Realm, keycloak.DefaultRealm)
 	api, err := newAPI(opts)
 	if err != nil {
@@ -56,10 +67,7 @@ func Read(ctx context.Context, opts Options) (*export.Realm, error) {
 		defer api.http.CloseIdleConnections()
 	}
 	r := &reader{opts: opts, api: api}
-	for _, step := range []func(context.Context) error{
-		r.checkRoles, r.readRealm, r.checkNotFiltered, r.readClients, r.readRoles, r.readScopeMappings,
-		r.readGroups, r.readAuthorization, r.readUsers, r.readProfile,
-	} {
+	for _, step := range steps(r) {
 		if err := step(ctx); err != nil {
 			return nil, fmt.Errorf("cannot read realm %q: %w", opts.Realm, err)
 		}

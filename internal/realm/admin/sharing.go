@@ -50,7 +50,7 @@ func (r *reader) ownersPolicies(ctx context.Context, path string, client *export
 		holdings = append(holdings, holding{owner: owner})
 	}
 	err := each(ctx, holdings, func(ctx context.Context, h *holding) (err error) {
-		h.policies, err = list(ctx, r.api, viewAuthorization, path+"/policy?fields=*&owner="+url.QueryEscape(h.owner), func(p export.Policy) string { return p.ID })
+		h.policies, err = r.policiesOf(ctx, path, h.owner)
 		return err
 	})
 	if err != nil {
@@ -63,6 +63,10 @@ func (r *reader) ownersPolicies(ctx context.Context, path string, client *export
 	return all, each(ctx, all, func(ctx context.Context, p *export.Policy) error {
 		return r.readLinks(ctx, path+"/policy/"+url.PathEscape(p.ID), p)
 	})
+}
+
+func (r *reader) policiesOf(ctx context.Context, path, owner string) ([]export.Policy, error) {
+	return list(ctx, r.api, viewAuthorization, path+"/policy?fields=*&owner="+url.QueryEscape(owner), func(p export.Policy) string { return p.ID })
 }
 
 // tickets lists the tickets if the admin is the resource server's own service account. The admin API

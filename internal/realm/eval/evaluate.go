@@ -88,6 +88,9 @@ func (e *Evaluation) test(p *Policy) vote {
 	case TypeGroup:
 		return e.testGroups(p)
 	case TypeUser:
+		if e.subject.alone {
+			return e.testUsersByToken(p)
+		}
 		return e.testUsers(p)
 	case TypeClient:
 		return e.testClients(p)
@@ -99,6 +102,9 @@ func (e *Evaluation) test(p *Policy) vote {
 		v, _ := e.testRegex(p)
 		return v
 	case TypeTime:
+		if e.subject.alone {
+			return mayThrow("the server's time zone is not known")
+		}
 		v, _ := e.testTime(p)
 		return v
 	}

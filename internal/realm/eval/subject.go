@@ -30,6 +30,7 @@ type Subject struct {
 	allDoubt   string            // about every claim
 	refusal    string            // why the token is no good
 	rolesDoubt string            // about what the role mappers see
+	alone      bool              // see TokenAlone
 	assumed    *assumption       // stands in for all of the above
 }
 

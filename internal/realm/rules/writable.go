@@ -27,13 +27,16 @@ var (
 		clientScopes targetClaim pattern targetContextAttributes nbf noa `+export.ResourceTypeKey))
 )
 
+// IsBuiltIn reports whether every Keycloak has this type of policy or permission.
+func IsBuiltIn(kind string) bool { return slices.Contains(builtInTypes, kind) }
+
 // CheckKeys returns an error if a built-in policy's config has a misspelt key. Keycloak would ignore
 // it, and so drop a restriction in silence. The settings are a file's, before Of has dropped such keys.
 func CheckKeys(in *export.Settings) error {
 	var errs []error
 	for _, p := range in.Policies {
 		for _, key := range slices.Sorted(maps.Keys(p.Config)) {
-			if !slices.Contains(builtInTypes, p.Type) || slices.Contains(configKeys, key) {
+			if !IsBuiltIn(p.Type) || slices.Contains(configKeys, key) {
 				continue
 			}
 			if meant := settings.Misspelt(key, configKeys); meant != "" {
@@ -48,7 +51,7 @@ func CheckKeys(in *export.Settings) error {
 // cannot evaluate.
 func CheckWritable(p *export.Policy) error {
 	switch meant := settings.Misspelt(p.Type, builtInTypes); {
-	case meant != "" && !slices.Contains(builtInTypes, p.Type):
+	case meant != "" && !IsBuiltIn(p.Type):
 		return fmt.Errorf("%s has the type %s: write %s", describe(*p), eval.Quote(p.Type), eval.Quote(meant))
 	case max(utf8.RuneCountInString(p.Name), utf8.RuneCountInString(p.Description)) > maxText:
 		return fmt.Errorf("%s has a name or a description of more than %d characters, which Keycloak cannot store", describe(*p), maxText)
