@@ -23,7 +23,7 @@ func WithRealmFile(path string) Option { return func(o *options) { o.realmFile =
 
 // WithVars gives values to the ${NAME} placeholders in the file of [WithRealmFile]. The environment
 // is never read. A name that suggests a secret is filled only into passwords and client secrets.
-func WithVars(vars map[string]string) Option { return func(o *options) { o.vars = vars } }
+func WithVars(vars map[string]string) Option { return func(o *options) { o.vars = &vars } }
 
 // loadRealmFile loads the file of WithRealmFile, and copies the names of its realm and resource
 // server into o. It returns nil if that option was not given.
@@ -34,7 +34,7 @@ func (o *options) loadRealmFile(t testing.TB) (*filerealm.Realm, error) {
 	if *o.realmFile == "" {
 		return nil, errors.New("WithRealmFile got an empty path")
 	}
-	file, err := filerealm.Load(*o.realmFile, filerealm.Options{Realm: o.realm, Client: o.resourceServerID, Vars: o.vars, Warn: logWhileRunning(t)})
+	file, err := filerealm.Load(*o.realmFile, filerealm.Options{Realm: o.realm, Client: o.resourceServerID, Vars: *cmp.Or(o.vars, new(map[string]string)), Warn: logWhileRunning(t)})
 	if err != nil {
 		return nil, err
 	}

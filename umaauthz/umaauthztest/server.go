@@ -45,7 +45,7 @@ type Option func(*options)
 type options struct {
 	realm, resourceServerID string
 	realmFile               *string
-	vars                    map[string]string
+	vars                    *map[string]string // A map would make the type incomparable, which breaks the released API.
 }
 
 // WithRealm names the realm. The default is "caipe".
