@@ -7,4 +7,5 @@ import (
 	_ "github.com/umaauthz/rbac/umaauthz/openfga"   // openfga
 	_ "github.com/umaauthz/rbac/umaauthz/realm"     // realm
 	_ "github.com/umaauthz/rbac/umaauthz/roletable" // roles
+	_ "github.com/umaauthz/rbac/umaauthz/valkey"    // RBAC_SYNC_URL
 )

@@ -80,15 +80,21 @@ func withRoots(base http.RoundTripper, caFile string) (*http.Transport, error) {
 	if !ok {
 		return nil, errors.New("cannot be added to a custom http.RoundTripper; configure the certificates in the RoundTripper instead")
 	}
-	pem, err := textfile.Read(caFile, maxCAFile)
-	if err != nil {
-		return nil, err
-	}
 	transport = transport.Clone()
 	if transport.TLSClientConfig == nil {
 		transport.TLSClientConfig = &tls.Config{MinVersion: tls.VersionTLS12}
 	}
-	roots := transport.TLSClientConfig.RootCAs
+	roots, err := AddRoots(transport.TLSClientConfig.RootCAs, caFile)
+	transport.TLSClientConfig.RootCAs = roots
+	return transport, err
+}
+
+// AddRoots returns a copy of roots, or of the system's if that is nil, with the certificates in caFile.
+func AddRoots(roots *x509.CertPool, caFile string) (*x509.CertPool, error) {
+	pem, err := textfile.Read(caFile, maxCAFile)
+	if err != nil {
+		return nil, err
+	}
 	if roots != nil {
 		roots = roots.Clone()
 	} else if roots, err = x509.SystemCertPool(); err != nil {
@@ -97,8 +103,7 @@ func withRoots(base http.RoundTripper, caFile string) (*http.Transport, error) {
 	if !roots.AppendCertsFromPEM(pem) {
 		return nil, fmt.Errorf("%s holds no PEM certificate (-----BEGIN CERTIFICATE-----)", caFile)
 	}
-	transport.TLSClientConfig.RootCAs = roots
-	return transport, nil
+	return roots, nil
 }
 
 // ParseURL checks the address of a server. Its errors do not repeat it: it may hold a password.

@@ -1,8 +1,8 @@
 // Package testenv gives tests real servers and the files they need.
 //
 // Keycloak and Mongo return the servers that "make test" starts for all tests;
-// a test gets a realm or database of its own there. PrivateKeycloak and
-// PrivateMongo start a server that the test may break.
+// a test gets a realm or database of its own there. PrivateKeycloak,
+// PrivateMongo and PrivateValkey start a server that the test may break.
 //
 // It must not import umaauthz, whose own tests use it.
 package testenv
