@@ -16,8 +16,8 @@ demo: ## Tour the library on a stand-in Keycloak; needs only Go
 build: ## Build bin/rbacctl
 	go build -o bin/rbacctl ./cmd/rbacctl
 
-up: ## Start a real Keycloak and MongoDB on loopback, and write .env
-	@$(SERVERS) up
+up: ## Start a real Keycloak and MongoDB on loopback, and write .env; VALKEY=1 adds Valkey
+	@$(SERVERS) up $(if $(filter-out 0,$(VALKEY)),valkey)
 
 down: ## End those servers and delete their data
 	@$(SERVERS) down

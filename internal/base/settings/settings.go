@@ -5,8 +5,9 @@ import "time"
 
 // Defaults that more than one package needs.
 const (
-	DefaultTimeout = 5 * time.Second
-	DefaultMongoDB = "caipe"
+	DefaultTimeout  = 5 * time.Second
+	DefaultCacheTTL = time.Minute
+	DefaultMongoDB  = "caipe"
 )
 
 // The names of the environment variables.

@@ -16,6 +16,8 @@ const (
 	ClientSecret = "RBAC_CLIENT_SECRET" //nolint:gosec // A name, not a credential.
 	Password     = "RBAC_PASSWORD"
 
+	SyncSigningKeyFile = "RBAC_SYNC_SIGNING_KEY_FILE"
+
 	AdminPrefix       = "RBAC_ADMIN_"
 	AdminToken        = AdminPrefix + "TOKEN"
 	AdminUser         = AdminPrefix + "USER"
@@ -37,7 +39,7 @@ func Names() []string {
 	for _, s := range All {
 		names = append(names, s.Env)
 	}
-	return append(names, Token, ClientID, ClientSecret, Password,
+	return append(names, Token, ClientID, ClientSecret, Password, SyncSigningKeyFile,
 		AdminUser, AdminClientID, AdminRealm, AdminToken, AdminPassword, AdminClientSecret,
 		AdminToken+FileSuffix, AdminPassword+FileSuffix, AdminClientSecret+FileSuffix)
 }

@@ -3,56 +3,24 @@ package servecmd
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
-	"net"
-	"strconv"
-	"strings"
 
+	"github.com/umaauthz/rbac/internal/base/serving"
 	"github.com/umaauthz/rbac/internal/guard/gateway"
 )
 
-const (
-	loopback       = "127.0.0.1"
-	defaultAddress = loopback + ":9180"
-)
+const defaultAddress = "127.0.0.1:9180"
 
 // open opens all the listeners. If one fails, none stays open.
 func (o *options) open(ctx context.Context) (l gateway.Listeners, err error) {
-	l.Main, err = listen(ctx, "--listen", cmp.Or(o.listen, defaultAddress))
+	l.Main, err = serving.Listen(ctx, "--listen", cmp.Or(o.listen, defaultAddress))
 	if err == nil && o.envoyGRPC != "" {
-		l.EnvoyGRPC, err = listen(ctx, "--envoy-grpc-listen", o.envoyGRPC)
+		l.EnvoyGRPC, err = serving.Listen(ctx, "--envoy-grpc-listen", o.envoyGRPC)
 	}
 	if err == nil && o.envoyHTTP != "" {
-		l.EnvoyHTTP, err = listen(ctx, "--envoy-http-listen", o.envoyHTTP)
+		l.EnvoyHTTP, err = serving.Listen(ctx, "--envoy-http-listen", o.envoyHTTP)
 	}
 	if err != nil {
 		l.Close()
 	}
 	return l, err
-}
-
-func listen(ctx context.Context, flag, typed string) (net.Listener, error) {
-	address, err := parseAddress(typed)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", flag, err)
-	}
-	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w; choose another address", flag, err)
-	}
-	return listener, nil
-}
-
-// parseAddress treats an address without a host as loopback. Package net would listen on every
-// interface.
-func parseAddress(typed string) (string, error) {
-	if !strings.Contains(typed, ":") {
-		typed = ":" + typed
-	}
-	host, port, err := net.SplitHostPort(typed)
-	if _, badPort := strconv.ParseUint(port, 10, 16); err != nil || badPort != nil {
-		return "", errors.New("write :PORT for loopback, or HOST:PORT, such as 0.0.0.0:9180 for every interface")
-	}
-	return net.JoinHostPort(cmp.Or(host, loopback), port), nil
 }

@@ -5,12 +5,9 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"log/slog"
 	"strings"
 	"time"
 
-	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"github.com/spf13/cobra"
 
@@ -116,19 +113,14 @@ func serviceConfig(ctx context.Context, a *app.App) (umaauthz.Config, error) {
 	if strings.TrimSpace(a.Getenv(settings.StateDir)) == "" {
 		cfg.StateDir = "" // The file system may be read-only.
 	}
-	level := slog.LevelInfo
-	if a.Log.Enabled(ctx, slog.LevelDebug) {
-		level = slog.LevelDebug
-	}
-	cfg.Logger = slog.New(slog.NewTextHandler(a.Stderr, &slog.HandlerOptions{Level: level}))
+	cfg.Logger = a.ServerLog(ctx)
 	cfg.AuditWriter = a.Stdout
 	return cfg, err
 }
 
 // connect gives the gateway its Authorizer and its metrics.
 func connect(g *gateway.Gateway, cfg umaauthz.Config) error {
-	registry := prometheus.NewRegistry()
-	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	registry := app.NewRegistry()
 	metrics, err := promauthz.New(registry)
 	if err != nil {
 		return err

@@ -24,6 +24,9 @@ func TestPagesRun(t *testing.T) {
 			t.Parallel()
 			s := afterMakeUp(t)
 			s.program = program
+			if p.path == "docs/fleet.md" {
+				addValkey(t, s)
+			}
 			must(t, s.runPage(p))
 		})
 	}
@@ -47,4 +50,13 @@ func afterMakeUp(t *testing.T) *shell {
 	env["RBAC_FALLBACK_CONFIG_PATH"] = filepath.Join(s.dir, "testdata", "realm-config-extras.json")
 	write(t, filepath.Join(s.dir, ".env"), assignments("", env))
 	return s
+}
+
+// addValkey adds what "make up VALKEY=1" does.
+func addValkey(t *testing.T, s *shell) {
+	t.Helper()
+	path := filepath.Join(s.dir, ".env")
+	env, err := os.ReadFile(path)
+	must(t, err)
+	write(t, path, string(env)+assignments("", map[string]string{"RBAC_SYNC_URL": testenv.PrivateValkey(t).URL}))
 }

@@ -29,6 +29,7 @@ func TestLibraryLinksOnlyKeycloakAndMongoDB(t *testing.T) {
 	unwanted := []string{
 		"spf13/", "grpc", "protobuf", "prometheus", "opentelemetry",
 		"open-policy-agent", "openfga", "cedar", "casbin", "cel-go", "authzed",
+		"valkey", "/internal/feed/stream", "/internal/feed/local", "/internal/realm",
 		"/internal/cli", "/internal/standin", "/internal/dev/testenv", "/internal/dev/devserver",
 	}
 	for _, dep := range linked(t, library) {
@@ -43,6 +44,14 @@ func TestAuditLiesBelowTheLibrary(t *testing.T) {
 	for _, pkg := range []string{library + "/audit", library + "/audit/mongoaudit"} {
 		if slices.Contains(linked(t, pkg), library) {
 			t.Errorf("%s imports umaauthz", pkg)
+		}
+	}
+}
+
+func TestReadingAStreamLinksNoEvaluator(t *testing.T) {
+	for _, dep := range linked(t, library+"/valkey") {
+		if strings.Contains(dep, "/internal/realm") {
+			t.Errorf("umaauthz/valkey links %s", dep)
 		}
 	}
 }

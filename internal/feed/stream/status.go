@@ -15,12 +15,12 @@ type Status struct {
 
 	Relay     string `json:"relay"`
 	Stream    string `json:"stream"`
-	PublicKey string `json:"public_key"`
+	PublicKey string `json:"publicKey"`
 
 	Through    time.Time `json:"through,omitzero"` // up to when Keycloak's events were read
-	RulesRead  time.Time `json:"rules_read,omitzero"`
-	RulesError string    `json:"rules_error,omitempty"`
-	Remembered int       `json:"remembered"` // changes
+	RulesRead  time.Time `json:"rulesRead,omitzero"`
+	RulesError string    `json:"rulesError,omitempty"`
+	Changes    int       `json:"changes"` // how many are remembered
 
 	Messages    uint64 `json:"messages"`
 	Checkpoints uint64 `json:"checkpoints"`
@@ -33,7 +33,7 @@ func (r *Relay) Status() Status {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	s := r.status
-	s.Remembered = remembered
+	s.Changes = remembered
 	switch {
 	case r.failure != "":
 		s.State, s.Detail = feed.Down, r.failure

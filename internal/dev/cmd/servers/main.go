@@ -14,9 +14,9 @@ import (
 )
 
 const usage = `usage:
-  servers up              start Keycloak and MongoDB in the background, and write .env
+  servers up [valkey]     start Keycloak, MongoDB and perhaps Valkey in the background, and write .env
   servers down            end what "up" started, and delete its data
-  servers install         build OPA and OpenFGA, which tests start for themselves
+  servers install         install OPA, OpenFGA and Valkey, which tests start for themselves
   servers run -- CMD...   run CMD with servers of its own`
 
 // service is a server that "up" and "run" start.
@@ -45,6 +45,15 @@ func mongo() service {
 	}
 }
 
+func valkey() service {
+	return service{
+		name: "Valkey", portVar: "UMAAUTHZ_VALKEY_PORT", upPort: 6479,
+		start: func(ctx context.Context, opts devserver.Options) (*devserver.Server, error) {
+			return devserver.StartValkey(ctx, opts, devserver.ValkeyOptions{})
+		},
+	}
+}
+
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	err := dispatch(ctx, os.Args[1:])
@@ -64,12 +73,23 @@ func dispatch(ctx context.Context, args []string) error {
 	switch {
 	case len(args) == 1 && args[0] == "up":
 		return inCheckout(ctx, checkout.up)
+	case len(args) == 2 && args[0] == "up" && args[1] == "valkey":
+		return inCheckout(ctx, checkout.upWithValkey)
 	case len(args) == 1 && args[0] == "down":
 		return inCheckout(ctx, checkout.down)
 	case len(args) == 1 && args[0] == "install":
-		return devserver.InstallEngines(ctx)
+		return install(ctx)
 	case len(args) > 2 && args[0] == "run" && args[1] == "--":
 		return run(ctx, []service{keycloak(), mongo()}, args[2:], os.Stderr)
 	}
 	return errors.New(usage)
+}
+
+// install passes over a Valkey that cannot be had. The tests that need it then say so.
+func install(ctx context.Context) error {
+	_, err := devserver.ValkeyProgram(ctx)
+	if _, missing := errors.AsType[*devserver.MissingError](err); missing {
+		err = nil
+	}
+	return errors.Join(err, devserver.InstallEngines(ctx))
 }

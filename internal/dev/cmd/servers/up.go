@@ -54,6 +54,13 @@ func inCheckout(ctx context.Context, f func(checkout, context.Context) error) er
 
 func (c checkout) dir(s service) string { return filepath.Join(c.state, strings.ToLower(s.name)) }
 
+func (c checkout) upWithValkey(ctx context.Context) error {
+	if _, err := c.ensure(ctx, valkey()); err != nil {
+		return err
+	}
+	return c.up(ctx)
+}
+
 func (c checkout) up(ctx context.Context) error {
 	mongoURI, err := c.ensure(ctx, mongo())
 	if err != nil {
@@ -64,6 +71,9 @@ func (c checkout) up(ctx context.Context) error {
 		return fmt.Errorf("%w\nMongoDB is running; \"make down\" ends it", err)
 	}
 	fmt.Printf("Keycloak  %s  (realm caipe; console login admin, password admin)\n", keycloakURL)
+	if url, running := devserver.DetachedURL(c.dir(valkey())); running {
+		fmt.Printf("Valkey    %s\n", url)
+	}
 	fmt.Printf("MongoDB   %s\nLogs      %s\n", mongoURI, filepath.Join(c.state, "*", "server.log"))
 	if err := c.writeEnv(keycloakURL, mongoURI); err != nil {
 		return err
@@ -142,6 +152,9 @@ RBAC_SERVICE_CLIENT_SECRET=caipe-platform-dev-secret
 MONGODB_URI=%s
 RBAC_FALLBACK_CONFIG_PATH="%s"
 `, keycloakURL, mongoURI, filepath.Join(c.root, "testdata", "realm-config-extras.json"))
+	if url, running := devserver.DetachedURL(c.dir(valkey())); running {
+		settings += "RBAC_SYNC_URL=" + url + "\n"
+	}
 	if !c.ownsEnv() {
 		fmt.Printf("\nYour own .env was left as it is. These servers need:\n%s", settings)
 		return nil
@@ -152,14 +165,14 @@ RBAC_FALLBACK_CONFIG_PATH="%s"
 
 func (c checkout) down(ctx context.Context) error {
 	var errs []error
-	for _, s := range []service{keycloak(), mongo()} {
+	for _, s := range []service{keycloak(), mongo(), valkey()} {
 		_, running := devserver.DetachedURL(c.dir(s))
 		switch err := devserver.StopDetached(ctx, c.dir(s)); {
 		case err != nil:
 			errs = append(errs, fmt.Errorf("%s: %w", s.name, err))
 		case running:
 			fmt.Println("Stopped", s.name)
-		default:
+		case s.name != valkey().name: // It is started only on request.
 			fmt.Println(s.name, "was not running")
 		}
 	}

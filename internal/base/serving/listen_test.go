@@ -1,4 +1,4 @@
-package servecmd
+package serving
 
 import (
 	"net"
@@ -20,4 +20,15 @@ func FuzzAnAddressHasTheTypedHostOrLoopback(f *testing.F) {
 			t.Errorf("%q became %q, %v", typed, address, err)
 		}
 	})
+}
+
+func TestParseAddress(t *testing.T) {
+	for typed, want := range map[string]string{
+		":80": "127.0.0.1:80", "80": "127.0.0.1:80", "[]:80": "127.0.0.1:80", "0.0.0.0:80": "0.0.0.0:80", "[::]:80": "[::]:80",
+		"localhost": "", "localhost:": "", ":65536": "", "http://localhost:80": "",
+	} {
+		if got, err := parseAddress(typed); got != want || (err == nil) != (want != "") {
+			t.Errorf("%q: got %q, %v; want %q", typed, got, err, want)
+		}
+	}
 }
