@@ -51,6 +51,10 @@ func badClient(code string) *answer {
 
 func badBearer() *answer { return badRequest("invalid_grant", "Invalid bearer token") }
 
+func noSuchMethod() *answer {
+	return refusal(http.StatusNotFound, "Unable to find matching target resource method", "")
+}
+
 func serverError() *answer {
 	return refusal(http.StatusInternalServerError, "unknown_error", "For more on this error consult the server log.")
 }

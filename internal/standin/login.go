@@ -31,20 +31,29 @@ func (s *Server) authenticate(r *http.Request, form url.Values, asUser bool) (Id
 	}
 	c.Scope = form.Get("scope")
 	id, err := s.cfg.Realm.Login(c)
-	if r, ok := errors.AsType[Refusal](err); ok {
-		return Identity{}, refusal(r.Status, r.Code, r.Description)
-	}
 	switch {
-	case err == nil:
+	case err != nil:
+		return Identity{}, loginRefusal(err)
+	case !s.isDisabled(id.Name):
 		return id, nil
-	case errors.Is(err, ErrUnknownClient):
-		return Identity{}, badClient("invalid_client")
-	case errors.Is(err, ErrBadClientSecret):
-		return Identity{}, badClient("unauthorized_client")
-	case errors.Is(err, ErrBadPassword):
-		return Identity{}, badRequest("invalid_grant", "Invalid user credentials")
+	case asUser:
+		return Identity{}, badRequest("invalid_grant", "Account disabled")
 	}
-	return Identity{}, serverError()
+	return Identity{}, refusal(http.StatusUnauthorized, "invalid_request", "User '"+serviceAccountPrefix+c.ClientID+"' disabled")
+}
+
+func loginRefusal(err error) *answer {
+	switch r, exact := errors.AsType[Refusal](err); {
+	case exact:
+		return refusal(r.Status, r.Code, r.Description)
+	case errors.Is(err, ErrUnknownClient):
+		return badClient("invalid_client")
+	case errors.Is(err, ErrBadClientSecret):
+		return badClient("unauthorized_client")
+	case errors.Is(err, ErrBadPassword):
+		return badRequest("invalid_grant", "Invalid user credentials")
+	}
+	return serverError()
 }
 
 // clientOf reads the client's credentials from the Basic header, where they

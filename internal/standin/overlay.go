@@ -22,6 +22,13 @@ func (o overlay) Login(c Credentials) (Identity, error) {
 	return o.base.Login(c)
 }
 
+func (o overlay) CheckClient(c Credentials) error {
+	if _, err := o.table.Login(c); err == nil {
+		return nil
+	}
+	return checkClient(o.base, c)
+}
+
 func (o overlay) Catalog(resourceServer string) (Catalog, error) {
 	catalog, err := o.base.Catalog(resourceServer)
 	if err != nil || resourceServer != o.table.resourceServer {

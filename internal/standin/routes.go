@@ -11,6 +11,7 @@ const (
 	discoveryPath = ".well-known/openid-configuration"
 	certsPath     = "protocol/openid-connect/certs"
 	tokenPath     = "protocol/openid-connect/token"
+	revokePath    = "protocol/openid-connect/revoke"
 	ticketPath    = "authz/protection/permission/ticket"
 	resourcesPath = "authz/protection/resource_set"
 
@@ -83,9 +84,12 @@ func (s *Server) route(r *http.Request) answer {
 	if strings.Contains(r.URL.Path, "//") {
 		return *badRequest("missingNormalization", "Request path not normalized")
 	}
+	if path, isAdmin := strings.CutPrefix(r.URL.Path, "/admin/realms/"); isAdmin {
+		return s.admin(r, path)
+	}
 	inRealms, found := strings.CutPrefix(r.URL.Path, "/realms/")
 	if !found {
-		return *refusal(http.StatusNotFound, "Unable to find matching target resource method", "")
+		return *noSuchMethod()
 	}
 	realm, endpoint, _ := strings.Cut(inRealms, "/")
 	if realm != s.cfg.RealmName {
@@ -98,6 +102,8 @@ func (s *Server) route(r *http.Request) answer {
 		serve = s.certs
 	case tokenPath:
 		method, serve = http.MethodPost, s.tokenEndpoint
+	case revokePath:
+		method, serve = http.MethodPost, s.revocationEndpoint
 	case ticketPath:
 		method, serve = http.MethodPost, s.protected(s.createTicket)
 	case resourcesPath:
@@ -117,6 +123,7 @@ func (s *Server) discovery(r *http.Request) answer {
 		"issuer":                                issuer,
 		"jwks_uri":                              issuer + "/" + certsPath,
 		"token_endpoint":                        issuer + "/" + tokenPath,
+		"revocation_endpoint":                   issuer + "/" + revokePath,
 		"grant_types_supported":                 []string{"client_credentials", "password", umaGrant},
 		"id_token_signing_alg_values_supported": []string{"RS256"},
 	})

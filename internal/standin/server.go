@@ -16,6 +16,8 @@ import (
 type Config struct {
 	RealmName string
 	Realm     Realm
+	// Events say what the realm stores. The default is all that an Authorizer needs to follow it.
+	Events *EventSettings
 	// Addr is where to listen. The default is a free port on loopback.
 	Addr string
 	// Record makes the Server keep every permission request for Requests. There is no limit on their
@@ -34,6 +36,10 @@ type Server struct {
 	tickets    tickets
 	log        requestLog
 	keyFetches atomic.Int64
+	disabled   sync.Map // the ids of each disabled user, by Identity.Name
+
+	eventSettings           EventSettings
+	userEvents, adminEvents eventStore
 
 	mu     sync.Mutex
 	web    *http.Server  // nil while down
@@ -47,8 +53,11 @@ func Start(cfg Config) (*Server, error) {
 	if err != nil {
 		return nil, fmt.Errorf("start the stand-in Keycloak: %w", err)
 	}
-	s := &Server{cfg: cfg, port: port}
-	s.sessions.byToken = map[[sha256.Size]byte]session{}
+	s := &Server{cfg: cfg, port: port, eventSettings: *cmp.Or(cfg.Events, readyEvents())}
+	if len(s.eventSettings.Types) == 0 {
+		s.eventSettings.Types = defaultEventTypes()
+	}
+	s.sessions.byToken, s.sessions.ended = map[[sha256.Size]byte]session{}, map[string]uint64{}
 	s.tickets.isGranted = map[ticket]bool{}
 	s.keys.newKey = cfg.NewKey
 	if cfg.NewKey == nil {

@@ -51,6 +51,18 @@ func (t *Table) AddUser(u User) {
 	t.users[u.Name] = u
 }
 
+// RemoveRole takes a role out of the user's later logins, and reports whether AddUser has added that user.
+func (t *Table) RemoveRole(user, role string) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	u, added := t.users[user]
+	if added {
+		u.Roles = slices.DeleteFunc(slices.Clone(u.Roles), func(name string) bool { return name == role })
+		t.users[user] = u
+	}
+	return added
+}
+
 // Define makes the pairs exist without granting them.
 func (t *Table) Define(pairs ...string) error {
 	return t.each(pairs, t.define)
@@ -68,6 +80,13 @@ func (t *Table) Grant(user string, pairs ...string) error {
 // belong to the Realm that the table lies over.
 func (t *Table) Share(user string, pairs ...string) error {
 	return t.each(pairs, func(p names.Pair) { t.shares[user] = append(t.shares[user], p) })
+}
+
+// OnlyShares reports whether the user has each of the pairs by a ticket, and none by a grant.
+func (t *Table) OnlyShares(user string, pairs ...string) bool {
+	only := true
+	err := t.each(pairs, func(p names.Pair) { only = only && slices.Contains(t.shares[user], p) && !t.grants[grant{user, p}] })
+	return only && err == nil
 }
 
 func (t *Table) shared(resourceServer, user string) []names.Pair {

@@ -7,9 +7,12 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"slices"
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/umaauthz/rbac/internal/keycloak/claims"
 )
 
 // defaultTTL is Keycloak's default lifespan of an access token.
@@ -19,7 +22,8 @@ const defaultTTL = 5 * time.Minute
 // has one, which refuses forged, edited and logged-out tokens alike.
 type session struct {
 	Identity
-	keyID string
+	keyID  string
+	serial uint64 // counts the tokens in the order of their issue
 }
 
 func (s session) expired(now time.Time) bool {
@@ -36,6 +40,8 @@ func (s session) validAt(now time.Time, issuer string) bool {
 type sessions struct {
 	mu      sync.Mutex
 	byToken map[[sha256.Size]byte]session
+	ended   map[string]uint64 // by sid: the serial of the last token before the logout
+	issued  uint64
 	sweepAt int
 }
 
@@ -44,11 +50,14 @@ func (s *sessions) add(token string, sess session) {
 	defer s.mu.Unlock()
 	// Removing expired sessions each time the map doubles bounds the memory of a long-lived server, at
 	// a constant cost per token.
-	if len(s.byToken) >= s.sweepAt {
+	if len(s.byToken)+len(s.ended) >= s.sweepAt {
 		now := time.Now()
-		maps.DeleteFunc(s.byToken, func(_ [sha256.Size]byte, old session) bool { return old.expired(now) })
+		maps.DeleteFunc(s.byToken, func(_ [sha256.Size]byte, old session) bool { return old.expired(now) || s.hasEnded(old) })
+		clear(s.ended)
 		s.sweepAt = 2 * len(s.byToken)
 	}
+	s.issued++
+	sess.serial = s.issued
 	s.byToken[sha256.Sum256([]byte(token))] = sess
 }
 
@@ -56,14 +65,41 @@ func (s *sessions) find(token string) (session, bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	sess, found := s.byToken[sha256.Sum256([]byte(token))]
-	return sess, found
+	return sess, found && !s.hasEnded(sess)
 }
 
-// Logout makes the server refuse the token. Its signature stays good.
-func (s *Server) Logout(token string) {
-	s.sessions.mu.Lock()
-	defer s.sessions.mu.Unlock()
-	delete(s.sessions.byToken, sha256.Sum256([]byte(token)))
+// The caller of hasEnded must hold s.mu.
+func (s *sessions) hasEnded(sess session) bool {
+	return sess.serial <= s.ended[claims.Set(sess.Claims).Session()]
+}
+
+func (s *sessions) end(sid string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.ended[sid] = s.issued
+}
+
+func (s *sessions) remove(token string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.byToken, sha256.Sum256([]byte(token)))
+}
+
+// userIDs returns the ids by which events name a user. They come from the user's tokens, because a
+// test may give those any sub.
+func (s *sessions) userIDs(name string) []string {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	ids := map[string]bool{}
+	for _, sess := range s.byToken {
+		if sub, _ := sess.Claims["sub"].(string); sess.Name == name && sub != "" {
+			ids[sub] = true
+		}
+	}
+	if len(ids) == 0 {
+		return []string{stableID("user", name)}
+	}
+	return slices.Sorted(maps.Keys(ids))
 }
 
 // Token signs an access token without a login.
@@ -74,7 +110,7 @@ func (s *Server) Token(id Identity) (string, error) {
 
 func (s *Server) issue(issuer string, id Identity) (string, session, error) {
 	now := time.Now()
-	claims := map[string]any{
+	said := map[string]any{
 		"iss": issuer,
 		"typ": "Bearer",
 		"iat": now.Unix(),
@@ -82,9 +118,9 @@ func (s *Server) issue(issuer string, id Identity) (string, session, error) {
 		"jti": stableID("token", rand.Text()),
 		"sid": stableID("session", rand.Text()),
 	}
-	maps.Copy(claims, id.Claims)
-	maps.DeleteFunc(claims, func(_ string, v any) bool { return v == nil })
-	payload, err := json.Marshal(claims)
+	maps.Copy(said, id.Claims)
+	maps.DeleteFunc(said, func(_ string, v any) bool { return v == nil })
+	payload, err := json.Marshal(said)
 	if err != nil {
 		return "", session{}, fmt.Errorf("encode the claims: %w", err)
 	}
@@ -92,7 +128,7 @@ func (s *Server) issue(issuer string, id Identity) (string, session, error) {
 	if err != nil {
 		return "", session{}, fmt.Errorf("sign a token: %w", err)
 	}
-	sess := session{Identity{Name: id.Name, Note: id.Note}, keyID}
+	sess := session{Identity: Identity{Name: id.Name, Note: id.Note}, keyID: keyID}
 	if err := json.Unmarshal(payload, &sess.Claims); err != nil {
 		return "", session{}, fmt.Errorf("decode the claims: %w", err)
 	}
@@ -104,7 +140,7 @@ func (s *Server) issue(issuer string, id Identity) (string, session, error) {
 func (s *Server) holder(token, issuer string) (Identity, *answer) {
 	sess, found := s.sessions.find(token)
 	switch {
-	case found && sess.validAt(time.Now(), issuer) && s.keys.has(sess.keyID):
+	case found && sess.validAt(time.Now(), issuer) && s.keys.has(sess.keyID) && !s.isDisabled(sess.Name):
 		return sess.Identity, nil
 	case lacksAlgorithm(token):
 		return Identity{}, serverError()

@@ -10,6 +10,20 @@ import (
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
+// Every server has this client, whose service account may read the events.
+const (
+	readerID     = "umaauthztest"
+	readerSecret = "umaauthztest-secret"
+)
+
+// serviceAccount prefers a realm file's resource server, so that a test shows whether it has the roles.
+func (s *Server) serviceAccount() (clientID, secret string) {
+	if s.file != nil && s.file.ServerSecret() != "" {
+		return s.ResourceServerID, s.file.ServerSecret()
+	}
+	return readerID, readerSecret
+}
+
 // Config returns a configuration that points at the server, with no fallback
 // rules and no audit destination. Change it as the test needs.
 func (s *Server) Config() umaauthz.Config {
@@ -36,6 +50,9 @@ func (s *Server) Setenv(t testing.TB) {
 	t.Setenv(settings.Realm, s.Realm)
 	t.Setenv(settings.ResourceServerID, s.ResourceServerID)
 	t.Setenv(settings.FallbackPath, os.DevNull)
+	clientID, secret := s.serviceAccount()
+	t.Setenv(settings.ServiceClientID, clientID)
+	t.Setenv(settings.ServiceClientSecret, secret)
 }
 
 func isSetting(name string) bool {

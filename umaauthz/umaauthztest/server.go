@@ -9,6 +9,9 @@
 // A pair is a resource and one of its scopes, written "resource#scope". By default the server
 // evaluates no policies: a user holds exactly the pairs given to [Server.Grant], whatever roles the
 // token carries. With [WithRealmFile], a realm's own policies decide.
+//
+// The server stores and serves Keycloak's events. To test that your service follows them, set Sync
+// in the Config, and call [Server.Logout], [Server.DisableUser], [Server.RemoveRole] or [Server.Revoke].
 package umaauthztest
 
 import (
@@ -95,16 +98,17 @@ func NewServer(t testing.TB, opts ...Option) *Server {
 	}
 	o.realm, o.resourceServerID = cmp.Or(o.realm, "caipe"), cmp.Or(o.resourceServerID, "caipe-platform")
 	table := standin.NewTable(o.resourceServerID)
-	var realm standin.Realm = table
+	table.AddUser(standin.EventReader(readerID, readerSecret))
+	cfg := standin.Config{RealmName: o.realm, Realm: table, Record: true, NewKey: testKeys.next}
 	if file != nil {
-		realm = table.Over(file)
+		cfg.Realm, cfg.Events = table.Over(file), file.Events()
 	}
-	server, err := standin.Start(standin.Config{RealmName: o.realm, Realm: realm, Record: true, NewKey: testKeys.next})
+	server, err := standin.Start(cfg)
 	if err != nil {
 		t.Fatalf("umaauthztest: %v", err)
 	}
 	t.Cleanup(server.Close)
-	return &Server{URL: server.URL(), Realm: o.realm, ResourceServerID: o.resourceServerID, t: t, server: server, realm: realm, table: table, file: file}
+	return &Server{URL: server.URL(), Realm: o.realm, ResourceServerID: o.resourceServerID, t: t, server: server, realm: cfg.Realm, table: table, file: file}
 }
 
 // check fails the test on an error. It uses Errorf because, unlike Fatalf, any goroutine may call
@@ -143,10 +147,11 @@ func (s *Server) Token(u User) string {
 func (s *Server) AddUser(u User) { s.table.AddUser(standin.User(u)) }
 
 // Grant defines the pairs, each written "resource#scope", and gives them to the user with that
-// Name. The grant takes effect at once, even for tokens that were made earlier.
+// Name. The grant takes effect at once, even for tokens that were made earlier. It stores the admin
+// event of an edited permission.
 func (s *Server) Grant(userName string, pairs ...string) {
 	s.t.Helper()
-	s.check(s.table.Grant(userName, pairs...))
+	s.editGrants(s.table.Grant, userName, pairs)
 }
 
 // Share gives the user with that Name a permission ticket for each pair. The pairs must exist already,
@@ -169,9 +174,14 @@ func (s *Server) Share(userName string, pairs ...string) {
 }
 
 // Revoke takes the pairs from the user, whether they were granted or shared. They stay defined.
+// It stores the same event as [Server.Grant], unless they were only shared: Keycloak stores none for a ticket.
 func (s *Server) Revoke(userName string, pairs ...string) {
 	s.t.Helper()
-	s.check(s.table.Revoke(userName, pairs...))
+	if s.table.OnlyShares(userName, pairs...) {
+		s.check(s.table.Revoke(userName, pairs...))
+		return
+	}
+	s.editGrants(s.table.Revoke, userName, pairs)
 }
 
 // Define makes the pairs exist without granting them. Asking for one then gets
@@ -180,10 +190,6 @@ func (s *Server) Define(pairs ...string) {
 	s.t.Helper()
 	s.check(s.table.Define(pairs...))
 }
-
-// Logout makes the server refuse the token. Its signature stays good, and the
-// user's other tokens stay valid.
-func (s *Server) Logout(token string) { s.server.Logout(token) }
 
 // RotateKey signs later tokens with a new key. Old keys stay published, and
 // their tokens valid, until [Server.DropOldKeys].

@@ -34,7 +34,8 @@ func New(a *app.App) *cobra.Command {
 		Long: `Serve a realm's import file or export as a stand-in Keycloak on loopback, until Ctrl-C or SIGTERM.
 
 The file's users and clients can log in, and its policies decide. A request that the file is not enough
-to decide is denied, with a warning. There are no browser logins, refresh tokens or admin API.
+to decide is denied, with a warning. There are no browser logins or refresh tokens. Of the admin API
+there are only the events, which tell of the tokens that clients revoke.
 
 Exit codes: 0 stopped by a signal; 2 bad usage, file or address.`,
 		Example: `  rbacctl dev --realm-file realm.json
@@ -82,7 +83,7 @@ func (o *options) run(cmd *cobra.Command, a *app.App, addr string) error {
 	if err != nil {
 		return err
 	}
-	server, err := standin.Start(standin.Config{RealmName: realm.Name(), Realm: realm, Addr: addr})
+	server, err := standin.Start(standin.Config{RealmName: realm.Name(), Realm: realm, Events: realm.Events(), Addr: addr})
 	if err != nil {
 		return fmt.Errorf("%w\nchoose another port with --listen; port 0 takes a free one", err)
 	}
@@ -139,6 +140,11 @@ func (o *options) announce(a *app.App, realm *filerealm.Realm, server *standin.S
 		fmt.Fprintln(a.Stderr, `No client takes passwords: set "directAccessGrantsEnabled": true on one.`)
 	} else if env = append(env, [2]string{app.EnvClientID, client}); !public {
 		fmt.Fprintf(a.Stderr, "To log in, also set %s to the secret of client %s.\n", app.EnvClientSecret, a.Safe(client))
+	}
+	// The secret is not printed, because the file may be the export of a real realm.
+	if events := realm.Events(); events.Enabled && events.AdminEnabled {
+		fmt.Fprintf(a.Stderr, "To follow events, set %s=events, and %s to the secret of client %s.\n",
+			settings.Sync, settings.ServiceClientSecret, a.Safe(realm.ResourceServer()))
 	}
 	line := ready{StandIn: true, URL: server.URL(), Issuer: server.Issuer(), Env: map[string]string{}}
 	var exports strings.Builder

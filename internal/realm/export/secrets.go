@@ -39,7 +39,20 @@ type clientSecret struct {
 // name is that realm's Name.
 func ReadSecrets(path, name string, vars Vars) (*Secrets, error) {
 	secrets := &Secrets{Passwords: map[string]Password{}, Clients: map[string]string{}}
-	err := eachFile(path, name, func(text []byte) error {
+	err := eachDocument(path, name, vars, func(doc secretsDocument) {
+		if doc.Realm == name {
+			secrets.add(doc)
+		}
+	})
+	if err != nil {
+		return nil, err
+	}
+	return secrets, nil
+}
+
+// eachDocument decodes the files of the realm that Read found at path once more, for fields that a Realm lacks.
+func eachDocument[T any](path, name string, vars Vars, visit func(T)) error {
+	return eachFile(path, name, func(text []byte) error {
 		text, err := asJSON(text)
 		if err == nil {
 			text, err = vars.prepare(text)
@@ -47,18 +60,12 @@ func ReadSecrets(path, name string, vars Vars) (*Secrets, error) {
 		if err != nil {
 			return err
 		}
-		docs, err := decodeAll[secretsDocument](text)
+		docs, err := decodeAll[T](text)
 		for _, doc := range docs {
-			if doc.Realm == name {
-				secrets.add(doc)
-			}
+			visit(doc)
 		}
 		return err
 	})
-	if err != nil {
-		return nil, err
-	}
-	return secrets, nil
 }
 
 func (s *Secrets) add(doc secretsDocument) {

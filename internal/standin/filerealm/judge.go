@@ -32,7 +32,7 @@ func (r *Realm) Decide(resourceServer string, caller standin.Identity, asked []s
 	if !ok {
 		subject = s.model.Bearer(caller.Claims)
 	}
-	evaluation := s.model.Evaluate(subject)
+	evaluation := s.model.Evaluate(r.withCurrentRoles(subject))
 	for _, resource := range asked {
 		scopes, listed, err := r.judge(s, evaluation, caller, resource)
 		if err != nil {

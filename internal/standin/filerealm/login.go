@@ -42,6 +42,12 @@ func (r *Realm) Login(c standin.Credentials) (standin.Identity, error) {
 	return r.identity(user, issuer), nil
 }
 
+// CheckClient checks only the client's part of the credentials.
+func (r *Realm) CheckClient(c standin.Credentials) error {
+	_, err := r.client(c)
+	return err
+}
+
 func (r *Realm) client(c standin.Credentials) (*export.Client, error) {
 	client := r.main.Client(c.ClientID)
 	switch {
@@ -140,7 +146,7 @@ func (r *Realm) Identity(userName string) (standin.Identity, error) {
 }
 
 func (r *Realm) identity(user *export.User, issuer *eval.Issuer) standin.Identity {
-	subject := r.main.Simulate(user, issuer)
+	subject := r.main.Simulate(r.current(user), issuer)
 	claims := maps.Clone(subject.Claims)
 	switch aud := audiences(subject, issuer); {
 	case len(aud) == 1:

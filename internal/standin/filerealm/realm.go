@@ -11,6 +11,7 @@ import (
 
 	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/export"
+	"github.com/umaauthz/rbac/internal/standin"
 )
 
 // Options choose what Load serves.
@@ -34,7 +35,11 @@ type Realm struct {
 	main    *eval.Model
 	servers map[string]server // by client id
 	secrets *export.Secrets
+	events  export.Events
 	warned  sync.Map
+
+	mu     sync.Mutex
+	edited map[string]*export.User // by name
 }
 
 // Load reads an import file or an export.
@@ -43,11 +48,14 @@ func Load(path string, opts Options) (*Realm, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Realm{opts: opts, servers: map[string]server{}}
+	r := &Realm{opts: opts, servers: map[string]server{}, edited: map[string]*export.User{}}
 	if err := r.compile(file); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	if r.secrets, err = export.ReadSecrets(path, file.Name, opts.Vars); err != nil {
+		return nil, err
+	}
+	if r.events, err = export.ReadEvents(path, file.Name, opts.Vars); err != nil {
 		return nil, err
 	}
 	return r, nil
@@ -82,6 +90,12 @@ func (r *Realm) Name() string { return r.main.File.Name }
 
 // ResourceServer is the client id of the main resource server.
 func (r *Realm) ResourceServer() string { return r.main.Server.ClientID }
+
+// Events are the file's settings, for standin.Config.
+func (r *Realm) Events() *standin.EventSettings { return new(standin.EventSettings(r.events)) }
+
+// ServerSecret is the main resource server's secret, or "" if the file has none.
+func (r *Realm) ServerSecret() string { return r.secrets.Clients[r.ResourceServer()] }
 
 // Users counts the enabled people who can log in, and those who cannot because they have no
 // password.
