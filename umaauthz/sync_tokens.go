@@ -89,10 +89,10 @@ func (a *Authorizer) admitFollowed(ctx context.Context, c *check) *Decision {
 
 // heard notes what the engine made of a token. It does nothing on a nil token.
 func (t *followedToken) heard(q *question, answer Answer) {
-	accepted := answer.Token != TokenRejected && (answer.Allowed || answer.Token == TokenAccepted)
 	if t == nil {
 		return
 	}
+	accepted := answer.Token != TokenRejected && (answer.Allowed || answer.Token == TokenAccepted)
 	if accepted || q.verified {
 		t.feed.ledger.Accepted(t.Token)
 	}

@@ -119,8 +119,8 @@ func (p *Poller) round(ctx context.Context, send func(feed.Update)) (u feed.Upda
 	if p.state = feed.Live; u.Fault != nil {
 		p.state = u.Fault.State
 	}
-	// A refusal may mean that the realm was disabled, whose event we then cannot read. And while the
-	// stores were off, events were lost.
+	// Whatever locked us out may have revoked more, and we cannot read its event. And while the stores
+	// were off, events were lost.
 	if was == feed.Live && p.state == feed.Forbidden || was == feed.Off && p.state != feed.Off {
 		u.Changes = []feed.Change{{Kind: feed.Doubt, At: p.api.stamp(time.Now())}}
 	}
