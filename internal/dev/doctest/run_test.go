@@ -58,5 +58,7 @@ func addValkey(t *testing.T, s *shell) {
 	path := filepath.Join(s.dir, ".env")
 	env, err := os.ReadFile(path)
 	must(t, err)
-	write(t, path, string(env)+assignments("", map[string]string{"RBAC_SYNC_URL": testenv.PrivateValkey(t).URL}))
+	write(t, path, string(env)+assignments("", map[string]string{
+		"RBAC_SYNC_URL": testenv.PrivateValkey(t).URL, "RBAC_SERVICE_CLIENT_SECRET": "caipe-platform-dev-secret",
+	}))
 }

@@ -120,3 +120,20 @@ func TestAUsersOwnEnvFileIsKept(t *testing.T) {
 		t.Errorf(".env now holds %q", data)
 	}
 }
+
+func TestValkeyIsInTheEnvWhileItRuns(t *testing.T) {
+	testenv.PrivateValkey(t) // skips the test if there is none
+	port, err := devserver.FreePort()
+	must(t, err)
+	t.Setenv(valkey().portVar, strconv.Itoa(port))
+	c := checkout{root: t.TempDir(), state: t.TempDir()}
+	t.Cleanup(func() { must(t, c.down(context.Background())) })
+	url, err := c.ensure(t.Context(), valkey())
+	must(t, err)
+	must(t, c.writeEnv("http://keycloak.test", "mongodb://mongo.test"))
+	if env, _ := os.ReadFile(c.envPath()); !strings.Contains(string(env), "\nRBAC_SYNC_URL="+url+"\n") {
+		t.Errorf("got %s", env)
+	}
+	must(t, c.down(t.Context()))
+	must(t, devserver.CheckPort(port))
+}
