@@ -16,7 +16,7 @@ type shareable struct {
 
 // share makes tickets and user-managed permissions on a running server, since no file can hold them.
 // It returns a token of the resource server's service account.
-func (g *generator) share(t *testing.T, realm *testenv.Realm, server string) (token string) {
+func (g *generator) share(t testing.TB, realm *testenv.Realm, server string) (token string) {
 	path := empower(t, realm, server)
 	token = realm.Login(t, server, "secret", "", "").Access
 	post := func(token, path string, body object) {
@@ -52,7 +52,7 @@ func (g *generator) share(t *testing.T, realm *testenv.Realm, server string) (to
 
 // empower lets a client's service account read the realm and use the Protection API, whatever the
 // generator did to the client's tokens. It returns the client's path in the admin API.
-func empower(t *testing.T, realm *testenv.Realm, client string) string {
+func empower(t testing.TB, realm *testenv.Realm, client string) string {
 	idOf := func(client string) string {
 		var found []struct{ ID string }
 		realm.Admin(t, http.MethodGet, "/clients?clientId="+client, nil, &found)
