@@ -23,7 +23,7 @@ func Run(ctx context.Context, in Input) []Finding {
 	defer s.close()
 	var remote, engines, files, mongo []Finding
 	together(
-		func() { remote = examineKeycloak(ctx, s, readToken(in)) },
+		func() { remote = examineRemote(ctx, s, readToken(in)) },
 		func() { engines = examineEngines(ctx, s) },
 		func() { files = examineFiles(s) },
 		func() { mongo = examineMongo(ctx, s) },
@@ -46,8 +46,18 @@ const (
 	holdsSomething
 )
 
-func examineKeycloak(ctx context.Context, s *setup, t token) []Finding {
+// examineRemote makes the checks that stand on the realm.
+func examineRemote(ctx context.Context, s *setup, t token) []Finding {
 	r := visitRealm(ctx, s)
+	var decisions, changes []Finding
+	together(
+		func() { decisions = examineKeycloak(ctx, s, r, t) },
+		func() { changes = examineSync(ctx, s, r.found) },
+	)
+	return append(decisions, changes...)
+}
+
+func examineKeycloak(ctx context.Context, s *setup, r *realm, t token) []Finding {
 	if s.Backend != nil && !s.ShadowKeycloak {
 		return examineIssuer(ctx, s, r, t)
 	}

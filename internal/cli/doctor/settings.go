@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"net/url"
 	"slices"
 	"strings"
 
@@ -160,6 +161,10 @@ func examineSafety(s *setup) []Finding {
 			found = append(found, checkSafety.warn("%s is plain http to %s: anyone on the network path can read who asks and forge an allow", name, address.Hostname()).
 				fix("use https://, unless a service mesh encrypts the connection"))
 		}
+	}
+	if address, err := url.Parse(cfg.SyncURL); err == nil && (address.Scheme == "valkey" || address.Scheme == "redis") && !isLoopback(address.Hostname()) {
+		found = append(found, checkSafety.warn("%s has no TLS: anyone on the network path can read its password and the rules, and cut the feed", settings.SyncURL).
+			fix("use valkeys://, unless a service mesh encrypts the connection"))
 	}
 	if cfg.UnsafeTrustTokens && cfg.Backend != nil {
 		found = append(found, checkSafety.warn("%s is on: the engine is given the claims of any token, without a check of its signature", settings.TrustTokens).

@@ -22,6 +22,9 @@ func New(a *app.App) *cobra.Command {
 		Long: `Check the settings, the engine, Keycloak, the fallback file and the audit trail. With a token,
 also check that token and the roles in it. It needs no admin rights and writes no audit event.
 
+Unless RBAC_SYNC is off, also check the service account and the events that the realm stores, or
+with RBAC_SYNC_URL, the relay's stream.
+
 A check that could not run is shown as skipped, with the reason.
 
 Exit codes: 0 nothing failed (warnings and skipped checks included), 1 a check failed.`,

@@ -49,6 +49,9 @@ func examine(t *testing.T, env []string, more ...string) report {
 			code = app.Failed
 		}
 	}
+	if slices.ContainsFunc(env, func(v string) bool { return strings.HasPrefix(v, "RBAC_SYNC=") }) {
+		names = slices.DeleteFunc(names, func(name string) bool { return strings.HasPrefix(name, "sync.") })
+	}
 	if got := strings.Join(slices.Compact(names), " "); got != everyCheck || r.OK != (code == app.OK) {
 		t.Errorf("ok is %v, and the checks are %s", r.OK, got)
 	}

@@ -105,6 +105,9 @@ func (a *API) readClock(token login.Token, asked, answered time.Time) {
 	}
 }
 
+// Token returns the account's access token, and logs in if that is due.
+func (a *API) Token(ctx context.Context) (string, error) { return a.tokens.Token(ctx) }
+
 // stamp returns a local time as Keycloak would write it.
 func (a *API) stamp(local time.Time) int64 {
 	return local.Add(time.Duration(a.skew.Load())).UnixMilli()
