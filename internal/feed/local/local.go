@@ -46,5 +46,5 @@ func (b *rulebook) Decide(holder feed.Holder, pair names.Pair) (allowed, certain
 	if b.left[pair.Resource] || pair.Scope == "" || b.model.Plan(pair) == nil {
 		return false, false
 	}
-	return b.model.Evaluate(holder.(*eval.Subject)).Answer(pair)
+	return b.model.Answer(holder.(*eval.Subject), pair)
 }

@@ -3,6 +3,7 @@ package eval
 import (
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/keycloak/claims"
@@ -17,9 +18,15 @@ func TokenAlone(verified claims.Set) *Subject {
 	return s
 }
 
-// Answer is Verdict for a caller who can ask Keycloak instead. It is not certain where a policy may
-// throw, since Keycloak's 500 is no denial.
-func (e *Evaluation) Answer(pair names.Pair) (allowed, certain bool) {
+// spareVotes saves Answer from making a map for each request.
+var spareVotes = sync.Pool{New: func() any { return map[*Policy]vote{} }}
+
+// Answer decides for a TokenAlone, whose caller can ask Keycloak instead. It is not certain where a
+// policy may throw, since Keycloak's 500 is no denial.
+func (m *Model) Answer(s *Subject, pair names.Pair) (allowed, certain bool) {
+	e := Evaluation{model: m, subject: s, refusal: m.refusal(s), votes: spareVotes.Get().(map[*Policy]vote)}
+	defer spareVotes.Put(e.votes)
+	defer clear(e.votes)
 	v := e.decide(pair)
 	certain = e.refusal == "" && v.throws == Deny && v.verdict != Unknown
 	return certain && v.verdict == Allow, certain
