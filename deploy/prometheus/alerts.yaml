@@ -1,4 +1,4 @@
-# Alert rules for "rbacctl serve" and for services that use promauthz. See docs/operations.md.
+# Alert rules for "rbacctl serve", "rbacctl relay" and services that use promauthz. See docs/operations.md.
 groups:
   - name: umaauthz
     rules:
@@ -43,6 +43,32 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} could not load its {{ $labels.file }} file. The log names the place."
+      # This covers a feed that is off, forbidden, behind or down, and one that goes from one to another.
+      - alert: RbacFeedNotLive
+        expr: rbac_sync_state{state="live"} == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} does not follow Keycloak's changes, so an allow can outlive a revocation by the cache's TTL."
+      - alert: RbacRelayNotLive
+        expr: rbac_relay_state{state="live"} == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The relay {{ $labels.instance }} cannot read Keycloak or write to Valkey. Its /status says why."
+      - alert: RbacLocalDecisionsOff
+        expr: rbac_sync_local_on == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} decides nothing in process, and asks Keycloak instead."
+      - alert: RbacLocalDecisionDiffers
+        expr: >
+          increase(rbac_sync_local_differences_total[15m]) > 0
+          or (rbac_sync_local_differences_total > 0 unless rbac_sync_local_differences_total offset 15m)
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} made a decision in process that Keycloak does not make. The log names the pair."
       - alert: RbacAuditDelayed
         expr: rbac_audit_spool_bytes > 0 or rbac_audit_queue_depth > 10000
         for: 10m

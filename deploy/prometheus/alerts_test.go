@@ -2,6 +2,7 @@ package prometheus_test
 
 import (
 	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -11,6 +12,9 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"go.yaml.in/yaml/v4"
 
+	"github.com/umaauthz/rbac/internal/cli/relaycmd"
+	"github.com/umaauthz/rbac/internal/feed"
+	"github.com/umaauthz/rbac/internal/feed/stream"
 	"github.com/umaauthz/rbac/umaauthz"
 	"github.com/umaauthz/rbac/umaauthz/promauthz"
 	"github.com/umaauthz/rbac/umaauthz/umaauthztest"
@@ -23,6 +27,7 @@ func exported(t *testing.T) map[string][]string {
 	must(t, err)
 	cfg := umaauthztest.NewServer(t).Config()
 	cfg.Observer, cfg.BootstrapAdminEmails = metrics, []string{"root@example.com"}
+	cfg.Sync = umaauthz.SyncLocal
 	authz, err := umaauthz.New(cfg)
 	must(t, err)
 	defer authz.Close(t.Context())
@@ -34,8 +39,10 @@ func exported(t *testing.T) map[string][]string {
 
 	families, err := registry.Gather()
 	must(t, err)
+	ofRelay, err := idleRelay(t, cfg).Metrics().Gather()
+	must(t, err)
 	series := map[string][]string{}
-	for _, family := range families {
+	for _, family := range append(families, ofRelay...) {
 		name, labels := family.GetName(), []string{"job", "instance"}
 		for _, label := range family.GetMetric()[0].GetLabel() {
 			labels = append(labels, label.GetName())
@@ -46,6 +53,18 @@ func exported(t *testing.T) map[string][]string {
 		series[name] = labels
 	}
 	return series
+}
+
+// idleRelay returns a relay that is never run, and so connects to nothing.
+func idleRelay(t *testing.T, cfg umaauthz.Config) *relaycmd.Relay {
+	_, key, err := stream.NewKey()
+	must(t, err)
+	keyFile := filepath.Join(t.TempDir(), "relay.pem")
+	must(t, os.WriteFile(keyFile, key, 0o600))
+	cfg.SyncURL = "valkey://valkey.invalid"
+	relay, err := relaycmd.Open(cfg, keyFile)
+	must(t, err)
+	return relay
 }
 
 // words returns the words in the first group of each match.
@@ -90,8 +109,8 @@ func TestAlertsUseOnlyWhatIsExported(t *testing.T) {
 			}
 		}
 		for _, value := range words(`"(.*?)"`, rule.Expr) {
-			if !slices.Contains(reasons, umaauthz.Reason(value)) {
-				t.Errorf("%s: %s is not among %v", rule.Alert, value, reasons)
+			if !slices.Contains(reasons, umaauthz.Reason(value)) && !slices.Contains(feed.States, feed.State(value)) {
+				t.Errorf("%s: %s is not among %v or %v", rule.Alert, value, reasons, feed.States)
 			}
 		}
 	}

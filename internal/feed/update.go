@@ -51,6 +51,9 @@ const (
 	Down      State = "down"      // Keycloak, Valkey or the relay does not answer
 )
 
+// States lists every State.
+var States = []State{Starting, Live, Behind, Off, Forbidden, Down}
+
 // A Fault is a State other than Live, with its cause. The text holds no secret.
 type Fault struct {
 	State  State  `json:"state"`

@@ -69,7 +69,7 @@ func TestAServicesMetrics(t *testing.T) {
 	must(t, err)
 	metrics.Watch(a)
 	metrics.WatchReloads("routes", func() uint64 { return 7 })
-	scrape(t, registry, "!rbac_signing_keys", "rbac_pdp_outage 0", "rbac_pdp_breaker_open 0", "!rbac_shadow")
+	scrape(t, registry, "!rbac_signing_keys", "rbac_pdp_outage 0", "rbac_pdp_breaker_open 0", "!rbac_shadow", "!rbac_sync")
 
 	a.KeepSigningKeys()
 	for deadline := time.Now().Add(time.Minute); a.Status().Keys.Count == 0 && time.Now().Before(deadline); {

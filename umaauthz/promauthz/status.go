@@ -12,9 +12,9 @@ import (
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
-// Watch adds metrics for the state of the Authorizer's backend, audit queue, signing keys and fallback
-// file. They are read at each scrape. Call Watch before the first check. A later call replaces the
-// Authorizer.
+// Watch adds metrics for the state of the Authorizer's backend, audit queue, signing keys, fallback file
+// and feed of Keycloak's changes. They are read at each scrape. Call Watch before the first check. A
+// later call replaces the Authorizer.
 func (m *Metrics) Watch(a *umaauthz.Authorizer) {
 	if name := a.Status().Backend.Name; name != "" {
 		m.status.backend.Store(&name)
@@ -36,6 +36,7 @@ type statusCollector struct {
 	outage, queued, written, dropped, refused, keys, keyAge, reloads *prometheus.Desc
 	breaker, shadow, lost, noRoom                                    *prometheus.Desc
 	spooled, replayed, damaged, spoolErrors, spoolBytes              *prometheus.Desc
+	feed                                                             syncMetrics
 
 	authorizer atomic.Pointer[umaauthz.Authorizer]
 	backend    atomic.Pointer[string]
@@ -44,10 +45,11 @@ type statusCollector struct {
 	files map[string]func() uint64
 }
 
+func desc(name, help string, labels ...string) *prometheus.Desc {
+	return prometheus.NewDesc(name, help, labels, nil)
+}
+
 func newStatusCollector() *statusCollector {
-	desc := func(name, help string, labels ...string) *prometheus.Desc {
-		return prometheus.NewDesc(name, help, labels, nil)
-	}
 	return &statusCollector{
 		outage:  desc("rbac_pdp_outage", "1 if the latest request to the backend met an outage."),
 		breaker: desc("rbac_pdp_breaker_open", "1 while a probe has found the backend down, and checks do not wait for it."),
@@ -68,6 +70,8 @@ func newStatusCollector() *statusCollector {
 		damaged:     desc("rbac_audit_spool_damaged_total", "Torn or corrupt spool records that were skipped."),
 		spoolErrors: desc("rbac_audit_spool_errors_total", "Failed writes to the spool, and spool files that had to be left in place."),
 		spoolBytes:  desc("rbac_audit_spool_bytes", "How much of the spool's size limit is in use."),
+
+		feed: newSyncMetrics(),
 	}
 }
 
@@ -78,6 +82,7 @@ func (c *statusCollector) Describe(out chan<- *prometheus.Desc) {
 	for _, desc := range []*prometheus.Desc{c.spooled, c.replayed, c.damaged, c.spoolErrors, c.spoolBytes, c.lost, c.noRoom} {
 		out <- desc
 	}
+	c.feed.describe(out)
 }
 
 func (c *statusCollector) Collect(out chan<- prometheus.Metric) {
@@ -92,40 +97,54 @@ func (c *statusCollector) Collect(out chan<- prometheus.Metric) {
 	}
 }
 
-func (c *statusCollector) collectStatus(out chan<- prometheus.Metric, status umaauthz.Status) {
-	gauge := func(desc *prometheus.Desc, value float64) {
-		out <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, value)
-	}
-	counter := func(desc *prometheus.Desc, value uint64, labels ...string) {
-		out <- prometheus.MustNewConstMetric(desc, prometheus.CounterValue, float64(value), labels...)
-	}
-	oneIf := map[bool]float64{true: 1}
-	gauge(c.outage, oneIf[status.Backend.Outage])
-	gauge(c.breaker, oneIf[status.Backend.BreakerOpen])
+func (c *statusCollector) collectStatus(out collection, status umaauthz.Status) {
+	out.gauge(c.outage, oneIf(status.Backend.Outage))
+	out.gauge(c.breaker, oneIf(status.Backend.BreakerOpen))
 	if shadow := status.Shadow; shadow != nil {
-		counter(c.shadow, shadow.Agreed, "agreed")
-		counter(c.shadow, shadow.Disagreed, "disagreed")
-		counter(c.shadow, shadow.Failed, "failed")
-		counter(c.shadow, shadow.Dropped, "dropped")
+		out.counter(c.shadow, shadow.Agreed, "agreed")
+		out.counter(c.shadow, shadow.Disagreed, "disagreed")
+		out.counter(c.shadow, shadow.Failed, "failed")
+		out.counter(c.shadow, shadow.Dropped, "dropped")
 	}
-	gauge(c.queued, float64(status.Audit.Queued))
-	counter(c.written, status.Audit.Written)
-	counter(c.dropped, status.Audit.Dropped)
-	counter(c.lost, status.Audit.DroppedAnonymous, "anonymous")
-	counter(c.lost, status.Audit.DroppedOverShare, "over_share")
-	counter(c.lost, status.Audit.Dropped-status.Audit.DroppedAnonymous-status.Audit.DroppedOverShare, "other")
-	counter(c.noRoom, status.Audit.NoRoom)
-	counter(c.refused, status.Audit.Refused)
-	counter(c.spooled, status.Audit.Spooled)
-	counter(c.replayed, status.Audit.Replayed)
-	counter(c.damaged, status.Audit.Damaged)
-	counter(c.spoolErrors, status.Audit.SpoolErrors)
-	gauge(c.spoolBytes, float64(status.Audit.SpoolBytes))
+	out.gauge(c.queued, float64(status.Audit.Queued))
+	out.counter(c.written, status.Audit.Written)
+	out.counter(c.dropped, status.Audit.Dropped)
+	out.counter(c.lost, status.Audit.DroppedAnonymous, "anonymous")
+	out.counter(c.lost, status.Audit.DroppedOverShare, "over_share")
+	out.counter(c.lost, status.Audit.Dropped-status.Audit.DroppedAnonymous-status.Audit.DroppedOverShare, "other")
+	out.counter(c.noRoom, status.Audit.NoRoom)
+	out.counter(c.refused, status.Audit.Refused)
+	out.counter(c.spooled, status.Audit.Spooled)
+	out.counter(c.replayed, status.Audit.Replayed)
+	out.counter(c.damaged, status.Audit.Damaged)
+	out.counter(c.spoolErrors, status.Audit.SpoolErrors)
+	out.gauge(c.spoolBytes, float64(status.Audit.SpoolBytes))
 	if status.Keys.Needed {
-		gauge(c.keys, float64(status.Keys.Count))
+		out.gauge(c.keys, float64(status.Keys.Count))
 	}
 	// An age of zero would read as fresh keys.
 	if !status.Keys.Fetched.IsZero() {
-		gauge(c.keyAge, time.Since(status.Keys.Fetched).Seconds())
+		out.gauge(c.keyAge, time.Since(status.Keys.Fetched).Seconds())
 	}
+	if status.Sync != nil {
+		c.feed.collect(out, status.Sync)
+	}
+}
+
+// A collection takes the values of one scrape.
+type collection chan<- prometheus.Metric
+
+func (out collection) gauge(desc *prometheus.Desc, value float64, labels ...string) {
+	out <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, value, labels...)
+}
+
+func (out collection) counter(desc *prometheus.Desc, value uint64, labels ...string) {
+	out <- prometheus.MustNewConstMetric(desc, prometheus.CounterValue, float64(value), labels...)
+}
+
+func oneIf(holds bool) float64 {
+	if holds {
+		return 1
+	}
+	return 0
 }

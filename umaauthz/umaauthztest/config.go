@@ -26,12 +26,17 @@ func (s *Server) serviceAccount() (clientID, secret string) {
 
 // Config returns a configuration that points at the server, with no fallback
 // rules and no audit destination. Change it as the test needs.
+// It has a service account, so setting Sync to [umaauthz.SyncEvents] is enough
+// to follow the server's events.
 func (s *Server) Config() umaauthz.Config {
+	clientID, secret := s.serviceAccount()
 	return umaauthz.Config{
-		KeycloakURL:        s.URL,
-		Realm:              s.Realm,
-		ResourceServerID:   s.ResourceServerID,
-		FallbackConfigPath: os.DevNull,
+		KeycloakURL:         s.URL,
+		Realm:               s.Realm,
+		ResourceServerID:    s.ResourceServerID,
+		FallbackConfigPath:  os.DevNull,
+		ServiceClientID:     clientID,
+		ServiceClientSecret: secret,
 	}
 }
 

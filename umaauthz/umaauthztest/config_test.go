@@ -22,7 +22,8 @@ func TestSetenvReplacesTheDevelopersSettings(t *testing.T) {
 	}
 	want := kc.Config()
 	if got.KeycloakURL != want.KeycloakURL || got.Realm != want.Realm ||
-		got.ResourceServerID != want.ResourceServerID || got.FallbackConfigPath != want.FallbackConfigPath {
+		got.ResourceServerID != want.ResourceServerID || got.FallbackConfigPath != want.FallbackConfigPath ||
+		got.ServiceClientID != want.ServiceClientID || got.ServiceClientSecret != want.ServiceClientSecret {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 	if uri := os.Getenv("MONGODB_URI"); uri != "" {

@@ -21,11 +21,12 @@ func (r *Relay) handler() http.Handler {
 		w.Header().Set("Content-Type", "application/json")
 		_ = json.NewEncoder(w).Encode(r.Status())
 	})
-	mux.Handle("GET /metrics", promhttp.HandlerFor(r.metrics(), promhttp.HandlerOpts{}))
+	mux.Handle("GET /metrics", promhttp.HandlerFor(r.Metrics(), promhttp.HandlerOpts{}))
 	return mux
 }
 
-func (r *Relay) metrics() *prometheus.Registry {
+// Metrics returns a new registry of what /metrics serves.
+func (r *Relay) Metrics() *prometheus.Registry {
 	registry := app.NewRegistry()
 	gauge := func(name, help string, labels prometheus.Labels, value func() float64) {
 		registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help, ConstLabels: labels}, value))
@@ -33,7 +34,7 @@ func (r *Relay) metrics() *prometheus.Registry {
 	counter := func(name, help string, value func() uint64) {
 		registry.MustRegister(prometheus.NewCounterFunc(prometheus.CounterOpts{Name: name, Help: help}, func() float64 { return float64(value()) }))
 	}
-	for _, state := range []feed.State{feed.Starting, feed.Live, feed.Behind, feed.Off, feed.Forbidden, feed.Down} {
+	for _, state := range feed.States {
 		gauge("rbac_relay_state", "1 for the state that the relay is in.", prometheus.Labels{"state": string(state)}, func() float64 {
 			if r.Status().State == state {
 				return 1

@@ -13,6 +13,7 @@ import (
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/clitest"
 	"github.com/umaauthz/rbac/internal/dev/testenv"
+	_ "github.com/umaauthz/rbac/umaauthz/local"
 	"github.com/umaauthz/rbac/umaauthz/umaauthztest"
 )
 
@@ -180,5 +181,27 @@ func TestBadStart(t *testing.T) {
 		"choose another address":    {"--routes", deployPath("routes.yaml"), "--envoy-http-listen", taken.Addr().String()},
 	} {
 		command.Run(t, append(args, "--listen", ":0")...).Want(t, app.Usage, want)
+	}
+}
+
+func TestTheFeedShowsInStatusAndMetrics(t *testing.T) {
+	f := newFixture(t)
+	cfg := f.Config()
+	f.env = append(f.env, "RBAC_SYNC=local", "RBAC_SERVICE_CLIENT_ID="+cfg.ServiceClientID, "RBAC_SERVICE_CLIENT_SECRET="+cfg.ServiceClientSecret)
+	s := f.start(t, "--verbose")
+	var shown strings.Builder
+	await := func(path, text string) {
+		testenv.Eventually(t, text, func() bool {
+			page := send(t, s.main, "GET "+path).body
+			shown.WriteString(page)
+			return strings.Contains(page, text)
+		})
+	}
+	await("/status", `"sync":{"mode":"local","state":"live"`)
+	await("/metrics", `rbac_sync_state{state="live"} 1`)
+	f.Down()
+	await("/status", `"state":"down"`)
+	if strings.Contains(shown.String()+s.log.String(), cfg.ServiceClientSecret) {
+		t.Error("a page or the log holds the service account's secret")
 	}
 }
