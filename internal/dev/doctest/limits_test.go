@@ -60,7 +60,7 @@ var limits = [][]string{
 	{"serve's whole request", "internal/base/serving.ReadTimeout + internal/guard/gateway.answerTime"},
 	{"serve's connections", "internal/guard/gateway.budgetBytes"},
 	{"serve's large requests", "internal/guard/gateway.largeBytes"},
-	{"serve's memory", "internal/cli/servecmd.memoryLimit", "internal/cli/servecmd.bytesPerRoute", "internal/cli/servecmd.bytesPerCacheEntry"},
+	{"serve's memory", "internal/cli/servecmd.memoryLimit", "internal/cli/servecmd.bytesPerRoute", "internal/cli/servecmd.bytesPerCacheEntry", "internal/cli/servecmd.bytesForSync"},
 	{"serve's idle connection", "internal/base/serving.IdleTimeout"},
 	{"serve's body", "internal/guard/gateway.maxCheckBytes"},
 	{"serve's gRPC message", "internal/guard/gateway.maxMessageBytes"},
