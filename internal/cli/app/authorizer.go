@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
@@ -13,9 +14,23 @@ import (
 // seconds when MongoDB is down.
 const closeWait = 1800 * time.Millisecond
 
-// Config reads the library's settings, with the defaults of the command line.
+// Config reads the library's settings for a command that asks a few questions and ends. It takes
+// RBAC_SYNC=local as events, which gives the same answers without first copying every rule.
 func (a *App) Config() (umaauthz.Config, error) {
-	cfg, err := umaauthz.ConfigFromLookup(a.Getenv)
+	return a.config(func(name string) string {
+		if name == settings.Sync && settings.NewReader(a.Getenv).Word(name) == string(umaauthz.SyncLocal) {
+			return string(umaauthz.SyncEvents)
+		}
+		return a.Getenv(name)
+	})
+}
+
+// ServerConfig reads the library's settings for a command that runs for long.
+func (a *App) ServerConfig() (umaauthz.Config, error) { return a.config(a.Getenv) }
+
+// config adds the defaults of the command line.
+func (a *App) config(getenv func(string) string) (umaauthz.Config, error) {
+	cfg, err := umaauthz.ConfigFromLookup(getenv)
 	if err != nil {
 		return cfg, Usage.Errorf("%w\nsettings come from flags, variables or --env-file; see 'rbacctl help settings'", err)
 	}

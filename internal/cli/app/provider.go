@@ -40,13 +40,14 @@ func (a *App) NameRules(byDefault names.Rules) (names.Rules, error) {
 	return 0, fmt.Errorf("%s must be %s or %s", settings.NameRules, umaauthz.NameRulesContract, umaauthz.NameRulesKeycloak)
 }
 
-// GetenvFor returns a Getenv in which the given provider is the only engine.
+// GetenvFor returns a Getenv in which the given provider is the only engine, and no feed of
+// events answers in its place.
 func (a *App) GetenvFor(provider string) func(string) string {
 	return func(name string) string {
 		switch name {
 		case settings.Provider:
 			return provider
-		case settings.ShadowProvider:
+		case settings.ShadowProvider, settings.Sync:
 			return ""
 		}
 		return a.Getenv(name)

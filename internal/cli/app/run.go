@@ -42,6 +42,7 @@ func (a *App) prepare(cmd *cobra.Command, args []string) error {
 	if err := a.loadEnvFile(); err != nil {
 		return err
 	}
+	a.hideSyncSecrets()
 	if !warnsLater(cmd) {
 		a.WarnOfUnknownVariables()
 	}

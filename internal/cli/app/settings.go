@@ -3,6 +3,7 @@ package app
 import (
 	"cmp"
 	"fmt"
+	"net/url"
 	"slices"
 	"strings"
 
@@ -33,8 +34,13 @@ const (
 	FileSuffix = settings.FileSuffix
 )
 
+var credentials = []string{
+	EnvToken, EnvPassword, EnvClientSecret,
+	settings.ServiceClientSecret, settings.ServiceSecretFile, settings.SyncURL, settings.SyncSigningKeyFile,
+}
+
 func isCredential(name string) bool {
-	return name == EnvToken || name == EnvPassword || name == EnvClientSecret ||
+	return slices.Contains(credentials, name) ||
 		strings.HasPrefix(name, EnvToken+"_") || strings.HasPrefix(name, settings.AdminPrefix)
 }
 
@@ -58,6 +64,16 @@ func (a *App) Getenv(name string) string {
 		return flag.Value.String()
 	}
 	return cmp.Or(a.processEnv[name], a.fileEnv[name])
+}
+
+// hideSyncSecrets tells Safe of the secrets that the library reads, which do not pass through ReadSecret.
+func (a *App) hideSyncSecrets() {
+	env := settings.NewReader(a.Getenv)
+	a.secrets.add(env.Text(settings.ServiceClientSecret))
+	if address, err := url.Parse(env.Text(settings.SyncURL)); err == nil {
+		password, _ := address.User.Password()
+		a.secrets.add(password)
+	}
 }
 
 // Environ returns the environment for a child process. It has every variable that Getenv knows,

@@ -1,8 +1,11 @@
 package app_test
 
 import (
+	"errors"
 	"strings"
 	"testing"
+
+	"github.com/spf13/cobra"
 
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/clitest"
@@ -23,4 +26,14 @@ func TestEachUnknownVariableIsNamedOnceWithoutItsValue(t *testing.T) {
 	if strings.Count(got, "\n") != 2 || strings.Contains(got, "hunter2") {
 		t.Errorf("stderr is %q", got)
 	}
+}
+
+func TestTheFeedsSecretsAreNeitherPassedOnNorPrinted(t *testing.T) {
+	secrets := envFile(t, "RBAC_SERVICE_CLIENT_SECRET=hunter2-secret\nRBAC_SYNC_URL=valkey://:hunter2%21pass@valkey.invalid")
+	clitest.Command{New: probe(printEnv), Env: []string{"RBAC_SERVICE_CLIENT_SECRET_FILE=hunter2", "RBAC_SYNC_SIGNING_KEY_FILE=hunter2", "OTHER=kept"}}.
+		Run(t, secrets).Want(t, app.OK, "OTHER=kept").WantNo(t, "hunter2")
+	echo := func(*app.App, *cobra.Command) error {
+		return errors.New("a server said hunter2-secret and hunter2!pass")
+	}
+	clitest.Command{New: probe(echo)}.Run(t, secrets).Want(t, app.Usage, "a server said [redacted] and [redacted]")
 }

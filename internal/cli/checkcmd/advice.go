@@ -2,12 +2,14 @@ package checkcmd
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/doctor"
+	"github.com/umaauthz/rbac/internal/feed"
 	"github.com/umaauthz/rbac/internal/keycloak"
 	"github.com/umaauthz/rbac/internal/keycloak/claims"
 	"github.com/umaauthz/rbac/umaauthz"
@@ -80,5 +82,13 @@ func afterBadCaller(provider string, req umaauthz.Request, d umaauthz.Decision) 
 func noteUnsentAttributes(a *app.App, req umaauthz.Request) {
 	if len(req.Attributes) > 0 && a.Provider() == app.Keycloak {
 		fmt.Fprintf(a.Stderr, "rbacctl: note: attributes were not sent to Keycloak; only %s counts, which rbacctl checks itself\n", umaauthz.AttributeTenant)
+	}
+}
+
+// noteUnreadEvents says that an allow was given without the feed. The command usually ends before the
+// library would warn of that.
+func noteUnreadEvents(a *app.App, sync *umaauthz.SyncStatus, decisions []umaauthz.Decision) {
+	if sync != nil && sync.State != string(feed.Live) && slices.ContainsFunc(decisions, func(d umaauthz.Decision) bool { return d.Allowed }) {
+		fmt.Fprintf(a.Stderr, "rbacctl: note: the feed of %s is %s, so a service that follows it may refuse this token: %s\n", settings.Sync, sync.State, a.Safe(sync.Problem))
 	}
 }

@@ -84,6 +84,7 @@ func run(a *app.App, cmd *cobra.Command, args []string, opts options) error {
 		return err
 	}
 	noteUnsentAttributes(a, req)
+	noteUnreadEvents(a, authorizer.Status().Sync, decisions)
 	return app.Verdict(decisive(decisions))
 }
 

@@ -154,3 +154,17 @@ func TestSaysThatAttributesWereNotSent(t *testing.T) {
 	}
 	cmd.Run(t, "admin_ui#view").Want(t, app.OK).WantNo(t, note)
 }
+
+func TestCheckFollowsEventsAsAServiceDoes(t *testing.T) {
+	cmd, server := asAlice(t)
+	cfg := server.Config()
+	cmd.Env = append(cmd.Env, "RBAC_SYNC=Local", "RBAC_SERVICE_CLIENT_ID="+cfg.ServiceClientID, "RBAC_SERVICE_CLIENT_SECRET="+cfg.ServiceClientSecret)
+	cmd.Run(t, "admin_ui#view", "--cache-ttl-seconds=0").Want(t, app.OK, "source: keycloak").WantNo(t, "rbacctl:")
+	cmd.Run(t, "admin_ui#view", "--service-client-secret=hunter2").Want(t, app.OK, "the feed of RBAC_SYNC is forbidden").WantNo(t, "hunter2")
+	cmd.Run(t, "admin_ui#view", "--service-client-secret=").Want(t, app.Usage, "RBAC_SERVICE_CLIENT_SECRET is not set")
+
+	token := server.Token(umaauthztest.User{Name: "alice", Roles: []string{"admin"}})
+	server.RemoveRole("alice", "admin")
+	cmd.Run(t, "admin_ui#view", "--token", token).Want(t, app.Failed, "DENY_INVALID_TOKEN", "by Keycloak's events")
+	cmd.Run(t, "admin_ui#view", "--token", token, "--sync=off").Want(t, app.OK)
+}

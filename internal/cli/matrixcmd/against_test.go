@@ -51,3 +51,14 @@ func TestLintFollowsTheEnginesSettings(t *testing.T) {
 	cmd.Env = append(cmd.Env, "RBAC_REALM_FILE="+filepath.Join(testenv.Root(), "testdata", "realm.json"))
 	cmd.Run(t, "lint", path, "--provider", "roles").Want(t, app.Failed, "1 missing pair")
 }
+
+func TestRunsWithAServicesSyncSettings(t *testing.T) {
+	server, cmd := standIn(t)
+	cfg := server.Config()
+	cmd.Env = append(cmd.Env, "RBAC_ROLES_FILE="+write(t, "roles: {admin: {permissions: [rag:query]}}"), "RBAC_SYNC=local")
+	path := file(t, row("a", "GET /a", "rag#query", annOnly))
+	cmd.Run(t, "run", path, "--against", "roles").Want(t, app.OK, "2 agreed")
+	cmd.Env = append(cmd.Env, "RBAC_SERVICE_CLIENT_ID="+cfg.ServiceClientID, "RBAC_SERVICE_CLIENT_SECRET="+cfg.ServiceClientSecret)
+	cmd.Run(t, "run", path).Want(t, app.OK, "keycloak: 2 passed")
+	cmd.Run(t, "run", path, "--provider", "roles").Want(t, app.OK, "roles: 2 passed")
+}

@@ -36,7 +36,7 @@ An address without a host means loopback.`,
   rbacctl relay --signing-key-file relay.pem --sync-url valkey://127.0.0.1:6379`,
 		Args: app.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			cfg, err := a.Config()
+			cfg, err := a.ServerConfig()
 			if err != nil {
 				return err
 			}

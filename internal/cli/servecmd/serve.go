@@ -109,7 +109,7 @@ func (o *options) serve(ctx context.Context, a *app.App) error {
 
 // serviceConfig returns the library's settings without the defaults that suit only a short command.
 func serviceConfig(ctx context.Context, a *app.App) (umaauthz.Config, error) {
-	cfg, err := a.Config()
+	cfg, err := a.ServerConfig()
 	if strings.TrimSpace(a.Getenv(settings.StateDir)) == "" {
 		cfg.StateDir = "" // The file system may be read-only.
 	}
