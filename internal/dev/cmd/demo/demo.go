@@ -12,6 +12,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"time"
 
 	"github.com/umaauthz/rbac/internal/standin"
 	"github.com/umaauthz/rbac/umaauthz"
@@ -21,11 +22,14 @@ import (
 const (
 	realm          = "caipe"
 	resourceServer = "caipe-platform"
+	serviceSecret  = "demo-secret"
 )
 
 // demo holds the stand-in that the story uses, and collects its output, decisions and problems.
 type demo struct {
 	keycloak *standin.Server
+	authz    *umaauthz.Authorizer
+	tokens   map[string]string // by user
 	require  func(user, resource, scope string) umaauthz.Decision
 	text     bytes.Buffer
 	decided  []umaauthz.Decision
@@ -52,7 +56,7 @@ func run(ctx context.Context, out io.Writer, play func(*demo)) error {
 		return err
 	}
 
-	d := &demo{keycloak: keycloak, require: func(user, resource, scope string) umaauthz.Decision {
+	d := &demo{keycloak: keycloak, authz: authz, tokens: tokens, require: func(user, resource, scope string) umaauthz.Decision {
 		return authz.Require(ctx, tokens[user], resource, scope)
 	}}
 	d.printf("This is the real library on an embedded stand-in for Keycloak. For a real one, run \"make up\".\n")
@@ -65,7 +69,8 @@ func run(ctx context.Context, out io.Writer, play func(*demo)) error {
 
 func startKeycloak() (*standin.Server, error) {
 	table := standin.NewTable(resourceServer)
-	if err := errors.Join(table.Grant("bob", "rag#query"), table.Define("admin_ui#view")); err != nil {
+	table.AddUser(standin.EventReader(resourceServer, serviceSecret))
+	if err := errors.Join(table.Grant("bob", "rag#query"), table.Grant("carol", "rag#query"), table.Define("admin_ui#view")); err != nil {
 		return nil, err
 	}
 	return standin.Start(standin.Config{RealmName: realm, Realm: table})
@@ -73,7 +78,7 @@ func startKeycloak() (*standin.Server, error) {
 
 func signTokens(keycloak *standin.Server) (map[string]string, error) {
 	tokens := map[string]string{}
-	for name, roles := range map[string][]string{"alice": {"admin"}, "bob": {"chat_user"}, "root": nil} {
+	for name, roles := range map[string][]string{"alice": {"admin"}, "bob": {"chat_user"}, "carol": {"chat_user"}, "root": nil} {
 		user := standin.User{Name: name, Email: name + "@example.com", EmailVerified: true, Roles: roles}
 		token, err := keycloak.Token(user.Identity(resourceServer))
 		if err != nil {
@@ -95,6 +100,8 @@ func newAuthorizer(keycloakURL, dir string) (*umaauthz.Authorizer, error) {
 		KeycloakURL:          keycloakURL,
 		Realm:                realm,
 		ResourceServerID:     resourceServer,
+		Sync:                 umaauthz.SyncEvents,
+		ServiceClientSecret:  serviceSecret,
 		BootstrapAdminEmails: []string{"root@example.com"},
 		FallbackConfigPath:   extrasPath,
 		ServiceName:          "demo",
@@ -121,6 +128,21 @@ func (d *demo) check(title, user, pair string, reason umaauthz.Reason, source um
 	if got.Reason != reason || got.Source != source || got.Allowed != strings.HasPrefix(string(reason), "OK") {
 		d.problems = append(d.problems, fmt.Errorf("%s: expected %s from %s, got %+v", title, reason, source, got))
 	}
+}
+
+// logOut ends the user's session, and waits until the library has read that event. It makes no check
+// meanwhile, since each would be in the trail.
+func (d *demo) logOut(user string) {
+	const patience = time.Minute
+	known, start := d.authz.Status().Sync.Changes, time.Now()
+	d.keycloak.Logout(d.tokens[user])
+	for ; time.Since(start) < patience; time.Sleep(time.Millisecond) {
+		if sync := d.authz.Status().Sync; sync.Changes > known && sync.Through.After(start) {
+			d.printf("  %s logs out. The library has read that event %d ms later.\n", user, time.Since(start).Milliseconds())
+			return
+		}
+	}
+	d.problems = append(d.problems, fmt.Errorf("the logout was not noticed: %+v", *d.authz.Status().Sync))
 }
 
 // showTrail reads the audit file back, and requires one matching event for each decision.

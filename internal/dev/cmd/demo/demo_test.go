@@ -18,7 +18,7 @@ func TestDemoIgnoresTheEnvironment(t *testing.T) {
 	}
 	for _, want := range []string{
 		"stand-in", "cache", "DENY_NO_CAPABILITY", "OK_BOOTSTRAP_ADMIN", "OK_ROLE_FALLBACK", "DENY_PDP_UNAVAILABLE",
-		"alice@example.com", `"source":"go"`,
+		"carol logs out", "DENY_INVALID_TOKEN", "alice@example.com", `"source":"go"`,
 	} {
 		if !strings.Contains(out.String(), want) {
 			t.Errorf("the output lacks %q:\n%s", want, &out)
