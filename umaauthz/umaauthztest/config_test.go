@@ -36,12 +36,14 @@ func TestTheManualShowsATestThatRuns(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	source, err := os.ReadFile("manual_test.go")
-	if err != nil {
-		t.Fatal(err)
-	}
-	_, code, _ := strings.Cut(string(source), "\n\n")
-	if !strings.Contains(string(page), "```go\n"+code+"```") {
-		t.Error("docs/testing.md does not show manual_test.go: copy it there")
+	for _, file := range []string{"manual_test.go", "manual_revocation_test.go"} {
+		source, err := os.ReadFile(file)
+		if err != nil {
+			t.Fatal(err)
+		}
+		_, code, _ := strings.Cut(string(source), "\n\n")
+		if !strings.Contains(string(page), "```go\n"+code+"```") {
+			t.Errorf("docs/testing.md does not show %s: copy it there", file)
+		}
 	}
 }
