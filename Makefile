@@ -39,7 +39,7 @@ ifeq ($(PKG),./...)
 endif
 
 chaos: ## Break real servers and the service under load, and judge every answer
-	$(SERVERS) run -- go test -count=1 -v -timeout=12m -run '^TestChaos' ./internal/dev/chaos -full
+	$(SERVERS) run -- go test -count=1 -v -timeout=18m -run '^TestChaos' ./internal/dev/chaos -full
 
 # Tests run Keycloak without Java's optimising compiler, to start sooner. A
 # benchmark must not: a slow server would flatter every ratio.

@@ -1,7 +1,8 @@
 //go:build unix
 
 // Package chaos_test breaks Keycloak, MongoDB, the network and "rbacctl serve" under load, and then
-// judges every answer and every audit document. "make test" runs a short form, and "make chaos" all.
+// judges every answer and every audit document. It also breaks Keycloak, the relay and Valkey under a
+// fleet that follows revocations. "make test" runs a short form, and "make chaos" all.
 package chaos_test
 
 import (

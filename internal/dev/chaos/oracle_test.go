@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"testing"
 	"time"
 
 	"github.com/umaauthz/rbac/internal/dev/testenv"
@@ -141,9 +142,9 @@ type findings map[string][]string
 
 func (f findings) add(kind, example string) { f[kind] = append(f[kind], example) }
 
-func (f findings) report(r *run) {
-	r.Helper()
+func (f findings) report(t testing.TB) {
+	t.Helper()
 	for kind, examples := range f {
-		r.Errorf("%s, %d times:\n%s", kind, len(examples), strings.Join(examples[:min(3, len(examples))], "\n"))
+		t.Errorf("%s, %d times:\n%s", kind, len(examples), strings.Join(examples[:min(3, len(examples))], "\n"))
 	}
 }
