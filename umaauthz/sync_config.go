@@ -15,7 +15,7 @@ import (
 type SyncMode string
 
 const (
-	// SyncOff, the default, follows nothing: a cached allow lasts for the TTL.
+	// SyncOff is the default, and follows nothing: a cached allow lasts for the TTL.
 	SyncOff SyncMode = "off"
 	// SyncEvents reads Keycloak's events, and within a second ends the allows that they touch.
 	SyncEvents SyncMode = "events"

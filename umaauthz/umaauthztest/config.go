@@ -13,7 +13,7 @@ import (
 // Every server has this client, whose service account may read the events.
 const (
 	readerID     = "umaauthztest"
-	readerSecret = "umaauthztest-secret"
+	readerSecret = "umaauthztest-secret" //nolint:gosec // It opens only a stand-in.
 )
 
 // serviceAccount prefers a realm file's resource server, so that a test shows whether it has the roles.

@@ -12,9 +12,11 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/umaauthz/rbac/internal/dev/testenv"
 	"github.com/umaauthz/rbac/internal/feed/events"
+	"github.com/umaauthz/rbac/umaauthz"
 	"github.com/umaauthz/rbac/umaauthz/umaauthztest"
 )
 
@@ -242,4 +244,39 @@ func TestTicketsLeaveNoEvent(t *testing.T) {
 	kc.Revoke("bob", "doc#view")
 	reader := login(t, kc.Issuer(), clientCredentials("umaauthztest", "umaauthztest-secret"))
 	adminGet(kc.Issuer(), reader, "/admin-events").expect(t, reply{200, "[]"})
+}
+
+// These are the rows of the table in docs/testing.md.
+func TestAnAuthorizerFollowsEachChange(t *testing.T) {
+	kc := serverForBob(t)
+	kc.Define("doc#view")
+	cfg := kc.Config()
+	cfg.Sync, cfg.CacheTTL = umaauthz.SyncEvents, time.Hour
+	authz, err := umaauthz.New(cfg)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer authz.Close(t.Context())
+	token := kc.Token(umaauthztest.User{Name: "bob", Roles: []string{"reader"}})
+	for _, step := range []struct {
+		name            string
+		change          func()
+		resource, scope string
+		want            umaauthz.Reason
+	}{
+		{"at first", func() {}, "rag", "query", umaauthz.ReasonOK},
+		{"DisableUser", func() { kc.DisableUser("bob") }, "rag", "query", umaauthz.ReasonInvalidToken},
+		{"EnableUser", func() { kc.EnableUser("bob") }, "rag", "query", umaauthz.ReasonOK},
+		{"Revoke", func() { kc.Revoke("bob", "rag#query") }, "rag", "query", umaauthz.ReasonNoCapability},
+		{"Share", func() { kc.Share("bob", "doc#view") }, "doc", "view", umaauthz.ReasonOK},
+		{"Revoke of a share", func() { kc.Revoke("bob", "doc#view") }, "doc", "view", umaauthz.ReasonOK},
+		{"RemoveRole", func() { kc.RemoveRole("bob", "reader") }, "doc", "view", umaauthz.ReasonInvalidToken},
+	} {
+		step.change()
+		changed := time.Now()
+		testenv.Eventually(t, "the events are read", func() bool { return authz.Status().Sync.Through.After(changed) })
+		if d := authz.Require(t.Context(), token, step.resource, step.scope); d.Reason != step.want {
+			t.Errorf("%s: got %+v, want %s", step.name, d, step.want)
+		}
+	}
 }

@@ -40,7 +40,8 @@ func TestKeygenWritesAPrivateFileAndNeverOverwrites(t *testing.T) {
 }
 
 func TestBadSettingsAreNamed(t *testing.T) {
-	clitest.Command{New: New}.Run(t).Want(t, app.Usage, "KEYCLOAK_URL", "KEYCLOAK_RESOURCE_SERVER_ID", "RBAC_SYNC_URL", "--signing-key-file")
+	clitest.Command{New: New}.Run(t).Want(t, app.Usage, "KEYCLOAK_URL", "KEYCLOAK_RESOURCE_SERVER_ID")
+	clitest.Command{New: New}.Run(t, "--keycloak-url=http://keycloak.test", "--resource-server-id=api").Want(t, app.Usage, "RBAC_SYNC_URL", "--signing-key-file")
 	file, _ := keygen(t)
 	command := clitest.Command{New: New, Env: []string{
 		"KEYCLOAK_URL=http://keycloak.test", "KEYCLOAK_RESOURCE_SERVER_ID=api", "RBAC_SERVICE_CLIENT_SECRET=hunter2",
