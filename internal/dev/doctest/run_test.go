@@ -46,7 +46,7 @@ func afterMakeUp(t *testing.T) *shell {
 
 	env := realm.Env()
 	maps.Copy(env, db.Env())
-	env["RBAC_CLIENT_ID"] = "rbacctl"
+	env["RBAC_CLIENT_ID"], env["RBAC_SERVICE_CLIENT_SECRET"] = "rbacctl", "caipe-platform-dev-secret"
 	env["RBAC_FALLBACK_CONFIG_PATH"] = filepath.Join(s.dir, "testdata", "realm-config-extras.json")
 	write(t, filepath.Join(s.dir, ".env"), assignments("", env))
 	return s
@@ -58,7 +58,5 @@ func addValkey(t *testing.T, s *shell) {
 	path := filepath.Join(s.dir, ".env")
 	env, err := os.ReadFile(path)
 	must(t, err)
-	write(t, path, string(env)+assignments("", map[string]string{
-		"RBAC_SYNC_URL": testenv.PrivateValkey(t).URL, "RBAC_SERVICE_CLIENT_SECRET": "caipe-platform-dev-secret",
-	}))
+	write(t, path, string(env)+assignments("", map[string]string{"RBAC_SYNC_URL": testenv.PrivateValkey(t).URL}))
 }
