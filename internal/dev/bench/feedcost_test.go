@@ -25,7 +25,7 @@ const (
 )
 
 // BenchmarkFeedCost measures what following Keycloak costs with no checks at all: for a replica that
-// polls, and for a relay and a Valkey that serve a large fleet.
+// polls, and for a relay and a Valkey that serve a fleet.
 func BenchmarkFeedCost(b *testing.B) {
 	crowd := testenv.Keycloak(b).Crowd(b, logouts)
 	events := newFleet(b, 1, polling(crowd.URL, crowd.Name), umaauthz.SyncEvents)
@@ -51,6 +51,7 @@ func BenchmarkFeedCost(b *testing.B) {
 	for unit, total := range totals() {
 		b.ReportMetric((total-before[unit])/time.Since(start).Seconds(), unit)
 	}
+	b.ReportMetric(float64(logouts)/time.Since(start).Seconds(), "logouts/s")
 	b.ReportMetric(number(b, r.metrics(b), "process_resident_memory_bytes")/1e6, "relay-MB")
 	b.ReportMetric(number(b, r.valkeyInfo(b), "used_memory_rss")/1e6, "valkey-MB")
 	b.ReportMetric(float64(faults.Load()-earlierFaults), "faults")

@@ -42,9 +42,9 @@ func BenchmarkTraffic(b *testing.B) {
 			"default-": {fleet: newFleet(b, fleetSize, r.replica, umaauthz.SyncLocal), feed: r.sent},
 		}
 		users := &population{login: func(name string) string { return crowd.Token(b, name) }}
-		for name, rate := range users.drive(b, renewEvery, loads) {
+		for name, perCheck := range users.drive(b, renewEvery, loads) {
 			if off > 0 {
-				b.ReportMetric(off/rate, name+"x-fewer")
+				b.ReportMetric(off/perCheck, name+"x-fewer")
 			}
 		}
 	})
@@ -52,7 +52,7 @@ func BenchmarkTraffic(b *testing.B) {
 
 // trafficOnStandIn is for the modes that send nearly every check on, which is more than a Keycloak on the
 // same machine bears. A token's age means nothing to them, so they are steady once the caches are.
-func trafficOnStandIn(b *testing.B, mode umaauthz.SyncMode) (requestsPerSecond float64) {
+func trafficOnStandIn(b *testing.B, mode umaauthz.SyncMode) (requestsPerCheck float64) {
 	file := filepath.Join(b.TempDir(), "realm.json")
 	must(b, os.WriteFile(file, testenv.CrowdJSON(b, trafficUsers), 0o600))
 	server := umaauthztest.NewServer(b, umaauthztest.WithRealmFile(file))
@@ -77,7 +77,8 @@ type population struct {
 func (p *population) renew(n int) { p.tokens[n].Store(new(p.login(testenv.CrowdUser(n)))) }
 
 // drive gives the users new tokens in turn, under load. It counts after the warm-up, reports each load's
-// figures with its name as a prefix, and returns their requests a second.
+// figures with its name as a prefix, and returns their requests for each check. Unlike a rate, that
+// number does not fall when a busy machine makes too few checks.
 func (p *population) drive(b *testing.B, warmUp time.Duration, loads map[string]*load) map[string]float64 {
 	ctx, stop := context.WithCancel(b.Context())
 	var running sync.WaitGroup
@@ -99,16 +100,16 @@ func (p *population) drive(b *testing.B, warmUp time.Duration, loads map[string]
 		before[name] = l.tally()
 	}
 	renewUntil(warmUp + countFor)
-	rates, seconds := map[string]float64{}, time.Since(began).Seconds()
+	perCheck, seconds := map[string]float64{}, time.Since(began).Seconds()
 	for name, l := range loads {
 		from, to := before[name], l.tally()
-		rates[name] = float64(to.requests-from.requests) / seconds
-		b.ReportMetric(rates[name], name+"requests/s")
+		perCheck[name] = float64(to.requests-from.requests) / float64(to.checks-from.checks)
+		b.ReportMetric(float64(to.requests-from.requests)/seconds, name+"requests/s")
 		b.ReportMetric(float64(to.feed-from.feed)/seconds, name+"feed/s")
 		b.ReportMetric(float64(to.checks-from.checks)/seconds, name+"checks/s")
 		b.ReportMetric(float64(to.wrong-from.wrong), name+"wrong")
 	}
-	return rates
+	return perCheck
 }
 
 // A load is one fleet's checks, each of a random user and pair on a random replica.

@@ -20,6 +20,11 @@ func rows() []row {
 	noAllocation, peer := figure{"allocs/check", "allocations", atMost, 0}, shown("x-floor", "times")
 	scaling := []figure{shown("gain", "times one core"), shown("floor-gain", "for the hash"), {"of-floor", "of the floor", atLeast, 0.85}}
 	unhurt := []figure{{"%-answered", "% answered", atLeast, 99}, {"passed", "wrongly passed", atMost, 0}}
+	refusal := []figure{shown("median-ms", "ms median"), {"p99-ms", "ms at the 99th percentile", atMost, 1000}, shown("most-ms", "ms the slowest")}
+	traffic := func(fleet string, more ...figure) []figure {
+		return append(more, shown(fleet+"requests/s", "requests a second"), shown(fleet+"feed/s", "of them the relay's"),
+			shown(fleet+"checks/s", "checks a second"), figure{fleet + "wrong", "wrong or unanswered", atMost, 0})
+	}
 	return []row{
 		of("Cached check, audit off, one token", hash, "bench.Cached/OneToken", times(1.3), noAllocation),
 		of("Cached check, audit off, cycling through 10,000", hash, "bench.Cached/Cycling", times(1.5), noAllocation),
@@ -43,6 +48,18 @@ func rows() []row {
 		of("Local against live decisions on generated realms, a second after each change", "", "eval.LocalAgainstLive",
 			figure{"differences", "differences", atMost, 0}, shown("local", "local decisions"), shown("changes", "changes")),
 		of("Memory for revocations", "", "ledger.Logouts", shown("MB-100000", "MB after 100,000 logouts"), figure{"MB-million", "MB at most during a million", atMost, 64}),
+		of("From a revocation to the last of 20 replicas refusing, by polling", "", "bench.Revocation/Polling", refusal...),
+		of("The same, by the relay", "", "bench.Revocation/Relay", refusal...),
+		of("Requests to Keycloak from 20 replicas, `off`, counted on the stand-in", "", "bench.Traffic/Off", traffic("")...),
+		of("The same, `events` by the relay, on the stand-in", "", "bench.Traffic/Events", traffic("")...),
+		of("The same, `local` by the relay, real Keycloak, the default session time", "`off`", "bench.Traffic/Local",
+			traffic("default-", shown("default-x-fewer", "times fewer"))...),
+		of("The same, with sessions trusted for 300 s", "`off`", "bench.Traffic/Local", traffic("300s-", figure{"300s-x-fewer", "times fewer", atLeast, 100})...),
+		of("A replica that polls", "", "bench.FeedCost", shown("events-requests/s", "requests a second with `events`"), shown("local-requests/s", "with `local`")),
+		of("A relay", "", "bench.FeedCost", shown("relay-requests/s", "requests a second"), shown("relay-%-core", "% of a core"), shown("relay-MB", "MB"),
+			shown("logouts/s", "logouts a second")),
+		of("Valkey, with 200 readers", "", "bench.FeedCost", shown("valkey-%-core", "% of a core"), shown("valkey-MB", "MB"), shown("valkey-MB/s", "MB sent a second"),
+			shown("faults", "faults reported")),
 		of("`rbacctl serve`, cached (1.25 times is 0.8 of the rate)", "a bare net/http handler", "servecmd.ServeCached", times(1.25)),
 		of("`rbacctl serve`, MongoDB down, the longest events, 5,000 slow connections", "", "servecmd.ServeMemory",
 			figure{"peak-MiB", "MiB", atMost, 256}, figure{"%-served", "% of honest requests served", atLeast, 99},
