@@ -22,11 +22,11 @@ func TestABackendGetsVerifiedClaimsAndNeverTheToken(t *testing.T) {
 		return umaauthz.Answer{Allowed: true}, nil
 	})
 	s := start(t, cfg)
-	s.expect(unsigned(`{"sub":"a-1"}`), "rag#query", "DENY_INVALID_TOKEN local")
+	s.expect(unsigned(`{"sub":"f:a-1"}`), "rag#query", "DENY_INVALID_TOKEN local")
 	expect(t, s.Check(t.Context(), umaauthz.Request{
 		Token: server.Token(bob), Resource: "Agent:default/a", Scope: "tool.execute", Attributes: map[string]any{"id": 1<<53 + 1},
 	}), "OK fake")
-	if len(asked) != 1 || asked[0].Token != "" || asked[0].Claims["sub"] != "b-2" ||
+	if len(asked) != 1 || asked[0].Token != "" || asked[0].Claims["sub"] != "f:b-2" ||
 		!reflect.DeepEqual(asked[0].Attributes, map[string]any{"id": json.Number("9007199254740993")}) {
 		t.Errorf("the backend was asked %+v", asked)
 	}

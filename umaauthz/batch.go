@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -91,29 +92,44 @@ func (p *progress) unasked() Decision {
 // askAhead asks the backend about the pairs that decide will ask about.
 func (a *Authorizer) askAhead(ctx context.Context, c *check, pairs []Pair, p *progress) *batch {
 	b := &batch{hits: map[Pair]*allow{}, replies: map[Pair]reply{}}
-	var open []Pair
+	var waiting []Pair
 	for _, pair := range pairs {
-		if _, seen := b.hits[pair]; seen || a.screen(c, pair) != nil {
-			continue
-		}
-		if b.hits[pair] = a.cached(c, pair); b.hits[pair] == nil {
-			open = append(open, pair)
+		if _, seen := b.hits[pair]; !seen && a.screen(c, pair) == nil {
+			b.hits[pair], waiting = nil, append(waiting, pair)
 		}
 	}
-	if feed := a.realms.main.feed; len(open) > 0 && feed != nil && feed.local != nil && a.admit(ctx, c) == nil {
-		open = slices.DeleteFunc(open, func(pair Pair) bool {
-			var local reply
-			decided := a.decideLocally(c, pair, &local.Decision)
-			b.replies[pair] = local
-			return decided
-		})
-	}
-	if len(open) > 0 {
+	for feed := a.realms.main.feed; ; c.start = time.Now() {
+		version := feed.version()
+		settled, open := a.settleAtHand(ctx, c, b, waiting)
+		if len(open) == 0 {
+			return b
+		}
 		for i, reply := range a.askAll(ctx, c, open, p) {
 			b.replies[open[i]] = reply
 		}
+		// An event during that wait may have ended what the cache and the copy of the rules said.
+		if waiting = settled; feed.version() == version {
+			return b
+		}
 	}
-	return b
+}
+
+// settleAtHand fills in what the cache and the copy of the rules say. The open pairs need the backend.
+func (a *Authorizer) settleAtHand(ctx context.Context, c *check, b *batch, pairs []Pair) (settled, open []Pair) {
+	feed := a.realms.main.feed
+	mayDecide := sync.OnceValue(func() bool { return feed != nil && feed.local != nil && a.admit(ctx, c) == nil })
+	for _, pair := range pairs {
+		var local reply
+		switch b.hits[pair] = a.cached(c, pair); {
+		case b.hits[pair] != nil:
+			settled = append(settled, pair)
+		case mayDecide() && a.decideLocally(c, pair, &local.Decision):
+			b.replies[pair], settled = local, append(settled, pair)
+		default:
+			open = append(open, pair)
+		}
+	}
+	return settled, open
 }
 
 func (a *Authorizer) askAll(ctx context.Context, c *check, pairs []Pair, p *progress) []reply {

@@ -46,7 +46,7 @@ func TestABatchIsFewRequestsAndAnEventForEachPair(t *testing.T) {
 	s.expectAll(token, pairs, denied, "OK cache", denied, "DENY_RESOURCE_UNKNOWN local", "OK cache")
 	s.expectAll("junk", pairs[:3], "DENY_INVALID_TOKEN keycloak")
 	s.expectAll(token, nil)
-	if events := s.trail(); len(events) != 13 || events[2].Scope != "admin" || events[2].UserID != "b-2" {
+	if events := s.trail(); len(events) != 13 || events[2].Scope != "admin" || events[2].UserID != "f:b-2" {
 		t.Errorf("got %+v", events)
 	}
 }

@@ -23,7 +23,7 @@ func TestOnlyTheSameAllowIsAHit(t *testing.T) {
 	server := newKeycloak(t)
 	s, token := start(t, server.Config()), server.Token(alice)
 	s.expect(token, "rag#query", "OK keycloak")
-	if d := s.expect(token, "rag#query", "OK cache"); d.Caller.Subject != "a-1" {
+	if d := s.expect(token, "rag#query", "OK cache"); d.Caller.Subject != "f:a-1" {
 		t.Errorf("the hit lost its caller: %+v", d.Caller)
 	}
 	s.expect(token, "admin_ui#view", "OK keycloak")

@@ -41,19 +41,19 @@ func TestEveryDecisionMakesOneEventWithASureName(t *testing.T) {
 	s.expect(token, "admin_ui#view", "DENY_NO_CAPABILITY keycloak", "admin_ui#view")
 	s.expect(token, "nope#view", "DENY_NO_CAPABILITY keycloak", "realm lacks")
 	s.expect(token, "rag#a,b", "DENY_RESOURCE_UNKNOWN local")
-	s.expect(unsigned(`{"sub":"a-1"}`), "rag#query", "DENY_INVALID_TOKEN keycloak")
+	s.expect(unsigned(`{"sub":"f:a-1"}`), "rag#query", "DENY_INVALID_TOKEN keycloak")
 	server.Reply(403, "blocked by a proxy")
-	s.expect(unsigned(`{"sub":"a-1"}`), "rag#query", "DENY_NO_CAPABILITY keycloak")
+	s.expect(unsigned(`{"sub":"f:a-1"}`), "rag#query", "DENY_NO_CAPABILITY keycloak")
 
 	var got []string
 	for _, e := range s.trail() {
 		got = append(got, strings.TrimSpace(fmt.Sprintln(e.Service, e.UserID, e.UserEmail, e.Resource, e.Scope, e.Allowed, e.Reason, e.PDP, e.Route, e.RequestID)))
 	}
 	want := []string{
-		"chat b-2 bob@example.com rag query true OK keycloak GET /q r1",
-		"chat b-2 bob@example.com rag query true OK cache",
-		"chat b-2 bob@example.com admin_ui view false DENY_NO_CAPABILITY keycloak",
-		"chat b-2 bob@example.com nope view false DENY_NO_CAPABILITY keycloak",
+		"chat f:b-2 bob@example.com rag query true OK keycloak GET /q r1",
+		"chat f:b-2 bob@example.com rag query true OK cache",
+		"chat f:b-2 bob@example.com admin_ui view false DENY_NO_CAPABILITY keycloak",
+		"chat f:b-2 bob@example.com nope view false DENY_NO_CAPABILITY keycloak",
 		"chat anonymous  rag _invalid false DENY_RESOURCE_UNKNOWN local",
 		"chat anonymous  rag query false DENY_INVALID_TOKEN keycloak",
 		"chat anonymous  rag query false DENY_NO_CAPABILITY keycloak",
@@ -165,7 +165,7 @@ func TestARefusalIsRecordedWithItsOwnCauseAndNoRequest(t *testing.T) {
 	s.awaitKeys()
 	expect(t, s.Refuse(t.Context(), umaauthz.Request{Token: token, Route: "GET /x"}, "not listed: "+token), "DENY_RESOURCE_UNKNOWN local")
 	events := s.trail()
-	if len(events) != 1 || events[0].UserID != "a-1" || events[0].Resource != "_invalid" || events[0].Route != "GET /x" || events[0].Allowed ||
+	if len(events) != 1 || events[0].UserID != "f:a-1" || events[0].Resource != "_invalid" || events[0].Route != "GET /x" || events[0].Allowed ||
 		!reflect.DeepEqual(observed, []string{"not listed: [redacted]"}) || len(server.Requests()) != 0 {
 		t.Errorf("got %+v, %q and %d requests", events, observed, len(server.Requests()))
 	}

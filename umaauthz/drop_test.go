@@ -19,11 +19,11 @@ func TestDroppingAllows(t *testing.T) {
 		return unsigned(fmt.Sprintf(`{"iss":%q,"sub":%q,"sid":%q}`, issuer, sub, sid))
 	}
 	allows := map[string]struct{ token, pair string }{
-		"ann":         {token(homeIssuer, "ann", "s1"), "rag#query"},
-		"ann's doc":   {token(homeIssuer, "ann", "s1"), "doc#view"},
-		"ann's phone": {token(homeIssuer, "ann", "s2"), "rag#query"},
-		"ben's doc":   {token(homeIssuer, "ben", "s3"), "doc#edit"},
-		"acme's ann":  {token(acmeIssuer, "ann", "s1"), "rag#query"},
+		"ann":         {token(homeIssuer, "f:ann", "s1"), "rag#query"},
+		"ann's doc":   {token(homeIssuer, "f:ann", "s1"), "doc#view"},
+		"ann's phone": {token(homeIssuer, "f:ann", "s2"), "rag#query"},
+		"ben's doc":   {token(homeIssuer, "f:ben", "s3"), "doc#edit"},
+		"acme's ann":  {token(acmeIssuer, "f:ann", "s1"), "rag#query"},
 		"opaque":      {"opaque", "rag#query"}, // could be anybody's
 	}
 	for _, tc := range []struct {
@@ -33,9 +33,9 @@ func TestDroppingAllows(t *testing.T) {
 		{cache.Selection{}, nil},
 		{cache.Selection{Tokens: [][32]byte{sha256.Sum256([]byte(allows["ann"].token))}}, []string{"ann", "ann's doc"}},
 		{cache.Selection{Sessions: []string{"s1"}}, []string{"ann", "ann's doc", "opaque"}},
-		{cache.Selection{Subjects: []string{"ann"}}, []string{"ann", "ann's doc", "ann's phone", "opaque"}},
-		{cache.Selection{Subjects: []string{"acme|ann"}, Sessions: []string{"s3"}}, []string{"acme's ann", "ben's doc", "opaque"}},
-		{cache.Selection{Resources: []string{"doc", "ann", "s1"}}, []string{"ann's doc", "ben's doc"}},
+		{cache.Selection{Subjects: []string{"f:ann"}}, []string{"ann", "ann's doc", "ann's phone", "opaque"}},
+		{cache.Selection{Subjects: []string{"acme|f:ann"}, Sessions: []string{"s3"}}, []string{"acme's ann", "ben's doc", "opaque"}},
+		{cache.Selection{Resources: []string{"doc", "f:ann", "s1"}}, []string{"ann's doc", "ben's doc"}},
 		{cache.Selection{All: true}, []string{"ann", "ann's doc", "ann's phone", "ben's doc", "acme's ann", "opaque"}},
 	} {
 		// The drop comes while the answers are on their way, or after they are stored.

@@ -22,8 +22,8 @@ import (
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 var (
-	alice = umaauthztest.User{Name: "alice", Subject: "a-1", Email: "alice@example.com", EmailVerified: true, Roles: []string{"admin"}}
-	bob   = umaauthztest.User{Name: "bob", Subject: "b-2", Email: "bob@example.com", EmailVerified: true, Roles: []string{"chat_user"}}
+	alice = umaauthztest.User{Name: "alice", Subject: "f:a-1", Email: "alice@example.com", EmailVerified: true, Roles: []string{"admin"}}
+	bob   = umaauthztest.User{Name: "bob", Subject: "f:b-2", Email: "bob@example.com", EmailVerified: true, Roles: []string{"chat_user"}}
 )
 
 func with(user umaauthztest.User, claims map[string]any) umaauthztest.User {

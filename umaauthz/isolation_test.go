@@ -23,7 +23,7 @@ func TestNoTwoCallersShareASubject(t *testing.T) {
 	s := start(t, twoRealms(backendFunc(allowAll)))
 	seen := map[string]string{}
 	for _, issuer := range []string{homeIssuer, acmeIssuer} {
-		for _, sub := range []string{"a-1", "acme|a-1", "|acme|a-1", "acme|acme|a-1", "auth0|a-1"} {
+		for _, sub := range []string{"f:a-1", "acme|f:a-1", "|acme|f:a-1", "acme|acme|f:a-1", "auth0|f:a-1"} {
 			said := `{"iss":"` + issuer + `","sub":"` + sub + `"}`
 			subject := s.expect(unsigned(said), "rag#query", "OK fake").Caller.Subject
 			if other, taken := seen[subject]; taken {
@@ -32,7 +32,7 @@ func TestNoTwoCallersShareASubject(t *testing.T) {
 			seen[subject] = said
 		}
 	}
-	if seen["auth0|a-1"] == "" {
+	if seen["auth0|f:a-1"] == "" {
 		t.Errorf("a subject that is no realm's was changed: %v", seen)
 	}
 }

@@ -77,7 +77,7 @@ func TestTheFallbackHoldsInAnOutageOnly(t *testing.T) {
 		s.expect(token, "admin_ui#view", want)
 	}
 	server.Down()
-	if d := s.expect(token, "admin_ui#view", fellBack); !d.Outage || d.Caller.Subject != "a-1" || !s.Status().Backend.Outage {
+	if d := s.expect(token, "admin_ui#view", fellBack); !d.Outage || d.Caller.Subject != "f:a-1" || !s.Status().Backend.Outage {
 		t.Errorf("got %+v, with %+v", d, s.Status().Backend)
 	}
 	s.expect(server.Token(bob), "admin_ui#view", unavailable, `"admin", which the token lacks`)

@@ -75,6 +75,9 @@ func (a *Authorizer) list(ctx context.Context, c *check) (Listing, error) {
 	if err != nil {
 		return Listing{}, cmp.Or(ctx.Err(), err)
 	}
+	if refusal := c.who.revoked(true); refusal != nil { // An event came while the backend was asked.
+		return Listing{}, fmt.Errorf("%w: %s", ErrInvalidToken, refusal.Detail)
+	}
 
 	listing := Listing{Truncated: truncated}
 	for _, pair := range slices.Compact(slices.SortedFunc(slices.Values(granted), names.ComparePairs)) {

@@ -16,7 +16,7 @@ func TestTheShadowIsComparedAndChangesNothing(t *testing.T) {
 	server := newKeycloak(t)
 	cfg := server.Config()
 	cfg.Shadow = backendFunc(func(_ context.Context, q umaauthz.Query) (umaauthz.Answer, error) {
-		if q.Token != "" || q.Subject != "b-2" || q.Resource == "nope" {
+		if q.Token != "" || q.Subject != "f:b-2" || q.Resource == "nope" {
 			return umaauthz.Answer{}, errors.New("no answer")
 		}
 		return umaauthz.Answer{Allowed: q.Resource == "rag"}, nil
@@ -31,7 +31,7 @@ func TestTheShadowIsComparedAndChangesNothing(t *testing.T) {
 	if got, want := *s.Status().Shadow, (umaauthz.ShadowStatus{Name: "fake", Agreed: 2, Disagreed: 1, Failed: 1}); got != want || len(events) != 6 {
 		t.Errorf("got %+v and %d events", got, len(events))
 	}
-	if !strings.Contains(s.logged(), `disagrees" resource=rag scope=admin userId=b-2 engine=keycloak allowed=false shadow=fake`) {
+	if !strings.Contains(s.logged(), `disagrees" resource=rag scope=admin userId=f:b-2 engine=keycloak allowed=false shadow=fake`) {
 		t.Errorf("the log is %s", s.logged())
 	}
 }

@@ -158,6 +158,14 @@ func (f *follower) await(ctx context.Context, deadline time.Time) {
 	}
 }
 
+// version changes with each event that is applied. It is zero on a nil follower.
+func (f *follower) version() uint64 {
+	if f == nil {
+		return 0
+	}
+	return f.ledger.Version()
+}
+
 func (f *follower) doubtKeys() {
 	f.keysInDoubt.Add(1)
 	select {

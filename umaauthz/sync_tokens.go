@@ -41,7 +41,9 @@ func (f *follower) follow(said claims.Set) *followedToken {
 		return nil
 	}
 	token := ledger.Read(said)
-	return &followedToken{Token: token, feed: f, bornAlive: !token.Anonymous && token.Issued > 0 && !keycloak.EndsSession(said)}
+	// Where signatures go unchecked, nothing shows that Keycloak issued it.
+	issued := token.Issued > 0 && !f.realm.cfg.UnsafeTrustTokens
+	return &followedToken{Token: token, feed: f, bornAlive: issued && !token.Anonymous && !keycloak.EndsSession(said)}
 }
 
 func (t *followedToken) standing() *ledger.Standing {

@@ -80,7 +80,7 @@ func TestAnotherRealmCanMintNothingOfTheMainOne(t *testing.T) {
 	cfg.OtherRealms = []umaauthz.OtherRealm{{Issuer: home.Issuer()}, {Issuer: acme.Issuer(), BootstrapAdminEmails: []string{bob.Email}}}
 	s, minted := start(t, cfg), acme.Token(with(alice, map[string]any{"org": "caipe"}))
 
-	if d := s.expectOn("acme", minted, "rag#query", "OK keycloak"); d.Caller.Subject != "acme|a-1" {
+	if d := s.expectOn("acme", minted, "rag#query", "OK keycloak"); d.Caller.Subject != "acme|f:a-1" {
 		t.Errorf("got %+v", d.Caller)
 	}
 	s.expectOn("caipe", minted, "rag#query", narrowed)
@@ -103,12 +103,12 @@ func TestVouchedClaimsKeepToTheirRealm(t *testing.T) {
 	s := start(t, umaauthz.Config{
 		Issuer: main, OtherRealms: []umaauthz.OtherRealm{{Issuer: acme}}, UnsafeTrustTokens: true,
 		Backend: backendFunc(func(_ context.Context, q umaauthz.Query) (umaauthz.Answer, error) {
-			return umaauthz.Answer{Allowed: q.Subject == "a-1" && q.Realm == ""}, nil
+			return umaauthz.Answer{Allowed: q.Subject == "f:a-1" && q.Realm == ""}, nil
 		}),
 	})
 	for issuer, want := range map[string]string{main: "OK fake", acme: "DENY_NO_CAPABILITY fake", acme + "2": "DENY_INVALID_TOKEN local"} {
-		s.expect(unsigned(`{"sub":"a-1","iss":"`+issuer+`"}`), "rag#query", want)
-		expect(t, s.Check(t.Context(), umaauthz.Request{Claims: map[string]any{"sub": "a-1", "iss": issuer}, Resource: "rag", Scope: "query"}), want)
+		s.expect(unsigned(`{"sub":"f:a-1","iss":"`+issuer+`"}`), "rag#query", want)
+		expect(t, s.Check(t.Context(), umaauthz.Request{Claims: map[string]any{"sub": "f:a-1", "iss": issuer}, Resource: "rag", Scope: "query"}), want)
 	}
 }
 

@@ -38,7 +38,7 @@ const (
 	ClientDisabled Kind = "client"     // Who is a client id
 	NotBefore      Kind = "not-before" // Who is a client id, or empty for the realm
 	// RoleLost has a user's id as Who, or nothing if any user may be meant. Which is the name of a role,
-	// of whichever client, or of a group.
+	// of whichever client, or of a group; or a client id, for all its roles.
 	RoleLost Kind = "role"
 	// UnknownRoleLost is RoleLost where the event does not name all that was lost.
 	UnknownRoleLost Kind = "role?"

@@ -26,12 +26,13 @@ type signal struct {
 	through, scope string
 	login          url.Values // added to the login
 	aged           bool       // the token must be from an earlier second than the change
-	do             func(*scene)
+	prepare, do    func(*scene)
 	// want is the next answer with RBAC_SYNC=events. Deciding in process gives the same reason, and
 	// another engine refuses exactly where this is malformed: a refusal without asking Keycloak.
-	want outcome
-	wide bool // other users' allows may be dropped too
-	then func(*scene)
+	want   outcome
+	unsure bool // another engine refuses all the same
+	wide   bool // other users' allows may be dropped too
+	then   func(*scene)
 }
 
 func signals() [][]signal {
@@ -93,7 +94,7 @@ func signals() [][]signal {
 		{name: "role-deleted", through: "composite", do: func(s *scene) { s.admin("DELETE /roles-by-id/"+s.role(s.name)[0]["id"], nil) }, want: malformed, wide: true},
 		{name: "group-deleted", through: "group", do: func(s *scene) { s.admin("DELETE /groups/"+s.group(""), nil) }, want: malformed, wide: true},
 	}
-	return [][]signal{forUsers, forClients, forRules}
+	return append([][]signal{forUsers, forClients, forRules}, unusualSignals()...)
 }
 
 func signalsRealm(signals []signal) object {
@@ -229,15 +230,14 @@ func (s *scene) account(path string) {
 func (s *scene) claim(name string) string { return readPart(s.T, s.token, payload)[name].(string) }
 
 func (s *scene) expand(path string) string {
-	if strings.Contains(path, "AUTHZ") {
-		path = strings.Replace(path, "AUTHZ", "/clients/"+s.id("/clients?clientId=api")+"/authz/resource-server", 1)
+	fill := func(name string, value func() string) {
+		if before, after, found := strings.Cut(path, name); found {
+			path = before + value() + after
+		}
 	}
-	if strings.Contains(path, "CLIENT") {
-		path = strings.Replace(path, "CLIENT", s.id("/clients?clientId="+s.name), 1)
-	}
-	if strings.Contains(path, "USER") {
-		path = strings.Replace(path, "USER", s.claim("sub"), 1)
-	}
+	fill("AUTHZ", func() string { return "/clients/" + s.id("/clients?clientId=api") + "/authz/resource-server" })
+	fill("CLIENT", func() string { return s.id("/clients?clientId=" + s.name) })
+	fill("USER", func() string { return s.realm.UserID(s, s.name) })
 	return path
 }
 
@@ -256,7 +256,7 @@ func (s *scene) id(path string) string {
 	return found[0].ID + found[0].ResourceID
 }
 
-// role returns a list of one role, as briefly as the admin console sends it.
+// role returns a list of one role, as briefly as a script may send it.
 func (s *scene) role(name string) []map[string]string {
 	var role struct{ ID string }
 	s.realm.Admin(s, http.MethodGet, "/roles/"+name, nil, &role)
@@ -325,7 +325,7 @@ func (s *scene) wantAll(want outcome) {
 	if d := s.ask(s.local); string(d.Reason) != want.reason || want == malformed && d.Source != umaauthz.SourceLocal {
 		s.Errorf("in process: got %v, want %v", d, want)
 	}
-	if d := s.ask(s.other); d.Allowed == (want == malformed) {
+	if d := s.ask(s.other); d.Allowed == (want == malformed || s.unsure) {
 		s.Errorf("on another engine: got %v", d)
 	}
 }
@@ -365,8 +365,15 @@ func TestEveryKindOfChangeIsFollowed(t *testing.T) {
 					t.Run(signal.name, func(t *testing.T) {
 						s := *shared
 						s.T, s.signal = t, signal
+						if s.prepare != nil {
+							s.prepare(&s)
+							s.settle()
+						}
 						s.warmUp()
-						if s.askAs("bystander"); s.aged {
+						if !s.wide {
+							s.askAs("bystander")
+						}
+						if s.aged {
 							time.Sleep(1100 * time.Millisecond)
 						}
 						s.do(&s)

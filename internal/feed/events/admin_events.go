@@ -56,7 +56,8 @@ type translator struct {
 }
 
 func (t *translator) ofAdmin(ctx context.Context, raw *event) []feed.Change {
-	e := &adminEvent{event: raw, path: strings.Split(raw.ResourcePath, "/")}
+	// The console takes roles away through an endpoint of its own, whose events do not list them.
+	e := &adminEvent{event: raw, path: strings.Split(strings.TrimPrefix(raw.ResourcePath, "ui-ext/role-mapping-delete/"), "/")}
 	_ = json.Unmarshal([]byte(e.Representation), &e.thing) // What cannot be read counts as not stated.
 	if e.Error != "" {
 		return e.doubt()
@@ -69,7 +70,7 @@ func (t *translator) ofAdmin(ctx context.Context, raw *event) []feed.Change {
 	case "REALM":
 		return realmChanges(e)
 	case "CLIENT":
-		return t.clientChanges(e)
+		return t.clientChanges(ctx, e)
 	case "REALM_ROLE_MAPPING", "CLIENT_ROLE_MAPPING":
 		return t.mappingChanges(ctx, e)
 	case "GROUP_MEMBERSHIP":
@@ -132,14 +133,21 @@ func realmChanges(e *adminEvent) []feed.Change {
 		return []feed.Change{feed.Revocation(feed.LoggedOut, "", "", e.Time)}
 	case e.is("UPDATE", ""):
 		return append(e.doubt(), e.notBefore("")...)
-	case e.OperationType == "UPDATE" && e.thing.Name != "" && e.under("users") == "" && e.under("clients") == "":
-		// A partial import has replaced a role or a group, and the new one has no members.
-		return append(e.doubt(), e.lost("", loss{names: []string{e.thing.Name}, unknown: e.under("groups") != ""})...)
+	// A partial import has replaced a client, a role or a group, and the new one has no members.
+	case e.OperationType == "UPDATE" && e.thing.ClientID != "":
+		return append(e.doubt(), e.lost("", loss{names: []string{e.thing.ClientID}})...)
+	case e.OperationType == "UPDATE" && e.thing.Name != "" && e.under("users") == "":
+		return append(e.doubt(), e.lost("", loss{names: []string{e.thing.Name}, unknown: true})...)
 	}
 	return e.doubt()
 }
 
-func (t *translator) clientChanges(e *adminEvent) (changes []feed.Change) {
+func (t *translator) clientChanges(ctx context.Context, e *adminEvent) (changes []feed.Change) {
+	if e.is("UPDATE", "clients/*") && e.Representation != "" && e.thing.ClientID == "" {
+		var current thing
+		_ = t.directory.look(ctx, "/clients/", e.under("clients"), "", &current) // Without it, everything is in doubt.
+		e.thing.ClientID = current.ClientID
+	}
 	client := e.thing.ClientID
 	switch {
 	case e.is("CREATE", "clients/*"), e.is("ACTION", "clients/*/client-secret"), e.is("ACTION", "clients/*/push-revocation"):
@@ -147,7 +155,7 @@ func (t *translator) clientChanges(e *adminEvent) (changes []feed.Change) {
 	case client == "":
 		return e.doubt()
 	case e.is("DELETE", "clients/*"): // Its roles go too.
-		return append(e.doubt(), e.revocation(feed.ClientDisabled, client, ""))
+		return append(e.doubt(), e.revocation(feed.ClientDisabled, client, ""), feed.Revocation(feed.RoleLost, "", client, e.Time))
 	case !e.is("UPDATE", "clients/*"):
 		return e.doubt()
 	case client == t.resourceServer:

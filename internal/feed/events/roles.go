@@ -35,7 +35,7 @@ func (e *adminEvent) lost(user string, l loss) (changes []feed.Change) {
 
 // removedRoles reads an event whose representation lists roles. The list echoes the request, which
 // need hold only ids or names, so its "composite" is false unless the admin sent the whole role.
-func (t *translator) removedRoles(ctx context.Context, e *adminEvent, user string) (l loss) {
+func (t *translator) removedRoles(ctx context.Context, e *adminEvent) (l loss) {
 	var roles []role
 	if json.Unmarshal([]byte(e.Representation), &roles) != nil {
 		return loss{unknown: true}
@@ -48,8 +48,7 @@ func (t *translator) removedRoles(ctx context.Context, e *adminEvent, user strin
 		if r.Name != "" {
 			l.names = append(l.names, r.Name)
 		}
-		// A mere possibility is reason enough to make one user refresh, but not the whole realm.
-		l.unknown = l.unknown || r.Name == "" || r.Composite || r.ContainerID == "" && user != ""
+		l.unknown = l.unknown || r.Name == "" || r.Composite || r.ContainerID == ""
 	}
 	return l
 }
@@ -64,7 +63,7 @@ func (t *translator) mappingChanges(ctx context.Context, e *adminEvent) []feed.C
 	if e.OperationType == "CREATE" {
 		return changes
 	}
-	return append(changes, e.lost(user, t.removedRoles(ctx, e, user))...)
+	return append(changes, e.lost(user, t.removedRoles(ctx, e))...)
 }
 
 func (t *translator) membershipChanges(ctx context.Context, e *adminEvent) []feed.Change {
@@ -98,16 +97,16 @@ func (t *translator) roleChanges(ctx context.Context, e *adminEvent) []feed.Chan
 		return nil
 	case e.OperationType != "DELETE":
 		return changes
-	case e.thing.Name != "":
-		return append(changes, e.lost("", loss{names: []string{e.thing.Name}})...)
+	case e.thing.Name != "": // The event does not say whether the deleted role had parts.
+		return append(changes, e.lost("", loss{names: []string{e.thing.Name}, unknown: true})...)
 	}
 	// Either parts left a composite, or a role was deleted and the event does not name it.
-	return append(changes, e.lost("", t.removedRoles(ctx, e, ""))...)
+	return append(changes, e.lost("", t.removedRoles(ctx, e))...)
 }
 
 func groupChanges(e *adminEvent) []feed.Change {
 	switch {
-	case e.OperationType == "CREATE":
+	case e.OperationType == "CREATE", e.under("default-groups") != "":
 		return nil
 	case e.is("UPDATE", "groups/*"):
 		return e.rulesChanged()

@@ -2,8 +2,6 @@
 package ledger
 
 import (
-	"cmp"
-	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -78,6 +76,10 @@ func (l *Ledger) Apply(u *feed.Update, now time.Time) (result Result) {
 		if l.put(c, heard) {
 			l.touch(c, heard, &result)
 		}
+		if c.Who != "" && c.Until > 0 && meanings[c.Kind].about == aUser && c.Kind != feed.OfflineRevoked {
+			c.Who = someUser
+			l.put(c, heard)
+		}
 		if len(l.entries) > maxEntries {
 			l.fold(&result)
 		}
@@ -129,10 +131,14 @@ func (l *Ledger) touch(c feed.Change, heard time.Time, result *Result) {
 // fold makes room, and distrusts more for it: the older half of the entries become a doubt about all
 // answers from before they were heard, and about all tokens that any of them refused.
 func (l *Ledger) fold(result *Result) {
-	keys := slices.SortedFunc(maps.Keys(l.entries), func(a, b key) int { return cmp.Compare(l.entries[a].at, l.entries[b].at) })
-	for _, k := range keys[:len(keys)/2] {
-		e := l.entries[k]
-		if k.who == "" && k.which == "" {
+	times := make([]int64, 0, len(l.entries))
+	for _, e := range l.entries {
+		times = append(times, e.at)
+	}
+	slices.Sort(times)
+	median := times[len(times)/2]
+	for k, e := range l.entries {
+		if e.at > median || k.who == "" && k.which == "" {
 			continue
 		}
 		delete(l.entries, k)
@@ -140,7 +146,7 @@ func (l *Ledger) fold(result *Result) {
 		case k.kind == feed.ResourceChanged:
 			l.put(feed.Change{Kind: feed.RulesChanged, At: e.at}, e.heard)
 			l.rulesStale = later(l.rulesStale, e.heard)
-		case k.kind == feed.RoleLost, k.kind == feed.UnknownRoleLost: // Keycloak would not refuse these tokens.
+		case isRoleLoss(k.kind): // Keycloak would not refuse these tokens.
 			l.put(feed.Change{Kind: feed.UnknownRoleLost, At: e.at, Until: e.until}, e.heard)
 		default:
 			l.put(feed.Change{Kind: feed.Forgotten, At: e.at, Until: e.until}, e.heard)

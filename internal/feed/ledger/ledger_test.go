@@ -21,7 +21,9 @@ func token(t testing.TB, iat int64, more string) *Token {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return Read(said)
+	token := Read(said)
+	token.Anonymous = false // "u" is short for an id.
+	return token
 }
 
 func (l *Ledger) take(changes ...feed.Change) Result {
@@ -69,6 +71,20 @@ func TestJudge(t *testing.T) {
 		}
 		if fmt.Sprint(got) != tc.want {
 			t.Errorf("%+v: got %v, want %s", tc.change, got, tc.want)
+		}
+	}
+}
+
+func TestATokenThatDoesNotNameItsUserMayBeAnyones(t *testing.T) {
+	const id = "7d1f6d3e-52a4-4c0b-9a57-0c2f1f0e8b11"
+	for kind, want := range map[feed.Kind]string{feed.RoleLost: "refused", feed.UserDisabled: "unsure", feed.LoggedOut: "unsure"} {
+		var l Ledger
+		l.take(feed.Revocation(kind, "other", map[feed.Kind]string{feed.RoleLost: "a"}[kind], at))
+		for sub, want := range map[string]string{"": want, "ann": want, id[:14] + "3" + id[15:]: want, id: "good", "f:" + id + ":ann": "good"} {
+			said, _ := claims.Parse(fmt.Appendf(nil, `{"iat": 999, "sub": %q, "roles": ["a"]}`, sub))
+			if got := l.Judge(Read(said)).word(); got != want {
+				t.Errorf("%s, sub %q: got %s, want %s", kind, sub, got, want)
+			}
 		}
 	}
 }

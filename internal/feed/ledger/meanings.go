@@ -45,3 +45,9 @@ var meanings = map[feed.Kind]meaning{
 	feed.UnknownRoleLost: {about: aUser, refusal: "the token may carry a role that was removed after it was issued" + refresh},
 	feed.Forgotten:       {refusal: "the token is older than the revocations that are remembered" + refresh},
 }
+
+// someUser stands for each user in turn. The revocations of one user are filed under it too, for the
+// tokens that do not say whose they are.
+const someUser = "*"
+
+func isRoleLoss(kind feed.Kind) bool { return kind == feed.RoleLost || kind == feed.UnknownRoleLost }

@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -27,23 +28,37 @@ func Read(said claims.Set) *Token {
 		ID: said.String("jti"), Session: said.Session(), Subject: said.String("sub"), Client: said.String("azp"),
 		Anonymous: !said.NamesUser(),
 		offline:   slices.Contains(strings.Fields(said.String("scope")), "offline_access"),
-		roles:     said.Strings("realm_access.roles"),
 	}
 	if issued, _ := said.Time("iat"); !issued.IsZero() {
 		t.Issued = issued.UnixMilli()
 	}
-	clients, _ := said["resource_access"].(map[string]any)
-	for client := range clients {
-		roles, _ := said.Lookup("resource_access", client).(map[string]any)
-		t.roles = append(t.roles, claims.Set(roles).Strings("roles")...)
-	}
 	// Mappers put roles and groups into claims of any name.
 	for name, value := range said {
-		if _, isList := value.([]any); isList && name != "aud" && name != "allowed-origins" && name != "amr" {
-			t.roles = append(t.roles, said.Strings(name)...)
+		if name != "aud" && name != "allowed-origins" && name != "amr" {
+			t.addRoles(value)
 		}
 	}
+	// The id of a client stands for all its roles.
+	clients, _ := said["resource_access"].(map[string]any)
+	t.roles = slices.AppendSeq(t.roles, maps.Keys(clients))
 	return t
+}
+
+// addRoles adds the text in a claim's lists, at any depth.
+func (t *Token) addRoles(claim any) {
+	switch claim := claim.(type) {
+	case map[string]any:
+		for _, part := range claim {
+			t.addRoles(part)
+		}
+	case []any:
+		for _, item := range claim {
+			if name, ok := item.(string); ok {
+				t.roles = append(t.roles, name)
+			}
+			t.addRoles(item)
+		}
+	}
 }
 
 // A Standing is what the events say of one token.
@@ -56,11 +71,8 @@ type Standing struct {
 	Touched time.Time
 }
 
-// Judge returns a token's standing. Claims without iat come from no token, and are not judged.
+// Judge returns a token's standing.
 func (l *Ledger) Judge(t *Token) (s Standing) {
-	if t.Issued == 0 {
-		return s
-	}
 	l.mu.RLock()
 	defer l.mu.RUnlock()
 	var maybe string
@@ -69,11 +81,13 @@ func (l *Ledger) Judge(t *Token) (s Standing) {
 		if !found {
 			return
 		}
-		if kind != feed.RoleLost && kind != feed.UnknownRoleLost {
+		if !isRoleLoss(kind) {
 			s.Touched = later(s.Touched, e.heard)
 		}
 		switch {
-		case t.Issued > e.until:
+		case e.until == 0, t.Issued > e.until:
+		case who == someUser && !isRoleLoss(kind):
+			maybe = "the token does not give its user's id, and some user was disabled or logged out after it was issued" + refresh
 		// A user can log in again in the very second of a logout.
 		case kind == feed.Forgotten, kind == feed.LoggedOut && t.Issued+time.Second.Milliseconds() > e.at:
 			maybe = meanings[kind].refusal
@@ -81,11 +95,14 @@ func (l *Ledger) Judge(t *Token) (s Standing) {
 			s.Refusal = cmp.Or(s.Refusal, meanings[kind].refusal)
 		}
 	}
-	look(feed.TokenRevoked, t.ID, "")
 	look(feed.SessionEnded, t.Session, "")
+	look(feed.UserDisabled, t.Subject, "")
+	if t.Issued == 0 { // These claims come from no token, so no refresh could lift any other refusal.
+		return s
+	}
+	look(feed.TokenRevoked, t.ID, "")
 	look(feed.SessionInDoubt, t.Session, "")
 	look(feed.GrantRevoked, t.Session, t.Client)
-	look(feed.UserDisabled, t.Subject, "")
 	look(feed.UserInDoubt, t.Subject, "")
 	if t.offline {
 		look(feed.OfflineRevoked, t.Subject, t.Client)
@@ -96,7 +113,14 @@ func (l *Ledger) Judge(t *Token) (s Standing) {
 	look(feed.NotBefore, "", "")
 	look(feed.Doubt, "", "")
 	look(feed.Forgotten, "", "")
-	for _, user := range [...]string{t.Subject, ""} {
+	users := []string{t.Subject, "", someUser}
+	if t.Anonymous {
+		look(feed.UserDisabled, someUser, "")
+		s.Touched = later(s.Touched, l.anyUser)
+	} else {
+		users = users[:2]
+	}
+	for _, user := range users {
 		look(feed.LoggedOut, user, "")
 		for _, role := range t.roles {
 			look(feed.RoleLost, user, role)
@@ -104,9 +128,6 @@ func (l *Ledger) Judge(t *Token) (s Standing) {
 		if len(t.roles) > 0 {
 			look(feed.UnknownRoleLost, user, "")
 		}
-	}
-	if t.Anonymous {
-		s.Touched = later(s.Touched, l.anyUser)
 	}
 	if s.Refusal == "" && maybe != "" {
 		s.Refusal, s.Unsure = maybe, true

@@ -10,6 +10,8 @@ import (
 	"math"
 	"strings"
 	"time"
+
+	"github.com/google/uuid"
 )
 
 // A Set is a token's payload. It is a map because a struct would match names in any letter case.
@@ -72,11 +74,11 @@ func (s Set) Email() string {
 // Session is the id of the token's session. Keycloak before version 25 may give it only in session_state.
 func (s Set) Session() string { return cmp.Or(s.String("sid"), s.String("session_state")) }
 
-// NamesUser reports whether sub can be taken for the user's id. A lightweight token lacks it, and a
-// pairwise one is a UUID of version 3, which Keycloak never gives a user.
+// NamesUser reports whether sub has the shape of the ids that Keycloak gives its own and federated users.
+// A lightweight token lacks it, a pairwise one is a UUID of version 3, and a mapper can put anything there.
 func (s Set) NamesUser() bool {
 	sub := s.String("sub")
-	return sub != "" && (len(sub) != 36 || sub[13:15] != "-3")
+	return strings.HasPrefix(sub, "f:") || len(sub) == 36 && sub[14] != '3' && uuid.Validate(sub) == nil
 }
 
 // Time returns a date claim such as exp. A claim that is there but is no date gives ok and the
