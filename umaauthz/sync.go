@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/check/cache"
 	"github.com/umaauthz/rbac/internal/feed"
 	"github.com/umaauthz/rbac/internal/feed/ledger"
@@ -58,6 +59,9 @@ func (n *news) live(now time.Time) bool { return n.fault == nil && now.Sub(n.thr
 // newFollower returns nil if the feed is off.
 func newFollower(cfg *Config, main *realm, allows *cache.Cache[allow]) (*follower, error) {
 	if !cfg.syncs() {
+		if cfg.Sync == "" && len(cfg.SyncPublicKeys) > 0 {
+			cfg.Logger.Warn("a relay's keys are set, but its stream is not read; set " + settings.Sync + " to events or local")
+		}
 		return nil, nil
 	}
 	source, err := newSource(cfg)

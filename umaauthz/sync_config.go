@@ -52,7 +52,7 @@ func (c *Config) validateSync() error {
 	case c.Backend != nil:
 		fail(settings.Sync, "is local, which decides by Keycloak's rules; with another %s, use events", settings.Provider)
 	case c.DisableCache:
-		fail(settings.Sync, "is local, which relies on Keycloak's answers for as long as the cache does; turn the cache on, or use events")
+		fail(settings.Sync, "is local, which needs the cache; turn the cache on, or use events")
 	}
 	switch {
 	case !c.syncs():

@@ -43,11 +43,11 @@ func (f *follower) whyNotLocal(n *news, resource string, now time.Time) string {
 	case !n.live(now):
 		return "the feed is not live"
 	case n.rulebook == nil:
-		return cmp.Or(n.rulesError, "the rules have not been read yet")
+		return cmp.Or(n.rulesError, "no copy of the rules has come yet; a relay publishes none if its RBAC_SYNC is events")
 	case now.Sub(n.rules.Read) >= f.local.ttl:
 		return cmp.Or(n.rulesError, "the copy of the rules is older than the cache's TTL")
 	case !f.ledger.Covers(n.rules.Read, resource):
-		return cmp.Or(n.rulesError, "the rules have changed, and are being read again")
+		return cmp.Or(n.rulesError, "the rules may have changed, and the next copy has not come yet")
 	case differed != nil && !n.rules.Read.After(*differed):
 		return "a local decision differed from Keycloak's, so the copy is not used until it has been read again"
 	case f.keysInDoubt.Load() > 0:

@@ -2,6 +2,7 @@ package umaauthz
 
 import (
 	"context"
+	"log/slog"
 	"time"
 
 	"github.com/umaauthz/rbac/internal/feed"
@@ -64,7 +65,7 @@ func (f *follower) report(ctx context.Context) {
 		// patience is how long the start, or a reading of the rules, may take without a warning.
 		patience = 30 * time.Second
 	)
-	var warned bool
+	warned := map[string]bool{} // the states of this spell
 	lastGood, lastBad := time.Now(), time.Time{}
 	for tick := time.NewTicker(every); ; {
 		select {
@@ -75,20 +76,24 @@ func (f *follower) report(ctx context.Context) {
 		s, now := f.status(), time.Now()
 		live := s.State == string(feed.Live)
 		if live && (s.Local == nil || s.Local.On) {
-			if lastGood = now; warned && now.Sub(lastBad) >= calm {
-				warned = false
+			if lastGood = now; len(warned) > 0 && now.Sub(lastBad) >= calm {
+				clear(warned)
 				f.logger.Info("Keycloak's changes are followed again")
 			}
 			continue
 		}
 		overdue := now.Sub(lastGood) >= patience
 		switch lastBad = now; {
-		case warned:
+		case warned[s.State]:
 		case !live && (overdue || s.State != string(feed.Starting)):
-			warned = true
-			f.logger.Warn("Keycloak's changes are not followed, so an allow can outlive a revocation by the cache's TTL", "state", s.State, "problem", s.Problem)
-		case live && (overdue || f.news.Load().rulesError != ""):
-			warned = true
+			level := slog.LevelWarn
+			if delete(warned, string(feed.Live)); len(warned) > 0 {
+				level = slog.LevelInfo
+			}
+			warned[s.State] = true
+			f.logger.Log(ctx, level, "Keycloak's changes are not followed, so an allow can outlive a revocation by the cache's TTL", "state", s.State, "problem", s.Problem)
+		case live && len(warned) == 0 && (overdue || f.news.Load().rulesError != ""):
+			warned[s.State] = true
 			f.logger.Warn("no decision is made in process, so each goes to Keycloak", "problem", s.Local.Problem)
 		}
 	}

@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"unicode/utf16"
 	"unicode/utf8"
 )
@@ -32,6 +33,18 @@ func Read(path string, limit int64) ([]byte, error) {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return text, nil
+}
+
+// ReadSecret is Read for a file that holds a secret. People put the secret itself where its path
+// belongs, so an error repeats the path only if the folder that it names exists.
+func ReadSecret(path string, limit int64) ([]byte, error) {
+	text, err := Read(path, limit)
+	if failure, ok := errors.AsType[*os.PathError](err); ok {
+		if _, noFolder := os.Stat(filepath.Dir(path)); noFolder != nil || filepath.Dir(path) == "." || filepath.Dir(path) == "/" {
+			return nil, fmt.Errorf("the file cannot be opened: %w; give its path, not its content", failure.Err)
+		}
+	}
+	return text, err
 }
 
 // ReadFrom is Read for a stream.

@@ -3,6 +3,9 @@ package textfile
 import (
 	"bytes"
 	"encoding/binary"
+	"errors"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"unicode/utf16"
@@ -60,4 +63,16 @@ func FuzzDecode(f *testing.F) {
 			t.Errorf("got %q", text)
 		}
 	})
+}
+
+func TestASecretInPlaceOfItsPathIsNotRepeated(t *testing.T) {
+	for _, secret := range []string{"hunter2", "/hunter2", "hunter2/x+y", "-----BEGIN\nhunter2/\n-----END"} {
+		if _, err := ReadSecret(secret, 100); !errors.Is(err, os.ErrNotExist) || strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("%q: %v", secret, err)
+		}
+	}
+	path := filepath.Join(t.TempDir(), "missing")
+	if _, err := ReadSecret(path, 100); err == nil || !strings.Contains(err.Error(), path) {
+		t.Errorf("a real path: %v", err)
+	}
 }

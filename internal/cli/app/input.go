@@ -14,9 +14,9 @@ import (
 
 const maxSecretFile = 64 << 10
 
-// ReadText reads the text file that flag names, or standard input for "-". Errors name the flag.
+// ReadText reads the file of credentials that flag names, or standard input for "-". Errors name the flag.
 func (a *App) ReadText(ctx context.Context, flag, path string, limit int64) ([]byte, error) {
-	read := func() ([]byte, error) { return textfile.Read(path, limit) }
+	read := func() ([]byte, error) { return textfile.ReadSecret(path, limit) }
 	if path == "-" {
 		if a.stdinUser != "" {
 			return nil, fmt.Errorf("%s and %s cannot both read standard input; give one of them a file", a.stdinUser, flag)

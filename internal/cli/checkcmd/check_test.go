@@ -93,7 +93,7 @@ func TestUsage(t *testing.T) {
 		"a#b --token x --token-file -":        "not both",
 		"a#b --token-file -":                  "--token-file holds no token",
 		"a#b --token=":                        "--token holds no token",
-		"a#b --token-file missing":            "--token-file: open missing",
+		"a#b --token-file missing":            "--token-file: the file cannot be opened: no such file",
 		"eyJhbGciOiJub25lIn0.eyJhIjoxfQ. a#b": "argument 1 looks like a token",
 	} {
 		cmd.Run(t, strings.Fields(args)...).Want(t, app.Usage, want)

@@ -17,6 +17,8 @@ import (
 // examineSync checks what RBAC_SYNC needs. found is the finding about the realm.
 func examineSync(ctx context.Context, s *setup, found Finding) []Finding {
 	switch {
+	case s.Sync == "" && len(s.SyncPublicKeys) > 0:
+		return []Finding{checkSyncStream.warn("a relay's keys are set, but its stream is not read").fix("set %s to events or local", settings.Sync)}
 	case s.Sync != umaauthz.SyncEvents && s.Sync != umaauthz.SyncLocal:
 		return nil
 	case s.SyncURL != "":

@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/http"
 	"strconv"
+	"syscall"
 	"time"
 )
 
@@ -15,6 +16,9 @@ func loopback(port int) string { return net.JoinHostPort("127.0.0.1", strconv.It
 
 // CheckPort fails if the loopback port cannot be listened on.
 func CheckPort(port int) error {
+	// A child that is forked meanwhile would keep the port open for a moment after us.
+	syscall.ForkLock.RLock()
+	defer syscall.ForkLock.RUnlock()
 	l, err := net.Listen("tcp", loopback(port))
 	if err != nil {
 		return fmt.Errorf("port %d is not free: %w", port, err)

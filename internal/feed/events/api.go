@@ -48,7 +48,7 @@ func (a Account) secret() (string, error) {
 	if a.SecretFile == "" {
 		return a.Secret, nil
 	}
-	text, err := textfile.Read(a.SecretFile, maxSecretFile)
+	text, err := textfile.ReadSecret(a.SecretFile, maxSecretFile)
 	if err != nil {
 		return "", fmt.Errorf("%s: %w", settings.ServiceSecretFile, err)
 	}

@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"slices"
+	"strings"
 
 	"github.com/umaauthz/rbac/internal/keycloak"
 	"github.com/umaauthz/rbac/internal/realm/admin"
@@ -23,9 +25,19 @@ type rulesCopy struct {
 	Left []string `json:"left"`
 }
 
+// accountLacks words an admin's lack of roles for a service account.
+type accountLacks struct{ *admin.RoleError }
+
+func (e accountLacks) Unwrap() error { return e.RoleError }
+func (e accountLacks) Error() string {
+	return "the service account cannot read the rules: give it " + strings.Join(e.Missing, ", ") + " of the client realm-management"
+}
+
 func (evaluator) Read(ctx context.Context, server keycloak.Options, token func(context.Context) (string, error), resourceServer string) ([]byte, error) {
 	realm, shared, err := admin.ReadPolicies(ctx, admin.Options{Options: server, Token: token, Client: resourceServer})
-	if err != nil {
+	if lacks, ok := errors.AsType[*admin.RoleError](err); ok {
+		return nil, accountLacks{lacks}
+	} else if err != nil {
 		return nil, err
 	}
 	client, err := rules.Server(realm, resourceServer)

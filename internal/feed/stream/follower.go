@@ -123,7 +123,7 @@ func (f *follower) review(now time.Time) {
 	} else if now.Before(f.nextFault) {
 		return
 	}
-	u.Fault = &feed.Fault{State: feed.Down, Detail: cmp.Or(f.cause, "no message comes from a relay; check the relay and Valkey")}
+	u.Fault = &feed.Fault{State: feed.Down, Detail: cmp.Or(f.cause, "no message comes from a relay; check the relay, and that Valkey answers at this URL, with or without TLS as it says")}
 	f.inTouch, f.nextFault = false, now.Add(reviewEvery/2)
 	f.deliver(u)
 }

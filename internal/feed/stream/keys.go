@@ -29,7 +29,7 @@ func NewKey() (key ed25519.PrivateKey, file []byte, err error) {
 
 // ReadKey reads an Ed25519 key from a PKCS #8 PEM file.
 func ReadKey(path string) (ed25519.PrivateKey, error) {
-	text, err := textfile.Read(path, maxKeyFile)
+	text, err := textfile.ReadSecret(path, maxKeyFile)
 	if err != nil {
 		return nil, err
 	}
@@ -59,7 +59,7 @@ func parsePublicKeys(texts []string) (keys []ed25519.PublicKey, err error) {
 		key, err := base64.StdEncoding.DecodeString(strings.TrimSpace(text))
 		// A placeholder of zeros is a weak key, for which anyone can sign.
 		if err != nil || len(key) != ed25519.PublicKeySize || [ed25519.PublicKeySize]byte(key) == [ed25519.PublicKeySize]byte{} {
-			return nil, fmt.Errorf("%s: key %d is not an Ed25519 public key, as 32 bytes in base64", settings.SyncPublicKeys, i+1)
+			return nil, fmt.Errorf("%s: key %d is not an Ed25519 public key, as 32 bytes in base64; the relay logs its own when it starts", settings.SyncPublicKeys, i+1)
 		}
 		keys = append(keys, key)
 	}

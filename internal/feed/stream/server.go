@@ -64,6 +64,9 @@ func (s *server) explain(err error) string {
 	text := "Valkey does not answer: " + err.Error()
 	if _, refused := errors.AsType[*valkey.ValkeyError](err); refused {
 		text = "Valkey refuses: " + err.Error() + "; check " + settings.SyncURL
+		if strings.HasPrefix(err.Error(), "NOAUTH") {
+			text = "Valkey needs a password, and " + settings.SyncURL + " has none"
+		}
 	} else if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted {
 		text = "Valkey's certificate is not trusted: " + err.Error() + "; check " + settings.CAFile
 	} else if errors.Is(err, context.DeadlineExceeded) {

@@ -66,7 +66,7 @@ func (r *Relay) logChanges(ctx context.Context) {
 		case feed.Live:
 			r.log.Info("the relay is live")
 		default:
-			r.log.Warn("the relay vouches for nothing", "state", s.State, "cause", s.Detail)
+			r.log.Warn("the relay is not live, so its replicas hear of no revocation from it", "state", s.State, "cause", s.Detail)
 		}
 		if s.RulesError != "" && was.RulesError == "" {
 			r.log.Warn("the relay cannot publish the rules", "cause", s.RulesError)
