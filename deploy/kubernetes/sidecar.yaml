@@ -83,7 +83,7 @@ spec:
             timeoutSeconds: 3
           resources:
             requests: {cpu: 100m, memory: 64Mi}
-            limits: {memory: 256Mi} # with RBAC_SYNC, add 40Mi for up to 200,000 remembered revocations
+            limits: {memory: 256Mi} # with RBAC_SYNC, add 56Mi for up to 200,000 remembered revocations
           securityContext:
             readOnlyRootFilesystem: true
             allowPrivilegeEscalation: false

@@ -13,7 +13,7 @@ const (
 	memoryLimit = 176 << 20
 
 	// bytesForSync holds the most revocations that a feed remembers.
-	bytesForSync = 40 << 20
+	bytesForSync = 56 << 20
 
 	bytesPerRoute      = 4 << 10 // for two tables during a reload, and the parsed file
 	bytesPerCacheEntry = 4 << 10 // an allow, and the claims of its token

@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	// maxEntries take about 40 MB. Past it, the older half is folded into a few wider entries.
+	// maxEntries take up to 56 MB. Past it, the older half is folded into a few wider entries.
 	maxEntries = 200_000
 	maxClients = 10_000
 )
