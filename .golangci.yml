@@ -88,6 +88,7 @@ linters:
             - github.com/umaauthz/rbac/internal/guard
             - github.com/umaauthz/rbac/internal/base
             - github.com/umaauthz/rbac/internal/check
+            - github.com/umaauthz/rbac/internal/keycloak/claims
             - github.com/umaauthz/rbac/umaauthz$
         product:
           files: ["$all", "!$test", "!**/internal/dev/**"]

@@ -53,23 +53,36 @@ func (a *Authorizer) admit(ctx context.Context, c *check) *Decision {
 		return refusal(ReasonNoCapability, err)
 	}
 	// Keycloak verifies the token itself. Other engines, and the tenant rule, need us to.
-	if c.who.verified == nil && (tenant != "" || !c.who.realm.engine.info.VerifiesTokens) {
-		c.who.realm.needKeys()
-		_, err = a.verify(ctx, c)
+	if tenant != "" || !c.who.realm.engine.info.VerifiesTokens {
+		if refusal := a.demandVerified(ctx, c); refusal != nil {
+			return refusal
+		}
 	}
-	switch {
-	case ctx.Err() != nil:
+	if ctx.Err() != nil {
 		return new(gaveUp(ctx))
-	case errors.Is(err, trust.ErrNoKeys):
-		return refusal(ReasonPDPUnavailable, err)
-	case err != nil:
-		return refusal(ReasonInvalidToken, err)
 	}
 	if refusal := a.admitFollowed(ctx, c); refusal != nil || tenant == "" {
 		return refusal
 	}
 	if err := c.who.verified.mayEnter(tenant); err != nil {
 		return refusal(ReasonNoCapability, err)
+	}
+	return nil
+}
+
+// demandVerified refuses a located caller whose token cannot be verified. It may wait for the keys.
+func (a *Authorizer) demandVerified(ctx context.Context, c *check) *Decision {
+	if c.who.verified != nil {
+		return nil
+	}
+	c.who.realm.needKeys()
+	switch _, err := a.verify(ctx, c); {
+	case ctx.Err() != nil:
+		return new(gaveUp(ctx))
+	case errors.Is(err, trust.ErrNoKeys):
+		return refusal(ReasonPDPUnavailable, err)
+	case err != nil:
+		return refusal(ReasonInvalidToken, err)
 	}
 	return nil
 }

@@ -95,6 +95,24 @@ func (a *Authorizer) NameRules() NameRules {
 	return NameRulesContract
 }
 
+// Issuer is the iss of the main realm's tokens, which is where clients log in. Until the realm's keys
+// have been fetched, it is worked out from the settings.
+func (a *Authorizer) Issuer() string {
+	if !a.made() {
+		return ""
+	}
+	main := a.realms.main
+	return cmp.Or(main.issuer, main.keys.PublishedIssuer(), main.cfg.mainIssuer())
+}
+
+// CacheTTL is the longest that an allow is cached. It is zero if the cache is off.
+func (a *Authorizer) CacheTTL() time.Duration {
+	if !a.made() || a.cache.Off() {
+		return 0
+	}
+	return a.cacheTTL
+}
+
 // Close ends the checks under way with a denial, writes the queued audit events while ctx lasts,
 // and leaves no goroutine. Its error says what could not be written. Later checks are denied.
 func (a *Authorizer) Close(ctx context.Context) error {

@@ -26,15 +26,24 @@ func (a *Authorizer) CheckAll(ctx context.Context, req Request, pairs []Pair) []
 	if !a.made() {
 		return slices.Repeat([]Decision{notMade}, len(pairs))
 	}
+	ctx = orBackground(ctx)
+	decisions := make([]Decision, 0, len(pairs))
+	a.decideAll(ctx, &req, pairs, func(c *check, pair Pair, d Decision) {
+		decisions = append(decisions, d)
+		a.record(ctx, c, pair, &decisions[len(decisions)-1])
+	})
+	return decisions
+}
+
+// decideAll hands over each pair's decision, in order.
+func (a *Authorizer) decideAll(ctx context.Context, req *Request, pairs []Pair, decided func(*check, Pair, Decision)) {
 	var c check
-	a.begin(&c, &req)
+	a.begin(&c, req)
 	a.enter(&c)
 	defer a.finish(&c)
-	ctx = orBackground(ctx)
 	if len(pairs) > maxPairs {
 		c.malformed = refusal(ReasonResourceUnknown, fmt.Errorf("%d pairs were asked at once, and the limit is %d", len(pairs), maxPairs))
 	}
-	decisions := make([]Decision, 0, len(pairs))
 	var progress progress
 	for some := range slices.Chunk(pairs, batchSize) {
 		c.start, c.batch = time.Now(), nil
@@ -42,12 +51,9 @@ func (a *Authorizer) CheckAll(ctx context.Context, req Request, pairs []Pair) []
 		c.batch = a.askAhead(ctx, &c, some, &progress)
 		for _, pair := range some {
 			c.cost = cost{}
-			d := a.decide(ctx, &c, pair)
-			a.record(ctx, &c, pair, &d)
-			decisions = append(decisions, d)
+			decided(&c, pair, a.decide(ctx, &c, pair))
 		}
 	}
-	return decisions
 }
 
 // A batch holds what the cache and the backend said of some pairs, for decide to go through.
@@ -91,7 +97,7 @@ func (p *progress) unasked() Decision {
 
 // askAhead asks the backend about the pairs that decide will ask about.
 func (a *Authorizer) askAhead(ctx context.Context, c *check, pairs []Pair, p *progress) *batch {
-	b := &batch{hits: map[Pair]*allow{}, replies: map[Pair]reply{}}
+	b := &batch{hits: make(map[Pair]*allow, len(pairs)), replies: map[Pair]reply{}}
 	var waiting []Pair
 	for _, pair := range pairs {
 		if _, seen := b.hits[pair]; !seen && a.screen(c, pair) == nil {

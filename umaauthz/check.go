@@ -95,6 +95,9 @@ func (a *Authorizer) begin(c *check, req *Request) {
 			c.malformed = refusal(ReasonResourceUnknown, err)
 		}
 	}
+	if req.Audience != "" && c.malformed == nil {
+		c.malformed = a.demandAudience(c, req.Audience)
+	}
 }
 
 // enter has Close wait until the check's events are recorded. It is false once Close has begun.

@@ -10,7 +10,7 @@ import (
 	"github.com/umaauthz/rbac/internal/check/names"
 )
 
-// ErrInvalidToken is in the error of Permissions where a check would give ReasonInvalidToken.
+// ErrInvalidToken is in the error of Permissions, Filter or Identify where a check would give ReasonInvalidToken.
 var ErrInvalidToken = errors.New("invalid token")
 
 // A Listing is what a caller may do.

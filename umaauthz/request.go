@@ -31,6 +31,9 @@ type Request struct {
 	// Route and RequestID go into the audit event.
 	Route     string
 	RequestID string
+
+	// Audience, if set, must be in the token's aud. Where Config.Audience is set, that takes its place.
+	Audience string
 }
 
 // An APIKey narrows what its holder may do. A key without scopes is allowed nothing.

@@ -15,6 +15,7 @@ import (
 	"github.com/umaauthz/rbac/internal/cli/devcmd"
 	"github.com/umaauthz/rbac/internal/cli/doctorcmd"
 	"github.com/umaauthz/rbac/internal/cli/matrixcmd"
+	"github.com/umaauthz/rbac/internal/cli/mcpcmd"
 	"github.com/umaauthz/rbac/internal/cli/paritycmd"
 	"github.com/umaauthz/rbac/internal/cli/permissionscmd"
 	"github.com/umaauthz/rbac/internal/cli/realmcmd"
@@ -55,7 +56,7 @@ Exit codes: 0 allowed or passed, 1 denied or failed, 2 bad usage, setting or fil
   rbacctl check admin_ui#view`,
 		Version: version(),
 	}
-	addGroup(root, "Available Commands:\n\nAsk and enforce", checkcmd.New(a), permissionscmd.New(a), tokencmd.New(a), servecmd.New(a), relaycmd.New(a))
+	addGroup(root, "Available Commands:\n\nAsk and enforce", checkcmd.New(a), permissionscmd.New(a), tokencmd.New(a), servecmd.New(a), mcpcmd.New(a), relaycmd.New(a))
 	addGroup(root, "Find out why", realmcmd.New(a), whocancmd.New(a), auditcmd.New(a), doctorcmd.New(a))
 	addGroup(root, "Develop and test", devcmd.New(a), matrixcmd.New(a), routescmd.New(a), paritycmd.New(a))
 	return root

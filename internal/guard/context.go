@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"sync/atomic"
 
 	"github.com/umaauthz/rbac/umaauthz"
 )
@@ -18,6 +19,24 @@ type verdictContext struct {
 
 // With returns a context that carries the verdict.
 func With(ctx context.Context, v Verdict) context.Context { return &verdictContext{ctx, v} }
+
+// A latestContext carries a verdict that can be replaced.
+type latestContext struct {
+	context.Context
+	latest *atomic.Pointer[Verdict]
+}
+
+// WithLatest is With for a context that outlives its request, and serves the caller's later ones too.
+func WithLatest(ctx context.Context, latest *atomic.Pointer[Verdict]) context.Context {
+	return &latestContext{ctx, latest}
+}
+
+func (c *latestContext) Value(key any) any {
+	if key == (verdictKey{}) {
+		return c.latest.Load()
+	}
+	return c.Context.Value(key)
+}
 
 // From returns the innermost guard's verdict, or nil.
 func From(ctx context.Context) *Verdict {
@@ -69,6 +88,9 @@ func CallerFrom(ctx context.Context) umaauthz.Caller {
 	d, _ := DecisionFrom(ctx)
 	return d.Caller
 }
+
+// ClientFrom returns the azp of the innermost guard's caller, or "" if the caller is not known for sure.
+func ClientFrom(ctx context.Context) string { return From(ctx).client() }
 
 // RequestIDFrom returns the innermost guard's request id, or "" outside a guard.
 func RequestIDFrom(ctx context.Context) string {

@@ -28,6 +28,7 @@ type Call struct {
 
 	Authorization []string // every value of that header
 	RequestID     string   // as the client sent it, if at all
+	Audience      string   // see umaauthz.Request
 
 	// Prepare may add to the check, but not change its pair. An error denies all but a public route.
 	Prepare func(*umaauthz.Request) error
@@ -40,6 +41,7 @@ type Verdict struct {
 	Decision  umaauthz.Decision // the real one, also where a Waiver sets it aside
 	Waiver    umaauthz.Waiver
 	RequestID string
+	Client    string // A guard that has read the token's azp sets it here, to save reading it again.
 
 	authorizer *umaauthz.Authorizer
 	request    umaauthz.Request
@@ -47,7 +49,7 @@ type Verdict struct {
 }
 
 // KeepSigningKeys must be called once a route is known to be fail-open.
-func (g Guard) KeepSigningKeys() { g.authorizer().KeepSigningKeys() }
+func (g Guard) KeepSigningKeys() { g.Asks().KeepSigningKeys() }
 
 // Adopt readies the Guard for a table, which may be nil.
 func (g Guard) Adopt(table *routes.Table) {
@@ -58,7 +60,7 @@ func (g Guard) Adopt(table *routes.Table) {
 	if table.FailsOpen() {
 		g.KeepSigningKeys()
 	}
-	authorizer := g.authorizer()
+	authorizer := g.Asks()
 	if authorizer == nil || authorizer.NameRules() == umaauthz.NameRulesKeycloak {
 		return
 	}
@@ -67,8 +69,8 @@ func (g Guard) Adopt(table *routes.Table) {
 	}
 }
 
-// authorizer returns nil if the settings in the environment are bad.
-func (g Guard) authorizer() *umaauthz.Authorizer {
+// Asks returns the Authorizer in use, or nil if the settings in the environment are bad.
+func (g Guard) Asks() *umaauthz.Authorizer {
 	if g.Authorizer != nil {
 		return g.Authorizer
 	}
@@ -80,8 +82,8 @@ func (g Guard) authorizer() *umaauthz.Authorizer {
 func (g Guard) Decide(ctx context.Context, call Call) Verdict {
 	token, tokenErr := Bearer(call.Authorization)
 	v := Verdict{RequestID: requestID(ctx, call.RequestID)}
-	v.request = umaauthz.Request{Token: token, Route: call.Route, RequestID: v.RequestID}
-	v.authorizer = g.authorizer()
+	v.request = umaauthz.Request{Token: token, Route: call.Route, RequestID: v.RequestID, Audience: call.Audience}
+	v.authorizer = g.Asks()
 
 	if tokenErr == nil && call.Prepare != nil {
 		v.unprepared = v.prepare(&call)
@@ -98,7 +100,7 @@ func (g Guard) Decide(ctx context.Context, call Call) Verdict {
 		return v
 	default:
 		v.request.Resource, v.request.Scope = call.Resource, call.Scope
-		v.Decision = v.check(ctx, v.request)
+		v.Decision = v.checkRow(ctx, v.request, &call.Match)
 		if call.Hidden != nil {
 			v.checkHidden(ctx, &call)
 		}
@@ -129,7 +131,7 @@ func (v *Verdict) checkHidden(ctx context.Context, call *Call) {
 	}
 	req := v.request
 	req.Route, req.Resource, req.Scope = call.Hidden.Route, call.Hidden.Resource, call.Hidden.Scope
-	if d := v.check(ctx, req); !d.Allowed {
+	if d := v.checkRow(ctx, req, call.Hidden); !d.Allowed {
 		v.request, v.Decision = req, d
 	}
 }
@@ -155,6 +157,13 @@ func (v *Verdict) check(ctx context.Context, req umaauthz.Request) umaauthz.Deci
 		return misconfigured()
 	}
 	return v.authorizer.Check(ctx, req)
+}
+
+func (v *Verdict) checkRow(ctx context.Context, req umaauthz.Request, row *routes.Match) umaauthz.Decision {
+	if row.Authenticated && v.authorizer != nil {
+		return v.authorizer.Authenticate(ctx, req)
+	}
+	return v.check(ctx, req)
 }
 
 func (g Guard) settle(ctx context.Context, v *Verdict, failOpen bool) {

@@ -18,6 +18,9 @@ const (
 
 	SyncSigningKeyFile = "RBAC_SYNC_SIGNING_KEY_FILE"
 
+	MCPSessionKey    = "RBAC_MCP_SESSION_KEY"    // package mcpauthz reads this one too
+	MCPUpstreamToken = "RBAC_MCP_UPSTREAM_TOKEN" //nolint:gosec // A name, not a credential.
+
 	AdminPrefix       = "RBAC_ADMIN_"
 	AdminToken        = AdminPrefix + "TOKEN"
 	AdminUser         = AdminPrefix + "USER"
@@ -39,7 +42,7 @@ func Names() []string {
 	for _, s := range All {
 		names = append(names, s.Env)
 	}
-	return append(names, Token, ClientID, ClientSecret, Password, SyncSigningKeyFile,
+	return append(names, Token, ClientID, ClientSecret, Password, SyncSigningKeyFile, MCPSessionKey, MCPUpstreamToken,
 		AdminUser, AdminClientID, AdminRealm, AdminToken, AdminPassword, AdminClientSecret,
 		AdminToken+FileSuffix, AdminPassword+FileSuffix, AdminClientSecret+FileSuffix)
 }

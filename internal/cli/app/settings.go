@@ -37,6 +37,7 @@ const (
 var credentials = []string{
 	EnvToken, EnvPassword, EnvClientSecret,
 	settings.ServiceClientSecret, settings.ServiceSecretFile, settings.SyncURL, settings.SyncSigningKeyFile,
+	settings.MCPSessionKey, settings.MCPUpstreamToken,
 }
 
 func isCredential(name string) bool {

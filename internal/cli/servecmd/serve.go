@@ -6,21 +6,13 @@ import (
 	"context"
 	"fmt"
 	"strings"
-	"time"
 
-	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"github.com/spf13/cobra"
 
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/guard/gateway"
-	"github.com/umaauthz/rbac/umaauthz"
-	"github.com/umaauthz/rbac/umaauthz/promauthz"
-)
-
-const (
-	flushTimeout = 10 * time.Second
 )
 
 type options struct {
@@ -80,7 +72,7 @@ func (o *options) validate(cmd *cobra.Command) error {
 }
 
 func (o *options) serve(ctx context.Context, a *app.App) error {
-	cfg, err := serviceConfig(ctx, a)
+	cfg, err := a.ServiceConfig(ctx)
 	if err != nil {
 		return err
 	}
@@ -99,42 +91,16 @@ func (o *options) serve(ctx context.Context, a *app.App) error {
 		return err
 	}
 	defer listeners.Close()
-	if err := connect(g, cfg); err != nil {
-		return err
-	}
-	defer flush(ctx, g)
-	announce(g, listeners)
-	return g.Serve(ctx, listeners, cmp.Or(cfg.Timeout, settings.DefaultTimeout))
-}
-
-// serviceConfig returns the library's settings without the defaults that suit only a short command.
-func serviceConfig(ctx context.Context, a *app.App) (umaauthz.Config, error) {
-	cfg, err := a.ServerConfig()
-	if strings.TrimSpace(a.Getenv(settings.StateDir)) == "" {
-		cfg.StateDir = "" // The file system may be read-only.
-	}
-	cfg.Logger = a.ServerLog(ctx)
-	cfg.AuditWriter = a.Stdout
-	return cfg, err
-}
-
-// connect gives the gateway its Authorizer and its metrics.
-func connect(g *gateway.Gateway, cfg umaauthz.Config) error {
-	registry := app.NewRegistry()
-	metrics, err := promauthz.New(registry)
+	service, err := app.NewService(cfg)
 	if err != nil {
 		return err
 	}
-	cfg.Observer = metrics
-	if g.Authorizer, err = umaauthz.New(cfg); err != nil {
-		return err
+	defer service.Close(ctx)
+	if g.Authorizer, g.Metrics = service.Authorizer, service.MetricsPage; g.Routes != nil {
+		service.Metrics.WatchReloads("routes", g.Routes.FailedReloads)
 	}
-	metrics.Watch(g.Authorizer)
-	if g.Routes != nil {
-		metrics.WatchReloads("routes", g.Routes.FailedReloads)
-	}
-	g.Metrics = promhttp.HandlerFor(registry, promhttp.HandlerOpts{})
-	return nil
+	announce(g, listeners)
+	return g.Serve(ctx, listeners, cmp.Or(cfg.Timeout, settings.DefaultTimeout))
 }
 
 func announce(g *gateway.Gateway, l gateway.Listeners) {
@@ -152,15 +118,4 @@ func announce(g *gateway.Gateway, l gateway.Listeners) {
 	if g.ReportOnly {
 		g.Log.Warn("--report-only lets every request through")
 	}
-}
-
-// flush writes the remaining audit events. It waits longer than App.Close, because a server's queue
-// may be long and no person is waiting for it.
-func flush(ctx context.Context, g *gateway.Gateway) {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), flushTimeout)
-	defer cancel()
-	if err := g.Authorizer.Close(ctx); err != nil {
-		g.Log.Warn("the audit trail is incomplete; check MONGODB_URI and AUDIT_FILE", "error", err)
-	}
-	g.Log.Info("stopped")
 }

@@ -56,7 +56,7 @@ func (e envoyGRPC) Check(ctx context.Context, req *authv3.CheckRequest) (*authv3
 	header := envoyHeader(sent)
 	verdict := e.gateway.decide(ctx, guard.Forwarded(sent.GetMethod(), sent.GetPath(), header), doubt)
 	if verdict.Serve {
-		return envoyAllow(subject(&verdict), header), nil
+		return envoyAllow(verdict.SubjectForHeader(), header), nil
 	}
 	return envoyDenial(&verdict, e.gateway.Always403), nil
 }
@@ -80,12 +80,12 @@ func envoyHeader(sent *authv3.AttributeContext_HttpRequest) http.Header {
 func envoyAllow(subject string, sent http.Header) *authv3.CheckResponse {
 	ok := &authv3.OkHttpResponse{}
 	if subject == "" {
-		ok.HeadersToRemove = []string{strings.ToLower(subjectHeader)}
+		ok.HeadersToRemove = []string{strings.ToLower(guard.SubjectHeader)}
 	} else {
-		ok.Headers = overwrite(http.Header{subjectHeader: {subject}})
+		ok.Headers = overwrite(http.Header{guard.SubjectHeader: {subject}})
 	}
 	for name := range sent { // CGI and servers modelled on it read "_" as "-".
-		if strings.Contains(name, "_") && strings.EqualFold(strings.ReplaceAll(name, "_", "-"), subjectHeader) {
+		if strings.Contains(name, "_") && strings.EqualFold(strings.ReplaceAll(name, "_", "-"), guard.SubjectHeader) {
 			ok.HeadersToRemove = append(ok.HeadersToRemove, strings.ToLower(name))
 		}
 	}

@@ -4,20 +4,15 @@ package gateway
 
 import (
 	"context"
-	"fmt"
 	"log/slog"
 	"net/http"
-	"strings"
 	"sync"
 
 	"github.com/umaauthz/rbac/internal/guard"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
-const (
-	subjectHeader = "X-Auth-Subject"
-	reasonHeader  = "X-Auth-Reason" // for nginx, which drops our body
-)
+const reasonHeader = "X-Auth-Reason" // for nginx, which drops our body
 
 // A Gateway decides requests. Set its fields before use, and do not copy it.
 type Gateway struct {
@@ -74,36 +69,9 @@ func (g *Gateway) logRefusal(ctx context.Context, v *guard.Verdict) {
 // because some proxies would otherwise keep a value that the client sent.
 func (g *Gateway) answer(w http.ResponseWriter, v *guard.Verdict) {
 	if v.Serve {
-		w.Header()[subjectHeader] = []string{subject(v)}
+		w.Header()[guard.SubjectHeader] = []string{v.SubjectForHeader()}
 		return
 	}
 	w.Header().Set(reasonHeader, string(v.Decision.Reason))
 	guard.WriteRefusal(w, v.Refusal(w.Header(), g.Always403), v.Decision.Reason)
-}
-
-// subject returns the value of the subject header. It is empty if the request was served only because
-// of report-only mode.
-func subject(v *guard.Verdict) string {
-	if v.Waiver == umaauthz.WaiverReportOnly {
-		return ""
-	}
-	return headerSafe(v.Decision.Caller.Subject)
-}
-
-// headerSafe percent-encodes the bytes that a header cannot carry unchanged. A federated user's
-// subject includes the user name, and two different subjects must never arrive as the same text.
-func headerSafe(text string) string {
-	unsafe := func(r rune) bool { return r <= ' ' || r > '~' || r == '%' || r == ',' }
-	if !strings.ContainsFunc(text, unsafe) {
-		return text
-	}
-	var out strings.Builder
-	for _, b := range []byte(text) {
-		if unsafe(rune(b)) {
-			fmt.Fprintf(&out, "%%%02X", b)
-		} else {
-			out.WriteByte(b)
-		}
-	}
-	return out.String()
 }

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/umaauthz/rbac/internal/base/serving"
 	"github.com/umaauthz/rbac/internal/guard"
 	"github.com/umaauthz/rbac/umaauthz"
 )
@@ -43,9 +44,9 @@ func (g *Gateway) forwardAuth(methodHeader string, targetHeaders ...string) http
 func (g *Gateway) status(w http.ResponseWriter, _ *http.Request) {
 	writeJSON(w, http.StatusOK, struct {
 		umaauthz.Status
-		Routes     *routeStatus `json:"routes,omitempty"`
-		ReportOnly bool         `json:"reportOnly"`
-	}{g.Authorizer.Status(), g.Routes.status(), g.ReportOnly})
+		Routes     *serving.FileStatus `json:"routes,omitempty"`
+		ReportOnly bool                `json:"reportOnly"`
+	}{g.Authorizer.Status(), g.Routes.Status(), g.ReportOnly})
 }
 
 func writeError(w http.ResponseWriter, status int, message string) {

@@ -51,7 +51,7 @@ func (g *Gateway) Serve(ctx context.Context, l Listeners, checkTimeout time.Dura
 		group.Go(func() error { return g.serveGRPC(ctx, shell, chargedListener{l.EnvoyGRPC, memory, true}) })
 	}
 	if g.Routes != nil {
-		group.Go(func() error { g.Routes.follow(ctx, g.Authorizer, g.Log); return nil })
+		group.Go(func() error { g.Routes.Follow(ctx, g.Log, g.adopt); return nil })
 	}
 	return group.Wait()
 }

@@ -15,6 +15,7 @@ type Match struct {
 	Route            string // the row's method and path
 	Resource, Scope  string
 	Public, FailOpen bool
+	Authenticated    bool // it needs a valid token, and has no pair
 
 	// Hidden is a second row that the request must pass. It names the method, and this one does not.
 	Hidden *Match

@@ -1,0 +1,142 @@
+package mcp
+
+import (
+	"bytes"
+	"context"
+	"io"
+	"net/http"
+	"sync/atomic"
+	"time"
+
+	"github.com/umaauthz/rbac/internal/guard"
+	"github.com/umaauthz/rbac/internal/guard/mcp/rules"
+	"github.com/umaauthz/rbac/internal/guard/mcp/wire"
+	"github.com/umaauthz/rbac/internal/guard/routes"
+	"github.com/umaauthz/rbac/umaauthz"
+)
+
+// An exchange is one request and its reply.
+type exchange struct {
+	*Guard
+	rules      *rules.Rules
+	authorizer *umaauthz.Authorizer
+	w          http.ResponseWriter
+	r          *http.Request
+
+	request umaauthz.Request // the caller, without a pair
+	caller  umaauthz.Identity
+	verdict guard.Verdict
+
+	body    []byte
+	held    int64         // of the Guard's memory for bodies
+	message *wire.Message // empty without a body
+	label   string        // the method and its target, for the audit trail
+	header  http.Header   // as the server gets it
+
+	ownTasks map[string]bool                // those that the request named
+	latest   *atomic.Pointer[guard.Verdict] // if the request may open a session
+}
+
+func (x *exchange) serve() {
+	token, _ := guard.Bearer(x.r.Header["Authorization"])
+	x.request = umaauthz.Request{Token: token, Audience: x.rules.URL}
+	x.label, x.header = x.r.Method+" "+x.r.URL.Path, x.r.Header.Clone()
+	x.caller, _ = x.authorizer.Identify(x.r.Context(), x.request) // The decision below gives the cause.
+
+	problem := x.read()
+	var needs []routes.Match
+	if problem == nil {
+		needs, problem = x.needs()
+	}
+	switch {
+	case hasForeignOrigin(x.r, x.rules):
+		problem = &refusal{http.StatusForbidden, http.StatusForbidden, "the request comes from a web page whose origin the rules do not list"}
+	case !x.caller.Known:
+		needs, problem = nil, nil
+	case problem == nil && !x.ReportOnly:
+		problem = x.openSeals()
+	}
+	switch x.decide(needs, problem); {
+	case x.ReportOnly:
+		x.passUnchanged()
+	case !x.verdict.Serve:
+		x.refuse(problem)
+	case !x.caller.Known:
+		x.write(&refusal{http.StatusServiceUnavailable, http.StatusServiceUnavailable, "the token could not be verified at first; try again"})
+	default:
+		x.pass()
+	}
+}
+
+// decide makes the verdict, and records it. Without needs, a valid token is enough.
+func (x *exchange) decide(needs []routes.Match, problem *refusal) {
+	call := guard.Direct(x.r).Call(routes.Match{Route: x.label, Authenticated: true}, nil)
+	call.Audience = x.rules.URL
+	if problem != nil {
+		call.Refusal, needs = problem, nil
+	}
+	if len(needs) == 0 {
+		needs = []routes.Match{call.Match}
+	}
+	for _, call.Match = range x.deniedFirst(needs) {
+		x.verdict = x.core.Decide(x.r.Context(), call)
+		if x.verdict.Client, call.RequestID = x.caller.Client, x.verdict.RequestID; !x.verdict.Decision.Allowed {
+			return
+		}
+	}
+}
+
+// deniedFirst asks about many pairs in one batch, and makes sure that a refusal is the only event.
+func (x *exchange) deniedFirst(needs []routes.Match) []routes.Match {
+	if len(needs) == 1 {
+		return needs
+	}
+	pairOf := func(m routes.Match) umaauthz.Pair { return umaauthz.Pair{Resource: m.Resource, Scope: m.Scope} }
+	allowed, _ := umaauthz.Filter(x.r.Context(), x.authorizer, x.request, needs, pairOf) // The check of that pair gives the cause.
+	for i := range needs {
+		if i == len(allowed) || allowed[i] != needs[i] {
+			needs[0], needs[i] = needs[i], needs[0]
+			break
+		}
+	}
+	return needs
+}
+
+// passUnchanged is all that report-only mode does to a request.
+func (x *exchange) passUnchanged() {
+	r := x.r.WithContext(guard.With(x.r.Context(), x.verdict))
+	r.Body = io.NopCloser(io.MultiReader(bytes.NewReader(x.body), x.r.Body))
+	x.callServer(x.w, r)
+}
+
+// callServer lets the server take as long as it needs.
+func (x *exchange) callServer(w http.ResponseWriter, r *http.Request) {
+	if x.ClientTimeout > 0 {
+		connection := http.NewResponseController(x.w)
+		_, _ = connection.SetReadDeadline(time.Time{}), connection.SetWriteDeadline(time.Time{})
+	}
+	x.next.ServeHTTP(w, r)
+}
+
+// pass hands the request to the server, and its reply to the client.
+func (x *exchange) pass() {
+	ctx, cancel := context.WithCancelCause(x.r.Context())
+	out := &reply{exchange: x, ctx: ctx, cancel: cancel}
+	r := x.r.WithContext(x.withVerdict(ctx))
+	r.Header = x.header
+	r.Header.Del("Accept-Encoding") // A compressed reply could not be read.
+	if body := x.message.Bytes(); len(body) > 0 {
+		r.Body, r.ContentLength, r.TransferEncoding = io.NopCloser(bytes.NewReader(body)), int64(len(body)), nil
+		r.Header.Del("Content-Length")
+	}
+	if x.listens() {
+		out.watchToken()
+	}
+	defer func() { out.finish(recover()) }()
+	x.callServer(out, r)
+}
+
+// listens reports whether the request only waits for news, so that nothing but a disconnect ends it.
+func (x *exchange) listens() bool {
+	return x.r.Method == http.MethodGet || x.message.Method == "subscriptions/listen"
+}

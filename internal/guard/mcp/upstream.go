@@ -1,0 +1,107 @@
+package mcp
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"net/http/httputil"
+	"net/url"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/umaauthz/rbac/internal/base/safetext"
+	"github.com/umaauthz/rbac/internal/base/settings"
+	"github.com/umaauthz/rbac/internal/guard"
+	"github.com/umaauthz/rbac/internal/guard/mcp/wire"
+)
+
+const clientHeader = "X-Auth-Client"
+
+// passedHeaders go upstream, beside those of MCP itself. Others stay behind, since a cookie or a header
+// of some proxy's can hold a credential too.
+var passedHeaders = strings.Fields("Accept Accept-Language Baggage Content-Type Last-Event-Id Traceparent Tracestate User-Agent")
+
+// An Upstream is an MCP server in another process.
+type Upstream struct {
+	URL         *url.URL
+	Token       string   // a secret of its own, or empty
+	PassHeaders []string // more to pass on, in canonical form
+	Transport   http.RoundTripper
+	Log         *slog.Logger
+}
+
+// Handler returns the reverse proxy to put behind a Guard.
+func (u *Upstream) Handler() http.Handler {
+	return &httputil.ReverseProxy{
+		Rewrite: u.rewrite, ModifyResponse: u.checkStatus, ErrorHandler: u.fail,
+		Transport: u.Transport, BufferPool: &bufferPool{}, ErrorLog: slog.NewLogLogger(u.Log.Handler(), slog.LevelDebug),
+	}
+}
+
+// rewrite keeps nothing of the client's URL, whose query may hold a token.
+func (u *Upstream) rewrite(r *httputil.ProxyRequest) {
+	r.Out.URL, r.Out.Host, r.Out.Trailer = new(*u.URL), "", nil
+	header, ctx := r.Out.Header, r.In.Context()
+	token, _ := guard.Bearer(r.In.Header["Authorization"])
+	for name, values := range header {
+		passed := strings.HasPrefix(name, "Mcp-") || slices.Contains(passedHeaders, name) || slices.Contains(u.PassHeaders, name)
+		if !passed || token != "" && slices.ContainsFunc(values, func(value string) bool { return strings.Contains(value, token) }) {
+			delete(header, name)
+		}
+	}
+	if u.Token != "" {
+		header["Authorization"] = []string{"Bearer " + u.Token}
+	}
+	v := guard.From(ctx)
+	header[guard.SubjectHeader], header[clientHeader] = []string{v.SubjectForHeader()}, []string{v.ClientForHeader()}
+	if token == "" || !strings.Contains(v.RequestID, token) {
+		header[guard.RequestIDHeader] = []string{v.RequestID}
+	}
+}
+
+// checkStatus keeps from the client the answers that would send it to log in again, or to go round us.
+func (u *Upstream) checkStatus(reply *http.Response) error {
+	switch status := reply.StatusCode; {
+	case status == http.StatusUnauthorized:
+		return errors.New("it answered 401; check " + settings.MCPUpstreamToken)
+	case status >= 300 && status < 400:
+		return fmt.Errorf("it redirects to %.200q; correct --upstream", safetext.Redact(reply.Header.Get("Location"), u.Token))
+	}
+	for name := range reply.Header { // The guard says who may read the reply.
+		if strings.HasPrefix(name, "Access-Control-") {
+			delete(reply.Header, name)
+		}
+	}
+	return nil
+}
+
+func (u *Upstream) fail(w http.ResponseWriter, r *http.Request, err error) {
+	if !errors.Is(cmp.Or(r.Context().Err(), err), context.Canceled) {
+		u.Log.Warn("the MCP server gave no usable answer", "request_id", guard.RequestIDFrom(r.Context()), "error", safetext.Redact(err.Error(), u.Token))
+	}
+	var id []byte
+	if guarded, ok := w.(*reply); ok {
+		id = guarded.message.ID
+	}
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(http.StatusBadGateway)
+	_, _ = w.Write(wire.Error(id, http.StatusBadGateway, "the server behind the guard gave no usable answer", nil))
+}
+
+// A bufferPool has small buffers, because every open stream holds one.
+type bufferPool struct{ spare sync.Pool }
+
+type buffer [8 << 10]byte
+
+func (p *bufferPool) Get() []byte {
+	if b, ok := p.spare.Get().(*buffer); ok {
+		return b[:]
+	}
+	return new(buffer)[:]
+}
+
+func (p *bufferPool) Put(b []byte) { p.spare.Put((*buffer)(b)) }
