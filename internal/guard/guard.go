@@ -48,7 +48,7 @@ type Verdict struct {
 	unprepared error // what Call.Prepare returned
 }
 
-// KeepSigningKeys must be called once a route is known to be fail-open.
+// KeepSigningKeys must be called once a route is known to be fail-open, or to need only a valid token.
 func (g Guard) KeepSigningKeys() { g.Asks().KeepSigningKeys() }
 
 // Adopt readies the Guard for a table, which may be nil.
@@ -57,7 +57,7 @@ func (g Guard) Adopt(table *routes.Table) {
 		return
 	}
 	table.Warn(slog.Default())
-	if table.FailsOpen() {
+	if table.NeedsKeys() {
 		g.KeepSigningKeys()
 	}
 	authorizer := g.Asks()

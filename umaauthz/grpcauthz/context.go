@@ -16,6 +16,10 @@ func DecisionFrom(ctx context.Context) (d umaauthz.Decision, ok bool) { return g
 // verified, which never happens on a public method.
 func CallerFrom(ctx context.Context) umaauthz.Caller { return guard.CallerFrom(ctx) }
 
+// ClientFrom returns the client that the caller's token was issued to, which is its azp claim. That tells
+// which application or agent acts for the user. It is empty unless the caller is known.
+func ClientFrom(ctx context.Context) string { return guard.ClientFrom(ctx) }
+
 // RequestIDFrom returns the id under which the call appears in the audit trail. That is the client's
 // x-request-id, or a new id if the client sent no usable one. It is empty outside a guard.
 func RequestIDFrom(ctx context.Context) string { return guard.RequestIDFrom(ctx) }

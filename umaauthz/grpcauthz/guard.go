@@ -56,8 +56,8 @@ type Options struct {
 	// token with another token or with claims. The message is nil for a stream. Changes to the resource
 	// and scope are ignored. If it returns an error, the call is refused with PermissionDenied.
 	//
-	// It also runs on unlisted and public methods, with an empty resource and scope, so that the
-	// handler can call [Check]. A public method is served even if Prepare returns an error.
+	// It also runs on unlisted, public and authenticated methods, with an empty resource and scope, so
+	// that the handler can call [Check]. A public method is served even if Prepare returns an error.
 	Prepare func(ctx context.Context, message any, check *umaauthz.Request) error
 }
 

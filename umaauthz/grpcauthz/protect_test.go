@@ -16,6 +16,7 @@ import (
 	"github.com/umaauthz/rbac/internal/dev/testenv"
 	"github.com/umaauthz/rbac/umaauthz"
 	"github.com/umaauthz/rbac/umaauthz/grpcauthz"
+	"github.com/umaauthz/rbac/umaauthz/umaauthztest"
 )
 
 const (
@@ -72,6 +73,28 @@ func TestPublicMethodTouchesNothing(t *testing.T) {
 	}
 	equal(t, len(keycloak.Requests()), 0)
 	equal(t, len(f.trail()), 0)
+}
+
+func TestAuthenticatedMethod(t *testing.T) {
+	keycloak, _, dave := standIn(t)
+	f := serve(t, keycloak.Config(), grpcauthz.Options{}, grpcauthz.Route{Path: wholeService.Path, Authenticated: true})
+	f.awaitKeys()
+	f.expect(dave, "", "true OK dave")
+	f.expect(t.Context(), "", badToken)
+	f.expect(bearer(t.Context(), "junk"), "", badToken)
+	equal(t, len(keycloak.Requests()), 0)
+	f.expect(dave, "agent:mine", denied)
+}
+
+func TestClientFrom(t *testing.T) {
+	keycloak, _, _ := standIn(t)
+	f := serve(t, keycloak.Config(), grpcauthz.Options{}, wholeService)
+	token := keycloak.Token(umaauthztest.User{Name: "eve", Claims: map[string]any{"azp": "agent"}})
+	ctx := metadata.NewIncomingContext(t.Context(), metadata.Pairs("authorization", "Bearer "+token))
+	client, err := f.interceptors.Unary(ctx, nil, &grpc.UnaryServerInfo{FullMethod: unaryCall},
+		func(ctx context.Context, _ any) (any, error) { return grpcauthz.ClientFrom(ctx), nil })
+	must(t, err)
+	equal(t, client, any("agent"))
 }
 
 func TestTrail(t *testing.T) {

@@ -20,6 +20,9 @@ type Route struct {
 	Public bool
 	// FailOpen serves anyone whose token can be verified locally, for as long as the backend is down.
 	FailOpen bool
+	// Authenticated serves anyone with a valid token. Such a method has no Resource or Scope. The token is
+	// verified in process, so a logout is noticed only if the Authorizer follows Keycloak's events.
+	Authenticated bool
 }
 
 // Routes is a validated method table, made by [LoadRoutes], [ParseRoutes] or [NewRoutes]. It never
@@ -55,7 +58,10 @@ func ParseRoutes(data []byte) (*Routes, error) {
 func NewRoutes(list ...Route) (*Routes, error) {
 	rows := make([]routes.Row, len(list))
 	for i, r := range list {
-		rows[i] = routes.Row{Path: r.Path, Resource: r.Resource, Scope: r.Scope, Public: r.Public, FailOpen: r.FailOpen}
+		rows[i] = routes.Row{
+			Path: r.Path, Resource: r.Resource, Scope: r.Scope,
+			Public: r.Public, FailOpen: r.FailOpen, Authenticated: r.Authenticated,
+		}
 	}
 	return wrap(routes.NewRPC(rows))
 }

@@ -54,8 +54,8 @@ type Options struct {
 	// token with another token or with claims. Changes to the resource and scope are ignored. If it
 	// returns an error, the request is refused with 403.
 	//
-	// It also runs on unlisted and public routes, with an empty resource and scope, so that the handler
-	// can call [Check]. A public route is served even if Prepare returns an error.
+	// It also runs on unlisted, public and authenticated routes, with an empty resource and scope, so that
+	// the handler can call [Check]. A public route is served even if Prepare returns an error.
 	Prepare func(r *http.Request, check *umaauthz.Request) error
 }
 

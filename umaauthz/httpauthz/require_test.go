@@ -39,6 +39,7 @@ func TestContext(t *testing.T) {
 	d, ok := httpauthz.DecisionFrom(ctx)
 	equal(t, fmt.Sprint(d.Reason, ok), "OKtrue")
 	equal(t, httpauthz.CallerFrom(ctx).Subject, "eve-id")
+	equal(t, httpauthz.ClientFrom(ctx), f.keycloak.ResourceServerID)
 	equal(t, httpauthz.RequestIDFrom(ctx), "r-1")
 	equal(t, httpauthz.Check(ctx, "rag", "query").Allowed, true)
 	all := httpauthz.CheckAll(ctx, []umaauthz.Pair{{Resource: "admin_ui", Scope: "admin"}, {Resource: "rag", Scope: "query"}})
@@ -58,6 +59,13 @@ func TestContext(t *testing.T) {
 	for _, e := range f.trail(t) {
 		equal(t, e.RequestID, "r-1")
 	}
+}
+
+func TestAnUnknownCallerHasNoClient(t *testing.T) {
+	f := newFixture(t)
+	equal(t, httpauthz.ClientFrom(t.Context()), "")
+	equal(t, httpauthz.ClientFrom(contextOf(t, f, httpauthz.Options{}, "GET /healthz", f.eve)), "")
+	equal(t, httpauthz.ClientFrom(contextOf(t, f, httpauthz.Options{ReportOnly: true}, "GET /search", f.eve+"x")), "")
 }
 
 func TestPrepare(t *testing.T) {

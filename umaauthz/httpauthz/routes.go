@@ -20,6 +20,9 @@ type Route struct {
 	Public bool
 	// FailOpen serves anyone whose token can be verified locally, for as long as the backend is down.
 	FailOpen bool
+	// Authenticated serves anyone with a valid token, as [Guard.RequireAuthenticated] does. Such a route
+	// has no Resource or Scope.
+	Authenticated bool
 }
 
 // Routes is a validated route table, made by [LoadRoutes], [ParseRoutes] or [NewRoutes]. It never
@@ -40,7 +43,7 @@ func NewRoutes(list ...Route) (*Routes, error) {
 	for i, r := range list {
 		rows[i] = routes.Row{
 			Method: r.Method, Path: r.Path, Resource: r.Resource, Scope: r.Scope, Scopes: r.Scopes,
-			Public: r.Public, FailOpen: r.FailOpen,
+			Public: r.Public, FailOpen: r.FailOpen, Authenticated: r.Authenticated,
 		}
 	}
 	return wrap(routes.New(rows))

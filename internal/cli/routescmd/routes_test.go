@@ -27,17 +27,19 @@ func TestLint(t *testing.T) {
 		"authorizationSettings":{"resources":[{"name":"doc:1","scopes":[{"name":"view"}]}]}}]}`)
 	const view = `resource: "doc:1", scope: view}`
 	for rows, want := range map[string]string{
-		`{method: propfind, path: "/{id}", resource: "doc:{id}", scope: view}`:          "",
-		`{method: PTACH, path: /a, ` + view:                                             "3 unknown_method",
-		`{path: /a/b, public: true}|{method: PUT, path: "/a/{x}", ` + view:              "3 hidden_row",
-		`{path: "/{a}", public: true}|{path: "/{b}", public: true}`:                     "4 never_matches warning",
-		`{method: rpc, path: Orders.Cancel, public: true}`:                              "3 never_matches",
-		`{method: rpc, path: "/p.S/{method}", public: true}|{path: /p.S/M, ` + view:     "4 unknown_method",
-		`{path: /a, pubic: true}|{path: b, public: true}|{path: /c, method: X, ` + view: "3 schema,4 schema,5 unknown_method",
-		`{path: /a, public: true}|{path: /a, ` + view:                                   "4 schema",
-		`{path: /a, resource: "doc:1", scopes: {GET: view, PUT: edit}}`:                 "3 missing_pair",
-		`{path: /a, resource: Doc, scope: view}`:                                        "3 schema,3 missing_pair",
-		`{id: a, method: gte, path: /a, expectations: {bob: {status: 200}}, ` + view:    "3 unknown_method",
+		`{method: propfind, path: "/{id}", resource: "doc:{id}", scope: view}`:             "",
+		`{path: /a, authenticated: true}|{method: rpc, path: /p.S/M, authenticated: true}`: "",
+		`{path: /a/b, public: true}|{method: PUT, path: "/a/{x}", authenticated: true}`:    "3 hidden_row",
+		`{method: PTACH, path: /a, ` + view:                                                "3 unknown_method",
+		`{path: /a/b, public: true}|{method: PUT, path: "/a/{x}", ` + view:                 "3 hidden_row",
+		`{path: "/{a}", public: true}|{path: "/{b}", public: true}`:                        "4 never_matches warning",
+		`{method: rpc, path: Orders.Cancel, public: true}`:                                 "3 never_matches",
+		`{method: rpc, path: "/p.S/{method}", public: true}|{path: /p.S/M, ` + view:        "4 unknown_method",
+		`{path: /a, pubic: true}|{path: b, public: true}|{path: /c, method: X, ` + view:    "3 schema,4 schema,5 unknown_method",
+		`{path: /a, public: true}|{path: /a, ` + view:                                      "4 schema",
+		`{path: /a, resource: "doc:1", scopes: {GET: view, PUT: edit}}`:                    "3 missing_pair",
+		`{path: /a, resource: Doc, scope: view}`:                                           "3 schema,3 missing_pair",
+		`{id: a, method: gte, path: /a, expectations: {bob: {status: 200}}, ` + view:       "3 unknown_method",
 	} {
 		file := write(t, "routes.yaml", "version: 1\nroutes:\n- "+strings.ReplaceAll(rows, "|", "\n- "))
 		result := clitest.Command{New: New}.Run(t, "lint", file, "--json", "--realm-file", realm)

@@ -51,6 +51,18 @@ func TestSubjectHeader(t *testing.T) {
 	s.nginx(t, "GET /api/documents", bearer(odd)).want(t, 200).wantHeader(t, "X-Auth-Subject", "f:1:%C3%A9%2C%205%25%0D%0AX:%20y")
 }
 
+func TestAuthenticatedRow(t *testing.T) {
+	f := newFixture(t)
+	path := filepath.Join(t.TempDir(), "routes.yaml")
+	must(t, os.WriteFile(path, []byte("version: 1\nroutes: [{path: /me, authenticated: true}]"), 0o600))
+	s := start(t, f.env, "--routes", path)
+	testenv.Eventually(t, "the keys", func() bool { return strings.Contains(send(t, s.main, "GET /status").body, `"origin":"keycloak"`) })
+	f.Down()
+	s.nginx(t, "GET /me", f.bob).want(t, 200).wantHeader(t, "X-Auth-Subject", "bob-id")
+	s.nginx(t, "GET /me", f.bob+"x").want(t, 401)
+	s.nginx(t, "GET /me").want(t, 401)
+}
+
 func TestReportOnly(t *testing.T) {
 	f := newFixture(t)
 	s := f.start(t, "--report-only")

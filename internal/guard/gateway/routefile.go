@@ -23,7 +23,7 @@ func LoadRoutes(path string, rules names.Rules) (*RouteFile, error) {
 
 func (g *Gateway) adopt(table *routes.Table) {
 	table.Warn(g.Log)
-	if table.FailsOpen() {
+	if table.NeedsKeys() {
 		g.Authorizer.KeepSigningKeys()
 	}
 }

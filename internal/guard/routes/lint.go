@@ -65,7 +65,7 @@ func (l *linter) pairs(row *Row, rules names.Rules, realm matrix.Pairs) {
 	if err := row.checkNames(rules); err != nil {
 		l.add(row.Line, matrix.KindSchema, "the row refuses everyone: "+err.Error())
 	}
-	if realm == nil || row.Public {
+	if realm == nil || !row.needsPair() {
 		return
 	}
 	for _, scope := range slices.Compact(slices.Sorted(maps.Values(row.scopes()))) {

@@ -76,7 +76,7 @@ func plainItems(root *yamlfile.Node) ([]*yamlfile.Node, error) {
 
 func plainRow(node *yamlfile.Node) (Row, error) {
 	row := Row{Line: node.Line}
-	if err := node.Only("method", "path", "resource", "scope", "scopes", "public", "fail_open"); err != nil {
+	if err := node.Only("method", "path", "resource", "scope", "scopes", "public", "authenticated", "fail_open"); err != nil {
 		return row, err
 	}
 	if scope := node.Get("scope"); scope != nil && scope.Kind == yamlfile.Map {
@@ -86,8 +86,8 @@ func plainRow(node *yamlfile.Node) (Row, error) {
 	err := cmp.Or(noPath,
 		readText(node, "method", &row.Method), readText(node, "path", &row.Path),
 		readText(node, "resource", &row.Resource), readText(node, "scope", &row.Scope),
-		readBool(node, "public", &row.Public), readBool(node, "fail_open", &row.FailOpen),
-		readScopes(node.Get("scopes"), &row))
+		readBool(node, "public", &row.Public), readBool(node, "authenticated", &row.Authenticated),
+		readBool(node, "fail_open", &row.FailOpen), readScopes(node.Get("scopes"), &row))
 	return row, err
 }
 

@@ -69,7 +69,10 @@ func (e *entry) match(path string) (Match, error) {
 	if err != nil {
 		return Match{Route: e.route}, err
 	}
-	return Match{Route: e.route, Resource: resource, Scope: e.rule.scope, Public: e.rule.public, FailOpen: e.rule.failOpen}, nil
+	return Match{
+		Route: e.route, Resource: resource, Scope: e.rule.scope,
+		Public: e.rule.public, Authenticated: e.rule.authenticated, FailOpen: e.rule.failOpen,
+	}, nil
 }
 
 // A search visits the rows that match a path if case, escaping and a trailing slash are ignored,

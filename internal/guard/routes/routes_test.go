@@ -28,6 +28,9 @@ const sample = head + `
 - {method: HEAD, path: /agents/tools, resource: tools, scope: peek}
 - {path: "/docs/{name...}", resource: "doc:{name}", scope: read}
 - {path: "/dir/{$}", resource: dir, scope: list}
+- {path: "/me/{rest...}", authenticated: true}
+- {path: /me/keys, resource: keys, scope: read}
+- {path: /static/me, authenticated: true}
 - {path: /, resource: home, scope: view}
 - {method: rpc, path: pkg.Service/Method, resource: rag, scope: query}
 `
@@ -50,6 +53,8 @@ func outcome(table *routes.Table, method, path string) string {
 		return "refused"
 	case m.Public:
 		return "public"
+	case m.Authenticated:
+		return "token"
 	}
 	return m.Resource + "#" + m.Scope
 }
@@ -57,7 +62,8 @@ func outcome(table *routes.Table, method, path string) string {
 func TestMatch(t *testing.T) {
 	cases := map[string][]string{
 		"public":             {"GET /healthz", "HEAD /healthz", "GET /static/", "GET /static/a/.well-known/b.css", "GET /static/100%25", "GET /static/caf%C3%A9", "GET /static/%7Eme"},
-		"keys#read":          {"GET /static/keys", "GET /static/keys/", "PUT /static/keys/1"},
+		"token":              {"GET /me/", "PUT /me/name", "GET /static/me"},
+		"keys#read":          {"GET /me/keys", "GET /static/keys", "GET /static/keys/", "PUT /static/keys/1"},
 		"agent:A-1#view":     {"GET /agents/A-1", "HEAD /agents/A-1"},
 		"agent:tools#manage": {"DELETE /agents/tools"},
 		"agent:a#b#view":     {"GET /agents/a%23b"}, // for the name rules to refuse
@@ -74,6 +80,7 @@ func TestMatch(t *testing.T) {
 			"GET /static/%252e%252e/x", "GET /static/%6Beys", "GET /static/keys%00", "GET /static/a%0A", "GET /static/%C0%AE", "GET /static/%", "GET /static/%u002e",
 			"GET /static/KEYS", "GET /static/Keys/1", "GET /static/key%C5%BF", "GET /static/%E2%84%AAeys", "GET /static/keys%20", "GET /static/keys#x",
 			"GET /agents/Tools", "GET /agents/all%3Aexport", "GET /agents/a:b", "GET /agents/a%3Ab", "GET /docs/",
+			"GET /me/Keys", "GET /me/keys/", "GET /static/Me", "GET /static/me/",
 			"get /agents/a", " /agents/a", "OPTIONS *", "GET ", "GET http://host/healthz", "GET /static/" + strings.Repeat("a", routes.MaxPathBytes),
 		},
 	}
@@ -108,6 +115,13 @@ func TestLoadErrors(t *testing.T) {
 		`{path: /a}`:                                                             "give a resource and a scope",
 		`{public: true}`:                                                         `"path"`,
 		`{path: /a, public: true, scope: b}`:                                     "takes no resource",
+		`{path: /a, authenticated: false}`:                                       "give a resource and a scope",
+		`{path: /a, authenticated: true, public: true}`:                          "both public and authenticated",
+		`{path: /a, authenticated: true, resource: r, scope: s}`:                 "takes no resource",
+		`{path: /a, authenticated: true, scopes: {GET: s}}`:                      "takes no resource",
+		`{path: /a, authenticated: true, fail_open: true}`:                       "takes no resource",
+		`{path: /a, authenticated: true}|{path: /A/, public: true}`:              "same requests",
+		`{path: "/a/{x}", public: true}|{path: "/{y}/b", authenticated: true}`:   "both match /a/b",
 		`{path: /a, public: yes}`:                                                "line 3",
 		`{path: /a, pubic: true}`:                                                "pubic",
 		`{path: /a, method: "", public: true}`:                                   "is empty",
@@ -205,7 +219,8 @@ func FuzzParse(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text, method, path string) {
 		table, _ := routes.Parse([]byte(text))
 		m, err := table.Match(method, path)
-		if guarded := m.Resource != "" && m.Scope != ""; (err == nil) != (guarded || m.Public) || guarded && m.Public {
+		guarded := m.Resource != "" && m.Scope != ""
+		if (err == nil) != (guarded || m.Public || m.Authenticated) || guarded && (m.Public || m.Authenticated) || m.Public && m.Authenticated {
 			t.Errorf("%+v, %v", m, err)
 		}
 	})

@@ -16,9 +16,10 @@ func warnings(table *routes.Table) string {
 
 func TestSlips(t *testing.T) {
 	const (
-		wide  = `{path: "/a/{rest...}", resource: r, scope: weak}|`
-		admin = `resource: r, scope: admin}`
-		put   = `{method: PUT, path: "/a/{id}", ` + admin + "|"
+		wide     = `{path: "/a/{rest...}", resource: r, scope: weak}|`
+		admin    = `resource: r, scope: admin}`
+		put      = `{method: PUT, path: "/a/{id}", ` + admin + "|"
+		putToken = `{method: PUT, path: "/a/{id}", authenticated: true}|`
 	)
 	// Each case has rows, a part of the warning, and what some methods get for /a/b.
 	for _, c := range [][3]string{
@@ -51,6 +52,15 @@ func TestSlips(t *testing.T) {
 		{put + `{path: /a/b, ` + admin, "", "PUT=r#admin"},
 		{put + wide + `{path: /a, public: true}`, "", "PUT=r#admin GET=r#weak"},
 		{wide + `{path: /a/b, public: true}`, "", "PUT=public"},
+
+		{put + `{path: /a/b, authenticated: true}`, "both rows", "PUT=token+r#admin POST=token"},
+		{putToken + `{path: /a/b, public: true}`, "is refused", "PUT=refused POST=public"},
+		{putToken + `{path: /a/b, authenticated: true}`, "", "PUT=token"},
+		{putToken + `{path: /a/b, fail_open: true, ` + admin, "", "PUT=r#admin+open"},
+		{`{method: PUT, path: "/a/{id}", public: true}|{path: /a/b, authenticated: true}`, "", "PUT=token"},
+		{`{path: /a/b, public: true}|{method: PSOT, path: /a/b, authenticated: true}`, "POST", "POST=refused GET=public"},
+		{`{path: /a/b, authenticated: true}|{method: PSOT, path: /a/b, ` + admin, "POST", "POST=refused GET=token"},
+		{wide + `{method: PSOT, path: /a/b, authenticated: true}`, "POST", "POST=r#weak"},
 	} {
 		table := parse(t, head+"- "+strings.ReplaceAll(c[0], "|", "\n- "))
 		if got := warnings(table); !strings.Contains(got, c[1]) || c[1] == "" && got != "" {

@@ -24,9 +24,9 @@ type Row struct {
 	Resource string
 	Scope    string
 	Scopes   map[string]string // by method, in place of Method and Scope
-	Public   bool
-	FailOpen bool
-	Line     int // zero if it comes from no file
+	Line     int               // zero if it comes from no file
+
+	Public, Authenticated, FailOpen bool
 
 	stray bool // see notRPC
 }
@@ -39,11 +39,11 @@ type rowError struct {
 
 // A Table is a checked set of rows. It never changes, and a nil Table lists nothing.
 type Table struct {
-	root     node
-	rows     []Row
-	failOpen bool
-	unsure   bool // some row has an unknown method
-	slips    []slip
+	root      node
+	rows      []Row
+	needsKeys bool
+	unsure    bool // some row has an unknown method
+	slips     []slip
 }
 
 // A node is a path prefix. Literal segments are filed by their folded spelling.
@@ -71,14 +71,20 @@ type entry struct {
 
 // A rule is what a row demands. Rows with equal rules guard every request alike.
 type rule struct {
-	resource         string // with positions in place of the placeholders' names
-	scope            string
-	public, failOpen bool
+	resource                        string // with positions in place of the placeholders' names
+	scope                           string
+	public, authenticated, failOpen bool
 }
 
 // satisfies reports whether every request that passes r is sure to pass the other rule.
 func (r rule) satisfies(other rule) bool {
-	return other.public || r.resource == other.resource && r.scope == other.scope && (other.failOpen || !r.failOpen)
+	switch {
+	case other.public:
+		return true
+	case other.authenticated: // No check of a pair lets a bad token through, even on a fail-open route.
+		return !r.public
+	}
+	return r.resource == other.resource && r.scope == other.scope && (other.failOpen || !r.failOpen)
 }
 
 // New checks the rows and returns their table.
@@ -96,7 +102,7 @@ func New(rows []Row) (*Table, error) {
 			return nil, fmt.Errorf("%s: %w", row.place(i), err)
 		}
 		all = append(all, entries...)
-		t.failOpen = t.failOpen || row.FailOpen
+		t.needsKeys = t.needsKeys || row.FailOpen || row.Authenticated
 	}
 	for _, e := range all {
 		if err := t.root.add(e); err != nil {
@@ -114,8 +120,8 @@ func New(rows []Row) (*Table, error) {
 // Len is the number of rows.
 func (t *Table) Len() int { return len(t.rows) }
 
-// FailsOpen reports whether any row is marked fail-open.
-func (t *Table) FailsOpen() bool { return t != nil && t.failOpen }
+// NeedsKeys reports whether any row has tokens verified in process, as fail-open and authenticated rows do.
+func (t *Table) NeedsKeys() bool { return t != nil && t.needsKeys }
 
 // RPC returns the rows whose method is rpc. Their paths are as written, and not compared.
 func (t *Table) RPC() []Row {
@@ -135,6 +141,8 @@ func (t *Table) CheckNames(rules names.Rules) error {
 
 func (r *Row) isRPC() bool { return strings.EqualFold(r.Method, matrix.MethodRPC) }
 
+func (r *Row) needsPair() bool { return !r.Public && !r.Authenticated }
+
 func (r *Row) place(index int) string {
 	if r.Line > 0 {
 		return fmt.Sprintf("line %d (%.100q)", r.Line, r.Path)
@@ -150,19 +158,24 @@ func (r *Row) scopes() map[string]string {
 }
 
 func (r *Row) checkFields() error {
+	describesCheck := r.Resource != "" || r.Scope != "" || len(r.Scopes) > 0 || r.FailOpen
 	switch {
-	case r.Public && (r.Resource != "" || r.Scope != "" || len(r.Scopes) > 0 || r.FailOpen):
+	case r.Public && r.Authenticated:
+		return errors.New("a route cannot be both public and authenticated; remove one")
+	case r.Public && describesCheck:
 		return errors.New("a public route takes no resource, scope or fail_open")
+	case r.Authenticated && describesCheck:
+		return errors.New("an authenticated route takes no resource, scope or fail_open")
 	case len(r.Scopes) > 0 && (r.Method != "" || r.Scope != ""):
 		return errors.New(`"scopes" replaces "method" and "scope"; remove those two`)
-	case !r.Public && (r.Resource == "" || r.Scope == "" && len(r.Scopes) == 0):
-		return errors.New(`give a resource and a scope, or "public: true"`)
+	case r.needsPair() && (r.Resource == "" || r.Scope == "" && len(r.Scopes) == 0):
+		return errors.New(`give a resource and a scope, or "authenticated: true", or "public: true"`)
 	}
 	return r.checkNames(names.Keycloak)
 }
 
 func (r *Row) checkNames(rules names.Rules) error {
-	if r.Public {
+	if !r.needsPair() {
 		return nil
 	}
 	resource, err := ParseTemplate(r.Resource)
@@ -209,7 +222,7 @@ func (r *Row) entries(place string) ([]*entry, error) {
 		}
 		e := &entry{
 			pattern: p, method: method, route: strings.TrimSpace(method + " " + r.Path), place: place, line: r.Line,
-			resource: resource, rule: rule{positional, scopes[written], r.Public, r.FailOpen},
+			resource: resource, rule: rule{positional, scopes[written], r.Public, r.Authenticated, r.FailOpen},
 		}
 		if e.unsure = method != "" && !slices.Contains(realMethods, method); e.unsure {
 			e.meant = meantBy(method)
