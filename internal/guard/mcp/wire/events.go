@@ -83,11 +83,11 @@ func (r *EventReader) takeLine(line []byte, take func(*Event) error) error {
 		line, r.begun = bytes.TrimPrefix(line, []byte("\ufeff")), true
 	}
 	switch {
-	case len(line) == 0 && r.size == 0:
-		return nil
 	case len(line) == 0:
 		event := r.event
-		r.event, r.size = Event{}, 0
+		if r.event, r.size = (Event{}), 0; event.Name == nil && event.ID == nil && event.Retry == nil && event.Data == nil {
+			return nil
+		}
 		return take(&event)
 	case line[0] == ':':
 		return take(&Event{Comment: line[1:]})
