@@ -35,6 +35,7 @@ static_resources:
                           allowed_upstream_headers:
                             patterns:
                               - exact: x-auth-subject
+                              - exact: x-auth-client
                   - name: envoy.filters.http.router
                     typed_config:
                       "@type": type.googleapis.com/envoy.extensions.filters.http.router.v3.Router

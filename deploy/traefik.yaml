@@ -5,7 +5,7 @@ http:
       forwardAuth:
         address: http://127.0.0.1:9180/auth/traefik
         trustForwardHeader: false # or a client may name the method and path itself
-        authResponseHeadersRegex: (?i)^x[-_]auth[-_]subject$
+        authResponseHeadersRegex: (?i)^x[-_]auth[-_](subject|client)$
   routers:
     service:
       rule: PathPrefix(`/`)

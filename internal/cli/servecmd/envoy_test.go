@@ -65,8 +65,12 @@ func TestEnvoyGRPC(t *testing.T) {
 		if !overwrites(ok.GetHeaders(), "x-auth-subject", "bob-id") || !slices.Equal(ok.GetHeadersToRemove(), []string{"x_auth_subject"}) {
 			t.Errorf("an allow: %v", ok)
 		}
+		ok = check(envoyRequest(raw, "GET /api/documents", f.bob, "X-Auth-Client: forged", "X_Auth_Client: forged"), codes.OK, 0).GetOkResponse()
+		if !overwrites(ok.GetHeaders(), "x-auth-client", f.ResourceServerID) || !slices.Equal(ok.GetHeadersToRemove(), []string{"x_auth_client"}) {
+			t.Errorf("an allow: %v", ok)
+		}
 		ok = check(envoyRequest(raw, "GET /public/x", forged), codes.OK, 0).GetOkResponse()
-		if len(ok.GetHeaders()) > 0 || !slices.Equal(ok.GetHeadersToRemove(), []string{"x-auth-subject"}) {
+		if len(ok.GetHeaders()) > 0 || !slices.Equal(ok.GetHeadersToRemove(), []string{"x-auth-subject", "x-auth-client"}) {
 			t.Errorf("a public route: %v", ok)
 		}
 		check(envoyRequest(raw, "POST /api/documents", f.bob), codes.PermissionDenied, 403)
@@ -93,6 +97,7 @@ func TestEnvoyHTTP(t *testing.T) {
 		s := f.start(t, "--envoy-http-listen", ":0", "--envoy-path-prefix", prefix)
 		send(t, s.envoyHTTP, "GET "+prefix+"/api/documents?q=1", f.bob, forged).want(t, 200).wantHeader(t, "X-Auth-Subject", "bob-id")
 		send(t, s.envoyHTTP, "GET "+prefix+"/public/x", forged).want(t, 200).wantHeader(t, "X-Auth-Subject", "")
+		send(t, s.envoyHTTP, "GET "+prefix+"/api/documents", f.bob).want(t, 200).wantHeader(t, "X-Auth-Client", f.ResourceServerID)
 		send(t, s.envoyHTTP, "POST "+prefix+"/api/documents", f.bob).want(t, 403)
 		send(t, s.envoyHTTP, "OPTIONS *", f.bob).want(t, 403)
 		send(t, s.envoyHTTP, "GET /authzx/public/x", f.bob).want(t, 403)

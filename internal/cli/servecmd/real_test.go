@@ -24,16 +24,18 @@ func pathTricks() []string {
 
 // echo tells what reached the service, reading header names as CGI does.
 func echo(w http.ResponseWriter, r *http.Request) {
-	var subjects []string
+	got := http.Header{}
 	for name, values := range r.Header {
-		if strings.EqualFold(strings.ReplaceAll(name, "_", "-"), "X-Auth-Subject") {
-			subjects = append(subjects, values...)
+		for _, value := range values {
+			got.Add(strings.ReplaceAll(name, "_", "-"), value)
 		}
 	}
+	joined := func(name string) string { return strings.Join(got[name], ",") }
 	if r.URL.Path == "/public/broken" {
 		w.WriteHeader(http.StatusInternalServerError)
 	}
-	fmt.Fprintf(w, "served %s %s to <%s> as <%s>", r.Method, r.RequestURI, strings.Join(subjects, ","), r.Header.Get("X-HTTP-Method-Override"))
+	fmt.Fprintf(w, "served %s %s to <%s> through <%s> as <%s>", r.Method, r.RequestURI,
+		joined("X-Auth-Subject"), joined("X-Auth-Client"), r.Header.Get("X-HTTP-Method-Override"))
 }
 
 func subjectOf(t *testing.T, token string) string {
@@ -95,9 +97,9 @@ func testAnswers(t *testing.T, proxy, alice, eve string) {
 }
 
 func testForgeries(t *testing.T, proxy, alice, eve string) {
-	forgeries := []string{forged, forged, "X_Auth_Subject: forged", "X-Auth_Subject: forged", bearer(eve)}
-	send(t, proxy, "GET /public/x", forgeries...).want(t, 200, "to <>")
-	send(t, proxy, "GET /api/documents", forgeries...).want(t, 200, "to <"+subjectOf(t, eve)+">")
+	forgeries := []string{forged, forged, "X_Auth_Subject: forged", "X-Auth_Subject: forged", "X-Auth-Client: forged", "X_Auth_Client: forged", bearer(eve)}
+	send(t, proxy, "GET /public/x", forgeries...).want(t, 200, "to <> through <>")
+	send(t, proxy, "GET /api/documents", forgeries...).want(t, 200, "to <"+subjectOf(t, eve)+"> through <caipe-platform>")
 	send(t, proxy, "GET /api/documents", append(forgeries, "Connection: X-Auth-Subject")...).want(t, 200, "to <"+subjectOf(t, eve)+">")
 	send(t, proxy, "POST /api/admin/x", bearer(eve), "X-Original-Method: GET", "X-Original-URI: /public/x",
 		"X-Forwarded-Method: GET", "X-Forwarded-Uri: /public/x", "Connection: X-Original-URI, X-Forwarded-Uri").want(t, 403, "DENY_RESOURCE_UNKNOWN")

@@ -51,6 +51,20 @@ func TestSubjectHeader(t *testing.T) {
 	s.nginx(t, "GET /api/documents", bearer(odd)).want(t, 200).wantHeader(t, "X-Auth-Subject", "f:1:%C3%A9%2C%205%25%0D%0AX:%20y")
 }
 
+func TestClientHeader(t *testing.T) {
+	f := newFixture(t)
+	s := f.start(t, "--report-only")
+	long := strings.Repeat("a", 300)
+	for azp, want := range map[any]string{"one": "one", "two": "two", "a b\r\nX: y": "a%20b%0D%0AX:%20y", long: long, 7: "", nil: ""} {
+		token := bearer(f.Token(umaauthztest.User{Name: "bob", Claims: map[string]any{"azp": azp}}))
+		for range 2 { // The second answer comes from the caches.
+			s.nginx(t, "GET /api/documents", token, "X-Auth-Client: forged").want(t, 200).wantHeader(t, "X-Auth-Client", want)
+		}
+		s.nginx(t, "GET /public/x", token).want(t, 200).wantHeader(t, "X-Auth-Client", "")
+		s.nginx(t, "GET /api/admin/x", token).want(t, 200).wantHeader(t, "X-Auth-Client", "")
+	}
+}
+
 func TestAuthenticatedRow(t *testing.T) {
 	f := newFixture(t)
 	path := filepath.Join(t.TempDir(), "routes.yaml")

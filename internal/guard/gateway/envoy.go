@@ -56,7 +56,7 @@ func (e envoyGRPC) Check(ctx context.Context, req *authv3.CheckRequest) (*authv3
 	header := envoyHeader(sent)
 	verdict := e.gateway.decide(ctx, guard.Forwarded(sent.GetMethod(), sent.GetPath(), header), doubt)
 	if verdict.Serve {
-		return envoyAllow(verdict.SubjectForHeader(), header), nil
+		return envoyAllow(&verdict, header), nil
 	}
 	return envoyDenial(&verdict, e.gateway.Always403), nil
 }
@@ -75,18 +75,22 @@ func envoyHeader(sent *authv3.AttributeContext_HttpRequest) http.Header {
 	return header
 }
 
-// envoyAllow either sets the subject header or removes it. It never asks for both, because Envoy
-// removes headers after it sets them, and AgentGateway before.
-func envoyAllow(subject string, sent http.Header) *authv3.CheckResponse {
+// envoyAllow either sets each header that describes the caller, or removes it. It never asks for both,
+// because Envoy removes headers after it sets them, and AgentGateway before.
+func envoyAllow(v *guard.Verdict, sent http.Header) *authv3.CheckResponse {
 	ok := &authv3.OkHttpResponse{}
-	if subject == "" {
-		ok.HeadersToRemove = []string{strings.ToLower(guard.SubjectHeader)}
-	} else {
-		ok.Headers = overwrite(http.Header{guard.SubjectHeader: {subject}})
-	}
-	for name := range sent { // CGI and servers modelled on it read "_" as "-".
-		if strings.Contains(name, "_") && strings.EqualFold(strings.ReplaceAll(name, "_", "-"), guard.SubjectHeader) {
-			ok.HeadersToRemove = append(ok.HeadersToRemove, strings.ToLower(name))
+	for _, ours := range [...]struct{ name, value string }{
+		{guard.SubjectHeader, v.SubjectForHeader()}, {guard.ClientHeader, v.ClientForHeader()},
+	} {
+		if ours.value == "" {
+			ok.HeadersToRemove = append(ok.HeadersToRemove, strings.ToLower(ours.name))
+		} else {
+			ok.Headers = append(ok.Headers, overwrite(http.Header{ours.name: {ours.value}})...)
+		}
+		for name := range sent { // CGI and servers modelled on it read "_" as "-".
+			if strings.Contains(name, "_") && strings.EqualFold(strings.ReplaceAll(name, "_", "-"), ours.name) {
+				ok.HeadersToRemove = append(ok.HeadersToRemove, strings.ToLower(name))
+			}
 		}
 	}
 	return &authv3.CheckResponse{

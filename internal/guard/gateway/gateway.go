@@ -65,11 +65,12 @@ func (g *Gateway) logRefusal(ctx context.Context, v *guard.Verdict) {
 	}
 }
 
-// answer replies to a proxy over HTTP. An allow always has the subject header, even if it is empty,
-// because some proxies would otherwise keep a value that the client sent.
+// answer replies to a proxy over HTTP. An allow always has the subject and client headers, even if
+// they are empty, because some proxies would otherwise keep a value that the client sent.
 func (g *Gateway) answer(w http.ResponseWriter, v *guard.Verdict) {
 	if v.Serve {
 		w.Header()[guard.SubjectHeader] = []string{v.SubjectForHeader()}
+		w.Header()[guard.ClientHeader] = []string{v.ClientForHeader()}
 		return
 	}
 	w.Header().Set(reasonHeader, string(v.Decision.Reason))

@@ -19,8 +19,6 @@ import (
 	"github.com/umaauthz/rbac/internal/guard/mcp/wire"
 )
 
-const clientHeader = "X-Auth-Client"
-
 // passedHeaders go upstream, beside those of MCP itself. Others stay behind, since a cookie or a header
 // of some proxy's can hold a credential too.
 var passedHeaders = strings.Fields("Accept Accept-Language Baggage Content-Type Last-Event-Id Traceparent Tracestate User-Agent")
@@ -57,7 +55,7 @@ func (u *Upstream) rewrite(r *httputil.ProxyRequest) {
 		header["Authorization"] = []string{"Bearer " + u.Token}
 	}
 	v := guard.From(ctx)
-	header[guard.SubjectHeader], header[clientHeader] = []string{v.SubjectForHeader()}, []string{v.ClientForHeader()}
+	header[guard.SubjectHeader], header[guard.ClientHeader] = []string{v.SubjectForHeader()}, []string{v.ClientForHeader()}
 	if token == "" || !strings.Contains(v.RequestID, token) {
 		header[guard.RequestIDHeader] = []string{v.RequestID}
 	}
