@@ -13,6 +13,8 @@ var (
 	accessMatrix string
 	//go:embed rules.schema.json
 	rules string
+	//go:embed mcp-rules.schema.json
+	mcpRules string
 )
 
 // AuditEvent returns a copy of the schema of one audit event.
@@ -26,3 +28,6 @@ func AccessMatrix() []byte { return []byte(accessMatrix) }
 
 // Rules returns a copy of the schema of the file that "rbacctl realm export" prints.
 func Rules() []byte { return []byte(rules) }
+
+// MCPRules returns a copy of the schema of the file that says which permission an MCP server's tools need.
+func MCPRules() []byte { return []byte(mcpRules) }

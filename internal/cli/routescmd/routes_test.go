@@ -74,3 +74,21 @@ func TestText(t *testing.T) {
 	command.Run(t, "lint", file+"x").Want(t, app.Usage, "routes.yamlx")
 	command.Run(t, "lint").Want(t, app.Usage, "one routes file")
 }
+
+func TestMCPRules(t *testing.T) {
+	realm := write(t, "realm.yaml", `version: 1
+client: api
+resources: [{name: "tool:search", scopes: [invoke]}]`)
+	lint := func(rows ...string) clitest.Result {
+		text := "version: 1\nurl: https://tools.example.com/mcp\ntools:\n"
+		for _, name := range rows {
+			text += fmt.Sprintf("- {name: %q, resource: 'tool:{name}', scope: invoke}\n", name)
+		}
+		return clitest.Command{New: New}.Run(t, "lint", write(t, "mcp.yaml", text), "--realm-file", realm)
+	}
+	lint("search", "jira_*").Want(t, app.OK, "2 rows: 0 mistakes, 0 missing pairs")
+	lint("search", "delete").Want(t, app.Failed, "mcp.yaml:5: missing_pair: the realm lacks tool:delete#invoke")
+	lint("jira_*", "*_delete").Want(t, app.Failed, "mcp.yaml:5: schema: ", "tie")
+	lint("a.b").Want(t, app.Failed, "mcp.yaml:4: schema: the row refuses everyone")
+	lint().Want(t, app.Failed, "there are no rows")
+}
