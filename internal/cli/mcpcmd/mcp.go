@@ -60,6 +60,7 @@ a loopback address. An address without a host means loopback.`,
 	app.OnceFlag(cmd, &o.keyFile, "session-key-file", "a `file` with the secret that all replicas share, to tie sessions and tasks to their owners ($"+settings.MCPSessionKey+")")
 	cmd.Flags().StringArrayVar(&o.passHeaders, "pass-header", nil, "pass the client's header of this `name` on too; may be repeated")
 	cmd.Flags().BoolVar(&o.reportOnly, "report-only", false, "let every request through, and log those that would be refused")
+	cmd.AddCommand(newInit(a))
 	return cmd
 }
 

@@ -106,6 +106,7 @@ var limits = [][]string{
 	{"matrix size", "internal/guard/matrix.MaxFileSize", "internal/cli/matrixcmd.maxCells", "internal/cli/matrixcmd.maxConcurrency"},
 	{"time of a matrix request", "internal/cli/matrixcmd.serviceTimeout"},
 	{"unanswered matrix requests", "internal/cli/matrixcmd.maxSilences"},
+	{"mcp init", "internal/cli/mcpcmd/survey.maxOffers", "internal/cli/mcpcmd/survey.maxPages", "internal/cli/mcpcmd/survey.maxBytes", "internal/cli/mcpcmd/survey.maxTime"},
 	{"audit filter", "internal/cli/auditcmd.maxFilter"},
 	{"trail line", "internal/trail/trailread.maxLine"},
 	{"sorted events", "internal/trail/trailread.sortMemory"},

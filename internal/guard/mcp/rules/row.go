@@ -46,6 +46,9 @@ func readRow(kind Kind, node *yamlfile.Node) (*row, error) {
 	return r, nil
 }
 
+// CheckPattern says why no row can have this name or URI.
+func CheckPattern(kind Kind, text string) error { return (&row{kind: kind}).setPattern(text) }
+
 func (r *row) setPattern(text string) error {
 	prefix, suffix, wild := strings.Cut(text, "*")
 	if _, err := fold(r.kind, text); err != nil {
