@@ -360,7 +360,7 @@ func TestEveryKindOfChangeIsFollowed(t *testing.T) {
 	for i, lane := range signals() {
 		lanes.Go(func() {
 			t.Run(fmt.Sprint(i), func(t *testing.T) {
-				shared := newScene(t, lane)
+				shared := newScene(t, lane, env{"RBAC_CACHE_TTL_SECONDS": "3600"}) // No allow may end by itself.
 				for _, signal := range lane {
 					t.Run(signal.name, func(t *testing.T) {
 						s := *shared
