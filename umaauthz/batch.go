@@ -98,7 +98,7 @@ func (p *progress) unasked() Decision {
 // askAhead asks the backend about the pairs that decide will ask about.
 func (a *Authorizer) askAhead(ctx context.Context, c *check, pairs []Pair, p *progress) *batch {
 	b := &batch{hits: make(map[Pair]*allow, len(pairs)), replies: map[Pair]reply{}}
-	var waiting []Pair
+	waiting := make([]Pair, 0, len(pairs))
 	for _, pair := range pairs {
 		if _, seen := b.hits[pair]; !seen && a.screen(c, pair) == nil {
 			b.hits[pair], waiting = nil, append(waiting, pair)
@@ -124,10 +124,12 @@ func (a *Authorizer) askAhead(ctx context.Context, c *check, pairs []Pair, p *pr
 func (a *Authorizer) settleAtHand(ctx context.Context, c *check, b *batch, pairs []Pair) (settled, open []Pair) {
 	feed := a.realms.main.feed
 	mayDecide := sync.OnceValue(func() bool { return feed != nil && feed.local != nil && a.admit(ctx, c) == nil })
+	settled = make([]Pair, 0, len(pairs))
 	for _, pair := range pairs {
 		var local reply
-		switch b.hits[pair] = a.cached(c, pair); {
-		case b.hits[pair] != nil:
+		hit := a.cached(c, pair)
+		switch b.hits[pair] = hit; {
+		case hit != nil:
 			settled = append(settled, pair)
 		case mayDecide() && a.decideLocally(c, pair, &local.Decision):
 			b.replies[pair], settled = local, append(settled, pair)

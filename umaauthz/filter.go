@@ -18,10 +18,12 @@ func Filter[Row any](ctx context.Context, a *Authorizer, req Request, rows []Row
 	pairs, places, seen := make([]Pair, 0, len(rows)), make([]int, len(rows)), make(map[Pair]int, len(rows))
 	for i, row := range rows {
 		pair := pairOf(row)
-		if _, again := seen[pair]; !again {
-			seen[pair], pairs = len(pairs), append(pairs, pair)
+		place, again := seen[pair]
+		if !again {
+			place, pairs = len(pairs), append(pairs, pair)
+			seen[pair] = place
 		}
-		places[i] = seen[pair]
+		places[i] = place
 	}
 	if len(pairs) > maxPairs {
 		return nil, fmt.Errorf("the rows have %d different pairs, and the limit is %d", len(pairs), maxPairs)

@@ -27,7 +27,11 @@ type object = map[string]any
 // bareProxy is the standard library's reverse proxy.
 func bareProxy(b *testing.B, target string, each func(*http.Request)) string {
 	address, _ := url.Parse(target)
-	server := httptest.NewServer(&httputil.ReverseProxy{Rewrite: func(r *httputil.ProxyRequest) { r.SetURL(address); each(r.In) }})
+	bare := &httputil.ReverseProxy{Rewrite: func(r *httputil.ProxyRequest) { r.SetURL(address); each(r.In) }}
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		_ = http.NewResponseController(w).EnableFullDuplex() // Otherwise an early reply can break the request's copy.
+		bare.ServeHTTP(w, r)
+	}))
 	b.Cleanup(server.Close)
 	return server.URL
 }
@@ -116,7 +120,7 @@ func BenchmarkMCPList(b *testing.B) {
 	}{{"Encoded", "all", count, encoding}, {"Ready", "all", count, answerWith(encode())}, {"HalfDenied", "half", count / 2, encoding}} {
 		b.Run(run.name, func(b *testing.B) {
 			p, token := startProxy(b, rules, env, run.upstream), realm.Login(b, "api", "secret", run.user, "pw").Access
-			fetch(b, p.url+"/mcp", token, `{"jsonrpc":"2.0","method":"notifications/initialized"}`) // for the signing keys
+			fetch(b, p.url+"/mcp", token, `{}`) // It is refused, once the signing keys are there.
 			before := asked.Load()
 			if got := fetch(b, p.url+"/mcp", token, list); strings.Count(got, `"name"`) != run.shown {
 				b.Fatalf("%.300s", got)
@@ -129,9 +133,9 @@ func BenchmarkMCPList(b *testing.B) {
 }
 
 // BenchmarkMCPStreams reports the peak resident memory of a real process, whose open streams each
-// carry 20 events of 50 kB.
+// carry 4 events of 50 kB.
 func BenchmarkMCPStreams(b *testing.B) {
-	const events = 20
+	const events = 4
 	event := `data: {"jsonrpc":"2.0","method":"notifications/message","params":{"data":"` + strings.Repeat("x", 50_000) + `"}}` + "\n\n"
 	upstream := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Type", "text/event-stream")

@@ -28,6 +28,7 @@ type exchange struct {
 	verdict guard.Verdict
 
 	body    []byte
+	unread  io.Reader     // the rest of a body that was refused
 	held    int64         // of the Guard's memory for bodies
 	message *wire.Message // empty without a body
 	label   string        // the method and its target, for the audit trail
@@ -105,7 +106,7 @@ func (x *exchange) deniedFirst(needs []routes.Match) []routes.Match {
 // passUnchanged is all that report-only mode does to a request.
 func (x *exchange) passUnchanged() {
 	r := x.r.WithContext(guard.With(x.r.Context(), x.verdict))
-	r.Body = io.NopCloser(io.MultiReader(bytes.NewReader(x.body), x.r.Body))
+	r.Body = io.NopCloser(io.MultiReader(bytes.NewReader(x.body), x.unread))
 	x.callServer(x.w, r)
 }
 

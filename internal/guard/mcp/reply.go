@@ -27,7 +27,8 @@ type reply struct {
 
 	mu       sync.Mutex // Servers write from several goroutines.
 	status   int
-	whole    []byte
+	whole    [][]byte // in the pieces that were written, since growing one buffer would copy it many times
+	size     int
 	events   *wire.EventReader // nil unless it is a stream
 	answered bool              // the stream has carried a response
 }
@@ -72,10 +73,10 @@ func (r *reply) Write(p []byte) (int, error) {
 		return 0, context.Cause(r.ctx)
 	case r.events != nil:
 		err = r.events.Write(p, r.passEvent)
-	case len(r.whole)+len(p) > maxMessageBytes:
+	case r.size+len(p) > maxMessageBytes:
 		err = wire.ErrTooLarge
 	default:
-		r.whole = append(r.whole, p...)
+		r.whole, r.size = append(r.whole, bytes.Clone(p)), r.size+len(p)
 	}
 	if errors.Is(err, wire.ErrTooLarge) {
 		err = r.unreadable(errors.New("a message is larger than " + textfile.Size(maxMessageBytes)))
@@ -161,9 +162,11 @@ func (r *reply) finish(panicked any) {
 	defer r.mu.Unlock()
 	r.begin(http.StatusOK)
 	problem, cut := errors.AsType[*refusal](context.Cause(r.ctx))
+	body := bytes.Join(r.whole, nil)
+	r.whole = nil
 	// Text without a brace, such as a plain error, can hold no message.
-	if !cut && panicked == nil && bytes.IndexByte(r.whole, '{') >= 0 {
-		r.whole, problem = r.inspect(r.whole)
+	if !cut && panicked == nil && bytes.IndexByte(body, '{') >= 0 {
+		body, problem = r.inspect(body)
 	}
 	r.cancel(nil)
 	r.watching.Wait()
@@ -176,9 +179,9 @@ func (r *reply) finish(panicked any) {
 	case r.events == nil && problem != nil:
 		r.write(problem)
 	case r.events == nil && r.status != 0:
-		r.w.Header().Set("Content-Length", strconv.Itoa(len(r.whole)))
+		r.w.Header().Set("Content-Length", strconv.Itoa(len(body)))
 		r.w.WriteHeader(r.status)
-		_, _ = r.w.Write(r.whole)
+		_, _ = r.w.Write(body)
 	case problem != nil && r.message.Method != "" && r.message.ID != nil && !r.answered:
 		_ = r.send((&wire.Event{Name: []byte("message"), Data: r.errorMessage(problem, r.message.ID)}).AppendTo(nil))
 	}

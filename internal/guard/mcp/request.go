@@ -32,7 +32,7 @@ const (
 
 // read fills in the body and the message, as far as it can.
 func (x *exchange) read() *refusal {
-	x.message = &wire.Message{}
+	x.message, x.unread = &wire.Message{}, x.r.Body
 	switch x.r.Method {
 	case http.MethodPost:
 	case http.MethodGet, http.MethodDelete:
@@ -132,6 +132,7 @@ func (x *exchange) readBody() *refusal {
 		case len(x.body) > maxBodyBytes:
 			return tooLarge()
 		case errors.Is(err, io.EOF):
+			x.unread = http.NoBody
 			return nil
 		case err != nil:
 			return malformed(codeParseError, "the body ends too soon, or comes too slowly")

@@ -11,6 +11,8 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/text/unicode/norm"
+
+	"github.com/umaauthz/rbac/internal/base/safetext"
 )
 
 const (
@@ -23,6 +25,9 @@ const (
 func fold(kind Kind, name string) (string, error) {
 	if name == "" || len(name) > maxNameBytes {
 		return "", fmt.Errorf("its %s must have from 1 to %d bytes", kind.Key(), maxNameBytes)
+	}
+	if kind != Resource && safetext.IsVisibleASCII(name) { // The rest would change nothing.
+		return strings.ToLower(name), nil
 	}
 	plain := decode(kind, name)
 	switch {

@@ -30,6 +30,9 @@ func (v *Value) Field(name string) (found *Value) {
 		return nil
 	}
 	for i := range v.parts {
+		if first := v.parts[i].key[1] | ' '; 'a' <= first && first <= 'z' && 'a' <= name[0] && name[0] <= 'z' && first != name[0] {
+			continue // Most keys start with another letter.
+		}
 		key := unquote(v.parts[i].key)
 		if !resembles(key, name) {
 			continue
@@ -49,24 +52,24 @@ func (v *Value) Field(name string) (found *Value) {
 // resembles reports whether some parser could read the key as the name. They variously ignore case,
 // dashes, underscores and spaces, and stop at a zero byte.
 func resembles(key []byte, name string) bool {
-	const ignored = "-_ \t\r\n"
+	if string(key) == name {
+		return true
+	}
 	key, _, _ = bytes.Cut(key, []byte{0})
 	for _, got := range string(key) {
-		if got <= '_' && strings.IndexByte(ignored, byte(got)) >= 0 {
+		if isIgnored(got) {
 			continue
 		}
-		want, rest, ok := firstRune(strings.TrimLeft(name, ignored))
-		if name = rest; !ok || fold(got) != fold(want) {
+		name = strings.TrimLeftFunc(name, isIgnored)
+		want, size := utf8.DecodeRuneInString(name)
+		if name = name[size:]; size == 0 || fold(got) != fold(want) {
 			return false
 		}
 	}
-	return strings.TrimLeft(name, ignored) == ""
+	return strings.TrimLeftFunc(name, isIgnored) == ""
 }
 
-func firstRune(s string) (first rune, rest string, ok bool) {
-	first, size := utf8.DecodeRuneInString(s)
-	return first, s[size:], size > 0
-}
+func isIgnored(r rune) bool { return r <= ' ' || r == '-' || r == '_' }
 
 // fold goes by way of the capital, so that ſ, ı and the Kelvin sign become s, i and k.
 func fold(r rune) rune { return unicode.ToLower(unicode.ToUpper(r)) }
