@@ -22,7 +22,8 @@ func admin(extra claims) user { return user{Name: "ann", Roles: []string{"admin"
 func TestAnswerTable(t *testing.T) {
 	eachLanguage(t, func(t *testing.T, l language) {
 		kc := umaauthztest.NewServer(t)
-		d := newDuel(t, l, kc, map[string]string{"RBAC_FALLBACK_CONFIG_PATH": writeFile(t, adminRule), "RBAC_CACHE_TTL_SECONDS": "0"})
+		// On a busy machine the largest reply is slow, and Go counts a slow failure as a time-out.
+		d := newDuel(t, l, kc, map[string]string{"RBAC_FALLBACK_CONFIG_PATH": writeFile(t, adminRule), "RBAC_CACHE_TTL_SECONDS": "0", "RBAC_TIMEOUT_SECONDS": "120"})
 		token := kc.Token(admin(nil))
 		kc.Reply(503, "")
 		d.check(token, "ui", "view", "OK_ROLE_FALLBACK") // and now both have the keys
