@@ -15,6 +15,7 @@ func rows() []row {
 		hash, post = "one SHA-256 of the token", "the same POST, kept alive"
 		rsa, raw   = "one RSA signature check", "a raw request and one signature check"
 		read       = "reading the files"
+		bareProxy  = "a bare reverse proxy"
 	)
 	gigabyte := figure{"peak-MB", "MB", atMost, 1000}
 	noAllocation, peer := figure{"allocs/check", "allocations", atMost, 0}, shown("x-floor", "times")
@@ -80,6 +81,12 @@ func rows() []row {
 
 		of("HTTP middleware, 1,000 routes", "a cached check", "httpauthz.Protect",
 			figure{"added-ns", "ns more", atMost, 2000}, figure{"added-allocs", "allocations more", atMost, 5}),
+		of("`rbacctl mcp`, a cached call (1.25 times is 0.8 of the rate)", bareProxy, "mcpcmd.MCPCall", times(1.25)),
+		of("A warm list of 1,000 tools that the server encodes", bareProxy, "mcpcmd.MCPList/Encoded", times(2), figure{"cold-requests", "requests when cold", atMost, 10}),
+		of("The same from a server that has the bytes ready", bareProxy, "mcpcmd.MCPList/Ready", times(2)),
+		of("The same as the first, but half are denied", bareProxy, "mcpcmd.MCPList/HalfDenied", times(2), figure{"cold-requests", "requests when cold", atMost, 10}),
+		of("Memory of `rbacctl mcp`, 1,000 open streams", "", "mcpcmd.MCPStreams/1000", figure{"peak-MiB", "MiB", atMost, 256}),
+		of("The same, 5,000", "", "mcpcmd.MCPStreams/5000", shown("peak-MiB", "MiB")),
 		of("A cold batch of 38 pairs", "38 single checks", "integration.ColdBatch", times(0.25)),
 		of("`matrix run`, 1,000 rows, 6 personas, 40 distinct pairs", "its requests sent raw", "matrixcmd.Run/40-pairs", times(1.2)),
 		of("The same, 200 distinct pairs", "its requests sent raw", "matrixcmd.Run/200-pairs", times(1.2)),
