@@ -44,17 +44,17 @@ func askAuthorization(ctx context.Context, s *setup, r *realm, t token) *authori
 	}}
 	if t.claims != nil && !t.endsSession() {
 		jobs = append(jobs,
-			func() { z.madeUp = z.ask(ctx, "rbacctl_doctor#rbacctl_doctor") },
-			func() { z.anything = z.ask(ctx) })
+			func() { z.madeUp = askKeycloak(ctx, s, t, "rbacctl_doctor#rbacctl_doctor") },
+			func() { z.anything = askKeycloak(ctx, s, t) })
 	}
 	together(jobs...)
 	return z
 }
 
-func (z *authorization) ask(ctx context.Context, permission ...string) decision {
-	d := decision{answer: answerOf(z.setup.client.PostToken(ctx, z.token.raw, url.Values{
+func askKeycloak(ctx context.Context, s *setup, t token, permission ...string) decision {
+	d := decision{answer: answerOf(s.client.PostToken(ctx, t.raw, url.Values{
 		"grant_type": {"urn:ietf:params:oauth:grant-type:uma-ticket"}, "response_mode": {"decision"},
-		"audience": {z.setup.ResourceServerID}, "permission": permission,
+		"audience": {s.ResourceServerID}, "permission": permission,
 	}))}
 	if d.err == nil {
 		verdict, err := keycloak.ReadDecision(d.Reply)

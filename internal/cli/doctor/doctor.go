@@ -14,6 +14,7 @@ type Input struct {
 	Variables []string // the names of all variables that are set, to find misspelt ones
 	Token     string   // optional
 	TokenErr  error    // why a token that was given could not be read
+	MCPRules  string   // the path of an MCP server's rules; optional
 }
 
 // Run makes every check, and returns the findings in a fixed order. Servers are asked at the same
@@ -21,9 +22,13 @@ type Input struct {
 func Run(ctx context.Context, in Input) []Finding {
 	s := readSetup(in)
 	defer s.close()
+	t, m := readToken(in), readMCPRules(s, in.MCPRules)
 	var remote, engines, files, mongo []Finding
 	together(
-		func() { remote = examineRemote(ctx, s, readToken(in)) },
+		func() {
+			remote = examineRemote(ctx, s, t)
+			remote = slices.Concat(remote, examineAud(s, t, m), examineMCP(ctx, s, t, m, remote))
+		},
 		func() { engines = examineEngines(ctx, s) },
 		func() { files = examineFiles(s) },
 		func() { mongo = examineMongo(ctx, s) },

@@ -88,6 +88,9 @@ func (t token) judgeTrust(ctx context.Context, s *setup, signature Finding) Find
 	if skipped, ok := checkAccepted.after(signature); ok {
 		return skipped
 	}
+	if aud := t.judgeAud(s.Audience, settings.Audience); s.Audience != "" && aud.Status == Fail {
+		return checkAccepted.fail("%s", aud.Detail).fix("%s", aud.Fix)
+	}
 	authorizer, err := umaauthz.New(umaauthz.Config{
 		Backend: denyAll{}, FallbackConfigPath: os.DevNull, Logger: slog.New(slog.DiscardHandler), Timeout: s.Timeout,
 		KeycloakURL: s.KeycloakURL, Realm: s.Realm, KeycloakHost: s.KeycloakHost, CAFile: s.CAFile,

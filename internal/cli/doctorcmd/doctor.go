@@ -16,6 +16,7 @@ import (
 // New returns the command.
 func New(a *app.App) *cobra.Command {
 	var asJSON bool
+	var mcpRules string
 	cmd := &cobra.Command{
 		Use:   "doctor",
 		Short: "Find what is wrong with the set-up, and say how to fix it",
@@ -25,6 +26,9 @@ also check that token and the roles in it. It needs no admin rights and writes n
 Unless RBAC_SYNC is off, also check the service account and the events that the realm stores, or
 with RBAC_SYNC_URL, the relay's stream.
 
+With --mcp-rules, also check that the token's audience holds the rules' url, and that Keycloak knows
+their pairs.
+
 A check that could not run is shown as skipped, with the reason.
 
 Exit codes: 0 nothing failed (warnings and skipped checks included), 1 a check failed.`,
@@ -33,9 +37,10 @@ Exit codes: 0 nothing failed (warnings and skipped checks included), 1 a check f
 		Annotations:       map[string]string{app.ListsUnknownVariables: ""},
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE:              func(cmd *cobra.Command, _ []string) error { return run(a, cmd, asJSON) },
+		RunE:              func(cmd *cobra.Command, _ []string) error { return run(a, cmd, mcpRules, asJSON) },
 	}
 	app.TokenFlags(cmd)
+	app.OnceFlag(cmd, &mcpRules, "mcp-rules", "also check the rules of an MCP server in this `file`")
 	app.JSONFlag(cmd, &asJSON)
 	return cmd
 }
@@ -45,8 +50,11 @@ type report struct {
 	Checks []doctor.Finding `json:"checks"`
 }
 
-func run(a *app.App, cmd *cobra.Command, asJSON bool) error {
-	in := doctor.Input{Getenv: a.Getenv, Variables: a.SetVariables()}
+func run(a *app.App, cmd *cobra.Command, mcpRules string, asJSON bool) error {
+	if cmd.Flags().Changed("mcp-rules") && mcpRules == "" {
+		return app.UsageError(cmd, "--mcp-rules is empty")
+	}
+	in := doctor.Input{Getenv: a.Getenv, Variables: a.SetVariables(), MCPRules: mcpRules}
 	switch token, err := a.Token(cmd); {
 	case cmd.Flags().Changed("token") && cmd.Flags().Changed("token-file"):
 		return err

@@ -25,7 +25,7 @@ func TestAnotherEngine(t *testing.T) {
 
 	cmd.Env = append(cmd.Env, "KEYCLOAK_URL="+server.URL, "RBAC_TOKEN="+server.Token(umaauthztest.User{Name: "ann", Roles: []string{"admin"}}))
 	cmd.Run(t).Want(t, app.OK, "the token is trusted").WantNo(t, "KEYCLOAK_RESOURCE_SERVER_ID", "authorization services")
-	cmd.Run(t, "--audience", "other").Want(t, app.Failed, "FAIL  token.accepted", "1 failed")
+	cmd.Run(t, "--audience", "other").Want(t, app.Failed, "FAIL  token.accepted", "Included Custom Audience", "1 failed")
 	cmd.Run(t, "--roles-claim", "teams").Want(t, app.OK, "no role in teams")
 
 	down := testenv.NewProxy(t, server.URL)

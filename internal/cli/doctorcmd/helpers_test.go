@@ -33,8 +33,13 @@ const everyCheck = "settings safety url realm issuer keys clock audience token.t
 // examine runs the command, and holds its report to what is true of every report.
 func examine(t *testing.T, env []string, more ...string) report {
 	t.Helper()
-	env = slices.Concat([]string{"RBAC_FALLBACK_CONFIG_PATH=" + os.DevNull, "RBAC_TIMEOUT_SECONDS=60"}, env, more)
-	r := report{t: t, raw: clitest.Command{New: doctorcmd.New, Env: env}.Run(t, "--json")}
+	return examineWith(t, nil, slices.Concat(env, more))
+}
+
+func examineWith(t *testing.T, flags, env []string) report {
+	t.Helper()
+	env = append([]string{"RBAC_FALLBACK_CONFIG_PATH=" + os.DevNull, "RBAC_TIMEOUT_SECONDS=60"}, env...)
+	r := report{t: t, raw: clitest.Command{New: doctorcmd.New, Env: env}.Run(t, append(flags, "--json")...)}
 	if err := json.Unmarshal([]byte(r.raw.Stdout), &r); err != nil {
 		t.Fatalf("%v: %+v", err, r.raw)
 	}
@@ -52,7 +57,13 @@ func examine(t *testing.T, env []string, more ...string) report {
 	if slices.ContainsFunc(env, func(v string) bool { return strings.HasPrefix(v, "RBAC_SYNC=") }) {
 		names = slices.DeleteFunc(names, func(name string) bool { return strings.HasPrefix(name, "sync.") })
 	}
-	if got := strings.Join(slices.Compact(names), " "); got != everyCheck || r.OK != (code == app.OK) {
+	want := everyCheck
+	if slices.Contains(flags, "--mcp-rules") {
+		want = strings.Replace(want, "sharing", "sharing token.audience mcp.rules mcp.pairs", 1)
+	} else if slices.ContainsFunc(env, func(v string) bool { return strings.HasPrefix(v, "RBAC_AUDIENCE=") }) {
+		want = strings.Replace(want, "sharing", "sharing token.audience", 1)
+	}
+	if got := strings.Join(slices.Compact(names), " "); got != want || r.OK != (code == app.OK) {
 		t.Errorf("ok is %v, and the checks are %s", r.OK, got)
 	}
 	r.raw.Want(t, code).WantNo(t, "eyJ")

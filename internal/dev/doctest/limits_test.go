@@ -117,6 +117,7 @@ var limits = [][]string{
 	{"time of a matrix request", "internal/cli/matrixcmd.serviceTimeout"},
 	{"unanswered matrix requests", "internal/cli/matrixcmd.maxSilences"},
 	{"mcp init", "internal/cli/mcpcmd/survey.maxOffers", "internal/cli/mcpcmd/survey.maxPages", "internal/cli/mcpcmd/survey.maxBytes", "internal/cli/mcpcmd/survey.maxTime"},
+	{"doctor's MCP pairs", "internal/cli/doctor.maxMCPPairs"},
 	{"audit filter", "internal/cli/auditcmd.maxFilter"},
 	{"trail line", "internal/trail/trailread.maxLine"},
 	{"sorted events", "internal/trail/trailread.sortMemory"},

@@ -185,6 +185,19 @@ func (r *Rules) addScope(text string) error {
 	return nil
 }
 
+// FixedPairs returns, once each, the pairs that the rows name without anything from a call.
+func (r *Rules) FixedPairs() (pairs []names.Pair) {
+	seen := map[names.Pair]bool{{}: true}
+	for _, row := range r.rows {
+		for _, pair := range []names.Pair{{Resource: row.known(), Scope: row.scope}, row.listIf} {
+			if !seen[pair] && !strings.Contains(pair.Resource, "{") {
+				pairs, seen[pair] = append(pairs, pair), true
+			}
+		}
+	}
+	return pairs
+}
+
 // CheckNames returns an error for the first row whose names the given rules would always deny.
 func (r *Rules) CheckNames(rules names.Rules) error {
 	for _, row := range r.rows {
