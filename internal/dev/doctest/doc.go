@@ -17,8 +17,8 @@
 // and a .env like that of "make up", for a realm and a database of the page's
 // own. rbacctl is on PATH and in bin/. Shell blocks run under bash -euo pipefail.
 // Exported variables, functions and the working directory carry over to the next
-// block, and what was started with & lives until the page ends. The tutorial
-// starts with no realm and no .env, so TestTutorial runs it instead.
+// block, and what was started with & lives until the page ends. The two tutorials
+// start with no realm and no .env, so TestTutorial and TestMCPTutorial run them.
 //
 // A Go block is a whole file, or a fragment: declarations, then statements, which
 // may return an error. A fragment need not import the standard library or our own

@@ -17,7 +17,7 @@ func TestPagesRun(t *testing.T) {
 	program, err := build(t, pages)
 	must(t, err)
 	for _, p := range pages {
-		if p.path == tutorialPage || !slices.ContainsFunc(p.blocks, func(b block) bool { return b.runs() || b.has("output") }) {
+		if p.path == tutorialPage || p.path == mcpTutorialPage || !slices.ContainsFunc(p.blocks, func(b block) bool { return b.runs() || b.has("output") }) {
 			continue
 		}
 		t.Run(path.Base(p.path), func(t *testing.T) {

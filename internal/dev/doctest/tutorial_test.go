@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"net/http"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -15,18 +16,30 @@ import (
 	"github.com/umaauthz/rbac/internal/dev/testenv"
 )
 
-const tutorialPage = "docs/tutorial.md"
+const tutorialPage, mcpTutorialPage = "docs/tutorial.md", "docs/mcp-tutorial.md"
 
-// TestTutorial follows the tutorial on a real Keycloak. It changes only the server's address, the
-// admin's login and the realm's name.
 func TestTutorial(t *testing.T) {
 	t.Parallel()
+	follow(t, tutorialPage, "tutorial")
+}
+
+func TestMCPTutorial(t *testing.T) {
+	t.Parallel()
+	if _, err := exec.LookPath("python3"); err != nil {
+		testenv.Missing(t, "python3", "install it")
+	}
+	follow(t, mcpTutorialPage, "mcp-tutorial")
+}
+
+// follow runs a tutorial on a real Keycloak. It changes only the server's address, the admin's login
+// and the realm's name.
+func follow(t *testing.T, path, realmInPage string) {
 	kc, realm := testenv.Keycloak(t), "umaauthz-test-"+strings.ToLower(rand.Text()[:10])
 	login := func(variable string) string { return quote(cmp.Or(os.Getenv(variable), devserver.KeycloakAdmin)) }
-	ours := strings.NewReplacer("http://127.0.0.1:8180", kc.URL, "tutorial", realm,
+	ours := strings.NewReplacer("http://127.0.0.1:8180", kc.URL, realmInPage, realm,
 		"RBAC_ADMIN_USER=admin", "RBAC_ADMIN_USER="+login(devserver.EnvKeycloakAdmin),
 		"RBAC_ADMIN_PASSWORD=admin", "RBAC_ADMIN_PASSWORD="+login(devserver.EnvKeycloakAdminPassword))
-	p := readPage(t, tutorialPage)
+	p := readPage(t, path)
 
 	env := withoutSettings()
 	env["PATH"] = filepath.Dir(testenv.Rbacctl(t)) + string(os.PathListSeparator) + env["PATH"]
@@ -45,7 +58,7 @@ func TestTutorial(t *testing.T) {
 	ports := s.freePorts(p)
 	for _, b := range p.blocks {
 		func() {
-			if !strings.Contains(b.text, "go build") { // That block is slow, and asks nothing of Keycloak.
+			if strings.Contains(b.text, "create ") || strings.Contains(b.text, "rbacctl realm ") { // These act as the admin.
 				defer kc.LockAdmin(t)()
 			}
 			if err := s.runBlock(b.rewritten(ports).rewritten(ours)); err != nil {
