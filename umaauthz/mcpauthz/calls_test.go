@@ -171,7 +171,7 @@ func TestAClientFindsKeycloakAndNeedsOurAudience(t *testing.T) {
 	for path, want := range map[string]string{metadata: "200 0", metadata + "/mcp": "200 0", metadata + "/other": "404 0", address + "/../admin": "404 0"} {
 		get, _ := http.NewRequest(http.MethodGet, path, http.NoBody)
 		a := r.send(get)
-		if equal(t, path, a.outcome(), want); a.Code == http.StatusOK {
+		if equal(t, path, a.outcome(), want); a.recorder.Code == http.StatusOK {
 			equal(t, path, a.text(), `{"resource":"`+address+`","authorization_servers":["`+r.keycloak.Issuer()+`"],"bearer_methods_supported":["header"]}`+"\n")
 		}
 	}
@@ -187,7 +187,7 @@ func TestOnlyListedWebPagesMayCall(t *testing.T) {
 		a := r.post(r.bob, call("ping", `{}`), "Origin: "+origin)
 		equal(t, origin, a.outcome(), want)
 		equal(t, origin, a.header("Access-Control-Allow-Origin") == origin, want == passed)
-		equal(t, origin, r.send(request(http.MethodOptions, "", "", "Origin: "+origin)).Code == http.StatusNoContent, want == passed)
+		equal(t, origin, r.send(request(http.MethodOptions, "", "", "Origin: "+origin)).recorder.Code == http.StatusNoContent, want == passed)
 	}
 }
 

@@ -142,13 +142,13 @@ func request(method, token, body string, header ...string) *http.Request {
 
 // An answer is what the client got, and what the server saw, which is nil if it was not reached.
 type answer struct {
-	*httptest.ResponseRecorder
+	recorder *httptest.ResponseRecorder
 	*seen
 }
 
-func (a answer) text() string { return a.ResponseRecorder.Body.String() }
+func (a answer) text() string { return a.recorder.Body.String() }
 
-func (a answer) header(name string) string { return a.ResponseRecorder.Header().Get(name) }
+func (a answer) header(name string) string { return a.recorder.Header().Get(name) }
 
 // outcome is "passed", or the status and the code of a refusal.
 func (a answer) outcome() string {
@@ -156,13 +156,13 @@ func (a answer) outcome() string {
 		return "passed"
 	}
 	var message struct{ Error struct{ Code int } }
-	_ = json.Unmarshal(a.ResponseRecorder.Body.Bytes(), &message)
-	return fmt.Sprint(a.Code, message.Error.Code)
+	_ = json.Unmarshal(a.recorder.Body.Bytes(), &message)
+	return fmt.Sprint(a.recorder.Code, message.Error.Code)
 }
 
 func (r *rig) send(request *http.Request) answer {
-	a, before := answer{ResponseRecorder: httptest.NewRecorder()}, len(r.seen)
-	if r.guard.ServeHTTP(a.ResponseRecorder, request); len(r.seen) > before {
+	a, before := answer{recorder: httptest.NewRecorder()}, len(r.seen)
+	if r.guard.ServeHTTP(a.recorder, request); len(r.seen) > before {
 		a.seen = &r.seen[before]
 	}
 	return a

@@ -97,7 +97,7 @@ func TestNoFormOfReplyLeaksAList(t *testing.T) {
 	for _, contentType := range []string{"application/json", stream} {
 		r.replies(contentType, "compressed", "Content-Encoding: gzip")
 		a := r.post(r.bob, call("tools/list", `{}`))
-		equal(t, "a compressed reply", fmt.Sprint(a.Code, a.header("Content-Encoding"), strings.Contains(a.text(), "compressed")), "502false")
+		equal(t, "a compressed reply", fmt.Sprint(a.recorder.Code, a.header("Content-Encoding"), strings.Contains(a.text(), "compressed")), "502false")
 	}
 }
 
@@ -126,10 +126,10 @@ func TestAListThatCannotBeDecided(t *testing.T) {
 	r.replies("application/json", result(`{"tools":[{"name":"search"},{"name":"jira_get"}],"ttlMs":9}`))
 	r.keycloak.Logout(r.bob)
 	a := r.post(r.bob, call("tools/list", `{}`))
-	equal(t, "after a logout", fmt.Sprint(a.Code, strings.Contains(a.header("WWW-Authenticate"), "resource_metadata")), "401 true")
+	equal(t, "after a logout", fmt.Sprint(a.recorder.Code, strings.Contains(a.header("WWW-Authenticate"), "resource_metadata")), "401 true")
 	r.keycloak.Down()
 	equal(t, "with a cached allow", r.post(r.bob, call("tools/list", `{}`)).text(), result(`{"tools":[{"name":"search"}],"ttlMs":0,"cacheScope":"private"}`))
-	equal(t, "with none", r.post(r.alice, call("tools/list", `{}`)).Code, http.StatusServiceUnavailable)
+	equal(t, "with none", r.post(r.alice, call("tools/list", `{}`)).recorder.Code, http.StatusServiceUnavailable)
 }
 
 func TestUpdatesOfOtherResourcesAreLeftOut(t *testing.T) {
