@@ -73,6 +73,7 @@ func TestEachMethodIsDecidedOnItsBody(t *testing.T) {
 		equal(t, body, r.post("", body).outcome(), "401 401")
 	}
 	equal(t, "modern", r.post(r.bob, call("tools/run", `{}`), "MCP-Protocol-Version: 2026-07-28").outcome(), "404 -32601")
+	equal(t, "removed", r.post(r.bob, call("resources/subscribe", `{}`), "MCP-Protocol-Version: 2026-07-28").outcome(), "404 -32601")
 	equal(t, "an admin", r.post(r.alice, call("tools/call", `{"name":"delete_all"}`)).outcome(), passed)
 }
 

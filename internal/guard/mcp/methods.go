@@ -36,6 +36,9 @@ func (x *exchange) needsOfMethod(params *wire.Value) (needs []routes.Match, mirr
 	case "prompts/get":
 		return x.toUse(rules.Prompt, params.Field("name"), params.Field("arguments"))
 	case "resources/read", "resources/subscribe":
+		if method == "resources/subscribe" && x.isModern() { // It gave way to subscriptions/listen.
+			return nil, "", x.unknownMethod()
+		}
 		return x.toUse(rules.Resource, params.Field("uri"), nil)
 	case "completion/complete":
 		needs, problem = x.toComplete(params.Field("ref"))
@@ -56,12 +59,16 @@ func (x *exchange) needsOfMethod(params *wire.Value) (needs []routes.Match, mirr
 		if isResponse := method == ""; isResponse || x.message.ID == nil && strings.HasPrefix(method, "notifications/") {
 			return nil, "", nil
 		}
-		status := http.StatusOK // To a legacy client, a 404 means that its session has ended.
-		if x.isModern() {
-			status = http.StatusNotFound
-		}
-		return nil, "", &refusal{status, codeMethodNotFound, "the guard does not know this method"}
+		return nil, "", x.unknownMethod()
 	}
+}
+
+func (x *exchange) unknownMethod() *refusal {
+	status := http.StatusOK // To a legacy client, a 404 means that its session has ended.
+	if x.isModern() {
+		status = http.StatusNotFound
+	}
+	return &refusal{status, codeMethodNotFound, "the guard does not know this method"}
 }
 
 // isModern reports whether the request is of revision 2026-07-28 or later.
