@@ -108,6 +108,9 @@ func TestWhatTwoParsersCouldReadDifferentlyIsRefused(t *testing.T) {
 		{body: strings.Replace(good, `"id":7,`, "", 1), want: badRequest},
 		{body: strings.Replace(good, `7`, "null", 1), want: badRequest},
 		{body: strings.Replace(good, `7`, "{}", 1), want: badRequest},
+		{body: strings.Replace(good, `7`, "7.0", 1), want: passed},
+		{body: strings.Replace(good, `7`, "7.5", 1), want: badRequest},
+		{body: strings.Replace(good, `7`, "9223372036854775808", 1), want: badRequest},
 		{body: strings.Replace(good, `2.0`, "1.0", 1), want: badRequest},
 		{body: " " + good + "\r\n", want: passed, header: []string{"Content-Type: Application/JSON; charset=UTF-8"}},
 		{good, "415 -32600", []string{"Content-Type: text/plain"}},
@@ -135,8 +138,8 @@ func TestWhatTwoParsersCouldReadDifferentlyIsRefused(t *testing.T) {
 
 func TestARefusalEchoesTheIDAndMakesOneEvent(t *testing.T) {
 	r := newRig(t, mcpauthz.Options{})
-	a := r.post(r.bob, `{"jsonrpc":"2.0","id":12345678901234567890123,"method":"tools/call","params":{"name":"delete_all","arguments":{"pin":"s3cret"}}}`, "X-Request-Id: r1")
-	equal(t, "the refusal", a.text(), `{"jsonrpc":"2.0","id":12345678901234567890123,"error":{"code":403,"message":"permission denied: tools/call delete_all",`+
+	a := r.post(r.bob, `{"jsonrpc":"2.0","id":9007199254740993,"method":"tools/call","params":{"name":"delete_all","arguments":{"pin":"s3cret"}}}`, "X-Request-Id: r1")
+	equal(t, "the refusal", a.text(), `{"jsonrpc":"2.0","id":9007199254740993,"error":{"code":403,"message":"permission denied: tools/call delete_all",`+
 		`"data":{"requestId":"r1","reason":"DENY_NO_CAPABILITY"}}}`)
 	equal(t, "a challenge would make the client log in again", a.header("WWW-Authenticate"), "")
 	r.post(r.bob, call("tools/call", `{"name":"unlisted"}`))

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 
@@ -98,12 +99,26 @@ func ParseRequest(body []byte) (*Message, error) {
 		m.spoil(errors.New("the message must have either a method, or a result or an error"))
 	case !isResponse && m.ID == nil && !strings.HasPrefix(m.Method, "notifications/"):
 		m.spoil(errors.New("a request needs an id"))
+	case m.ID != nil && m.ID[0] != '"' && !isExactInteger(string(m.ID)):
+		m.spoil(errors.New("the id must be text, or an integer of 64 bits at most"))
 	case !isResponse && m.Method == "":
 		m.spoil(errors.New("the method is empty"))
 	case tooDeep(body):
 		m.spoil(fmt.Errorf("the message is nested more than %d levels deep", maxDepth))
 	}
 	return m, m.err
+}
+
+// isExactInteger reports whether a server can keep the number as it is. The Go SDK reads the id 1.5 as 1,
+// and passes 1.0 through a float.
+func isExactInteger(number string) bool {
+	whole, fraction, isFloat := strings.Cut(number, ".")
+	bits := 64
+	if isFloat {
+		bits = 54 // with the sign
+	}
+	_, err := strconv.ParseInt(whole, 10, bits)
+	return err == nil && strings.Trim(fraction, "0") == ""
 }
 
 func isForeign(field Value) bool {
