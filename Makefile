@@ -4,11 +4,12 @@ APIDIFF       := go run golang.org/x/exp/cmd/apidiff@v0.0.0-20261121134650-e1094
 PYTHON        ?= python3
 PKG           ?= ./...
 BENCH         ?= .
+INTEROP       := examples/mcp/interop
 
-.PHONY: help demo build up down test chaos bench lint api parity helpers
+.PHONY: help demo build up down test chaos bench lint api parity conformance helpers
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-7s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-11s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 demo: ## Tour the library on a stand-in Keycloak; needs only Go
 	@go run ./internal/dev/cmd/demo
@@ -58,6 +59,8 @@ endif
 	cd parity/ts && npm run --silent lint
 	cd internal/realm/grants/page && ../../../../parity/ts/node_modules/.bin/biome check --error-on-warnings
 	cd parity/py && .venv/bin/ruff check && .venv/bin/ruff format --check && .venv/bin/mypy
+	cd $(INTEROP)/ts && PATH="$(CURDIR)/parity/ts/node_modules/.bin:$$PATH" && biome check --error-on-warnings && tsc
+	cd $(INTEROP)/py && PATH="$(CURDIR)/parity/py/.venv/bin:$$PATH" && ruff check && ruff format --check && mypy
 
 # apidiff exits with 0 whatever it finds, so we look for its findings, which start with a dash.
 api: ## Fail if the exported Go API would break a program written against a release
@@ -69,18 +72,22 @@ api: ## Fail if the exported Go API would break a program written against a rele
 parity: helpers ## Compare Go, TypeScript and Python on a real Keycloak and MongoDB
 	$(SERVERS) run -- go test -count=1 -v -run '^TestParity' ./parity
 
-# A language that is missing is passed over here, and its tests say that they were skipped.
-helpers: ## Install and build the TypeScript and Python reference helpers
-	@if command -v npm >/dev/null; then $(MAKE) -s parity/ts/dist/runner.js; fi
-	@if $(PYTHON) -c 'import ensurepip, sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then $(MAKE) -s parity/py/.venv/installed; fi
+conformance: helpers ## Run the MCP conformance suite with and without the guard, and compare
+	$(SERVERS) run -- go -C examples test -count=1 -v -run '^TestConformance' ./mcp/interop -conformance
 
-parity/ts/node_modules/.package-lock.json: parity/ts/package-lock.json
-	cd parity/ts && npm ci --ignore-scripts --no-audit --no-fund
+# A language that is missing is passed over here, and its tests say that they were skipped.
+helpers: ## Install the TypeScript and Python reference helpers, and the MCP SDKs to test with
+	@if command -v npm >/dev/null; then $(MAKE) -s parity/ts/dist/runner.js $(INTEROP)/ts/node_modules/.package-lock.json; fi
+	@if $(PYTHON) -c 'import ensurepip, sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then $(MAKE) -s parity/py/.venv/installed $(INTEROP)/py/.venv/installed; fi
+
+# An older npm warns of the packages that need Node 22, but the tests find one to run them.
+parity/ts/node_modules/.package-lock.json $(INTEROP)/ts/node_modules/.package-lock.json: %/node_modules/.package-lock.json: %/package-lock.json
+	cd $* && npm ci --ignore-scripts --no-audit --no-fund --loglevel=error
 
 parity/ts/dist/runner.js: parity/ts/node_modules/.package-lock.json parity/ts/tsconfig.json $(wildcard parity/ts/src/*.ts)
 	cd parity/ts && npm run --silent build
 
-parity/py/.venv/installed: parity/py/requirements.txt
-	$(PYTHON) -m venv --clear parity/py/.venv
-	parity/py/.venv/bin/pip install --quiet --disable-pip-version-check --no-deps -r $<
+parity/py/.venv/installed $(INTEROP)/py/.venv/installed: %/.venv/installed: %/requirements.txt
+	$(PYTHON) -m venv --clear $*/.venv
+	$*/.venv/bin/pip install --quiet --disable-pip-version-check --no-deps -r $<
 	touch $@

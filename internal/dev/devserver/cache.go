@@ -99,6 +99,11 @@ func condaProgram(ctx context.Context, program, pkg, version string) (string, er
 	if path, err := exec.LookPath(program); err == nil {
 		return path, nil
 	}
+	return installConda(ctx, program, pkg, version)
+}
+
+// installConda is condaProgram without the look at PATH.
+func installConda(ctx context.Context, program, pkg, version string) (string, error) {
 	dir, err := install(ctx, pkg+"-"+version, func(dir string) error {
 		if _, err := exec.LookPath("micromamba"); err != nil {
 			return &MissingError{program, "put it on PATH, or install micromamba, which then fetches it"}

@@ -16,7 +16,7 @@ import (
 const usage = `usage:
   servers up [valkey]     start Keycloak, MongoDB and perhaps Valkey in the background, and write .env
   servers down            end what "up" started, and delete its data
-  servers install         install OPA, OpenFGA and Valkey, which tests start for themselves
+  servers install         install OPA, OpenFGA, Valkey and Node 22, which tests start for themselves
   servers run -- CMD...   run CMD with servers of its own`
 
 // service is a server that "up" and "run" start.
@@ -85,11 +85,14 @@ func dispatch(ctx context.Context, args []string) error {
 	return errors.New(usage)
 }
 
-// install passes over a Valkey that cannot be had. The tests that need it then say so.
+// install passes over a program from conda-forge that cannot be had. The tests that need it then say so.
 func install(ctx context.Context) error {
-	_, err := devserver.ValkeyProgram(ctx)
-	if _, missing := errors.AsType[*devserver.MissingError](err); missing {
-		err = nil
+	var errs []error
+	for _, program := range []func(context.Context) (string, error){devserver.ValkeyProgram, devserver.NodeProgram} {
+		_, err := program(ctx)
+		if _, missing := errors.AsType[*devserver.MissingError](err); !missing {
+			errs = append(errs, err)
+		}
 	}
-	return errors.Join(err, devserver.InstallEngines(ctx))
+	return errors.Join(append(errs, devserver.InstallEngines(ctx))...)
 }
