@@ -3,6 +3,7 @@ package guard
 import (
 	"crypto/sha256"
 	"sync"
+	"unsafe"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
@@ -41,8 +42,8 @@ var clients = sync.OnceValue(func() *lru.Cache[[sha256.Size]byte, string] {
 })
 
 func clientOf(token string) string {
-	hash := sha256.Sum256([]byte(token))
-	if client, found := clients().Peek(hash); found { // Get would make concurrent requests take turns.
+	hash := sha256.Sum256(unsafe.Slice(unsafe.StringData(token), len(token))) //nolint:gosec // It is only read, and a copy would allocate on every request.
+	if client, found := clients().Peek(hash); found {                         // Get would make concurrent requests take turns.
 		return client
 	}
 	said, _ := claims.Unverified(token)

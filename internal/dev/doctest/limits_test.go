@@ -56,6 +56,7 @@ var limits = [][]string{
 	{"guarded path", "internal/guard/routes.MaxPathBytes"},
 	{"route in an event", "internal/guard.maxRouteBytes"},
 	{"request id", "internal/guard.maxRequestIDBytes"},
+	{"remembered clients", "internal/guard.maxRememberedClients", "internal/guard.maxClientBytes"},
 	{"serve's headers", "internal/base/serving.MaxHeaderBytes", "internal/base/serving.ReadTimeout"},
 	{"serve's whole request", "internal/base/serving.ReadTimeout + internal/guard/gateway.answerTime"},
 	{"serve's connections", "internal/guard/gateway.budgetBytes"},
