@@ -7,10 +7,9 @@ import (
 	"fmt"
 	"slices"
 	"time"
-)
 
-// tokenOnly stands in the audit trail for a check that needs no permission.
-var tokenOnly = Pair{Resource: "_token", Scope: "verify"}
+	"github.com/umaauthz/rbac/internal/check/names"
+)
 
 // Authenticate is Check for a request that needs a valid token and no permission. It ignores the
 // request's pair, and its audit event has the pair "_token#verify".
@@ -36,7 +35,7 @@ func (a *Authorizer) Authenticate(ctx context.Context, req Request) (d Decision)
 	default:
 		d = Decision{Allowed: true, Reason: ReasonOK, Source: SourceLocal, Caller: c.who.verified.caller}
 	}
-	a.record(ctx, &c, tokenOnly, &d)
+	a.record(ctx, &c, Pair(names.TokenOnly), &d)
 	return d
 }
 

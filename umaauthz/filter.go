@@ -8,8 +8,9 @@ import (
 // Filter returns the rows whose pair the request's caller holds, in their order. It decides as CheckAll
 // does, but records nothing: use it to choose what to show, and make a check before you act.
 //
-// If the token is invalid, or some pair got no answer, it returns an error beside the rows that are
-// known to be allowed. The error may wrap ErrInvalidToken or ErrOutage. The rows may have at most
+// If the token is invalid, or the engine gave no answer for some pair, it returns an error beside the
+// rows that are allowed all the same, as by the cache or a fallback rule.
+// The error may wrap ErrInvalidToken or ErrOutage. The rows may have at most
 // 10,000 different pairs.
 func Filter[Row any](ctx context.Context, a *Authorizer, req Request, rows []Row, pairOf func(Row) Pair) (allowed []Row, err error) {
 	if !a.made() {
@@ -31,7 +32,7 @@ func Filter[Row any](ctx context.Context, a *Authorizer, req Request, rows []Row
 	held := make([]bool, 0, len(pairs))
 	a.decideAll(orBackground(ctx), &req, pairs, func(_ *check, _ Pair, d Decision) {
 		held = append(held, d.Allowed)
-		if err == nil && (d.Reason == ReasonInvalidToken || d.Reason == ReasonPDPUnavailable) {
+		if err == nil && (d.Outage || d.Reason == ReasonInvalidToken || d.Reason == ReasonPDPUnavailable) {
 			err = d.asError(req.Token)
 		}
 	})

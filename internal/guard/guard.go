@@ -99,8 +99,7 @@ func (g Guard) Decide(ctx context.Context, call Call) Verdict {
 		v.Serve = true
 		return v
 	default:
-		v.request.Resource, v.request.Scope = call.Resource, call.Scope
-		v.Decision = v.checkRow(ctx, v.request, &call.Match)
+		v.Decision = v.checkRow(ctx, &v.request, &call.Match)
 		if call.Hidden != nil {
 			v.checkHidden(ctx, &call)
 		}
@@ -130,8 +129,8 @@ func (v *Verdict) checkHidden(ctx context.Context, call *Call) {
 		return
 	}
 	req := v.request
-	req.Route, req.Resource, req.Scope = call.Hidden.Route, call.Hidden.Resource, call.Hidden.Scope
-	if d := v.checkRow(ctx, req, call.Hidden); !d.Allowed {
+	req.Route = call.Hidden.Route
+	if d := v.checkRow(ctx, &req, call.Hidden); !d.Allowed {
 		v.request, v.Decision = req, d
 	}
 }
@@ -159,11 +158,14 @@ func (v *Verdict) check(ctx context.Context, req umaauthz.Request) umaauthz.Deci
 	return v.authorizer.Check(ctx, req)
 }
 
-func (v *Verdict) checkRow(ctx context.Context, req umaauthz.Request, row *routes.Match) umaauthz.Decision {
+// checkRow fills in the request's pair.
+func (v *Verdict) checkRow(ctx context.Context, req *umaauthz.Request, row *routes.Match) umaauthz.Decision {
 	if row.Authenticated && v.authorizer != nil {
-		return v.authorizer.Authenticate(ctx, req)
+		req.Resource, req.Scope = names.TokenOnly.Resource, names.TokenOnly.Scope
+		return v.authorizer.Authenticate(ctx, *req)
 	}
-	return v.check(ctx, req)
+	req.Resource, req.Scope = row.Resource, row.Scope
+	return v.check(ctx, *req)
 }
 
 func (g Guard) settle(ctx context.Context, v *Verdict, failOpen bool) {

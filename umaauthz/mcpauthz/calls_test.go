@@ -115,6 +115,9 @@ func TestWhatTwoParsersCouldReadDifferentlyIsRefused(t *testing.T) {
 		{body: " " + good + "\r\n", want: passed, header: []string{"Content-Type: Application/JSON; charset=UTF-8"}},
 		{good, "415 -32600", []string{"Content-Type: text/plain"}},
 		{good, "415 -32600", []string{"Content-Type: application/json; charset=utf-7"}},
+		{good, "415 -32600", []string{"Content-Type: application/json; charset=utf-7; charset*0=utf-8"}},
+		{result(`{}`), mismatch, []string{"Mcp-Method: tools/call"}},
+		{good, mismatch, []string{"Mcp-Session.Id: theirs"}},
 		{good, "415 -32600", []string{"Content-Encoding: gzip"}},
 		{good, passed, []string{"Mcp-Method: tools/call", "Mcp-Name: search", "Mcp-Param-Doc_Id: 1"}},
 		{good, passed, []string{"Mcp-Name: =?base64?c2VhcmNo?="}},
@@ -129,6 +132,7 @@ func TestWhatTwoParsersCouldReadDifferentlyIsRefused(t *testing.T) {
 	} {
 		equal(t, strings.Join(tc.header, ", ")+" "+tc.body, r.post(r.bob, tc.body, tc.header...).outcome(), tc.want)
 	}
+	equal(t, "the type that the server gets", r.post(r.bob, good, `Content-Type: application/json; a="; charset=utf-7"`).Header.Get("Content-Type"), "application/json")
 	equal(t, "a GET with a body", r.send(request(http.MethodGet, r.bob, good)).outcome(), badRequest)
 	equal(t, "a PUT", r.send(request(http.MethodPut, r.bob, good)).outcome(), "405 -32600")
 	cutOff := request(http.MethodPost, r.bob, good)
@@ -193,6 +197,17 @@ func TestOnlyListedWebPagesMayCall(t *testing.T) {
 		equal(t, origin, a.header("Access-Control-Allow-Origin") == origin, want == passed)
 		equal(t, origin, r.send(request(http.MethodOptions, "", "", "Origin: "+origin)).recorder.Code == http.StatusNoContent, want == passed)
 	}
+}
+
+func TestARequestGivesUpItsMemoryOnceTheServerHasReadIt(t *testing.T) {
+	r := newRig(t, mcpauthz.Options{})
+	large, open := call("ping", `{"a":"`+strings.Repeat("x", 15<<20)+`"}`), 0
+	r.handle(func(http.ResponseWriter, *http.Request) {
+		if open++; open < 10 { // Together they are past the limit.
+			equal(t, "a request beside open ones", r.post(r.bob, large).outcome(), passed)
+		}
+	})
+	r.post(r.bob, large)
 }
 
 func TestAnOutageIsA503(t *testing.T) {

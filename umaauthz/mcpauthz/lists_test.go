@@ -3,6 +3,8 @@ package mcpauthz_test
 import (
 	"fmt"
 	"net/http"
+	"os"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
@@ -70,6 +72,8 @@ func TestNoFormOfReplyLeaksAList(t *testing.T) {
 		{200, "application/json", result(`{"tools":[{"name":"search","name":"delete_all"}]}`), unreadable},
 		{200, "application/json", result(`{"tools":{"delete_all":{}}}`), unreadable},
 		{200, "application/json", result(`{"tools":["delete_all"]}`), unreadable},
+		{404, "text/html", "<style>p {color: red}</style>" + tools, "Not Found"},
+		{200, "application/json", result(`{"content":[],"meta":{},"task":"a","tools":3,"tasks":[{"title":"kept"}]}`), "kept"},
 		{400, "text/plain", "no such session", "no such session"},
 		{206, "TEXT/Event-Stream ; charset=utf-8", event, bobsTools},
 		{200, stream, "\ufeff" + event, bobsTools},
@@ -130,6 +134,16 @@ func TestAListThatCannotBeDecided(t *testing.T) {
 	r.keycloak.Down()
 	equal(t, "with a cached allow", r.post(r.bob, call("tools/list", `{}`)).text(), result(`{"tools":[{"name":"search"}],"ttlMs":0,"cacheScope":"private"}`))
 	equal(t, "with none", r.post(r.alice, call("tools/list", `{}`)).recorder.Code, http.StatusServiceUnavailable)
+}
+
+func TestAListByFallbackRulesIsNotCached(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "extras.json")
+	must(t, os.WriteFile(path, []byte(`{"version": 1, "pdp_unavailable_fallback": {"rag": {"mode": "realm_role", "role": "admin"}}}`), 0o600))
+	r := newRig(t, mcpauthz.Options{}, func(cfg *umaauthz.Config) { cfg.FallbackConfigPath = path })
+	r.replies("application/json", result(`{"tools":[{"name":"search"}],"ttlMs":9}`))
+	r.keycloak.Reply(http.StatusServiceUnavailable, "")
+	equal(t, "the list", r.post(r.token(umaauthztest.User{Name: "ann", Roles: []string{"admin"}}), call("tools/list", `{}`)).text(),
+		result(`{"tools":[{"name":"search"}],"ttlMs":0,"cacheScope":"private"}`))
 }
 
 func TestUpdatesOfOtherResourcesAreLeftOut(t *testing.T) {

@@ -32,6 +32,8 @@ func TestASessionBelongsToWhoeverOpenedIt(t *testing.T) {
 	}
 	const unknown = "404 0"
 	equal(t, "its owner", use(r.bob, "Mcp-Session-Id: "+session, "Last-Event-ID: "+event), "s.1e.1")
+	const cancel = `{"jsonrpc":"2.0","method":"notifications/cancelled","params":{"requestId":1}}`
+	equal(t, "cancelling in a session, and without one", r.post(r.bob, cancel, "Mcp-Session-Id: "+session).outcome()+r.post(r.bob, cancel).outcome(), passed+"202 0")
 	equal(t, "a refreshed token", use(r.token(umaauthztest.User{Name: "bob"}), "Mcp-Session-Id: "+session), "s.1")
 	equal(t, "another user", use(r.alice, "Mcp-Session-Id: "+session), unknown)
 	equal(t, "another user's replay", use(r.alice, "Last-Event-ID: "+event), unknown)
@@ -106,6 +108,7 @@ func TestAHandlerKnowsItsCallerEvenByItsSessionsFirstContext(t *testing.T) {
 	r.replies("application/json", result(`{}`), "Mcp-Session-Id: s")
 	opened := r.post(r.bob, call("initialize", `{}`))
 	first := context.WithoutCancel(opened.Context())
+	r.post(r.bob, call("initialize", `{}`), "Mcp-Session-Id: "+opened.header("Mcp-Session-Id"))
 	r.keycloak.Logout(r.bob)
 	equal(t, "the first token", mcpauthz.Check(first, "doc:1", "read").Allowed, false)
 

@@ -20,6 +20,9 @@ const MaxBytes = 255
 // Invalid stands for a refused name in the audit trail and in metrics.
 const Invalid = "_invalid"
 
+// TokenOnly stands there for a check that needs a valid token and no permission.
+var TokenOnly = Pair{Resource: "_token", Scope: "verify"}
+
 // Rules is one of the two sets of rules.
 type Rules int
 

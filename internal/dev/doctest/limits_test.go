@@ -69,7 +69,7 @@ var limits = [][]string{
 	{"MCP body", "internal/guard/mcp.maxBodyBytes", "internal/guard/mcp/wire.maxDepth", "internal/guard/mcp/wire.maxRequestParts"},
 	{"MCP bodies", "internal/guard/mcp.maxHeldBytes"},
 	{"MCP name", "internal/guard/mcp/rules.maxNameBytes"},
-	{"MCP subscriptions", "internal/guard/mcp.maxSubscriptions"},
+	{"MCP subscriptions", "internal/guard/mcp.maxSubscriptions", "internal/guard/mcp.maxSubscriptionBytes"},
 	{"MCP reply", "internal/guard/mcp.maxMessageBytes", "internal/guard/mcp/wire.maxReplyParts"},
 	{"MCP page", "umaauthz.maxPairs"},
 	{"MCP tasks", "internal/guard/mcp.maxKnownTasks"},

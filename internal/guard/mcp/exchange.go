@@ -29,7 +29,7 @@ type exchange struct {
 
 	body    []byte
 	unread  io.Reader     // the rest of a body that was refused
-	held    int64         // of the Guard's memory for bodies
+	held    atomic.Int64  // of the Guard's memory for bodies
 	message *wire.Message // empty without a body
 	label   string        // the method and its target, for the audit trail
 	header  http.Header   // as the server gets it
@@ -64,6 +64,9 @@ func (x *exchange) serve() {
 		x.refuse(problem)
 	case !x.caller.Known:
 		x.write(&refusal{http.StatusServiceUnavailable, http.StatusServiceUnavailable, "the token could not be verified at first; try again"})
+	case x.message.Method == "notifications/cancelled" && x.header.Get(sessionHeader) == "":
+		// Without a session, a server may cancel anybody's request that has this id. A disconnect still cancels.
+		x.w.WriteHeader(http.StatusAccepted)
 	default:
 		x.pass()
 	}
@@ -127,9 +130,11 @@ func (x *exchange) pass() {
 	r.Header = x.header
 	r.Header.Del("Accept-Encoding") // A compressed reply could not be read.
 	if body := x.message.Bytes(); len(body) > 0 {
-		r.Body, r.ContentLength, r.TransferEncoding = io.NopCloser(bytes.NewReader(body)), int64(len(body)), nil
+		r.Body, r.ContentLength, r.TransferEncoding = io.NopCloser(&passedBody{body, x.releaseBody}), int64(len(body)), nil
 		r.Header.Del("Content-Length")
+		r.Header.Set("Content-Type", "application/json") // with no parameter that a server could read differently
 	}
+	x.body, x.message = nil, &wire.Message{Method: x.message.Method, ID: bytes.Clone(x.message.ID)}
 	if x.listens() {
 		out.watchToken()
 	}

@@ -7,13 +7,14 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/umaauthz/rbac/internal/base/textfile"
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/guard/mcp/rules"
 	"github.com/umaauthz/rbac/internal/guard/mcp/wire"
 	"github.com/umaauthz/rbac/internal/guard/routes"
 )
 
-const maxSubscriptions = 1000
+const maxSubscriptions, maxSubscriptionBytes = 1000, 256 << 10
 
 // needs returns the pairs that the message needs. With none, a valid token is enough.
 func (x *exchange) needs() ([]routes.Match, *refusal) {
@@ -44,7 +45,7 @@ func (x *exchange) needsOfMethod(params *wire.Value) (needs []routes.Match, mirr
 		needs, problem = x.toComplete(params.Field("ref"))
 		return needs, "", problem
 	case "subscriptions/listen":
-		needs, problem = x.toListen(params.Field("notifications").Field("resourceSubscriptions").Items())
+		needs, problem = x.toListen(params.Field("notifications").Field("resourceSubscriptions"))
 		return needs, "", problem
 	case "tasks/get", "tasks/update", "tasks/cancel", "tasks/result": // The seal on the id decides.
 		if mirrored = params.Field("taskId").Text(); mirrored == "" {
@@ -75,7 +76,10 @@ func (x *exchange) unknownMethod() *refusal {
 func (x *exchange) isModern() bool { return x.r.Header.Get(versionHeader) >= "2026-07-28" }
 
 func (x *exchange) toUse(kind rules.Kind, target, arguments *wire.Value) (needs []routes.Match, name string, problem *refusal) {
-	name = target.Text()
+	if name = target.Text(); !x.caller.Known { // The name is all that its refusal needs.
+		needs, problem = x.need(kind, name, names.Pair{}, nil)
+		return needs, name, problem
+	}
 	pair, err := x.rules.ToUse(kind, name, func(argument string) string { return arguments.Field(argument).Text() })
 	needs, problem = x.need(kind, name, pair, err)
 	return needs, name, problem
@@ -88,6 +92,9 @@ func (x *exchange) toComplete(ref *wire.Value) ([]routes.Match, *refusal) {
 		return nil, malformed(codeInvalidParams, `"ref" must name either a prompt or a resource`)
 	}
 	name := ref.Field(kind.Key()).Text()
+	if !x.caller.Known {
+		return x.need(kind, name, names.Pair{}, nil)
+	}
 	pair, err := x.rules.ToSee(kind, name)
 	if err == nil && pair == (names.Pair{}) {
 		err = errors.New(`its row needs "list_if" for completions`)
@@ -95,9 +102,10 @@ func (x *exchange) toComplete(ref *wire.Value) ([]routes.Match, *refusal) {
 	return x.need(kind, name, pair, err)
 }
 
-func (x *exchange) toListen(uris []*wire.Value) (needs []routes.Match, problem *refusal) {
-	if len(uris) > maxSubscriptions {
-		return nil, malformed(codeInvalidParams, fmt.Sprintf("a request may subscribe to %d resources at most", maxSubscriptions))
+func (x *exchange) toListen(list *wire.Value) (needs []routes.Match, problem *refusal) {
+	uris := list.Items()
+	if len(uris) > maxSubscriptions || len(list.Raw()) > maxSubscriptionBytes {
+		return nil, malformed(codeInvalidParams, fmt.Sprintf("a request may subscribe to %d resources at most, in %s", maxSubscriptions, textfile.Size(maxSubscriptionBytes)))
 	}
 	for _, uri := range uris {
 		need, _, problem := x.toUse(rules.Resource, uri, nil)

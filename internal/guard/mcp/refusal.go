@@ -59,7 +59,7 @@ func byError(err error) *refusal {
 func (x *exchange) refuse(problem *refusal) {
 	d := x.verdict.Decision
 	x.Log.DebugContext(x.r.Context(), "refused", "request_id", x.verdict.RequestID, "reason", d.Reason, "detail", d.Detail)
-	// The client must not learn what the rules say, nor whether a tool that it may not use exists.
+	// Why the rules refuse a name describes the set-up, so only the log gets it.
 	if status := x.verdict.Refusal(x.w.Header(), false); problem == nil || problem.status == http.StatusForbidden {
 		if problem = byStatus(status); status == http.StatusForbidden {
 			problem.message += ": " + safetext.Line(safetext.Cut(safetext.Redact(x.label, x.request.Token), maxLabelBytes))

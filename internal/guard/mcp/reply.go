@@ -2,6 +2,7 @@ package mcp
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -139,8 +140,13 @@ func (r *reply) inspect(data []byte) ([]byte, *refusal) {
 	if err != nil {
 		return nil, r.unreadable(err)
 	}
-	pass := r.sealTasks(m) && r.mayHear(r.ctx, m)
-	problem := r.filterLists(r.ctx, m.Field("result"))
+	result := m.Field("result")
+	r.sealTask(result.Exactly("_meta", wire.RelatedTask, "taskId"))
+	if result.Exactly("content") != nil { // A tool's own result may have keys of any name.
+		result = nil
+	}
+	pass := r.sealTasks(m, result) && r.mayHear(r.ctx, m)
+	problem := r.filterLists(r.ctx, result)
 	switch {
 	case m.Err() != nil:
 		return nil, r.unreadable(m.Err())
@@ -166,12 +172,16 @@ func (r *reply) finish(panicked any) {
 	r.whole = nil
 	// Text without a brace, such as a plain error, can hold no message.
 	if !cut && panicked == nil && bytes.IndexByte(body, '{') >= 0 {
-		body, problem = r.inspect(body)
+		// Clients go by the status of an error page, such as 404 for a session that has ended.
+		if body, problem = r.inspect(body); problem != nil && r.status >= http.StatusBadRequest {
+			body, problem = []byte(http.StatusText(r.status)), nil
+			r.w.Header().Set("Content-Type", "text/plain")
+		}
 	}
 	r.cancel(nil)
 	r.watching.Wait()
-	if r.ClientTimeout > 0 {
-		_ = r.SetWriteDeadline(time.Now().Add(r.ClientTimeout))
+	if r.ClientTimeout > 0 || cut {
+		_ = r.SetWriteDeadline(time.Now().Add(cmp.Or(r.ClientTimeout, lastWrite)))
 	}
 	switch {
 	case panicked != nil && (!cut || panicked != http.ErrAbortHandler): //nolint:errorlint // That is how a reverse proxy ends when it is cut.

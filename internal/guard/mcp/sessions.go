@@ -35,12 +35,13 @@ func (s *sessionVerdicts) update(id string, verdict guard.Verdict) {
 
 // withVerdict returns the context for the server.
 func (x *exchange) withVerdict(ctx context.Context) context.Context {
-	if x.message.Method == "initialize" {
+	id := x.r.Header.Get(sessionHeader)
+	if x.message.Method == "initialize" && id == "" {
 		x.latest = new(atomic.Pointer[guard.Verdict])
 		x.latest.Store(new(x.verdict))
 		return guard.WithLatest(ctx, x.latest)
 	}
-	if id := x.r.Header.Get(sessionHeader); id != "" && x.message.Method != "" && x.message.ID != nil {
+	if id != "" && x.message.Method != "" && x.message.ID != nil {
 		x.sessions.update(id, x.verdict)
 	}
 	return guard.With(ctx, x.verdict)

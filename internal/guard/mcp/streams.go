@@ -8,6 +8,9 @@ import (
 // recheckEvery is how often a stream's token is looked at again. That costs one hash.
 const recheckEvery = 250 * time.Millisecond
 
+// lastWrite is how long a client has to take what is written once its reply is cut short.
+const lastWrite = time.Second
+
 // watchToken cuts the reply short once its token has expired, or is known to be revoked.
 func (r *reply) watchToken() {
 	r.watching.Go(func() {
@@ -20,7 +23,7 @@ func (r *reply) watchToken() {
 			if problem := r.whyEnd(); problem != nil {
 				r.cancel(problem)
 				// A write to a client that does not read would hold the stream open.
-				_ = r.SetWriteDeadline(time.Now().Add(time.Second))
+				_ = r.SetWriteDeadline(time.Now().Add(lastWrite))
 				return
 			}
 		}

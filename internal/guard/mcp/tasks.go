@@ -83,8 +83,8 @@ func (x *exchange) sealTask(task *wire.Value) (owned bool) {
 
 // sealTasks seals the tasks in a reply, and leaves other people's out of it. It reports whether the
 // message may be passed on.
-func (x *exchange) sealTasks(m *wire.Message) (pass bool) {
-	params, result := m.Field("params"), m.Field("result")
+func (x *exchange) sealTasks(m *wire.Message, result *wire.Value) (pass bool) {
+	params := m.Field("params")
 	// Only the result that creates a task makes it the caller's. A GET can replay that result.
 	created := result.Field("task").Field("taskId")
 	if result.Field("resultType").Text() == "task" {
@@ -96,8 +96,7 @@ func (x *exchange) sealTasks(m *wire.Message) (pass bool) {
 		x.own(created.Text())
 	}
 	x.sealTask(created)
-	x.sealTask(relatedTask(result))
-	x.sealTask(relatedTask(params))
+	x.sealTask(params.Exactly("_meta", wire.RelatedTask, "taskId"))
 	for _, task := range params.Field("notifications").Field("taskIds").Items() {
 		x.sealTask(task)
 	}

@@ -33,6 +33,8 @@ func fold(kind Kind, name string) (string, error) {
 	switch {
 	case !utf8.ValidString(plain) || strings.ContainsFunc(plain, unicode.IsControl):
 		return "", fmt.Errorf("its %s holds a control character, or is not UTF-8", kind.Key())
+	case len(plain) > maxNameBytes:
+		return "", fmt.Errorf("its %s stands for more than %d bytes", kind.Key(), maxNameBytes)
 	case kind != Resource:
 	case strings.Contains(plain, "%") && escape().MatchString(plain):
 		return "", errors.New("its uri is escaped too many times over")
@@ -43,14 +45,16 @@ func fold(kind Kind, name string) (string, error) {
 }
 
 var (
-	escape  = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`%[0-9A-Fa-f]{2}`) })
-	slashes = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`/{2,}`) })
+	escape = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`%[0-9A-Fa-f]{2}`) })
+	// Java's servers ignore a segment's parameters, and Windows the dots and spaces at its end.
+	parameters = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`;[^/]*`) })
+	slashes    = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`[. ]*/[. /]*/|[. ]+/`) })
 )
 
 // decode undoes a URI's escapes, and turns letters such as "．" into those that they stand for.
 func decode(kind Kind, text string) string {
 	text = norm.NFKC.String(text)
-	for i := 0; i < maxDecodings && kind == Resource && strings.Contains(text, "%"); i++ {
+	for i := 0; i < maxDecodings && kind == Resource && len(text) <= maxNameBytes && strings.Contains(text, "%"); i++ {
 		text = norm.NFKC.String(escape().ReplaceAllStringFunc(text, func(escaped string) string {
 			b, _ := strconv.ParseUint(escaped[1:], 16, 8)
 			return string([]byte{byte(b)})
@@ -79,7 +83,7 @@ func foldPart(kind Kind, text string) string {
 		return text
 	}
 	text = strings.Replace(strings.ReplaceAll(text, `\`, "/"), "file://localhost/", "file:///", 1)
-	return slashes().ReplaceAllString(text, "/")
+	return slashes().ReplaceAllString(parameters().ReplaceAllString(text, ""), "/")
 }
 
 // trimEnd drops what many servers and file systems ignore at the end of a name.

@@ -120,11 +120,11 @@ func (t *table) find(kind Kind, name string) (*row, error) {
 	}
 	found, trimmed := t.wild[at], trimEnd(folded)
 	if !found.folded.matches(folded) {
-		return nil, fmt.Errorf("only its query or fragment makes it match line %d of the rules", found.line)
+		return nil, fmt.Errorf("only its query, fragment or parameters make it match line %d of the rules", found.line)
 	}
-	rival := t.byFolded[trimmed]
+	rival, readings := t.byFolded[trimmed], []string{folded, trimmed, trimmed + "/"}
 	for _, other := range t.wild {
-		if (other.pattern.matches(name) || other.folded.matches(folded) || other.folded.matches(trimmed)) && !other.pattern.covers(found.pattern) {
+		if (other.pattern.matches(name) || slices.ContainsFunc(readings, other.folded.matches)) && !other.pattern.covers(found.pattern) {
 			rival = other
 		}
 	}

@@ -120,7 +120,7 @@ func (r *row) checkNames(rules names.Rules) error {
 }
 
 // ErrValue is the error of a name or an argument that cannot be filled into a resource.
-var ErrValue = errors.New(`the name or argument that says what the call is about is missing or empty, or holds ":" or "%"`)
+var ErrValue = errors.New(`the name or argument that says what the call is about is missing or empty, or holds ":", "%" or a query`)
 
 // pair fills in the resource.
 func (r *row) pair(name string, argument func(string) string) (names.Pair, error) {
@@ -129,7 +129,11 @@ func (r *row) pair(name string, argument func(string) string) (names.Pair, error
 		case "name":
 			return name
 		case "match":
-			return name[len(r.pattern.prefix) : len(name)-len(r.pattern.suffix)]
+			match := name[len(r.pattern.prefix) : len(name)-len(r.pattern.suffix)]
+			if r.kind == Resource && strings.ContainsAny(match, "?#") {
+				return "" // A query may hold a secret, and the resource goes into the audit trail.
+			}
+			return match
 		}
 		return argument(strings.TrimPrefix(placeholder, argumentPrefix))
 	})

@@ -169,8 +169,8 @@ func originOf(u *url.URL) string {
 }
 
 func (r *Rules) addOrigin(text string) error {
-	u, err := parseURL(text)
-	if err != nil || strings.Trim(u.Path, "/") != "" {
+	u, err := url.Parse(text) // of any scheme, as a browser's extension has
+	if err != nil || u.Scheme == "" || u.Host == "" || strings.Trim(u.Path, "/") != "" || strings.ContainsAny(text, "?#@*") {
 		return errors.New("an origin is a scheme and a host, such as https://chat.example.com")
 	}
 	r.Origins = append(r.Origins, originOf(u))

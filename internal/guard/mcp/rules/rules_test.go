@@ -68,6 +68,7 @@ func TestAnotherSpellingDoesNotEscapeANarrowerRow(t *testing.T) {
 			"file:///p/..;/q", "file:///p/.. /q", "file:///p/.\t./q", "file:///p/．．/q", "file:///p/%c0%ae%c0%ae/q", "file:///p/a/..", "file:///p/%25252525252e",
 			"file:///p/%73ecret/a", "file:///p/SECRET/a", "file:///p//secret/a", "file:///p/secret%2fa", `file:///p/secret\a`, "file:///p/a.pem%00.txt",
 			"file:///p/key/", "file:///p/key?", "file:///p/key#a", "file:///p/key ", "file:///p/key.", "file:///p/a.PEM", "file:///p/a.pem?x", "file:///p/a.pem/",
+			"file:///p/secret", "file:///p/secret?x", "file:///p/secret./a", "file:///p/secret;x/a", "file:///p/key;x", "file:///p/" + strings.Repeat("\ufdfa", 2000),
 			"file:///docs/secret#.txt", "file:///p/" + strings.Repeat("a", maxNameBytes),
 		},
 	} {
@@ -82,7 +83,9 @@ func TestAnotherSpellingDoesNotEscapeANarrowerRow(t *testing.T) {
 func TestPlaceholders(t *testing.T) {
 	r, err := Parse([]byte(head + `tools:
   - {name: "jira_*", resource: "{match}:{name}", scope: s}
-  - {name: open, resource: "repo:{arguments.owner}-{arguments.repo-name}", scope: s, list_if: "repo#list"}`))
+  - {name: open, resource: "repo:{arguments.owner}-{arguments.repo-name}", scope: s, list_if: "repo#list"}
+origins: ["chrome-extension://abc"]
+resources: [{uri: "doc://*", resource: "doc:{match}", scope: s}]`))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -91,6 +94,9 @@ func TestPlaceholders(t *testing.T) {
 		if pair.Resource != tc[2] {
 			t.Errorf("%v: got %q", tc, pair.Resource)
 		}
+	}
+	if pair, err := r.ToUse(Resource, "doc://1?key=secret", nil); err == nil {
+		t.Error(pair)
 	}
 	if pair, err := r.ToSee(Tool, "open"); pair.String() != "repo#list" || err != nil {
 		t.Error(pair, err)

@@ -5,6 +5,7 @@ package wire
 import (
 	"bytes"
 	"fmt"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -47,6 +48,22 @@ func (v *Value) Field(name string) (found *Value) {
 		return nil
 	}
 	return found
+}
+
+// Exactly follows a path of keys, for a field on which no decision rests. It ignores look-alikes, and
+// spoils nothing.
+func (v *Value) Exactly(path ...string) *Value {
+	for _, name := range path {
+		if v == nil || v.raw[0] != '{' {
+			return nil
+		}
+		at := slices.IndexFunc(v.parts, func(part Value) bool { return string(unquote(part.key)) == name })
+		if at < 0 || v.parts[at].raw[0] == 'n' {
+			return nil
+		}
+		v = &v.parts[at]
+	}
+	return v
 }
 
 // resembles reports whether some parser could read the key as the name. They variously ignore case,
