@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/umaauthz/rbac/internal/check/names"
@@ -88,7 +89,12 @@ func (a *Authorizer) demandAudience(c *check, audience string) *Decision {
 	if c.who.realm.cfg.Audience != "" || slices.Contains(c.who.said().claims.Strings("aud"), audience) {
 		return nil
 	}
-	return refusal(ReasonInvalidToken, fmt.Errorf("the token's aud lacks %.300q; give its client an audience mapper", audience))
+	said := c.who.said().claims
+	if said == nil {
+		return refusal(ReasonInvalidToken, errors.New("the token is not a JWT"))
+	}
+	return refusal(ReasonInvalidToken, fmt.Errorf("the token's aud lacks %.300q, and is %.200q; correct that address, or give the token's client an audience mapper",
+		audience, strings.Join(said.Strings("aud"), " ")))
 }
 
 // asError words a denial for a call that returns an error.

@@ -226,7 +226,7 @@ func TestReportOnlyChangesNothing(t *testing.T) {
 	r.replies("application/json", list)
 	for _, tc := range [][2]string{{r.bob, call("tools/call", `{"name":"delete_all"}`)}, {"", call("ping", `{"a":"`+strings.Repeat("x", 1<<20)+`"}`)}, {r.bob, "[]"}} {
 		a := r.post(tc[0], tc[1], "Mcp-Session-Id: raw")
-		equal(t, "the request", a.body == tc[1] && a.seen.Header.Get("Mcp-Session-Id") == "raw", true)
+		equal(t, "the request", a.body == tc[1] && a.Header.Get("Mcp-Session-Id") == "raw", true)
 		equal(t, "the reply", a.text(), list)
 	}
 	equal(t, "denials in the trail", strings.Count(r.trail(), "DENY"), 3)

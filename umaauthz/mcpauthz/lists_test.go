@@ -36,7 +36,7 @@ func TestListsShowWhatTheCallerMayUse(t *testing.T) {
 		for _, asked := range []string{call("tools/list", `{}`), call("ping", `{}`)} {
 			r.replies("application/json", all, "Content-Length: "+strconv.Itoa(len(all)))
 			a := r.post(r.bob, asked, "Accept-Encoding: gzip")
-			equal(t, all, a.text()+a.header("Content-Length")+a.seen.Header.Get("Accept-Encoding"), want+strconv.Itoa(len(want)))
+			equal(t, all, a.text()+a.header("Content-Length")+a.Header.Get("Accept-Encoding"), want+strconv.Itoa(len(want)))
 			r.replies(stream, "event: message\ndata: "+all+"\n\n")
 			equal(t, all, r.post(r.bob, asked).text(), "event: message\ndata: "+want+"\n\n")
 		}

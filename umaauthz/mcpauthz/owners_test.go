@@ -24,7 +24,7 @@ func TestASessionBelongsToWhoeverOpenedIt(t *testing.T) {
 		for method, body := range map[string]string{http.MethodPost: call("ping", `{}`), http.MethodGet: "", http.MethodDelete: ""} {
 			a := r.send(request(method, token, body, header...))
 			if outcomes = append(outcomes, a.outcome()); a.seen != nil {
-				outcomes[len(outcomes)-1] = a.seen.Header.Get("Mcp-Session-Id") + a.seen.Header.Get("Last-Event-Id")
+				outcomes[len(outcomes)-1] = a.Header.Get("Mcp-Session-Id") + a.Header.Get("Last-Event-Id")
 			}
 			equal(t, method, outcomes[len(outcomes)-1], outcomes[0])
 		}
@@ -93,7 +93,7 @@ func TestATaskBelongsToWhoeverCreatedIt(t *testing.T) {
 			equal(t, "another user", r.post(r.alice, withID(body, sealed)).outcome(), "200 -32602")
 			equal(t, "the server's own id", r.post(r.bob, withID(body, "t1")).outcome(), "200 -32602")
 		}
-		equal(t, "the header", r.post(r.bob, withID(call("tasks/get", `{"taskId":"ID"}`), sealed), "Mcp-Name: "+sealed).seen.Header.Get("Mcp-Name"), "t1")
+		equal(t, "the header", r.post(r.bob, withID(call("tasks/get", `{"taskId":"ID"}`), sealed), "Mcp-Name: "+sealed).Header.Get("Mcp-Name"), "t1")
 		equal(t, "a response", r.post(r.bob, result(withID(`{`+related+`}`, sealed))).body, result(withID(`{`+related+`}`, "t1")))
 
 		news := `data: {"jsonrpc":"2.0","method":"notifications/tasks/status","params":{"taskId":"ID"}}` + "\n\n"

@@ -184,6 +184,13 @@ func TestAServerThatFailsIsA502(t *testing.T) {
 	}
 }
 
+func TestTheLogNamesSlipsInTheSetUp(t *testing.T) {
+	env, token := standIn(t)
+	p := startProxy(t, searchRules, env, http.NotFound)
+	holds(t, fetch(t, p.url+"/mcp", token, searchCall)+fetch(t, p.url+"/mcp", "junk", searchCall), "404 page not found\n401 ")
+	p.await("(?s)often ends in /mcp.*the token is not a JWT")
+}
+
 func TestTheRulesAreReloaded(t *testing.T) {
 	env, token := standIn(t)
 	p := startProxy(t, searchRules, env, answerWith(emptyResult))

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"golang.org/x/sync/semaphore"
+	"golang.org/x/time/rate"
 
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/guard"
@@ -42,6 +43,8 @@ type Guard struct {
 	sessions sessionVerdicts
 	bodies   *semaphore.Weighted
 	draining atomic.Bool
+
+	badTokens rate.Sometimes
 }
 
 // CheckKey says what is wrong with a key for Options.
@@ -65,6 +68,7 @@ func New(opts Options, next http.Handler) *Guard {
 	g := &Guard{
 		Options: opts, core: guard.Guard{Authorizer: opts.Authorizer, ReportOnly: opts.ReportOnly}, next: next,
 		seals: newSealer(key), tasks: newKnownTasks(), bodies: semaphore.NewWeighted(maxHeldBytes),
+		badTokens: rate.Sometimes{Interval: time.Minute},
 	}
 	g.core.KeepSigningKeys()
 	return g

@@ -59,6 +59,11 @@ func byError(err error) *refusal {
 func (x *exchange) refuse(problem *refusal) {
 	d := x.verdict.Decision
 	x.Log.DebugContext(x.r.Context(), "refused", "request_id", x.verdict.RequestID, "reason", d.Reason, "detail", d.Detail)
+	if d.Reason == umaauthz.ReasonInvalidToken && x.request.Token != "" { // A slip in the set-up looks like this.
+		x.badTokens.Do(func() {
+			x.Log.InfoContext(x.r.Context(), "a token was refused; at most one a minute is logged at this level", "request_id", x.verdict.RequestID, "detail", d.Detail)
+		})
+	}
 	// Why the rules refuse a name describes the set-up, so only the log gets it.
 	if status := x.verdict.Refusal(x.w.Header(), false); problem == nil || problem.status == http.StatusForbidden {
 		if problem = byStatus(status); status == http.StatusForbidden {

@@ -16,7 +16,6 @@ import (
 	"github.com/umaauthz/rbac/internal/base/safetext"
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/guard"
-	"github.com/umaauthz/rbac/internal/guard/mcp/wire"
 )
 
 // passedHeaders go upstream, beside those of MCP itself. Others stay behind, since a cookie or a header
@@ -69,6 +68,10 @@ func (u *Upstream) checkStatus(reply *http.Response) error {
 	case status >= 300 && status < 400:
 		return fmt.Errorf("it redirects to %.200q; correct --upstream", safetext.Redact(reply.Header.Get("Location"), u.Token))
 	}
+	isJSON := strings.HasPrefix(reply.Header.Get("Content-Type"), "application/json")
+	if reply.StatusCode == http.StatusNotFound && !isJSON && reply.Request.Header.Get(sessionHeader) == "" {
+		u.Log.Warn("the MCP server answered 404; --upstream must be its Streamable HTTP endpoint, which often ends in /mcp")
+	}
 	for name := range reply.Header { // The guard says who may read the reply.
 		if strings.HasPrefix(name, "Access-Control-") {
 			delete(reply.Header, name)
@@ -81,13 +84,13 @@ func (u *Upstream) fail(w http.ResponseWriter, r *http.Request, err error) {
 	if !errors.Is(cmp.Or(r.Context().Err(), err), context.Canceled) {
 		u.Log.Warn("the MCP server gave no usable answer", "request_id", guard.RequestIDFrom(r.Context()), "error", safetext.Redact(err.Error(), u.Token))
 	}
-	var id []byte
-	if guarded, ok := w.(*reply); ok {
-		id = guarded.message.ID
+	problem := &refusal{http.StatusBadGateway, http.StatusBadGateway, "the server behind the guard gave no usable answer"}
+	guarded, ok := w.(*reply)
+	if !ok { // It is report-only mode.
+		http.Error(w, problem.message, problem.status)
+		return
 	}
-	w.Header().Set("Content-Type", "application/json")
-	w.WriteHeader(http.StatusBadGateway)
-	_, _ = w.Write(wire.Error(id, http.StatusBadGateway, "the server behind the guard gave no usable answer", nil))
+	guarded.cancel(problem)
 }
 
 // A bufferPool has small buffers, because every open stream holds one.

@@ -86,8 +86,8 @@ func (k *Keyring) keyFor(header, payload claims.Set) (crypto.PublicKey, error) {
 	key, issuer, err := k.find(header.String("kid"), now)
 	switch {
 	case issuer != "" && payload.String("iss") != issuer:
-		return nil, fmt.Errorf("the token's issuer is %.200q and ours is %q; check %s and %s",
-			payload.String("iss"), issuer, settings.KeycloakHost, settings.Issuer)
+		return nil, fmt.Errorf("the token's issuer is %.200q and ours is %q; check %s, %s and %s",
+			payload.String("iss"), issuer, settings.KeycloakURL, settings.KeycloakHost, settings.Issuer)
 	case err != nil:
 		return nil, err
 	case header["crit"] != nil, key.Algorithm != "" && key.Algorithm != header.String("alg"):

@@ -75,6 +75,7 @@ func New(offers []survey.Offer, opts Options) *Draft {
 				patterns, seen[pattern] = append(patterns, pattern), true
 			}
 		}
+		patterns = append(patterns, rules.TieBreakers(patterns)...)
 		resourceKind := strings.TrimPrefix(opts.Prefix+"_"+kind.String(), "_")
 		for i, id := range idsOf(patterns) {
 			if id == "" {
@@ -87,8 +88,8 @@ func New(offers []survey.Offer, opts Options) *Draft {
 	return d
 }
 
-// patternOf returns what the offer's row must match. Only a URI template gets a "*", in place of its
-// first variable and all that follows.
+// patternOf returns what the offer's row must match. Only a URI template gets a "*", in place of all
+// from its first variable to its last.
 func patternOf(offer survey.Offer, safe func(string) string) (string, error) {
 	pattern := offer.Name
 	start, _, hasVariable := strings.Cut(pattern, "{")
@@ -101,7 +102,11 @@ func patternOf(offer survey.Offer, safe func(string) string) (string, error) {
 	case !strings.Contains(start, ":"):
 		return "", errors.New("it has a variable in its scheme, so its row would match too much")
 	default:
-		pattern = start + "*"
+		end := pattern[strings.LastIndexAny(pattern, "{}")+1:]
+		if strings.ContainsAny(end, "?#*") {
+			end = ""
+		}
+		pattern = start + "*" + end
 	}
 	return pattern, rules.CheckPattern(offer.Kind, pattern)
 }

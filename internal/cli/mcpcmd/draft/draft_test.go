@@ -139,6 +139,21 @@ func TestPromptsResourcesAndTemplates(t *testing.T) {
 	}
 }
 
+func TestTemplatesThatEndDifferentlyGetPairsOfTheirOwn(t *testing.T) {
+	var offers []survey.Offer
+	for _, template := range []string{"notes://{user}/profile", "notes://{user}/salary", "notes://team/{name}"} {
+		offers = append(offers, survey.Offer{Kind: rules.Resource, Name: template, Template: true})
+	}
+	loaded, pairs := load(t, New(offers, options)), map[string]bool{"denied": true}
+	for _, uri := range []string{"notes://ann/profile", "notes://ann/salary", "notes://team/a", "notes://team/a/salary"} {
+		pair := pairOf(loaded, rules.Resource, uri)
+		if pairs[pair] {
+			t.Errorf("%s got %s", uri, pair)
+		}
+		pairs[pair] = true
+	}
+}
+
 func TestRulesThatWouldNotLoadAreNotReturned(t *testing.T) {
 	var offers []survey.Offer
 	for i := range 1001 {

@@ -63,6 +63,32 @@ func (p pattern) covers(other pattern) bool {
 	return strings.HasPrefix(other.prefix, p.prefix) && strings.HasSuffix(other.suffix, p.suffix)
 }
 
+// with returns the pattern of p's start and the other's end, and whether both cover that.
+func (p pattern) with(other pattern) (both pattern, overlap bool) {
+	both = pattern{p.prefix, other.suffix, true}
+	return both, p.covers(both) && other.covers(both)
+}
+
+// TieBreakers returns the rows that a file with these names must also have, so that no two tie.
+func TieBreakers(written []string) (more []string) {
+	var wild []pattern
+	listed := map[pattern]bool{}
+	for _, text := range written {
+		if prefix, suffix, found := strings.Cut(text, "*"); found && len(wild) < maxWildRows {
+			wild = append(wild, pattern{prefix, suffix, true})
+			listed[wild[len(wild)-1]] = true
+		}
+	}
+	for _, a := range wild {
+		for _, b := range wild {
+			if both, overlap := a.with(b); overlap && !listed[both] && len(more) < maxWildRows {
+				more, listed[both] = append(more, both.String()), true
+			}
+		}
+	}
+	return more
+}
+
 // A table has the rows of one kind.
 type table struct {
 	byPattern map[pattern]*row
@@ -94,8 +120,7 @@ func (t *table) add(r *row) error {
 func (t *table) findTie() error {
 	for _, a := range t.wild {
 		for _, b := range t.wild {
-			both := pattern{a.pattern.prefix, b.pattern.suffix, true}
-			if a.pattern.covers(both) && b.pattern.covers(both) && t.byPattern[both] == nil {
+			if both, overlap := a.pattern.with(b.pattern); overlap && t.byPattern[both] == nil {
 				return yamlfile.Errorf(max(a.line, b.line), "%.100q (line %d) and %.100q (line %d) tie, since neither is more specific; add a row for %.200q",
 					a.pattern, a.line, b.pattern, b.line, both)
 			}
