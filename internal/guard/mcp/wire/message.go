@@ -165,16 +165,19 @@ func parse(text []byte, open shape, room int, options ...jsontext.Options) *Mess
 
 // read fills in the next value, and opens it if it has a shape.
 func (m *Message) read(in *jsontext.Decoder, v *Value, open shape) error {
-	v.message = m
+	if v.message = m; open == nil {
+		return m.skip(in, &v.raw)
+	}
 	kind := in.PeekKind()
-	if open == nil || kind != '{' && kind != '[' {
+	if kind != '{' && kind != '[' {
 		return m.skip(in, &v.raw)
 	}
 	if _, err := in.ReadToken(); err != nil {
 		return err
 	}
 	start := in.InputOffset() - 1
-	for v.parts = make([]Value, 0, 4); in.PeekKind() != '}' && in.PeekKind() != ']'; {
+	v.parts = make([]Value, 0, 4)
+	for next := in.PeekKind(); next != '}' && next != ']'; next = in.PeekKind() {
 		if m.room--; m.room < 0 {
 			return errors.New("too many parts")
 		}
