@@ -25,9 +25,6 @@ func (a *App) Config() (umaauthz.Config, error) {
 	})
 }
 
-// ServerConfig reads the library's settings for a command that runs for long.
-func (a *App) ServerConfig() (umaauthz.Config, error) { return a.config(a.Getenv) }
-
 // config adds the defaults of the command line.
 func (a *App) config(getenv func(string) string) (umaauthz.Config, error) {
 	cfg, err := umaauthz.ConfigFromLookup(getenv)

@@ -18,7 +18,7 @@ const flushTimeout = 10 * time.Second
 
 // ServiceConfig returns the library's settings without the defaults that suit only a short command.
 func (a *App) ServiceConfig(ctx context.Context) (umaauthz.Config, error) {
-	cfg, err := a.Config()
+	cfg, err := a.config(a.Getenv)
 	if strings.TrimSpace(a.Getenv(settings.StateDir)) == "" {
 		cfg.StateDir = "" // The file system may be read-only.
 	}

@@ -36,11 +36,10 @@ An address without a host means loopback.`,
   rbacctl relay --signing-key-file relay.pem --sync-url valkey://127.0.0.1:6379`,
 		Args: app.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			cfg, err := a.ServerConfig()
+			cfg, err := a.ServiceConfig(cmd.Context())
 			if err != nil {
 				return err
 			}
-			cfg.Logger = a.ServerLog(cmd.Context())
 			if !cmd.Flags().Changed("signing-key-file") {
 				keyFile = settings.NewReader(a.Getenv).Text(settings.SyncSigningKeyFile)
 			}

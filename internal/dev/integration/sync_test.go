@@ -131,6 +131,13 @@ func TestSilentChangesLastOnlyForTheTTL(t *testing.T) {
 	s.settle()
 	s.warmUp()
 	time.Sleep(2*time.Second + ttl)
-	expect(t, s.ask(s.events), rejected)
-	expect(t, s.ask(s.local), rejected)
+	for _, a := range []*umaauthz.Authorizer{s.events, s.local} {
+		testenv.Eventually(t, "the idle session is refused", func() bool { // Keycloak has been seen to answer 500 at first.
+			d := s.ask(a)
+			if d.Allowed {
+				t.Fatal(d)
+			}
+			return d.Reason == umaauthz.ReasonInvalidToken
+		})
+	}
 }
