@@ -86,11 +86,14 @@ func (a *Authorizer) demandAudience(c *check, audience string) *Decision {
 	if err := a.locate(c); err != nil {
 		return refusal(ReasonInvalidToken, err)
 	}
-	if c.who.realm.cfg.Audience != "" || slices.Contains(c.who.said().claims.Strings("aud"), audience) {
+	if c.who.realm.cfg.Audience != "" {
 		return nil
 	}
 	said := c.who.said().claims
-	if said == nil {
+	switch {
+	case slices.Contains(said.Strings("aud"), audience):
+		return nil
+	case said == nil:
 		return refusal(ReasonInvalidToken, errors.New("the token is not a JWT"))
 	}
 	return refusal(ReasonInvalidToken, fmt.Errorf("the token's aud lacks %.300q, and is %.200q; correct that address, or give the token's client an audience mapper",

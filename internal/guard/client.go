@@ -26,8 +26,6 @@ func (v *Verdict) client() string {
 	switch {
 	case v == nil || !v.Decision.Caller.Known:
 		return ""
-	case v.Client != "":
-		return v.Client
 	case v.request.Claims != nil:
 		return claims.Set(v.request.Claims).String("azp")
 	}

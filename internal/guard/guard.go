@@ -41,7 +41,6 @@ type Verdict struct {
 	Decision  umaauthz.Decision // the real one, also where a Waiver sets it aside
 	Waiver    umaauthz.Waiver
 	RequestID string
-	Client    string // A guard that has read the token's azp sets it here, to save reading it again.
 
 	authorizer *umaauthz.Authorizer
 	request    umaauthz.Request

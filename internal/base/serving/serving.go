@@ -4,6 +4,7 @@ package serving
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"log/slog"
 	"net"
@@ -68,4 +69,12 @@ func (s Shell) Run(ctx context.Context, serve func() error, drain, abort func())
 	drain()
 	<-ended
 	return nil
+}
+
+// WriteJSON sends an answer that nobody may cache.
+func WriteJSON(w http.ResponseWriter, status int, body any) {
+	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("Cache-Control", "no-store")
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(body) // It fails only if the client has left.
 }

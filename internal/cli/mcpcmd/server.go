@@ -2,7 +2,6 @@ package mcpcmd
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"log/slog"
 	"net"
@@ -103,9 +102,7 @@ func (s *server) withOwnPages(others http.Handler, private bool) http.Handler {
 }
 
 func (s *server) status(w http.ResponseWriter) {
-	w.Header().Set("Content-Type", "application/json")
-	w.Header().Set("Cache-Control", "no-store")
-	_ = json.NewEncoder(w).Encode(struct { // It fails only if the client has left.
+	serving.WriteJSON(w, http.StatusOK, struct {
 		umaauthz.Status
 		Rules      *serving.FileStatus `json:"rules"`
 		ReportOnly bool                `json:"reportOnly"`

@@ -113,12 +113,11 @@ func (l *Ledger) Judge(t *Token) (s Standing) {
 	look(feed.NotBefore, "", "")
 	look(feed.Doubt, "", "")
 	look(feed.Forgotten, "", "")
-	users := []string{t.Subject, "", someUser}
+	users := []string{t.Subject, ""}
 	if t.Anonymous {
 		look(feed.UserDisabled, someUser, "")
 		s.Touched = later(s.Touched, l.anyUser)
-	} else {
-		users = users[:2]
+		users = append(users, someUser)
 	}
 	for _, user := range users {
 		look(feed.LoggedOut, user, "")

@@ -8,6 +8,7 @@ import (
 	"net/http"
 
 	"github.com/umaauthz/rbac/internal/base/jsonfile"
+	"github.com/umaauthz/rbac/internal/base/serving"
 	"github.com/umaauthz/rbac/internal/base/textfile"
 	"github.com/umaauthz/rbac/internal/guard"
 	"github.com/umaauthz/rbac/internal/guard/routes"
@@ -49,7 +50,7 @@ func (g *Gateway) check(w http.ResponseWriter, r *http.Request) {
 	if !v.Decision.Allowed {
 		status = v.Refusal(w.Header(), g.Always403)
 	}
-	writeJSON(w, status, checkReply{v.Decision.Allowed, v.Decision.Reason, v.Decision.Source})
+	serving.WriteJSON(w, status, checkReply{v.Decision.Allowed, v.Decision.Reason, v.Decision.Source})
 }
 
 // parsePair reads the request body. It avoids decoding into a struct, which would accept keys in any

@@ -1,7 +1,6 @@
 package gateway
 
 import (
-	"encoding/json"
 	"fmt"
 	"net/http"
 	"strings"
@@ -42,7 +41,7 @@ func (g *Gateway) forwardAuth(methodHeader string, targetHeaders ...string) http
 }
 
 func (g *Gateway) status(w http.ResponseWriter, _ *http.Request) {
-	writeJSON(w, http.StatusOK, struct {
+	serving.WriteJSON(w, http.StatusOK, struct {
 		umaauthz.Status
 		Routes     *serving.FileStatus `json:"routes,omitempty"`
 		ReportOnly bool                `json:"reportOnly"`
@@ -50,12 +49,5 @@ func (g *Gateway) status(w http.ResponseWriter, _ *http.Request) {
 }
 
 func writeError(w http.ResponseWriter, status int, message string) {
-	writeJSON(w, status, map[string]any{"allowed": false, "error": message})
-}
-
-func writeJSON(w http.ResponseWriter, status int, body any) {
-	w.Header().Set("Content-Type", "application/json")
-	w.Header().Set("Cache-Control", "no-store")
-	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(body) // It fails only if the client has left.
+	serving.WriteJSON(w, status, map[string]any{"allowed": false, "error": message})
 }

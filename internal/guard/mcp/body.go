@@ -40,7 +40,7 @@ func (x *exchange) readBody() *refusal {
 		case err != nil:
 			return malformed(codeParseError, "the body ends too soon, or comes too slowly")
 		case len(x.body) == cap(x.body) && !x.growBody():
-			return &refusal{http.StatusServiceUnavailable, http.StatusServiceUnavailable, "too many large requests are under way; try again"}
+			return withStatus(http.StatusServiceUnavailable, "too many large requests are under way; try again")
 		}
 	}
 }

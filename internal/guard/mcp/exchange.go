@@ -51,7 +51,7 @@ func (x *exchange) serve() {
 	}
 	switch {
 	case hasForeignOrigin(x.r, x.rules):
-		problem = &refusal{http.StatusForbidden, http.StatusForbidden, "the request comes from a web page whose origin the rules do not list"}
+		problem = withStatus(http.StatusForbidden, "the request comes from a web page whose origin the rules do not list")
 	case !x.caller.Known:
 		needs, problem = nil, nil
 	case problem == nil && !x.ReportOnly:
@@ -63,7 +63,7 @@ func (x *exchange) serve() {
 	case !x.verdict.Serve:
 		x.refuse(problem)
 	case !x.caller.Known:
-		x.write(&refusal{http.StatusServiceUnavailable, http.StatusServiceUnavailable, "the token could not be verified at first; try again"})
+		x.write(withStatus(http.StatusServiceUnavailable, "the token could not be verified at first; try again"))
 	case x.message.Method == "notifications/cancelled" && x.header.Get(sessionHeader) == "":
 		// Without a session, a server may cancel anybody's request that has this id. A disconnect still cancels.
 		x.w.WriteHeader(http.StatusAccepted)
@@ -84,7 +84,7 @@ func (x *exchange) decide(needs []routes.Match, problem *refusal) {
 	}
 	for _, call.Match = range x.deniedFirst(needs) {
 		x.verdict = x.core.Decide(x.r.Context(), call)
-		if x.verdict.Client, call.RequestID = x.caller.Client, x.verdict.RequestID; !x.verdict.Decision.Allowed {
+		if call.RequestID = x.verdict.RequestID; !x.verdict.Decision.Allowed {
 			return
 		}
 	}

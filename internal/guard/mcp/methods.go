@@ -125,7 +125,7 @@ func (x *exchange) need(kind rules.Kind, name string, pair names.Pair, err error
 	if x.label = x.message.Method + " " + withoutSecrets(kind, name); errors.Is(err, rules.ErrValue) {
 		return nil, malformed(codeInvalidParams, err.Error())
 	} else if err != nil {
-		return nil, &refusal{http.StatusForbidden, http.StatusForbidden, fmt.Sprintf("this %s is refused: %v", kind, err)}
+		return nil, withStatus(http.StatusForbidden, fmt.Sprintf("this %s is refused: %v", kind, err))
 	}
 	return []routes.Match{{Route: x.label, Resource: pair.Resource, Scope: pair.Scope}}, nil
 }

@@ -31,6 +31,9 @@ type refusal struct {
 
 func (r *refusal) Error() string { return r.message }
 
+// withStatus is for a cause that has no code of its own.
+func withStatus(status int, message string) *refusal { return &refusal{status, status, message} }
+
 func malformed(code int, message string) *refusal {
 	return &refusal{http.StatusBadRequest, code, message}
 }
@@ -44,7 +47,7 @@ func byStatus(status int) *refusal {
 	case http.StatusServiceUnavailable:
 		message = "permissions cannot be checked now; try again"
 	}
-	return &refusal{status, status, message}
+	return withStatus(status, message)
 }
 
 // byError is byStatus for an error of Identify or Filter.

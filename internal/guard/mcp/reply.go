@@ -159,7 +159,7 @@ func (r *reply) inspect(data []byte) ([]byte, *refusal) {
 
 func (r *reply) unreadable(why error) *refusal {
 	r.Log.Warn("a reply of the MCP server cannot be read, so it is not passed on", "request_id", r.verdict.RequestID, "error", why)
-	return &refusal{http.StatusBadGateway, http.StatusBadGateway, "the server's reply cannot be read"}
+	return withStatus(http.StatusBadGateway, "the server's reply cannot be read")
 }
 
 // finish runs when the server's handler has returned, or has panicked.

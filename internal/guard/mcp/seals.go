@@ -73,8 +73,8 @@ func (x *exchange) openSeals() *refusal {
 		}
 		id, ok := x.unseal(sealed.what, sent[0])
 		if !ok { // A 404 makes a client start a new session.
-			return &refusal{http.StatusNotFound, http.StatusNotFound,
-				"the session is unknown or someone else's; if it was opened on another replica, all need the same " + settings.MCPSessionKey}
+			return withStatus(http.StatusNotFound,
+				"the session is unknown or someone else's; if it was opened on another replica, all need the same "+settings.MCPSessionKey)
 		}
 		x.header.Set(sealed.header, id)
 	}

@@ -32,7 +32,7 @@ func (r *reply) watchToken() {
 
 func (r *reply) whyEnd() *refusal {
 	if r.draining.Load() && r.listens() {
-		return &refusal{http.StatusServiceUnavailable, http.StatusServiceUnavailable, "the server is stopping; connect again"}
+		return withStatus(http.StatusServiceUnavailable, "the server is stopping; connect again")
 	}
 	if _, err := r.authorizer.Identify(r.ctx, r.request); err != nil {
 		return byError(err)

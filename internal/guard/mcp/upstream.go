@@ -84,7 +84,7 @@ func (u *Upstream) fail(w http.ResponseWriter, r *http.Request, err error) {
 	if !errors.Is(cmp.Or(r.Context().Err(), err), context.Canceled) {
 		u.Log.Warn("the MCP server gave no usable answer", "request_id", guard.RequestIDFrom(r.Context()), "error", safetext.Redact(err.Error(), u.Token))
 	}
-	problem := &refusal{http.StatusBadGateway, http.StatusBadGateway, "the server behind the guard gave no usable answer"}
+	problem := withStatus(http.StatusBadGateway, "the server behind the guard gave no usable answer")
 	guarded, ok := w.(*reply)
 	if !ok { // It is report-only mode.
 		http.Error(w, problem.message, problem.status)
