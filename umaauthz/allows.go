@@ -60,6 +60,14 @@ func (a *Authorizer) store(q *question, detail string) {
 	a.cache.Put(q.key, allow{caller: q.said.caller, detail: safeDetail(detail, q.token)}, q.stamp, expires, notAfter)
 }
 
+// ForgetResource drops every caller's cached allows of a resource, as Forget does for a token. Call it
+// after you have changed who may use the resource. Package objects does so itself.
+func (a *Authorizer) ForgetResource(name string) {
+	if a.made() {
+		a.cache.Drop(cache.Selection{Resources: []string{name}})
+	}
+}
+
 // Forget drops a token's cached allows; call it at logout. A check under way still gets its
 // answer, but that is neither stored nor shared with later checks. Other processes keep theirs.
 func (a *Authorizer) Forget(token string) {

@@ -95,6 +95,9 @@ type BackendInfo struct {
 	InProcess bool
 	// VerifiesTokens asks for the raw, unverified token in place of verified claims.
 	VerifiesTokens bool
+	// TakesNoScope says that the backend can decide a Query whose Scope is NoScope. It must then allow
+	// only a resource that has no scopes. For any other backend, such a check is refused.
+	TakesNoScope bool
 }
 
 func describe(backend Backend) BackendInfo {

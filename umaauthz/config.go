@@ -33,6 +33,8 @@ type Config struct {
 	// UnsafeSkipScopeConfirmation takes every "true" at its word, although on an owned or shared
 	// resource it may cover another scope than the one asked. It is RBAC_EXACT_SCOPES=false.
 	UnsafeSkipScopeConfirmation bool
+	// PushAttributes sends a request's Attributes to Keycloak's policies. It needs ServiceClientSecret.
+	PushAttributes bool
 
 	// Backend, if set, decides in place of Keycloak's authorization services.
 	Backend Backend
@@ -51,10 +53,11 @@ type Config struct {
 
 	// Sync follows the main realm's changes, so that a revocation holds within a second. Default SyncOff.
 	Sync SyncMode
-	// The service account of this client reads the events and the rules. Default: the resource server.
+	// The service's own client reads the events and the rules, pushes attributes, and looks up a resource
+	// that is asked with NoScope. Default: the resource server.
 	ServiceClientID         string
 	ServiceClientSecret     string
-	ServiceClientSecretFile string // in place of ServiceClientSecret; it is read for each login
+	ServiceClientSecretFile string // in place of ServiceClientSecret; it is read for each use
 	// SyncSessionTime is how long SyncLocal takes a session to be alive after Keycloak's last word on it.
 	// The default is CacheTTL. A session that ends without an event lasts this long.
 	SyncSessionTime time.Duration

@@ -30,6 +30,7 @@ func ConfigFromLookup(getenv func(name string) string) (Config, error) {
 		KeycloakHost:                   env.Text(settings.KeycloakHost),
 		CAFile:                         env.Text(settings.CAFile),
 		ExactScopes:                    env.Bool(settings.ExactScopes),
+		PushAttributes:                 env.Bool(settings.PushAttributes),
 		Backend:                        providedBackend(env, settings.Provider),
 		Shadow:                         providedBackend(env, settings.ShadowProvider),
 		ShadowKeycloak:                 env.Word(settings.ShadowProvider) == string(SourceKeycloak),

@@ -9,6 +9,7 @@ import (
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/feed"
 	"github.com/umaauthz/rbac/internal/feed/events"
+	"github.com/umaauthz/rbac/internal/keycloak/login"
 )
 
 // A SyncMode says how closely an Authorizer follows the changes in Keycloak. See docs/sync.md.
@@ -68,8 +69,8 @@ func (c *Config) validateSync() error {
 	return errors.Join(problems...)
 }
 
-func (c *Config) serviceAccount() events.Account {
-	return events.Account{ClientID: cmp.Or(c.ServiceClientID, c.ResourceServerID), Secret: c.ServiceClientSecret, SecretFile: c.ServiceClientSecretFile}
+func (c *Config) serviceAccount() login.Account {
+	return login.Account{ClientID: cmp.Or(c.ServiceClientID, c.ResourceServerID), Secret: c.ServiceClientSecret, SecretFile: c.ServiceClientSecretFile}
 }
 
 // newSource sends nothing.

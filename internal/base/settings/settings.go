@@ -19,6 +19,7 @@ const (
 	CAFile           = "RBAC_CA_FILE"
 	Timeout          = "RBAC_TIMEOUT_SECONDS"
 	ExactScopes      = "RBAC_EXACT_SCOPES"
+	PushAttributes   = "RBAC_PUSH_ATTRIBUTES"
 	NameRules        = "RBAC_NAME_RULES"
 	CacheTTL         = "RBAC_CACHE_TTL_SECONDS"
 	CacheMaxSize     = "RBAC_CACHE_MAX_SIZE"
@@ -85,6 +86,7 @@ var All = []Setting{
 	{Env: Timeout, Flag: "timeout-seconds", Help: "the time limit of one check (default 5)"},
 	{Env: MaxInFlight, Flag: "max-in-flight", Help: "how many requests the backend gets at one time (default 256)"},
 	{Env: ExactScopes, Flag: "exact-scopes", Bool: true, Help: "true asks for the granted scopes in one request; false, which is unsafe, never confirms an allow"},
+	{Env: PushAttributes, Flag: "push-attributes", Bool: true, Help: "send a check's attributes to Keycloak's policies; needs the service client's secret"},
 	{Env: NameRules, Flag: "name-rules", Help: "contract (the default) or keycloak, which takes dots, capitals and more"},
 	{Env: CacheTTL, Flag: "cache-ttl-seconds", Help: "how long an allow is cached (default 60; 0 turns the cache off)"},
 	{Env: CacheMaxSize, Flag: "cache-max-size", Help: "how many allows are cached (default 10000; 0 turns the cache off)"},
@@ -110,7 +112,7 @@ var All = []Setting{
 	{Env: CrossTenantRoles, Flag: "cross-tenant-roles", Help: "comma-separated realm roles that may touch any tenant's objects"},
 	{Env: RequireTenant, Flag: "require-tenant", Bool: true, Help: "deny a request that has no tenant_id attribute"},
 	{Env: Sync, Flag: "sync", Help: "off (the default); events, to follow Keycloak's events; or local, to decide in process too"},
-	{Env: ServiceClientID, Flag: "service-client-id", Help: "the client whose service account reads events and rules (default: the resource server)"},
+	{Env: ServiceClientID, Flag: "service-client-id", Help: "the service's own client, for events, pushed attributes and objects (default: the resource server)"},
 	{Env: ServiceClientSecret, Flag: "service-client-secret", Secret: true, Help: "that client's secret"},
 	{Env: ServiceSecretFile, Flag: "service-client-secret-file", Help: "a file that holds that secret"},
 	{Env: SyncSessionTime, Flag: "sync-session-seconds", Help: "local: how long a session counts as alive after Keycloak's last word on it (default: the TTL)"},

@@ -23,6 +23,13 @@ const Invalid = "_invalid"
 // TokenOnly stands there for a check that needs a valid token and no permission.
 var TokenOnly = Pair{Resource: "_token", Scope: "verify"}
 
+// NoScope stands in for the scope when a resource without scopes is asked. Check refuses it, so no
+// file or request can spell it. RecordedNoScope stands for it in the audit trail and in metrics.
+const (
+	NoScope         = "#none"
+	RecordedNoScope = "_none"
+)
+
 // Rules is one of the two sets of rules.
 type Rules int
 
@@ -51,6 +58,14 @@ func (r Rules) Check(resource, scope string) error {
 		return err
 	}
 	return r.CheckScope(scope)
+}
+
+// CheckAsked is Check for a pair whose scope may be NoScope.
+func (r Rules) CheckAsked(resource, scope string) error {
+	if scope == NoScope {
+		return r.CheckResource(resource)
+	}
+	return r.Check(resource, scope)
 }
 
 // CheckResource says what is wrong with a resource name.

@@ -11,7 +11,7 @@ type Pair struct {
 
 // String is "resource#scope", or the bare resource where there is no scope.
 func (p Pair) String() string {
-	if p.Scope == "" {
+	if p.Scope == "" || p.Scope == NoScope {
 		return p.Resource
 	}
 	return p.Resource + "#" + p.Scope

@@ -49,7 +49,7 @@ func poll(ctx context.Context, s *setup, found Finding) *polling {
 	if p.login, skipped = checkSyncLogin.after(s.syncSettings(), found); skipped {
 		return p
 	}
-	api := events.NewAPI(s.client, events.Account{ClientID: p.clientID, Secret: s.ServiceClientSecret, SecretFile: s.ServiceClientSecretFile})
+	api := events.NewAPI(s.client, login.Account{ClientID: p.clientID, Secret: s.ServiceClientSecret, SecretFile: s.ServiceClientSecretFile})
 	_, err := api.Token(ctx)
 	if p.login = p.judgeLogin(err); err != nil {
 		return p

@@ -10,6 +10,7 @@ import (
 	"github.com/umaauthz/rbac/internal/feed/events"
 	"github.com/umaauthz/rbac/internal/feed/stream"
 	"github.com/umaauthz/rbac/internal/keycloak"
+	"github.com/umaauthz/rbac/internal/keycloak/login"
 	"github.com/umaauthz/rbac/umaauthz"
 	_ "github.com/umaauthz/rbac/umaauthz/local" // reads the rules
 )
@@ -37,7 +38,7 @@ func Open(cfg umaauthz.Config, keyFile string) (*Relay, error) {
 			URL: cfg.KeycloakURL, Realm: realm, Host: cfg.KeycloakHost, CAFile: cfg.CAFile,
 			HTTPClient: cfg.HTTPClient, Timeout: cmp.Or(cfg.Timeout, settings.DefaultTimeout),
 		},
-		Account: events.Account{
+		Account: login.Account{
 			ClientID: cmp.Or(cfg.ServiceClientID, cfg.ResourceServerID), Secret: cfg.ServiceClientSecret, SecretFile: cfg.ServiceClientSecretFile,
 		},
 		ResourceServer: cfg.ResourceServerID, Lookback: cfg.SyncLookback,

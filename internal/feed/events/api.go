@@ -6,58 +6,15 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/umaauthz/rbac/internal/base/httpx"
 	"github.com/umaauthz/rbac/internal/base/settings"
-	"github.com/umaauthz/rbac/internal/base/textfile"
 	"github.com/umaauthz/rbac/internal/keycloak"
 	"github.com/umaauthz/rbac/internal/keycloak/claims"
 	"github.com/umaauthz/rbac/internal/keycloak/login"
 )
-
-const (
-	maxSecretFile = 64 << 10
-	loginRetry    = time.Second
-)
-
-// An Account is the service account that reads the events.
-type Account struct {
-	ClientID string
-	// The file is read for each login, so that the secret in it can be rotated.
-	Secret, SecretFile string
-}
-
-// Validate names the setting that is missing or wrong.
-func (a Account) Validate() error {
-	switch {
-	case a.ClientID == "":
-		return fmt.Errorf("%s is not set; name the client whose service account reads the events", settings.ServiceClientID)
-	case a.Secret == "" && a.SecretFile == "":
-		return fmt.Errorf("%s is not set; give the secret of the client %q, whose service account reads the events", settings.ServiceClientSecret, a.ClientID)
-	case a.Secret != "" && a.SecretFile != "":
-		return fmt.Errorf("%s and %s are both set; keep one", settings.ServiceClientSecret, settings.ServiceSecretFile)
-	}
-	_, err := a.secret()
-	return err
-}
-
-func (a Account) secret() (string, error) {
-	if a.SecretFile == "" {
-		return a.Secret, nil
-	}
-	text, err := textfile.ReadSecret(a.SecretFile, maxSecretFile)
-	if err != nil {
-		return "", fmt.Errorf("%s: %w", settings.ServiceSecretFile, err)
-	}
-	secret := strings.TrimSpace(string(text))
-	if secret == "" || strings.Contains(secret, "\n") {
-		return "", fmt.Errorf("%s: the file must hold the secret alone, on one line", settings.ServiceSecretFile)
-	}
-	return secret, nil
-}
 
 // ErrForbidden says that the service account lacks the role for a request.
 var ErrForbidden = errors.New("the service account lacks a role")
@@ -71,23 +28,16 @@ type API struct {
 }
 
 // NewAPI sends nothing.
-func NewAPI(client *keycloak.Client, account Account) *API {
+func NewAPI(client *keycloak.Client, account login.Account) *API {
 	a := &API{client: client}
 	a.tokens = login.NewSource(func(ctx context.Context) (login.Token, error) {
-		secret, err := account.secret()
-		if err != nil {
-			return login.Token{}, err
-		}
 		asked := time.Now()
-		token, err := login.Do(ctx, client, login.Credentials{ClientID: account.ClientID, ClientSecret: secret})
-		if _, refused := errors.AsType[*login.RefusedError](err); refused {
-			return token, fmt.Errorf("the client %q cannot log in: %w; check %s, and that the client has service accounts on",
-				account.ClientID, err, settings.ServiceClientSecret)
-		} else if err == nil {
+		token, err := account.Login(ctx, client)
+		if err == nil {
 			a.readClock(token, asked, time.Now())
 		}
 		return token, err
-	}, loginRetry)
+	}, login.AccountRetry)
 	return a
 }
 

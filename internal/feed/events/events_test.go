@@ -21,6 +21,7 @@ import (
 	"github.com/umaauthz/rbac/internal/dev/testenv"
 	"github.com/umaauthz/rbac/internal/feed"
 	"github.com/umaauthz/rbac/internal/keycloak"
+	"github.com/umaauthz/rbac/internal/keycloak/login"
 )
 
 func forbidden(context.Context, string, any) error { return ErrForbidden }
@@ -167,7 +168,7 @@ func poll(t *testing.T, s *store, story func()) (said string) {
 	synctest.Test(t, func(t *testing.T) {
 		p, err := New(Options{
 			Keycloak: keycloak.Options{URL: "http://keycloak.test", HTTPClient: &http.Client{Transport: s}, Timeout: time.Minute},
-			Account:  Account{ClientID: "api", Secret: "secret"},
+			Account:  login.Account{ClientID: "api", Secret: "secret"},
 		})
 		if err != nil {
 			t.Fatal(err)

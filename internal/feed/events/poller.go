@@ -18,6 +18,7 @@ import (
 	"github.com/umaauthz/rbac/internal/base/safetext"
 	"github.com/umaauthz/rbac/internal/feed"
 	"github.com/umaauthz/rbac/internal/keycloak"
+	"github.com/umaauthz/rbac/internal/keycloak/login"
 )
 
 const (
@@ -34,7 +35,7 @@ const (
 // Options configure a Poller.
 type Options struct {
 	Keycloak       keycloak.Options // its Timeout must be set
-	Account        Account
+	Account        login.Account
 	ResourceServer string
 	// Lookback is how far back the first poll reads. Zero means DefaultLookback, or the lifespan of the
 	// account's own token if that is longer.
