@@ -13,7 +13,12 @@ var errClosed = errors.New("the Authorizer is closed")
 // screen makes the refusals that hold even for a cached allow. It never waits.
 func (a *Authorizer) screen(c *check, pair Pair) *Decision {
 	if err := a.names.Check(pair.Resource, pair.Scope); err != nil {
-		return refusal(ReasonResourceUnknown, err)
+		if pair.Scope == NoScope {
+			err = a.checkWithoutScope(pair.Resource)
+		}
+		if err != nil {
+			return refusal(ReasonResourceUnknown, err)
+		}
 	}
 	if c.malformed != nil || c.apiKey.covers(pair) {
 		return c.malformed
@@ -22,6 +27,13 @@ func (a *Authorizer) screen(c *check, pair Pair) *Decision {
 		return refusal(ReasonInvalidToken, err)
 	}
 	return refusal(ReasonNoCapability, fmt.Errorf("the API key has no scope that covers %s", pair))
+}
+
+func (a *Authorizer) checkWithoutScope(resource string) error {
+	if info := a.realms.main.engine.info; !info.TakesNoScope {
+		return fmt.Errorf("the %s backend has no resources without scopes; name a scope", info.Name)
+	}
+	return a.names.CheckResource(resource)
 }
 
 // admit decides whether the backend may be asked for this caller at all. No override follows its
@@ -47,6 +59,9 @@ func (a *Authorizer) admit(ctx context.Context, c *check) *Decision {
 	attributes, err := c.attributes.values()
 	if err != nil {
 		return refusal(ReasonResourceUnknown, err)
+	}
+	if refusal := c.who.realm.admitPush(c.who.token, attributes); refusal != nil {
+		return refusal
 	}
 	tenant, err := objectTenant(attributes, a.requireTenant)
 	if err != nil {

@@ -59,7 +59,8 @@ const (
 // A Batcher is a Backend that decides several pairs for one caller at once. It must allow
 // no pair that Decide would not.
 type Batcher interface {
-	// DecideAll gives one Result for each pair, in order, or an error for all. The query has no pair of its own.
+	// DecideAll gives one Result for each pair, in order, or an error for all. The query has no pair
+	// of its own, and no pair has NoScope.
 	DecideAll(ctx context.Context, q Query, pairs []Pair) ([]Result, error)
 }
 

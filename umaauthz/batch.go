@@ -110,8 +110,10 @@ func (a *Authorizer) askAhead(ctx context.Context, c *check, pairs []Pair, p *pr
 		if len(open) == 0 {
 			return b
 		}
-		for i, reply := range a.askAll(ctx, c, open, p) {
-			b.replies[open[i]] = reply
+		for _, some := range byKind(open) {
+			for i, reply := range a.askAll(ctx, c, some, p) {
+				b.replies[some[i]] = reply
+			}
 		}
 		// An event during that wait may have ended what the cache and the copy of the rules said.
 		if waiting = settled; feed.version() == version {
@@ -140,6 +142,18 @@ func (a *Authorizer) settleAtHand(ctx context.Context, c *check, b *batch, pairs
 	return settled, open
 }
 
+// byKind puts the pairs with NoScope into a list of their own, because a Batcher never gets those.
+func byKind(pairs []Pair) [][]Pair {
+	scopeless := func(p Pair) bool { return p.Scope == NoScope }
+	if !slices.ContainsFunc(pairs, scopeless) {
+		return [][]Pair{pairs}
+	}
+	return [][]Pair{
+		slices.DeleteFunc(slices.Clone(pairs), scopeless),
+		slices.DeleteFunc(pairs, func(p Pair) bool { return !scopeless(p) }),
+	}
+}
+
 func (a *Authorizer) askAll(ctx context.Context, c *check, pairs []Pair, p *progress) []reply {
 	if refusal := a.admit(ctx, c); refusal != nil {
 		return slices.Repeat([]reply{{Decision: *refusal}}, len(pairs))
@@ -151,7 +165,7 @@ func (a *Authorizer) askAll(ctx context.Context, c *check, pairs []Pair, p *prog
 	for i, pair := range pairs {
 		questions[i] = a.questionOf(c, pair)
 	}
-	if c.who.realm.engine.batcher != nil && len(pairs) > 1 {
+	if c.who.realm.engine.batcher != nil && len(pairs) > 1 && pairs[0].Scope != NoScope {
 		return a.askTogether(ctx, questions, pairs, p)
 	}
 	return a.askEach(ctx, questions, p)

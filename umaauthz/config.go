@@ -153,6 +153,11 @@ func (c *Config) validate() error {
 	if c.ExactScopes && c.UnsafeSkipScopeConfirmation {
 		fail(settings.ExactScopes, "cannot be both true and false; set only one of ExactScopes and UnsafeSkipScopeConfirmation")
 	}
+	if c.PushAttributes && c.asksKeycloak() {
+		if err := c.serviceAccount().Validate(); err != nil {
+			fail(settings.PushAttributes, "needs a client's secret: %w", err)
+		}
+	}
 	if c.Timeout < 0 || c.Timeout > maxTimeout {
 		fail(settings.Timeout, "must be above 0 and at most %.0f", maxTimeout.Seconds())
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/keycloak"
 	"github.com/umaauthz/rbac/internal/keycloak/claims"
+	"github.com/umaauthz/rbac/internal/keycloak/login"
 	"github.com/umaauthz/rbac/internal/keycloak/trust"
 )
 
@@ -20,29 +21,25 @@ type keycloakBackend struct {
 	audience     string
 	rules        names.Rules
 	confirmation names.Confirmation
+	service      *login.Source // logs in only when a check without a scope needs it
 }
 
 func newKeycloakBackend(r *realm, cfg *Config) Backend {
 	return &keycloakBackend{
 		realm: r, audience: cfg.ResourceServerID,
 		rules: cfg.nameRules(), confirmation: names.ConfirmationOf(cfg.ExactScopes, cfg.UnsafeSkipScopeConfirmation),
+		service: login.NewSource(r.logInAsResourceServer, login.AccountRetry),
 	}
 }
 
 func (b *keycloakBackend) Probe(ctx context.Context) error { return b.realm.client.Probe(ctx) }
 
 func (*keycloakBackend) Describe() BackendInfo {
-	return BackendInfo{Name: string(SourceKeycloak), VerifiesTokens: true}
+	return BackendInfo{Name: string(SourceKeycloak), VerifiesTokens: true, TakesNoScope: true}
 }
 
 func (b *keycloakBackend) Decide(ctx context.Context, q Query) (Answer, error) {
-	decide := b.realm.client.DecideAndConfirm
-	if b.confirmation == names.ConfirmByList {
-		decide = b.realm.client.DecideExactly
-	} else if b.rules.Unconfirmed(q.Resource, b.confirmation) {
-		decide = b.realm.client.Decide
-	}
-	verdict, err := decide(ctx, q.Token, b.audience, q.Resource, q.Scope)
+	verdict, err := b.decide(ctx, &q)
 	if err != nil {
 		return Answer{}, err
 	}
@@ -50,8 +47,36 @@ func (b *keycloakBackend) Decide(ctx context.Context, q Query) (Answer, error) {
 	return b.answer(verdict, q.pair(), readOnce(q.Token)), nil
 }
 
+func (b *keycloakBackend) decide(ctx context.Context, q *Query) (keycloak.Verdict, error) {
+	client := b.realm.client
+	switch who, err := b.caller(q); {
+	case err != nil:
+		return keycloak.Forbidden, err
+	case q.Scope == NoScope:
+		return client.DecideWithoutScope(ctx, who, q.Resource, b.service)
+	case b.confirmation == names.ConfirmByList:
+		return client.DecideExactly(ctx, who, q.Resource, q.Scope)
+	case b.rules.Unconfirmed(q.Resource, b.confirmation):
+		return client.Decide(ctx, who, q.Resource, q.Scope)
+	default:
+		return client.DecideAndConfirm(ctx, who, q.Resource, q.Scope)
+	}
+}
+
+func (b *keycloakBackend) caller(q *Query) (who keycloak.Caller, err error) {
+	who = keycloak.Caller{Token: q.Token, Audience: b.audience}
+	if b.realm.pushes(q.Attributes) {
+		who.Push, err = b.realm.push(q.Attributes)
+	}
+	return who, err
+}
+
 func (b *keycloakBackend) DecideAll(ctx context.Context, q Query, pairs []Pair) ([]Result, error) {
-	verdicts, err := b.realm.client.DecideAll(ctx, q.Token, b.audience, names.ConvertPairs[names.Pair](pairs))
+	who, err := b.caller(&q)
+	if err != nil {
+		return nil, err
+	}
+	verdicts, err := b.realm.client.DecideAll(ctx, who, names.ConvertPairs[names.Pair](pairs))
 	if err != nil && len(verdicts) == 0 {
 		return nil, err
 	}
@@ -74,7 +99,11 @@ func (b *keycloakBackend) DecideAll(ctx context.Context, q Query, pairs []Pair) 
 }
 
 func (b *keycloakBackend) Permissions(ctx context.Context, q Query) (granted []Pair, truncated bool, err error) {
-	grants, verdict, err := b.realm.client.Permissions(ctx, q.Token, b.audience)
+	who, err := b.caller(&q)
+	if err != nil {
+		return nil, false, err
+	}
+	grants, verdict, err := b.realm.client.Permissions(ctx, who)
 	switch {
 	case err != nil:
 		return nil, false, err
@@ -117,7 +146,12 @@ func (b *keycloakBackend) answer(verdict keycloak.Verdict, pair Pair, said func(
 		return Answer{Allowed: true, Token: TokenAccepted}
 	case keycloak.Denied:
 		return Answer{Token: TokenAccepted, Detail: notGranted(pair, said())}
+	case keycloak.HasScopes:
+		return denied("the resource %q has scopes, so it cannot be asked without one; name the scope that the action needs", pair.Resource)
 	case keycloak.UnknownResource:
+		if pair.Scope == NoScope {
+			return denied("the realm lacks the name: client %s has no resource %q", b.audience, pair.Resource)
+		}
 		return denied("the realm lacks the name: client %s has no resource %q with the scope %q", b.audience, pair.Resource, pair.Scope)
 	case keycloak.UnknownScope:
 		return denied("the realm lacks the name: client %s has no scope %q", b.audience, pair.Scope)
@@ -134,7 +168,10 @@ func notGranted(pair Pair, said claims.Set) string {
 	if said != nil && said["realm_access"] == nil {
 		hint = ", which has no realm_access claim: its user has no role, or its client lacks the realm roles mapper"
 	}
-	return "no policy grants " + pair.Resource + "#" + pair.Scope + " to this token" + hint
+	if pair.Scope == NoScope {
+		hint += "; a resource that has scopes is denied too when it is asked without one"
+	}
+	return "no policy grants " + pair.String() + " to this token" + hint
 }
 
 // whyRejected works out what Keycloak does not say: it has one answer for every bad token.

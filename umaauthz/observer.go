@@ -13,7 +13,7 @@ type Observer interface {
 
 // An Observation is one decision and what it cost.
 type Observation struct {
-	Resource, Scope string // a refused name is "_invalid"
+	Resource, Scope string // a refused name is "_invalid", and NoScope is "_none"
 	Service         string
 	Decision        Decision
 	Cache           CacheResult

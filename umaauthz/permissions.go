@@ -17,8 +17,8 @@ var ErrInvalidToken = errors.New("invalid token")
 type Listing struct {
 	// Pairs are sorted, by resource and then scope.
 	Pairs []Pair
-	// Uncheckable are granted too, but a check of them is refused: the name rules do not take
-	// them, or the resource has no scopes.
+	// Uncheckable are granted too, but a check of them as they stand is refused: the name rules do not
+	// take them, or they were granted without a scope. Ask for those with NoScope.
 	Uncheckable []Pair
 	// Truncated says that the backend cut the list short.
 	Truncated bool

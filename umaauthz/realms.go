@@ -24,6 +24,8 @@ type OtherRealm struct {
 	// both are published at one address, and otherwise the Issuer's own.
 	KeycloakURL string
 	JWKSFile    string
+	// ServiceClientSecretFile holds the service client's secret in this realm, for PushAttributes and NoScope.
+	ServiceClientSecretFile string
 
 	BootstrapAdminEmails []string
 	FallbackConfigPath   string // default: no rules
@@ -79,6 +81,7 @@ func (c *Config) otherRealms() (map[string]*Config, error) {
 		cfg.Issuer, cfg.Realm, cfg.JWKSFile, cfg.TenantClaim = other.Issuer, realm, other.JWKSFile, ""
 		cfg.BootstrapAdminEmails, cfg.CrossTenantRoles = other.BootstrapAdminEmails, other.CrossTenantRoles
 		cfg.UnsafeBootstrapUnverifiedEmail = false
+		cfg.ServiceClientSecret, cfg.ServiceClientSecretFile = "", other.ServiceClientSecretFile
 		cfg.FallbackConfigPath = cmp.Or(other.FallbackConfigPath, os.DevNull)
 		if other.KeycloakURL != "" {
 			cfg.KeycloakURL, cfg.KeycloakHost = other.KeycloakURL, address.Host

@@ -41,6 +41,9 @@ func (a *Authorizer) record(ctx context.Context, c *check, pair Pair, d *Decisio
 			d.Caller = a.knownCaller(c, d.Reason)
 		}
 	}
+	if pair.Scope == NoScope {
+		pair.Scope = names.RecordedNoScope
+	}
 	switch {
 	case a.trail == nil:
 	case !a.auditRequired:
@@ -89,7 +92,7 @@ func (a *Authorizer) recordable(pair Pair) Pair {
 	if a.names.CheckResource(pair.Resource) != nil {
 		pair.Resource = names.Invalid
 	}
-	if a.names.CheckScope(pair.Scope) != nil {
+	if pair.Scope != NoScope && a.names.CheckScope(pair.Scope) != nil {
 		pair.Scope = names.Invalid
 	}
 	return pair

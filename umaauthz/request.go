@@ -26,7 +26,8 @@ type Request struct {
 	Resource string
 	Scope    string
 
-	// Attributes describe the object, for the backend. They must encode as JSON. See also AttributeTenant.
+	// Attributes describe the object, for the backend. They must encode as JSON. Keycloak gets them
+	// only with Config.PushAttributes. See also AttributeTenant.
 	Attributes map[string]any
 
 	// APIKey is set when the caller used one. The check then needs one of its scopes as well.

@@ -117,6 +117,9 @@ func (q *question) askShadow(ctx context.Context) (Answer, error) {
 	if engine.info.VerifiesTokens && q.token == "" {
 		return Answer{}, errors.New("it needs a token, and the request had claims")
 	}
+	if q.key.Scope == NoScope && !engine.info.TakesNoScope {
+		return Answer{}, errors.New("it needs a scope, and the request had none")
+	}
 	if !engine.info.VerifiesTokens && !q.verified {
 		sure, err := q.said.realm.verify(ctx, q.token)
 		if err != nil {

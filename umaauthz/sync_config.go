@@ -1,7 +1,6 @@
 package umaauthz
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -9,7 +8,6 @@ import (
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/feed"
 	"github.com/umaauthz/rbac/internal/feed/events"
-	"github.com/umaauthz/rbac/internal/keycloak/login"
 )
 
 // A SyncMode says how closely an Authorizer follows the changes in Keycloak. See docs/sync.md.
@@ -67,10 +65,6 @@ func (c *Config) validateSync() error {
 		problems = append(problems, c.serviceAccount().Validate())
 	}
 	return errors.Join(problems...)
-}
-
-func (c *Config) serviceAccount() login.Account {
-	return login.Account{ClientID: cmp.Or(c.ServiceClientID, c.ResourceServerID), Secret: c.ServiceClientSecret, SecretFile: c.ServiceClientSecretFile}
 }
 
 // newSource sends nothing.

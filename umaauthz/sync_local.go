@@ -77,6 +77,9 @@ func (a *Authorizer) decideLocally(c *check, pair Pair, d *Decision) bool {
 	if f == nil || f.local == nil || who == nil {
 		return false
 	}
+	if pair.Scope == NoScope || c.who.realm.pushes(c.attributes.decoded) { // The copy answers neither kind of question.
+		return false
+	}
 	allowed, certain := f.decide(who, pair, c.start)
 	if !certain {
 		return false

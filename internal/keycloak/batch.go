@@ -17,7 +17,7 @@ const maxPermissionBytes = 3900
 // DecideAll decides many pairs in few requests. It reads the granted scopes, because decision mode
 // with several permissions means "any". A pair that is missing from the result is to be asked singly.
 // An error comes with the verdicts so far.
-func (c *Client) DecideAll(ctx context.Context, token, audience string, pairs []names.Pair) (map[names.Pair]Verdict, error) {
+func (c *Client) DecideAll(ctx context.Context, who Caller, pairs []names.Pair) (map[names.Pair]Verdict, error) {
 	// Of two fields for one resource Keycloak reads only the first, so ids and names go apart.
 	var ids, named []names.Pair
 	for _, pair := range pairs {
@@ -27,7 +27,7 @@ func (c *Client) DecideAll(ctx context.Context, token, audience string, pairs []
 			named = append(named, pair)
 		}
 	}
-	b := c.newBatch(token, audience)
+	b := c.newBatch(who)
 	err := b.ask(ctx, named)
 	if err == nil {
 		err = b.ask(ctx, ids)
@@ -48,23 +48,23 @@ var ErrBatchTooLong = errors.New("Keycloak answered only a part of the batch in 
 
 // A batch is what is known so far of one token's pairs.
 type batch struct {
-	client          *Client
-	token, audience string
-	idsOnly         bool // a grant answers a pair by its id, and never by its name
+	client  *Client
+	who     Caller
+	idsOnly bool // a grant answers a pair by its id, and never by its name
 
 	verdicts map[names.Pair]Verdict
 	doubts   []doubt
 	answered bool // Keycloak has replied to some request
 }
 
-func (c *Client) newBatch(token, audience string) *batch {
-	return &batch{client: c, token: token, audience: audience, verdicts: map[names.Pair]Verdict{}}
+func (c *Client) newBatch(who Caller) *batch {
+	return &batch{client: c, who: who, verdicts: map[names.Pair]Verdict{}}
 }
 
 // grants sends one request. One policy that throws fails it with a 500. Taken as an outage, that would
 // open the fallback for pairs that Keycloak denies, so it gives a list that decides nothing.
 func (b *batch) grants(ctx context.Context, fields ...string) (grantList, error) {
-	list, err := b.client.grants(ctx, b.token, b.audience, fields...)
+	list, err := b.client.grants(ctx, b.who, fields...)
 	if err != nil && list.status == http.StatusInternalServerError {
 		list.threw, err = true, nil
 	}

@@ -38,7 +38,7 @@ func TestASlowBatchIsAnOutageOnlyIfNothingWasAnswered(t *testing.T) {
 		pairs := []names.Pair{{Resource: "a", Scope: "view"}, {Resource: "b", Scope: "view"}}
 		for answered, limit := range []time.Duration{500 * time.Millisecond, 1500 * time.Millisecond} {
 			ctx, cancel := context.WithTimeout(t.Context(), limit)
-			verdicts, err := client.DecideAll(ctx, "token", "api", pairs)
+			verdicts, err := client.DecideAll(ctx, keycloak.Caller{Token: "token", Audience: "api"}, pairs)
 			cancel()
 			if len(verdicts) != answered || err == nil || errors.Is(err, httpx.ErrOutage) != (answered == 0) {
 				t.Errorf("within %v: %v, %v", limit, verdicts, err)

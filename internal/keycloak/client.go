@@ -128,13 +128,12 @@ func (o Options) LikelyIssuer() string {
 
 // PostToken sends a form to the token endpoint, with a bearer token unless that is empty.
 func (c *Client) PostToken(ctx context.Context, bearer string, form url.Values) (Reply, error) {
-	return c.postToken(ctx, bearer, form, maxReply)
+	return c.postToken(c.gocloak.GetRequest(ctx).SetAuthToken(bearer), form, maxReply)
 }
 
-func (c *Client) postToken(ctx context.Context, bearer string, form url.Values, limit int64) (Reply, error) {
-	// gocloak's typed calls add a form field and hide the error code, so only its builder is used.
-	request := c.gocloak.GetRequest(ctx).SetAuthToken(bearer).SetFormDataFromValues(form)
-	return c.send(request, http.MethodPost, c.realmURL+"/protocol/openid-connect/token", limit)
+// postToken uses only gocloak's builder, because its typed calls add a form field and hide the error code.
+func (c *Client) postToken(request *resty.Request, form url.Values, limit int64) (Reply, error) {
+	return c.send(request.SetFormDataFromValues(form), http.MethodPost, c.realmURL+"/protocol/openid-connect/token", limit)
 }
 
 // Get fetches a public document of the realm, such as "/.well-known/openid-configuration".

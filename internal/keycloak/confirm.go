@@ -14,13 +14,13 @@ var errNoTimeToConfirm = errors.New("Keycloak took so long over its decision tha
 
 // DecideAndConfirm is Decide, but allows only if Keycloak then lists the scope too. On an owned or
 // shared resource, its "true" may cover another scope than the one asked.
-func (c *Client) DecideAndConfirm(ctx context.Context, token, audience, resource, scope string) (Verdict, error) {
+func (c *Client) DecideAndConfirm(ctx context.Context, who Caller, resource, scope string) (Verdict, error) {
 	began := time.Now()
-	if verdict, err := c.Decide(ctx, token, audience, resource, scope); verdict != Allowed {
+	if verdict, err := c.Decide(ctx, who, resource, scope); verdict != Allowed {
 		return verdict, err
 	}
 	decided := time.Now()
-	list, err := c.grants(ctx, token, audience, resource+"#"+scope)
+	list, err := c.grants(ctx, who, resource+"#"+scope)
 	switch {
 	case list.decision != nil:
 		return *list.decision, nil // A simple mock has one answer for both modes.
@@ -30,21 +30,21 @@ func (c *Client) DecideAndConfirm(ctx context.Context, token, audience, resource
 	case list.verdict != Allowed:
 		return list.verdict, err
 	}
-	return c.readGrant(ctx, token, audience, names.Pair{Resource: resource, Scope: scope}, list.grants)
+	return c.readGrant(ctx, who, names.Pair{Resource: resource, Scope: scope}, list.grants)
 }
 
 // DecideExactly is Decide by the granted scopes alone.
-func (c *Client) DecideExactly(ctx context.Context, token, audience, resource, scope string) (Verdict, error) {
-	list, err := c.grants(ctx, token, audience, resource+"#"+scope)
+func (c *Client) DecideExactly(ctx context.Context, who Caller, resource, scope string) (Verdict, error) {
+	list, err := c.grants(ctx, who, resource+"#"+scope)
 	if list.verdict != Allowed {
 		return list.verdict, err
 	}
-	return c.readGrant(ctx, token, audience, names.Pair{Resource: resource, Scope: scope}, list.grants)
+	return c.readGrant(ctx, who, names.Pair{Resource: resource, Scope: scope}, list.grants)
 }
 
 // readGrant decides one pair by the list that Keycloak gave for it.
-func (c *Client) readGrant(ctx context.Context, token, audience string, pair names.Pair, grants []Grant) (Verdict, error) {
-	b := c.newBatch(token, audience)
+func (c *Client) readGrant(ctx context.Context, who Caller, pair names.Pair, grants []Grant) (Verdict, error) {
+	b := c.newBatch(who)
 	b.read([]names.Pair{pair}, grants)
 	if err := b.askAgainByID(ctx); err != nil {
 		return Forbidden, err
@@ -107,7 +107,7 @@ func byID(pair names.Pair, grants []Grant) (pairs []names.Pair) {
 // askAgainByID settles the doubts. Its error is never an outage: Keycloak has just answered without
 // granting the scope, and by id it runs policies that a share had skipped, which may be slow or throw.
 func (b *batch) askAgainByID(ctx context.Context) error {
-	again := b.client.newBatch(b.token, b.audience)
+	again := b.client.newBatch(b.who)
 	again.idsOnly = true
 	var open []names.Pair
 	for _, d := range b.doubts {

@@ -101,7 +101,7 @@ func TestConfirmation(t *testing.T) {
 			first := yes
 			first.takes = c.first
 			play(t, slices.Concat([]step{first}, c.steps), func(ctx context.Context, t *testing.T, client *keycloak.Client) {
-				got, err := client.DecideAndConfirm(ctx, "token", "api", "doc", "edit")
+				got, err := client.DecideAndConfirm(ctx, keycloak.Caller{Token: "token", Audience: "api"}, "doc", "edit")
 				if errors.Is(err, httpx.ErrOutage) || errors.Is(err, context.DeadlineExceeded) {
 					got = outage
 				} else if err != nil {
@@ -121,7 +121,7 @@ func TestABatchAsksAgainByIDInOneRequestThatIsNoOutage(t *testing.T) {
 		{asked: "permissions a#view,edit b#edit", body: `[{"rsid":"id-a","rsname":"a","scopes":["view"]},{"rsid":"id-b","rsname":"b"}]`},
 		{asked: "permissions id-a#edit id-b#edit", status: http.StatusServiceUnavailable},
 	}, func(ctx context.Context, t *testing.T, client *keycloak.Client) {
-		verdicts, err := client.DecideAll(ctx, "token", "api", pairs)
+		verdicts, err := client.DecideAll(ctx, keycloak.Caller{Token: "token", Audience: "api"}, pairs)
 		if len(verdicts) != 1 || verdicts[pairs[0]] != keycloak.Allowed || err == nil || errors.Is(err, httpx.ErrOutage) {
 			t.Errorf("got %v, %v", verdicts, err)
 		}

@@ -26,25 +26,37 @@ const (
 	Denied
 	UnknownResource
 	UnknownScope
+	HasScopes // the resource was asked without a scope, and has some
 	Allowed
 )
 
+// A Caller is whom Keycloak judges, and by which resource server's rules.
+type Caller struct {
+	Token, Audience string
+	Push            *Push // nil for the contract's request
+}
+
 // Decide asks whether the token may use a scope of a resource. The names must have passed package names.
-func (c *Client) Decide(ctx context.Context, token, audience, resource, scope string) (Verdict, error) {
-	reply, err := c.PostToken(ctx, token, umaForm(audience, "decision", resource+"#"+scope))
+func (c *Client) Decide(ctx context.Context, who Caller, resource, scope string) (Verdict, error) {
+	reply, err := c.ask(ctx, who, "decision", maxReply, resource+"#"+scope)
 	if err != nil {
 		return Forbidden, err
 	}
 	return ReadDecision(reply)
 }
 
-func umaForm(audience, mode string, permissions ...string) url.Values {
-	return url.Values{
+// ask sends the contract's request, or the one with pushed claims.
+func (c *Client) ask(ctx context.Context, who Caller, mode string, limit int64, permissions ...string) (Reply, error) {
+	form := url.Values{
 		"grant_type":    {"urn:ietf:params:oauth:grant-type:uma-ticket"},
-		"audience":      {audience},
+		"audience":      {who.Audience},
 		"permission":    permissions,
 		"response_mode": {mode},
 	}
+	if who.Push != nil {
+		return c.askWithClaims(ctx, who, form, limit)
+	}
+	return c.postToken(c.gocloak.GetRequest(ctx).SetAuthToken(who.Token), form, limit)
 }
 
 // ReadDecision is the contract's answer table.

@@ -15,8 +15,8 @@ type Grant struct {
 }
 
 // Permissions lists everything that a token may do. Holding nothing is Denied.
-func (c *Client) Permissions(ctx context.Context, token, audience string) ([]Grant, Verdict, error) {
-	list, err := c.grants(ctx, token, audience)
+func (c *Client) Permissions(ctx context.Context, who Caller) ([]Grant, Verdict, error) {
+	list, err := c.grants(ctx, who)
 	return list.grants, list.verdict, err
 }
 
@@ -30,8 +30,8 @@ type grantList struct {
 	threw       bool     // see batch.grants
 }
 
-func (c *Client) grants(ctx context.Context, token, audience string, permissions ...string) (grantList, error) {
-	reply, err := c.postToken(ctx, token, umaForm(audience, "permissions", permissions...), maxListReply)
+func (c *Client) grants(ctx context.Context, who Caller, permissions ...string) (grantList, error) {
+	reply, err := c.ask(ctx, who, "permissions", maxListReply, permissions...)
 	if err != nil {
 		return grantList{}, err
 	}

@@ -1,6 +1,7 @@
 package app
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -37,7 +38,7 @@ func ReadPair(cmd *cobra.Command, args []string) (names.Pair, error) {
 		if pair, ok := ParsePair(args[0]); ok {
 			return pair, nil
 		}
-		return names.Pair{}, UsageError(cmd, "the scope is missing: write RESOURCE#SCOPE or RESOURCE SCOPE")
+		return names.Pair{}, UsageError(cmd, "the scope is missing: write RESOURCE#SCOPE or RESOURCE SCOPE, or use --no-scope if the resource has none")
 	case len(args) == 2 && (!strings.Contains(args[0], "#") || !strings.Contains(args[1], "#")):
 		return names.Pair{Resource: args[0], Scope: args[1]}, nil
 	}
@@ -47,6 +48,14 @@ func ReadPair(cmd *cobra.Command, args []string) (names.Pair, error) {
 // ReadPairs takes the same forms as ReadPair, and also several arguments that are each
 // RESOURCE#SCOPE.
 func ReadPairs(cmd *cobra.Command, args []string) ([]names.Pair, error) {
+	pairs, err := readPairs(cmd, args)
+	if slices.ContainsFunc(pairs, func(p names.Pair) bool { return p.Scope == names.NoScope }) {
+		return nil, UsageError(cmd, "a scope cannot hold a #; for a resource without scopes, use --no-scope")
+	}
+	return pairs, err
+}
+
+func readPairs(cmd *cobra.Command, args []string) ([]names.Pair, error) {
 	var pairs []names.Pair
 	for _, arg := range args {
 		if pair, ok := ParsePair(arg); ok {
@@ -63,4 +72,18 @@ func ReadPairs(cmd *cobra.Command, args []string) ([]names.Pair, error) {
 	}
 	pair, err := ReadPair(cmd, args)
 	return []names.Pair{pair}, err
+}
+
+// ReadWithoutScopes takes resources' names, as arguments or by --resource, and gives each names.NoScope.
+func ReadWithoutScopes(cmd *cobra.Command, args []string) (pairs []names.Pair, err error) {
+	if resource := cmd.Flags().Lookup(flagResource); resource.Changed {
+		args = append([]string{resource.Value.String()}, args...)
+	}
+	if len(args) == 0 || cmd.Flags().Changed(flagScope) || slices.ContainsFunc(args, func(arg string) bool { return strings.Contains(arg, "#") }) {
+		return nil, UsageError(cmd, "with --no-scope, give only the names of resources")
+	}
+	for _, name := range args {
+		pairs = append(pairs, names.Pair{Resource: name, Scope: names.NoScope})
+	}
+	return pairs, nil
 }

@@ -23,6 +23,8 @@ func nextStep(a *app.App, req umaauthz.Request, d umaauthz.Decision) string {
 		return afterDenial(a.Provider(), req, d)
 	case d.Reason == umaauthz.ReasonInvalidToken:
 		return afterBadCaller(a.Provider(), req, d)
+	case d.Reason == umaauthz.ReasonResourceUnknown && strings.HasPrefix(d.Detail, "the attribute"):
+		return "correct the attributes (--attr) as the detail says"
 	case d.Reason == umaauthz.ReasonResourceUnknown:
 		return "correct the name; a pair looks like admin_ui#view or agent:my-agent#invoke"
 	case d.Outage:
@@ -38,6 +40,9 @@ func afterDenial(provider string, req umaauthz.Request, d umaauthz.Decision) str
 	// A denial by the tenant rule has no reason code of its own, so we recognise it by its detail.
 	if d.Source == umaauthz.SourceLocal && (strings.HasPrefix(d.Detail, "the object belongs to") || strings.Contains(d.Detail, "attribute "+umaauthz.AttributeTenant)) {
 		return "give the object's tenant with --attr " + umaauthz.AttributeTenant + "=NAME, as a caller of that tenant; no policy reaches across tenants"
+	}
+	if req.Scope == umaauthz.NoScope && strings.Contains(d.Detail, "name the scope") {
+		return "ask for RESOURCE#SCOPE, without --no-scope"
 	}
 	return "check the pair's spelling, then " + whereToLook(provider)
 }
@@ -79,9 +84,10 @@ func afterBadCaller(provider string, req umaauthz.Request, d umaauthz.Decision) 
 }
 
 // noteUnsentAttributes keeps a user from taking Keycloak's answer for one about the attributes.
-func noteUnsentAttributes(a *app.App, req umaauthz.Request) {
-	if len(req.Attributes) > 0 && a.Provider() == app.Keycloak {
-		fmt.Fprintf(a.Stderr, "rbacctl: note: attributes were not sent to Keycloak; only %s counts, which rbacctl checks itself\n", umaauthz.AttributeTenant)
+func noteUnsentAttributes(a *app.App, req umaauthz.Request, pushed bool) {
+	if len(req.Attributes) > 0 && !pushed && a.Provider() == app.Keycloak {
+		fmt.Fprintf(a.Stderr, "rbacctl: note: attributes were not sent to Keycloak; only %s counts, which rbacctl checks itself. Set %s=true to send them.\n",
+			umaauthz.AttributeTenant, settings.PushAttributes)
 	}
 }
 

@@ -11,7 +11,7 @@ import (
 
 type options struct {
 	route, requestID string
-	json             bool
+	json, noScope    bool
 }
 
 // New returns the command.
@@ -30,6 +30,7 @@ With several pairs, the exit code is 0 if all are allowed. If any pair is denied
 even if others got no answer. Otherwise it is 3.`,
 		Example: `  rbacctl check admin_ui#view                  # the token is in RBAC_TOKEN
   rbacctl check admin_ui#view rag#query rag#ingest
+  rbacctl check --no-scope lobby               # a resource that has no scopes
   rbacctl check admin_ui view --token-file token.txt --env-file .env
   rbacctl check tasks#write --attr tenant_id=acme --attr owner_id=u1 --key-scopes 'tasks:*'
   rbacctl token --user alice | rbacctl check --token-file - --resource rag --scope query --json`,
@@ -37,6 +38,7 @@ even if others got no answer. Otherwise it is 3.`,
 		RunE:              func(cmd *cobra.Command, args []string) error { return run(a, cmd, args, opts) },
 	}
 	app.PairFlags(cmd)
+	cmd.Flags().BoolVar(&opts.noScope, "no-scope", false, "ask about resources that have no scopes; each argument is then a resource's name")
 	app.RequestFlags(cmd)
 	app.JSONFlag(cmd, &opts.json)
 	cmd.Flags().StringVar(&opts.route, "route", "", "the `route` to put in the audit event")
@@ -46,7 +48,11 @@ even if others got no answer. Otherwise it is 3.`,
 
 func run(a *app.App, cmd *cobra.Command, args []string, opts options) error {
 	ctx := cmd.Context()
-	typed, err := app.ReadPairs(cmd, args)
+	read := app.ReadPairs
+	if opts.noScope {
+		read = app.ReadWithoutScopes
+	}
+	typed, err := read(cmd, args)
 	if err != nil {
 		return err
 	}
@@ -83,7 +89,7 @@ func run(a *app.App, cmd *cobra.Command, args []string, opts options) error {
 	if err != nil {
 		return err
 	}
-	noteUnsentAttributes(a, req)
+	noteUnsentAttributes(a, req, cfg.PushAttributes)
 	noteUnreadEvents(a, authorizer.Status().Sync, decisions)
 	return app.Verdict(decisive(decisions))
 }

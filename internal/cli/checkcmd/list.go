@@ -19,6 +19,9 @@ type pairJSON struct {
 func toJSONList(pairs []umaauthz.Pair, decisions []umaauthz.Decision) []pairJSON {
 	list := make([]pairJSON, len(pairs))
 	for i, pair := range pairs {
+		if pair.Scope == umaauthz.NoScope {
+			pair.Scope = ""
+		}
 		list[i] = pairJSON{pair.Resource, pair.Scope, toJSON(decisions[i])}
 	}
 	return list

@@ -38,6 +38,9 @@ func printForPeople(a *app.App, pair umaauthz.Pair, req umaauthz.Request, d umaa
 
 // pairText shows the pair as it was typed. Unlike Pair.String, it keeps the "#" before an empty scope.
 func pairText(a *app.App, pair umaauthz.Pair) string {
+	if pair.Scope == umaauthz.NoScope {
+		return short(a.Safe(pair.Resource))
+	}
 	return short(a.Safe(pair.Resource + "#" + pair.Scope))
 }
 

@@ -57,7 +57,7 @@ func examineRemote(ctx context.Context, s *setup, t token) []Finding {
 	var decisions, changes []Finding
 	together(
 		func() { decisions = examineKeycloak(ctx, s, r, t) },
-		func() { changes = examineSync(ctx, s, r.found) },
+		func() { changes = append(examinePush(ctx, s, r.found), examineSync(ctx, s, r.found)...) },
 	)
 	return append(decisions, changes...)
 }

@@ -49,6 +49,7 @@ const (
 	checkMCPRules      check = "mcp.rules"
 	checkMCPPairs      check = "mcp.pairs"
 	checkSharing       check = "sharing"
+	checkPush          check = "push"
 	checkSyncLogin     check = "sync.login"
 	checkSyncRoles     check = "sync.roles"
 	checkSyncStores    check = "sync.stores"

@@ -44,12 +44,12 @@ type polling struct {
 }
 
 func poll(ctx context.Context, s *setup, found Finding) *polling {
-	p := &polling{setup: s, clientID: cmp.Or(s.ServiceClientID, s.ResourceServerID)}
+	p := &polling{setup: s, clientID: s.account().ClientID}
 	var skipped bool
 	if p.login, skipped = checkSyncLogin.after(s.syncSettings(), found); skipped {
 		return p
 	}
-	api := events.NewAPI(s.client, login.Account{ClientID: p.clientID, Secret: s.ServiceClientSecret, SecretFile: s.ServiceClientSecretFile})
+	api := events.NewAPI(s.client, s.account())
 	_, err := api.Token(ctx)
 	if p.login = p.judgeLogin(err); err != nil {
 		return p

@@ -4,6 +4,7 @@ import (
 	"context"
 	"log/slog"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -53,6 +54,11 @@ func TestTheServiceAccountOnKeycloak(t *testing.T) {
 	examine(t, env, "RBAC_SERVICE_CLIENT_SECRET=", "RBAC_SERVICE_CLIENT_SECRET_FILE="+write(t, serviceSecret+"\n")).failsOnly().has("pass", pollingChecks...)
 	examine(t, env, "RBAC_SERVICE_CLIENT_SECRET=hunter2").failsOnly("sync.login: Credentials tab").has("skip", pollingChecks[1:]...).raw.WantNo(t, "hunter2")
 	examine(t, env, "RBAC_SERVICE_CLIENT_ID=rbacctl").failsOnly(`sync.login: "Service account roles"`)
+
+	pushing := append(slices.Clone(env), "RBAC_SYNC=off", "RBAC_PUSH_ATTRIBUTES=true")
+	examine(t, pushing).failsOnly().has("pass", "push")
+	examine(t, pushing, "RBAC_SERVICE_CLIENT_SECRET=hunter2").failsOnly("push: RBAC_SERVICE_CLIENT_SECRET").raw.WantNo(t, "hunter2")
+	examine(t, pushing, "RBAC_SERVICE_CLIENT_ID=rbacctl").failsOnly("push: client authentication on")
 
 	// Each fix is made as the report words it.
 	env = append(env, "RBAC_SERVICE_CLIENT_ID=frank_service_account", "RBAC_SERVICE_CLIENT_SECRET=frank_service_account-dev")

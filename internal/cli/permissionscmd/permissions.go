@@ -111,7 +111,7 @@ func printForPeople(a *app.App, listing umaauthz.Listing) error {
 
 func whyUncheckable(pair umaauthz.Pair) string {
 	if pair.Scope == "" {
-		return "granted without a scope"
+		return "granted without a scope; ask with 'rbacctl check --no-scope'"
 	}
 	if err := names.Keycloak.Check(pair.Resource, pair.Scope); err != nil {
 		return err.Error()
