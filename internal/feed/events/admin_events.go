@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/umaauthz/rbac/internal/feed"
+	"github.com/umaauthz/rbac/internal/keycloak/protection"
 )
 
 // harmlessResources bear only on logins and on tokens that are yet to be issued.
@@ -18,10 +19,9 @@ var harmlessResources = strings.Fields(`AUTHENTICATOR_CONFIG AUTH_EXECUTION AUTH
 // A thing holds the fields that we read of any event's representation. On an update Keycloak echoes
 // the request, so any may be missing. All are if the realm stores no details.
 type thing struct {
-	Name, ClientID, Type string
-	Enabled              *bool
-	NotBefore            *int64
-	Owner                struct{ ID string }
+	Name, ClientID string
+	Enabled        *bool
+	NotBefore      *int64
 }
 
 // An adminEvent has its path cut into segments.
@@ -169,14 +169,23 @@ func (t *translator) clientChanges(ctx context.Context, e *adminEvent) (changes 
 	return append(changes, e.notBefore(client)...)
 }
 
-// resourceChanges keeps to one resource where it can, because applications create and delete objects
-// all day. An update may have renamed it, or taken a scope out of permissions.
+// resourceChanges keeps to one resource where it can, because applications create, share and delete
+// objects all day. It never does for an update, which may have renamed the resource or taken a scope
+// out of permissions.
 func resourceChanges(e *adminEvent) []feed.Change {
-	server := cmp.Or(e.under("clients"), e.AuthDetails.ClientID)
-	// Users' resources inherit from the server's resources of their type.
-	passesOn := e.thing.Type != "" && (e.thing.Owner.ID == "" || e.thing.Owner.ID == server)
-	if e.thing.Name == "" || e.OperationType != "CREATE" && (e.OperationType != "DELETE" || passesOn) {
+	var r protection.Resource
+	if json.Unmarshal([]byte(e.Representation), &r) != nil || r.Name == "" || e.OperationType != "CREATE" && e.OperationType != "DELETE" {
 		return e.rulesChanged()
 	}
-	return []feed.Change{e.change(feed.ResourceChanged, e.thing.Name), e.change(feed.ResourceChanged, e.path[len(e.path)-1])}
+	name, id, isSignal := r.Signals()
+	if !isSignal {
+		name, id = r.Name, e.path[len(e.path)-1]
+		// Users' resources inherit from the server's resources of their type. An object's type is not theirs.
+		server := cmp.Or(e.under("clients"), e.AuthDetails.ClientID)
+		isObject := r.ObjectOwner() != "" && r.KnownVersion()
+		if e.OperationType == "DELETE" && r.Type != "" && cmp.Or(r.Owner.ID, server) == server && !isObject {
+			return e.rulesChanged()
+		}
+	}
+	return []feed.Change{e.change(feed.ResourceChanged, name), e.change(feed.ResourceChanged, id)}
 }

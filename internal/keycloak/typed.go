@@ -1,0 +1,80 @@
+package keycloak
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"net/http"
+	"strings"
+
+	"github.com/Nerzal/gocloak/v13"
+	"github.com/go-resty/resty/v2"
+
+	"github.com/umaauthz/rbac/internal/base/httpx"
+	"github.com/umaauthz/rbac/internal/base/settings"
+)
+
+// A TypedCall makes one request through gocloak. The realm's name is escaped for a path.
+type TypedCall func(api *gocloak.GoCloak, realm string) error
+
+// Typed runs one of gocloak's typed calls. On their own, these read a reply of any size, take no Host
+// header, count a redirect as a success, and flatten every failure into a string. So the request goes
+// through a recorder, and the caller judges the Reply as it would any other.
+func (c *Client) Typed(ctx context.Context, call TypedCall) (Reply, error) {
+	recorded := &recorder{base: c.http.Transport, host: c.host}
+	client := *c.http
+	client.Transport = recorded
+	base, realm, _ := strings.Cut(c.realmURL, "/realms/")
+	api := gocloak.NewClient(base)
+	api.SetRestyClient(resty.NewWithClient(&client).SetLogger(silence{}))
+
+	err := call(api, realm)
+	switch status := recorded.reply.Status; {
+	case err != nil && ctx.Err() != nil:
+		return Reply{}, ctx.Err()
+	case recorded.err != nil:
+		return Reply{}, httpx.Explain(recorded.err, "Keycloak", settings.KeycloakURL)
+	case err != nil && status < http.StatusMultipleChoices:
+		return Reply{}, errors.New("the reply is not one of Keycloak's; check " + settings.KeycloakURL)
+	}
+	return recorded.reply, nil
+}
+
+// A recorder carries one request, and keeps its outcome.
+type recorder struct {
+	base http.RoundTripper
+	host string
+
+	reply Reply
+	err   error
+}
+
+func (r *recorder) RoundTrip(request *http.Request) (*http.Response, error) {
+	if r.host != "" {
+		request = request.Clone(request.Context())
+		request.Host = r.host
+	}
+	response, err := r.base.RoundTrip(request)
+	if err == nil {
+		r.reply.Status = response.StatusCode
+		r.reply.Body, err = httpx.ReadBody(response.Body, maxListReply)
+	}
+	if err != nil {
+		// net/http's own word for a time-out is that the request was cancelled.
+		if deadline := request.Context().Err(); errors.Is(deadline, context.DeadlineExceeded) {
+			err = deadline
+		}
+		r.err = err
+		return nil, err
+	}
+	response.Body = io.NopCloser(bytes.NewReader(r.reply.Body))
+	return response, nil
+}
+
+// silence keeps resty from writing to standard error.
+type silence struct{}
+
+func (silence) Errorf(string, ...any) {}
+func (silence) Warnf(string, ...any)  {}
+func (silence) Debugf(string, ...any) {}
