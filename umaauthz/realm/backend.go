@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/umaauthz/rbac/internal/check/names"
+	"github.com/umaauthz/rbac/internal/keycloak"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/umaauthz"
 )
@@ -19,21 +20,34 @@ var ErrCannotTell = errors.New("the realm file cannot tell")
 // verified, and it can list permissions. It denies callers from a [umaauthz.OtherRealm].
 //
 // In a program that imports this package, AUTHZ_PROVIDER=realm makes [umaauthz.ConfigFromEnv] build
-// this engine from the file that RBAC_REALM_FILE names.
+// this engine from the file that RBAC_REALM_FILE names. RBAC_PUSH_ATTRIBUTES then sets
+// [Options.PushAttributes].
 func (r *Realm) Backend() umaauthz.Backend { return backend{r} }
 
 type backend struct{ realm *Realm }
 
 func (backend) Describe() umaauthz.BackendInfo {
-	return umaauthz.BackendInfo{Name: providerName, InProcess: true}
+	return umaauthz.BackendInfo{Name: providerName, InProcess: true, TakesNoScope: true}
+}
+
+func (b backend) asker(q umaauthz.Query) (*Subject, error) {
+	subject := b.realm.Claims(q.Claims)
+	if !b.realm.pushAttributes || len(q.Attributes) == 0 {
+		return subject, nil
+	}
+	pushed, err := keycloak.PushedClaims(q.Attributes)
+	return subject.WithAttributes(pushed), err
 }
 
 func (b backend) Decide(_ context.Context, q umaauthz.Query) (umaauthz.Answer, error) {
 	if q.Realm != "" {
 		return umaauthz.Answer{Detail: "the caller belongs to another realm, so the roles and users in the realm file do not apply"}, nil
 	}
-	model, pair := b.realm.model, names.Pair{Resource: q.Resource, Scope: q.Scope}
-	evaluation := model.Evaluate(model.Bearer(q.Claims))
+	asker, err := b.asker(q)
+	if err != nil {
+		return umaauthz.Answer{}, err
+	}
+	evaluation, pair := asker.model.Evaluate(asker.subject), names.Pair{Resource: q.Resource, Scope: q.Scope}
 	if evaluation.Verdict(pair) == eval.Allow {
 		return umaauthz.Answer{Allowed: true}, nil
 	}
@@ -52,6 +66,10 @@ func (b backend) Permissions(_ context.Context, q umaauthz.Query) (granted []uma
 	if q.Realm != "" {
 		return nil, false, nil
 	}
-	granted, unknown := b.realm.Claims(q.Claims).Grants()
+	asker, err := b.asker(q)
+	if err != nil {
+		return nil, false, err
+	}
+	granted, unknown := asker.Grants()
 	return granted, len(unknown) > 0, nil
 }

@@ -17,7 +17,12 @@ func provide(getenv func(string) string) (umaauthz.Backend, error) {
 	if path == "" {
 		return nil, errors.New(settings.RealmFile + " is not set; give the realm's import file, or an export's file or folder")
 	}
-	r, err := Load(path, Options{Realm: getenv(settings.Realm), Client: getenv(settings.ResourceServerID)})
+	env := settings.NewReader(getenv)
+	opts := Options{Realm: getenv(settings.Realm), Client: getenv(settings.ResourceServerID), PushAttributes: env.Bool(settings.PushAttributes)}
+	if err := env.Err(); err != nil {
+		return nil, err
+	}
+	r, err := Load(path, opts)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", settings.RealmFile, err)
 	}

@@ -44,11 +44,17 @@ type Options struct {
 	// Vars are the values of the file's ${NAME} and ${NAME:default} placeholders. The environment is
 	// never read. A name that suggests a secret, such as DB_PASSWORD, is not filled in.
 	Vars map[string]string
+	// PushAttributes lets the policies of [Realm.Backend] read a check's attributes. Without it they
+	// see none, like those of a Keycloak to which none are pushed.
+	PushAttributes bool
 }
 
 // A Realm holds one resource server, together with the realm's users, roles and groups. It is safe
 // for concurrent use.
-type Realm struct{ model *eval.Model }
+type Realm struct {
+	model          *eval.Model
+	pushAttributes bool
+}
 
 // Load reads a realm from a file, or from the folder that "kc.sh export --dir" wrote.
 func Load(path string, opts Options) (*Realm, error) {
@@ -76,7 +82,7 @@ func compile(name string, file *export.Realm, opts Options) (*Realm, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
-	return &Realm{model}, nil
+	return &Realm{model, opts.PushAttributes}, nil
 }
 
 // Users lists the names of the file's users, in lower case, with the service accounts that an
@@ -97,11 +103,11 @@ func (r *Realm) User(name string) (*Subject, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Subject{r.model, subject}, nil
+	return &Subject{r.model, subject.Pushing(nil)}, nil
 }
 
 // Claims returns the holder of a token as a Subject. It takes the token's payload as decoded from
 // JSON, and does not verify it. The Subject may keep the map, so do not change it afterwards.
 func (r *Realm) Claims(claims map[string]any) *Subject {
-	return &Subject{r.model, r.model.Bearer(claims)}
+	return &Subject{r.model, r.model.Bearer(claims).Pushing(nil)}
 }

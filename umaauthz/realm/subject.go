@@ -52,8 +52,16 @@ type Subject struct {
 	subject *eval.Subject
 }
 
+// WithAttributes returns the subject as it is in a request that pushes exactly these attributes to
+// Keycloak. A regex policy with targetContextAttributes reads the first value of one. A Subject
+// otherwise pushes none.
+func (s *Subject) WithAttributes(attributes map[string][]string) *Subject {
+	return &Subject{s.model, s.subject.Pushing(attributes)}
+}
+
 // Decide says whether the subject may use a scope of a resource. With an empty scope, it asks
 // whether the subject holds any of the resource's scopes, or the resource itself if it has none.
+// With [umaauthz.NoScope], a resource that has scopes is denied.
 func (s *Subject) Decide(resource, scope string) Decision {
 	return decision(s.model.Evaluate(s.subject).Decide(names.Pair{Resource: resource, Scope: scope}))
 }

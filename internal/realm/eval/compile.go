@@ -93,7 +93,7 @@ func (c *compiler) compile(settings *export.Settings) {
 	}
 	c.breakCycles()
 	c.addSharing(c.Server.Sharing)
-	c.makePlans()
+	c.makePlans(newPermissionIndex(c.Policies))
 }
 
 // oneOf returns value if it is one of the choices, and otherwise the first choice. A wrong value is

@@ -219,10 +219,10 @@ func (c *compiler) compileRegex(p *Policy) {
 	p.Claim, p.Pattern = p.Config["targetClaim"], p.Config["pattern"]
 	_, hasPattern := p.Config["pattern"]
 	switch {
-	case strings.EqualFold(p.Config["targetContextAttributes"], "true"):
-		p.Doubt = p.Describe() + " reads the request's context, which only the server sees"
 	case p.Claim == "" || !hasPattern:
 		p.Doubt = p.Describe() + " lacks its targetClaim or its pattern"
+	case p.Doubt == "" && strings.EqualFold(p.Config["targetContextAttributes"], "true"):
+		p.ReadsAttribute, p.Doubt = true, p.Describe()+" reads the attribute "+Quote(p.Claim)+", which each request may push"
 	}
 	var err error
 	if p.regex, err = compileJava(p.Pattern); err != nil {

@@ -74,6 +74,10 @@ func (p *Policy) applyLogic(v vote) vote {
 
 // test evaluates a policy, and does not yet apply NEGATIVE logic.
 func (e *Evaluation) test(p *Policy) vote {
+	if p.ReadsAttribute {
+		v, _ := e.testRegex(p)
+		return v
+	}
 	if p.Doubt != "" {
 		return mayThrow(p.Doubt)
 	}
@@ -132,11 +136,12 @@ func (e *Evaluation) decide(pair names.Pair) vote {
 	if e.refusal != "" {
 		return sure(false)
 	}
+	pair = e.bare(pair)
 	r, doubt := e.find(pair.Resource)
 	switch {
 	case doubt != "":
 		return unsure(doubt)
-	case r == nil, !r.inherits && e.model.planOf(r, pair.Scope) == nil:
+	case r == nil, pair.Scope == names.NoScope, !r.inherits && e.model.planOf(r, pair.Scope) == nil:
 		return sure(false)
 	}
 	ticket := e.ticket(r, pair.Scope)
@@ -151,6 +156,16 @@ func (e *Evaluation) decide(pair names.Pair) vote {
 		return ticket
 	}
 	return v
+}
+
+// bare empties the scope names.NoScope, unless the resource has scopes. It then stays, and is denied.
+func (e *Evaluation) bare(pair names.Pair) names.Pair {
+	if pair.Scope == names.NoScope {
+		if r, _ := e.find(pair.Resource); r == nil || len(r.Scopes) == 0 {
+			pair.Scope = ""
+		}
+	}
+	return pair
 }
 
 // decidePlan decides by the permissions alone.
@@ -246,6 +261,7 @@ const (
 
 // Decide is like Verdict, but also gives the cause.
 func (e *Evaluation) Decide(pair names.Pair) Decision {
+	pair = e.bare(pair)
 	m, v := e.model, e.decide(pair)
 	r, _ := e.find(pair.Resource)
 	plan := m.planOf(r, pair.Scope)
@@ -258,6 +274,8 @@ func (e *Evaluation) Decide(pair names.Pair) Decision {
 		return Decision{Verdict: Unknown, Cause: v.why}
 	case v.final() == Unknown:
 		return Decision{Verdict: Unknown, Cause: v.fault + "; if it throws, the whole request fails"}
+	case pair.Scope == names.NoScope:
+		return Decision{Verdict: Deny, Cause: "resource " + Quote(r.Name) + " has scopes, so it cannot be asked without one: ask for " + quoteAll(r.Scopes)}
 	case e.ticket(r, pair.Scope).verdict == Allow:
 		return Decision{Verdict: Allow, Cause: "granted by a permission ticket"}
 	case plan != nil:

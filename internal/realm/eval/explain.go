@@ -105,7 +105,7 @@ func (e *Evaluation) node(p *Policy, shown map[*Policy]bool) *Node {
 func (e *Evaluation) fact(p *Policy) string {
 	v, s := e.vote(p), e.subject
 	switch {
-	case p.Doubt != "":
+	case e.doubt(p) != "":
 		return p.Doubt
 	case p.UserManaged && e.owns(p.Resources[0]):
 		return "the resource's owner skips its policies, and passes if it is UNANIMOUS; it is " + p.Strategy
@@ -193,14 +193,18 @@ func (e *Evaluation) userFact(p *Policy, passes bool) string {
 
 func (e *Evaluation) regexFact(p *Policy, passes bool) string {
 	_, values := e.testRegex(p)
+	holder, kind := "the token", "claim"
+	if p.ReadsAttribute {
+		holder, kind = "the request", "attribute"
+	}
 	if len(values) == 0 {
-		return "the token has no claim " + Quote(p.Claim)
+		return holder + " has no " + kind + " " + Quote(p.Claim)
 	}
 	verb := "does not match"
 	if passes {
 		verb = "matches"
 	}
-	return fmt.Sprintf("the claim %s is %s, which %s %s", Quote(p.Claim), Quote(safetext.Cut(values[0], 200)), verb, Quote(p.Pattern))
+	return fmt.Sprintf("the %s %s is %s, which %s %s", kind, Quote(p.Claim), Quote(safetext.Cut(values[0], 200)), verb, Quote(p.Pattern))
 }
 
 func wantedScopes(p *Policy) string {

@@ -9,7 +9,8 @@
 //	evaluation.Decide(pair)  // with the cause
 //	evaluation.Explain(pair) // with the tree and the remedies
 //
-// A pair without a scope asks for any of the resource's scopes, or for a resource that has none.
+// A pair with an empty scope asks for any of the resource's scopes, or for a resource that has none.
+// The scope names.NoScope asks only for the latter.
 //
 // A Model is read-only and may be shared, and other packages may read its fields. Texts contain
 // names from the realm exactly as written, so pass them through safetext before showing them.
@@ -146,6 +147,8 @@ type Policy struct {
 	Pattern      string      // of a regex policy
 	// PatternDoubt says why Pattern cannot be run as Java would.
 	PatternDoubt string
+	// ReadsAttribute says that Claim is one that a request pushes. Subject.Pushing settles the Doubt.
+	ReadsAttribute bool
 
 	index   int
 	userIDs string // as Keycloak stores them, to be searched as text

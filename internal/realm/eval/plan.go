@@ -63,20 +63,24 @@ type permissionIndex struct {
 	byType     map[string][]*Policy // filled on demand
 }
 
-func (c *compiler) makePlans() {
-	index := permissionIndex{byResource: map[*Resource][]*Policy{}, byScope: map[string][]*Policy{}, byType: map[string][]*Policy{}}
-	for _, p := range c.Policies {
+func newPermissionIndex(policies []*Policy) *permissionIndex {
+	index := &permissionIndex{byResource: map[*Resource][]*Policy{}, byScope: map[string][]*Policy{}, byType: map[string][]*Policy{}}
+	for _, p := range policies {
 		index.add(p)
 	}
-	c.plans = map[names.Pair]*Plan{}
+	return index
+}
+
+func (m *Model) makePlans(index *permissionIndex) {
+	m.plans, m.pairs = map[names.Pair]*Plan{}, nil
 	listed := map[names.Pair]bool{}
 	serverTypes := map[string]bool{}
-	for _, r := range c.Resources {
+	for _, r := range m.Resources {
 		if r.Owner == "" && r.Type != "" {
 			serverTypes[r.Type] = true
 		}
 	}
-	for _, r := range c.Resources {
+	for _, r := range m.Resources {
 		if r.Owner != "" {
 			r.inherits, r.plans = serverTypes[r.Type], map[string]*Plan{}
 		}
@@ -86,13 +90,13 @@ func (c *compiler) makePlans() {
 				asked = r.Scopes[i-1 : i]
 			}
 			if r.Owner == "" {
-				c.plans[pair] = index.collect(r, asked)
+				m.plans[pair] = index.collect(r, asked)
 			} else if !r.inherits {
 				r.plans[scope] = index.collect(r, asked)
 			}
 			if (i > 0 || len(r.Scopes) == 0) && !listed[pair] {
 				listed[pair] = true
-				c.pairs = append(c.pairs, pair)
+				m.pairs = append(m.pairs, pair)
 			}
 		}
 	}

@@ -16,17 +16,13 @@ type reading struct {
 
 // testRegex evaluates a regex policy. It also returns the values that it tried the pattern on.
 func (e *Evaluation) testRegex(p *Policy) (vote, []string) {
-	s := e.subject
-	path := splitClaim(p.Claim)
-	nested := len(path) > 1 || path[0] != p.Claim && strings.HasSuffix(p.Claim, ".")
-	if !nested {
-		path = []string{p.Claim} // Keycloak does not unescape a claim that is not nested
-	}
+	path, nested := claimPath(p.Claim)
 	plain := make([]string, len(path))
 	for i, key := range path {
 		plain[i], _, _ = strings.Cut(key, "[")
 	}
-	if why := s.doubtAbout(plain...); why != "" {
+	s, why := e.source(p, plain)
+	if why != "" {
 		if nested || p.PatternDoubt != "" {
 			return mayThrow(why), nil
 		}
@@ -50,6 +46,14 @@ func (e *Evaluation) testRegex(p *Policy) (vote, []string) {
 		found = s.descend(root, path)
 	}
 	return matchAll(p, found), found.texts
+}
+
+func claimPath(claim string) (path []string, nested bool) {
+	path = splitClaim(claim)
+	if len(path) > 1 || path[0] != claim && strings.HasSuffix(claim, ".") {
+		return path, true
+	}
+	return []string{claim}, false // Keycloak does not unescape a claim that is not nested
 }
 
 // firstValues returns the first value of a claim, or all that could be first.
@@ -97,7 +101,7 @@ func spell(values []any) (r reading) {
 
 // descendable returns the JSON that a dotted path starts in. Keycloak parses a text as JSON.
 func descendable(p *Policy, values []any) (root any, problem vote) {
-	why := p.Describe() + " has the dotted claim " + Quote(p.Claim) + ", whose first part is plain text in the token"
+	why := p.Describe() + " has the dotted claim " + Quote(p.Claim) + ", whose first part is plain text"
 	// Java reads one value and ignores the rest, so only a text that cannot start one is sure to throw.
 	throwsForSure := func(value any) bool {
 		text, ok := value.(string)

@@ -147,7 +147,7 @@ func (s *search) ways(g goal) []way {
 		return []way{{}}
 	}
 	ways, ok := s.found[g]
-	if ok || p.Doubt != "" {
+	if ok || s.doubt(p) != "" {
 		return ways
 	}
 	pass := g.yes != (p.Negative && !p.IsPermission())

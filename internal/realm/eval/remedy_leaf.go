@@ -35,6 +35,9 @@ func (s *search) waysForLeaf(g goal, pass bool) []way {
 		return nil
 	case TypeRegex:
 		claim := "a claim " + Quote(p.Claim)
+		if p.ReadsAttribute {
+			claim = "an attribute " + Quote(p.Claim)
+		}
 		return forced(claim+" that matches "+Quote(p.Pattern), claim+" that does not match "+Quote(p.Pattern))
 	}
 	if why, fix := p.NeverHolds(); why != "" {

@@ -93,7 +93,7 @@ func (e *Evaluation) resourceDoubt(r *Resource) string {
 // plan returns the plan for the resource that the pair means to the subject, or nil.
 func (e *Evaluation) plan(pair names.Pair) *Plan {
 	r, _ := e.find(pair.Resource)
-	return e.model.planOf(r, pair.Scope)
+	return e.model.planOf(r, e.bare(pair).Scope)
 }
 
 // userManagedGrant says whether a user-managed permission grants a scope, whatever the others vote.

@@ -32,6 +32,7 @@ type Subject struct {
 	rolesDoubt string            // about what the role mappers see
 	alone      bool              // see TokenAlone
 	assumed    *assumption       // stands in for all of the above
+	pushed     *Subject          // holds only the request's claims; see Pushing
 }
 
 // User simulates a login through Options.TokenClient, or a service account's through its own client.
