@@ -55,7 +55,7 @@ func parseEventQuery(form url.Values) (q eventQuery, refused *answer) {
 	var err error
 	if form.Has("max") {
 		if q.limit, err = strconv.Atoi(form.Get("max")); err != nil {
-			return q, refusal(http.StatusNotFound, "HTTP 404 Not Found", "")
+			return q, notFound()
 		}
 	}
 	if day, err := time.Parse(time.DateOnly, form.Get("dateFrom")); err == nil {

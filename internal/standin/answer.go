@@ -55,6 +55,8 @@ func noSuchMethod() *answer {
 	return refusal(http.StatusNotFound, "Unable to find matching target resource method", "")
 }
 
+func notFound() *answer { return refusal(http.StatusNotFound, "HTTP 404 Not Found", "") }
+
 func serverError() *answer {
 	return refusal(http.StatusInternalServerError, "unknown_error", "For more on this error consult the server log.")
 }

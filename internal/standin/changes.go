@@ -29,26 +29,11 @@ func (s *Server) revoke(token string, said claims.Set) {
 	s.storeUserEvent(&event{Type: "REVOKE_GRANT", ClientID: said.String("azp"), UserID: said.String("sub"), Details: eventDetails{said.String("jti")}})
 }
 
-// A clientChecker is a Realm that does not let everyone act as any client. Its errors are those of Login.
-type clientChecker interface {
-	CheckClient(Credentials) error
-}
-
-func checkClient(realm Realm, c Credentials) error {
-	if clients, ok := realm.(clientChecker); ok {
-		return clients.CheckClient(c)
-	}
-	return nil
-}
-
 // revocationEndpoint lets a client revoke one of its access tokens (RFC 7009).
 func (s *Server) revocationEndpoint(r *http.Request) answer {
 	client, token := clientOf(r, r.PostForm), r.PostForm.Get("token")
-	if client.ClientID == "" {
-		return *badClient("invalid_client")
-	}
-	if err := checkClient(s.cfg.Realm, client); err != nil {
-		return *loginRefusal(err)
+	if refused := s.checkClient(client); refused != nil {
+		return *refused
 	}
 	sess, found := s.sessions.find(token)
 	switch {

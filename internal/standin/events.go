@@ -59,14 +59,19 @@ type event struct {
 	SessionID string       `json:"sessionId,omitempty"`
 	Details   eventDetails `json:"details,omitzero"`
 
-	OperationType  string `json:"operationType,omitempty"`
-	ResourceType   string `json:"resourceType,omitempty"`
-	ResourcePath   string `json:"resourcePath,omitempty"`
-	Representation string `json:"representation,omitempty"`
+	AuthDetails    authDetails `json:"authDetails,omitzero"`
+	OperationType  string      `json:"operationType,omitempty"`
+	ResourceType   string      `json:"resourceType,omitempty"`
+	ResourcePath   string      `json:"resourcePath,omitempty"`
+	Representation string      `json:"representation,omitempty"`
 }
 
 type eventDetails struct {
 	TokenID string `json:"token_id"`
+}
+
+type authDetails struct {
+	ClientID string `json:"clientId"`
 }
 
 type eventStore struct {
@@ -124,10 +129,15 @@ func (s *Server) storeUserEvent(e *event) {
 }
 
 func (s *Server) storeAdminEvent(operation, resourceType, path string, representation any) {
+	s.storeAdminEventBy("admin-cli", operation, resourceType, path, representation)
+}
+
+func (s *Server) storeAdminEventBy(clientID, operation, resourceType, path string, representation any) {
 	if !s.eventSettings.AdminEnabled {
 		return
 	}
 	e := &event{RealmID: s.realmID(), OperationType: operation, ResourceType: resourceType, ResourcePath: path}
+	e.AuthDetails.ClientID = stableID("client", clientID)
 	if s.eventSettings.AdminDetails {
 		e.Representation = string(jsonAnswer(0, representation).body)
 	}

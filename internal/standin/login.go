@@ -42,6 +42,34 @@ func (s *Server) authenticate(r *http.Request, form url.Values, asUser bool) (Id
 	return Identity{}, refusal(http.StatusUnauthorized, "invalid_request", "User '"+serviceAccountPrefix+c.ClientID+"' disabled")
 }
 
+// A clientChecker is a Realm that does not let everyone act as any client.
+type clientChecker interface {
+	CheckClient(Credentials) error // Its errors are those of Login.
+	IsPublic(clientID string) bool
+}
+
+func checkClient(realm Realm, c Credentials) error {
+	if clients, ok := realm.(clientChecker); ok {
+		return clients.CheckClient(c)
+	}
+	return nil
+}
+
+func isPublic(realm Realm, clientID string) bool {
+	clients, ok := realm.(clientChecker)
+	return ok && clients.IsPublic(clientID)
+}
+
+func (s *Server) checkClient(c Credentials) *answer {
+	if c.ClientID == "" {
+		return badClient("invalid_client")
+	}
+	if err := checkClient(s.cfg.Realm, c); err != nil {
+		return loginRefusal(err)
+	}
+	return nil
+}
+
 func loginRefusal(err error) *answer {
 	switch r, exact := errors.AsType[Refusal](err); {
 	case exact:

@@ -29,6 +29,8 @@ func (o overlay) CheckClient(c Credentials) error {
 	return checkClient(o.base, c)
 }
 
+func (o overlay) IsPublic(clientID string) bool { return isPublic(o.base, clientID) }
+
 func (o overlay) Catalog(resourceServer string) (Catalog, error) {
 	catalog, err := o.base.Catalog(resourceServer)
 	if err != nil || resourceServer != o.table.resourceServer {
@@ -55,7 +57,19 @@ func (o overlay) shared(resourceServer, user string) []names.Pair {
 	return o.table.shared(resourceServer, user)
 }
 
-func (o overlay) UserName(id string) (name string, found bool) { return userName(o.base, id) }
+func (o overlay) UserName(id string) (name string, found bool) {
+	if users, ok := o.base.(directory); ok {
+		return users.UserName(id)
+	}
+	return "", false
+}
+
+func (o overlay) UserID(name string) (id string, found bool) {
+	if users, ok := o.base.(directory); ok {
+		return users.UserID(name)
+	}
+	return "", false
+}
 
 func (o overlay) Decide(resourceServer string, caller Identity, asked []Resource) ([]Resource, error) {
 	byBase, err := o.base.Decide(resourceServer, caller, asked)
@@ -68,7 +82,7 @@ func (o overlay) Decide(resourceServer string, caller Identity, asked []Resource
 	for _, r := range asked {
 		i, overridden := indexOf(byBase, r.ID), false
 		r, ok := r.keep(func(scope string) bool {
-			if granted, said := o.table.grants[grant{caller.Name, names.Pair{Resource: r.Name, Scope: scope}}]; said {
+			if granted, said := o.table.holds(caller, r.Name, scope); said {
 				overridden = true
 				return granted
 			}

@@ -1,105 +1,104 @@
 package standin
 
 import (
-	"cmp"
-	"crypto/rand"
 	"encoding/json"
+	"io"
 	"net/http"
-	"slices"
+	"net/url"
 	"strconv"
 	"strings"
 )
 
-// A directory is a Realm that knows its users by id, as a ticket names them.
-type directory interface {
-	UserName(id string) (name string, found bool)
+// A protectionCall is one request to the Protection API. It holds the registry's lock, so of two
+// calls that race to make one thing, only one does.
+type protectionCall struct {
+	*Server
+	resourceServer string
+	catalog        Catalog
+	id             string // the end of the path
+	query          url.Values
+	body           []byte
 }
 
-func userName(realm Realm, id string) (name string, found bool) {
-	if users, ok := realm.(directory); ok {
-		return users.UserName(id)
-	}
-	return "", false
-}
-
-// protected serves a call of the Protection API, to a resource server's own service account only.
-func (s *Server) protected(serve func(r *http.Request, resourceServer string, catalog Catalog) answer) func(*http.Request) answer {
-	return func(r *http.Request) answer {
-		scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-		caller, refused := s.holder(token, s.issuerAt(r.Host))
-		if refused != nil || !strings.EqualFold(scheme, "Bearer") {
-			return *refusal(http.StatusForbidden, "invalid_bearer_token", "Could not obtain bearer access_token from request.")
+// protectionEndpoint returns what serves a method at a path below "authz/protection/", or nil.
+func protectionEndpoint(method, path string) (serve func(*protectionCall) answer, id string) {
+	for _, list := range []string{"resource_set", "permission/ticket"} {
+		if rest, found := strings.CutPrefix(path, list+"/"); found && rest != "count" {
+			path, id = list+"/ID", rest
 		}
-		client, _ := caller.Claims["azp"].(string)
-		catalog, err := s.cfg.Realm.Catalog(client)
-		switch {
-		case err != nil:
-			return *refusal(http.StatusForbidden, "invalid_clientId", "Client application ["+client+"] is not registered as a resource server.")
-		case !strings.EqualFold(caller.Name, serviceAccountPrefix+client):
-			return *refusal(http.StatusForbidden, "invalid_scope", "Requires uma_protection scope.")
-		}
-		return serve(r, client, catalog)
 	}
+	return map[string]func(*protectionCall) answer{
+		"POST resource_set":           (*protectionCall).createResource,
+		"GET resource_set":            (*protectionCall).listResources,
+		"GET resource_set/ID":         (*protectionCall).readResource,
+		"PUT resource_set/ID":         (*protectionCall).updateResource,
+		"DELETE resource_set/ID":      (*protectionCall).deleteResource,
+		"POST permission/ticket":      (*protectionCall).createTicket,
+		"GET permission/ticket":       (*protectionCall).listTickets,
+		"GET permission/ticket/count": (*protectionCall).countTickets,
+		"PUT permission/ticket":       (*protectionCall).updateTicket,
+		"DELETE permission/ticket/ID": (*protectionCall).deleteTicket,
+	}[method+" "+path], id
 }
 
-// createTicket shares one scope of a resource with a user. Its checks come in Keycloak's order.
-func (s *Server) createTicket(r *http.Request, resourceServer string, catalog Catalog) answer {
-	var asked struct {
-		Resource, Requester, ScopeName string
-		Granted                        bool
+// protection serves the Protection API, to a resource server's own service account only.
+func (s *Server) protection(r *http.Request, path string) answer {
+	serve, id := protectionEndpoint(r.Method, path)
+	if serve == nil {
+		return *notFound()
 	}
-	if json.NewDecoder(r.Body).Decode(&asked) != nil {
-		return *badRequest("invalid_request", "Cannot parse the JSON")
+	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	caller, refused := s.holder(token, s.issuerAt(r.Host))
+	if refused != nil || !strings.EqualFold(scheme, "Bearer") {
+		return *refusal(http.StatusForbidden, "invalid_bearer_token", "Could not obtain bearer access_token from request.")
 	}
-	i := indexOf(catalog.Resources, asked.Resource)
-	user, known := userName(s.cfg.Realm, asked.Requester)
+	client, _ := caller.Claims["azp"].(string)
+	catalog, err := s.cfg.Realm.Catalog(client)
 	switch {
-	case asked.Resource == "":
-		return *badRequest("invalid_permission", "created permissions should have resource")
-	case asked.ScopeName == "":
-		return *badRequest("invalid_permission", "created permissions should have scope or scopeName")
-	case asked.Requester == "":
-		return *badRequest("invalid_permission", "created permissions should have requester or requesterName")
-	case i < 0:
-		return *badRequest("invalid_resource_id", "Resource set with id ["+asked.Resource+"] does not exists in this server.")
-	case !known:
-		return *badRequest("invalid_permission", "Requester does not exists in this server as user.")
-	case !slices.Contains(catalog.Scopes, asked.ScopeName):
-		return *badRequest("invalid_scope", "Scope ["+asked.ScopeName+"] is invalid")
-	case !slices.Contains(catalog.Resources[i].Scopes, asked.ScopeName):
-		return *badRequest("invalid_resource_id", "Resource set with id ["+asked.Resource+"] does not have Scope ["+asked.ScopeName+"]")
-	case !s.tickets.add(ticket{resourceServer, asked.Resource, asked.ScopeName, user}, asked.Granted):
-		return *badRequest("invalid_permission", "Permission already exists")
-	}
-	return jsonAnswer(http.StatusOK, map[string]any{
-		"id": ResourceID(rand.Text()), "resource": asked.Resource, "requester": asked.Requester, "granted": asked.Granted,
-	})
-}
-
-// listResources gives a page of ids or, with deep=true, of resources. It has no filters.
-func listResources(r *http.Request, resourceServer string, catalog Catalog) answer {
-	const defaultPage = 100
-	if catalog.Unlisted {
+	case err != nil:
+		return *refusal(http.StatusForbidden, "invalid_clientId", "Client application ["+client+"] is not registered as a resource server.")
+	case !caller.isAccountOf(client):
+		return *refusal(http.StatusForbidden, "invalid_scope", "Requires uma_protection scope.")
+	case catalog.Unlisted && strings.HasPrefix(path, "resource_set"):
 		return *badRequest("not_supported", "Remote management is disabled.")
 	}
-	all := slices.SortedStableFunc(slices.Values(catalog.Resources), func(a, b Resource) int { return cmp.Compare(a.Name, b.Name) })
-	number := func(name string, otherwise int) int {
-		if n, err := strconv.Atoi(r.Form.Get(name)); err == nil && n >= 0 {
-			return min(n, len(all))
-		}
-		return min(otherwise, len(all))
+	body, _ := io.ReadAll(r.Body) // What is cut short does not parse.
+	s.registry.mu.Lock()
+	defer s.registry.mu.Unlock()
+	return serve(&protectionCall{s, client, s.registry.over(client, catalog), id, r.URL.Query(), body})
+}
+
+func (c *protectionCall) decode(v any) *answer {
+	if json.Unmarshal(c.body, v) != nil {
+		return badRequest("invalid_request", "Cannot parse the JSON")
 	}
-	all = all[number("first", 0):]
-	page := []any{}
-	for _, resource := range all[:number("max", defaultPage)] {
-		if r.Form.Get("deep") != "true" {
-			page = append(page, resource.ID)
-			continue
-		}
-		page = append(page, map[string]any{
-			"_id": resource.ID, "name": resource.Name, "ownerManagedAccess": resource.Managed,
-			"owner": map[string]string{"name": cmp.Or(resource.Owner, resourceServer)},
-		})
+	return nil
+}
+
+// resource returns the one with that id, or nil.
+func (c *protectionCall) resource(id string) *Resource {
+	if i := indexOf(c.catalog.Resources, id); i >= 0 {
+		return &c.catalog.Resources[i]
 	}
-	return jsonAnswer(http.StatusOK, page)
+	return nil
+}
+
+// page answers with the part of all that "first" and "max" ask for, each item as show gives it.
+func page[T any](query url.Values, all []T, show func(T) any) answer {
+	bounds := map[string]int{"first": 0, "max": 100}
+	for name := range bounds {
+		if n, err := strconv.Atoi(query.Get(name)); err == nil {
+			bounds[name] = n
+		} else if query.Get(name) != "" {
+			return *notFound()
+		}
+	}
+	items := []any{}
+	for _, item := range all[min(max(bounds["first"], 0), len(all)):] {
+		if len(items) == bounds["max"] { // A negative one sets no limit.
+			break
+		}
+		items = append(items, show(item))
+	}
+	return jsonAnswer(http.StatusOK, items)
 }

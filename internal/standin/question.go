@@ -7,13 +7,16 @@ import (
 	"unicode/utf16"
 )
 
-// maxParameterLength bounds all values of one form field together, in UTF-16 units.
-const maxParameterLength = 4000
+// These bound all values of one form field together, in UTF-16 units.
+const (
+	maxParameterLength = 4000
+	maxTokenLength     = 20_000
+)
 
 // asKeycloakReads returns the form as Keycloak 26.7.3 sees it: without control characters, and
 // without any field that is too long. A request that loses its permission field this way asks
-// whether the caller holds anything at all.
-func asKeycloakReads(form url.Values) url.Values {
+// whether the caller holds anything at all. A token that is too long fails the request instead.
+func asKeycloakReads(form url.Values) (url.Values, *answer) {
 	read := url.Values{}
 	for name, values := range form {
 		length := 0
@@ -22,11 +25,14 @@ func asKeycloakReads(form url.Values) url.Values {
 			length += len(utf16.Encode([]rune(value)))
 			read.Add(name, value)
 		}
-		if length > maxParameterLength {
+		switch isToken := name == "subject_token" || name == "claim_token"; {
+		case isToken && length > maxTokenLength:
+			return nil, badRequest("invalid_request", "The size of OIDC parameter '"+name+"' is longer than allowed.")
+		case !isToken && length > maxParameterLength:
 			read.Del(name)
 		}
 	}
-	return read
+	return read, nil
 }
 
 func dropControl(r rune) rune {

@@ -18,7 +18,8 @@ func FuzzResolve(f *testing.F) {
 		catalog.Resources = append(catalog.Resources, Resource{ID: "id-" + name, Name: name, Scopes: slices.Clone(own)})
 	}
 	f.Fuzz(func(t *testing.T, first, second string) {
-		questions, ok := parseQuestions(asKeycloakReads(url.Values{"permission": {first, second}})["permission"])
+		form, _ := asKeycloakReads(url.Values{"permission": {first, second}})
+		questions, ok := parseQuestions(form["permission"])
 		if !ok {
 			return
 		}

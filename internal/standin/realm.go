@@ -53,6 +53,8 @@ type Identity struct {
 	Claims map[string]any
 	// Note is any value that the Realm wants back in Decide. It is not put into the token.
 	Note any
+	// Pushed are the claims that the request pushes. The Server sets them for Decide.
+	Pushed map[string][]string
 }
 
 // Catalog is what one resource server protects. The Server only reads it.
@@ -75,4 +77,14 @@ type Resource struct {
 	Shared []string
 	// Managed is Keycloak's ownerManagedAccess.
 	Managed bool
+	// Registered says that the Protection API made or changed it, so the Realm may not know it.
+	Registered bool
+
+	Type, DisplayName string
+	URIs              []string
+	Attributes        map[string][]string
 }
+
+// ServiceSecret logs in the resource server of a Table. "rbacctl dev" takes it too, so that it never has
+// to print a real secret.
+const ServiceSecret = "stand-in-secret" //nolint:gosec // It opens only a stand-in.

@@ -45,7 +45,7 @@ type requestLog struct {
 type subject struct{ authorization, about string }
 
 func subjectOf(r *http.Request, about ...string) subject {
-	return subject{r.Header.Get("Authorization"), strings.Join(about, "&")}
+	return subject{r.Header.Get("Authorization") + r.PostForm.Get("subject_token") + r.PostForm.Get("claim_token"), strings.Join(about, "&")}
 }
 
 func (l *requestLog) add(r *http.Request) {

@@ -8,12 +8,11 @@ import (
 )
 
 const (
-	discoveryPath = ".well-known/openid-configuration"
-	certsPath     = "protocol/openid-connect/certs"
-	tokenPath     = "protocol/openid-connect/token"
-	revokePath    = "protocol/openid-connect/revoke"
-	ticketPath    = "authz/protection/permission/ticket"
-	resourcesPath = "authz/protection/resource_set"
+	discoveryPath  = ".well-known/openid-configuration"
+	certsPath      = "protocol/openid-connect/certs"
+	tokenPath      = "protocol/openid-connect/token"
+	revokePath     = "protocol/openid-connect/revoke"
+	protectionPath = "authz/protection/"
 
 	umaGrant = "urn:ietf:params:oauth:grant-type:uma-ticket"
 
@@ -95,6 +94,9 @@ func (s *Server) route(r *http.Request) answer {
 	if realm != s.cfg.RealmName {
 		return *refusal(http.StatusNotFound, "Realm does not exist", "")
 	}
+	if path, found := strings.CutPrefix(endpoint, protectionPath); found {
+		return s.protection(r, strings.TrimSuffix(path, "/"))
+	}
 	method, serve := http.MethodGet, s.discovery
 	switch strings.TrimSuffix(endpoint, "/") {
 	case discoveryPath:
@@ -104,12 +106,8 @@ func (s *Server) route(r *http.Request) answer {
 		method, serve = http.MethodPost, s.tokenEndpoint
 	case revokePath:
 		method, serve = http.MethodPost, s.revocationEndpoint
-	case ticketPath:
-		method, serve = http.MethodPost, s.protected(s.createTicket)
-	case resourcesPath:
-		serve = s.protected(listResources)
 	default:
-		return *refusal(http.StatusNotFound, "HTTP 404 Not Found", "")
+		return *notFound()
 	}
 	if r.Method != method {
 		return *refusal(http.StatusMethodNotAllowed, "HTTP 405 Method Not Allowed", "")
@@ -138,7 +136,10 @@ func (s *Server) certs(*http.Request) answer {
 }
 
 func (s *Server) tokenEndpoint(r *http.Request) answer {
-	form := asKeycloakReads(r.PostForm)
+	form, refused := asKeycloakReads(r.PostForm)
+	if refused != nil {
+		return *refused
+	}
 	if !form.Has("grant_type") {
 		return *badRequest("invalid_request", "Missing form parameter: grant_type")
 	}

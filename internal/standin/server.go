@@ -33,7 +33,8 @@ type Server struct {
 	port       *port
 	keys       keyring
 	sessions   sessions
-	tickets    tickets
+	registry   *registry
+	people     people
 	log        requestLog
 	keyFetches atomic.Int64
 	disabled   sync.Map // the ids of each disabled user, by Identity.Name
@@ -53,12 +54,11 @@ func Start(cfg Config) (*Server, error) {
 	if err != nil {
 		return nil, fmt.Errorf("start the stand-in Keycloak: %w", err)
 	}
-	s := &Server{cfg: cfg, port: port, eventSettings: *cmp.Or(cfg.Events, readyEvents())}
+	s := &Server{cfg: cfg, port: port, registry: newRegistry(), eventSettings: *cmp.Or(cfg.Events, readyEvents())}
 	if len(s.eventSettings.Types) == 0 {
 		s.eventSettings.Types = defaultEventTypes()
 	}
 	s.sessions.byToken, s.sessions.ended = map[[sha256.Size]byte]session{}, map[string]uint64{}
-	s.tickets.isGranted = map[ticket]bool{}
 	s.keys.newKey = cfg.NewKey
 	if cfg.NewKey == nil {
 		s.keys.newKey = freshKey

@@ -19,7 +19,7 @@ type Table struct {
 	mu      sync.Mutex
 	users   map[string]User
 	defined map[names.Pair]bool
-	grants  map[grant]bool          // false once revoked
+	grants  map[grant][]condition   // any one is enough; none are left once it is revoked
 	shares  map[string][]names.Pair // by user
 	owners  map[string]string       // by resource
 	catalog *Catalog                // made from defined when first needed
@@ -30,13 +30,26 @@ type grant struct {
 	pair names.Pair
 }
 
+// A condition is what a request must push, by the claim's name. An empty one always holds.
+type condition map[string]string
+
+// metBy reads only the first value of a claim, as a regex policy does.
+func (c condition) metBy(pushed map[string][]string) bool {
+	for name, want := range c {
+		if values := pushed[name]; len(values) == 0 || values[0] != want {
+			return false
+		}
+	}
+	return true
+}
+
 // NewTable returns a Table with no users and no resources.
 func NewTable(resourceServer string) *Table {
 	return &Table{
 		resourceServer: resourceServer,
 		users:          map[string]User{},
 		defined:        map[names.Pair]bool{},
-		grants:         map[grant]bool{},
+		grants:         map[grant][]condition{},
 		shares:         map[string][]names.Pair{},
 		owners:         map[string]string{},
 	}
@@ -69,10 +82,13 @@ func (t *Table) Define(pairs ...string) error {
 }
 
 // Grant defines the pairs and gives them to the user.
-func (t *Table) Grant(user string, pairs ...string) error {
+func (t *Table) Grant(user string, pairs ...string) error { return t.GrantIf(user, nil, pairs...) }
+
+// GrantIf is Grant for the requests that push these claims.
+func (t *Table) GrantIf(user string, pushed map[string]string, pairs ...string) error {
 	return t.each(pairs, func(p names.Pair) {
 		t.define(p)
-		t.grants[grant{user, p}] = true
+		t.grants[grant{user, p}] = append(t.grants[grant{user, p}], maps.Clone(pushed))
 	})
 }
 
@@ -85,7 +101,9 @@ func (t *Table) Share(user string, pairs ...string) error {
 // OnlyShares reports whether the user has each of the pairs by a ticket, and none by a grant.
 func (t *Table) OnlyShares(user string, pairs ...string) bool {
 	only := true
-	err := t.each(pairs, func(p names.Pair) { only = only && slices.Contains(t.shares[user], p) && !t.grants[grant{user, p}] })
+	err := t.each(pairs, func(p names.Pair) {
+		only = only && slices.Contains(t.shares[user], p) && t.grants[grant{user, p}] == nil
+	})
 	return only && err == nil
 }
 
@@ -112,7 +130,7 @@ func (t *Table) Own(user string, resources ...string) error {
 // Revoke takes the pairs from the user, whether granted or shared. They stay defined.
 func (t *Table) Revoke(user string, pairs ...string) error {
 	return t.each(pairs, func(p names.Pair) {
-		t.grants[grant{user, p}] = false
+		t.grants[grant{user, p}] = nil
 		t.shares[user] = slices.DeleteFunc(t.shares[user], func(shared names.Pair) bool { return shared == p })
 	})
 }
@@ -152,11 +170,15 @@ func (t *Table) Login(c Credentials) (Identity, error) {
 		return user.Identity(c.ClientID), nil
 	}
 	client, known := t.users[c.ClientID]
-	if !known {
-		return Identity{}, ErrUnknownClient
-	}
-	if !SameSecret(client.Password, c.ClientSecret) {
+	isServer := c.ClientID == t.resourceServer
+	switch {
+	case SameSecret(client.Password, c.ClientSecret):
+	case isServer && SameSecret(ServiceSecret, c.ClientSecret):
+		client = EventReader(serviceAccountPrefix+c.ClientID, "")
+	case known, isServer:
 		return Identity{}, ErrBadClientSecret
+	default:
+		return Identity{}, ErrUnknownClient
 	}
 	return client.identity(c.ClientID, serviceAccountPrefix+c.ClientID), nil
 }
@@ -205,18 +227,25 @@ func (t *Table) Decide(_ string, caller Identity, asked []Resource) (held []Reso
 	defer t.mu.Unlock()
 	for _, r := range asked {
 		holds := func(scope string) bool {
-			return t.grants[grant{caller.Name, names.Pair{Resource: r.Name, Scope: scope}}]
+			granted, _ := t.holds(caller, r.Name, scope)
+			return granted
 		}
-		if r, ok := r.keep(holds); ok || (r.Owner != "" && t.holdsAny(caller.Name, r.Name)) {
+		if r, ok := r.keep(holds); ok || (r.Owner != "" && t.holdsAny(caller, r.Name)) {
 			held = append(held, r)
 		}
 	}
 	return held, nil
 }
 
-func (t *Table) holdsAny(user, resource string) bool {
-	for g, granted := range t.grants {
-		if granted && g.user == user && g.pair.Resource == resource {
+// holds also reports whether the table says anything of the caller and the pair. The caller must hold t.mu.
+func (t *Table) holds(caller Identity, resource, scope string) (granted, said bool) {
+	conditions, said := t.grants[grant{caller.Name, names.Pair{Resource: resource, Scope: scope}}]
+	return slices.ContainsFunc(conditions, func(c condition) bool { return c.metBy(caller.Pushed) }), said
+}
+
+func (t *Table) holdsAny(caller Identity, resource string) bool {
+	for g := range t.grants {
+		if granted, _ := t.holds(caller, resource, g.pair.Scope); granted {
 			return true
 		}
 	}

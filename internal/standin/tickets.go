@@ -2,7 +2,6 @@ package standin
 
 import (
 	"slices"
-	"sync"
 
 	"github.com/umaauthz/rbac/internal/check/names"
 )
@@ -12,8 +11,32 @@ type sharer interface {
 	shared(resourceServer, user string) []names.Pair
 }
 
-// sharedWith returns the resources that are shared with the caller, each with the shared scopes.
-func (s *Server) sharedWith(caller Identity, resourceServer string, catalog Catalog) (shared []Resource) {
+// applyTickets adds the scopes of the granted tickets to each Resource.Shared. It also returns the
+// resources that are shared with the caller, each with the shared scopes.
+func (s *Server) applyTickets(caller Identity, resourceServer string, catalog Catalog) (_ Catalog, shared []Resource) {
+	anyones, callers := map[string][]string{}, map[string][]string{} // scopes, by the resource's id
+	client, _ := caller.Claims["azp"].(string)
+	s.registry.mu.RLock()
+	for _, t := range s.registry.tickets {
+		if t.granted && t.resourceServer == resourceServer {
+			anyones[t.resourceID] = append(anyones[t.resourceID], t.scope)
+			if t.user == caller.Name && !caller.isAccountOf(client) { // Keycloak knows an account by its client's id.
+				callers[t.resourceID] = append(callers[t.resourceID], t.scope)
+			}
+		}
+	}
+	s.registry.mu.RUnlock()
+	if len(anyones) > 0 {
+		catalog.Resources = slices.Clone(catalog.Resources)
+	}
+	for i, r := range catalog.Resources {
+		if scopes := anyones[r.ID]; scopes != nil {
+			catalog.Resources[i].Shared = union(r.Shared, scopes)
+		}
+		if r.Scopes = union(callers[r.ID], nil); r.Scopes != nil {
+			shared = append(shared, r)
+		}
+	}
 	if realm, ok := s.cfg.Realm.(sharer); ok {
 		for _, pair := range realm.shared(resourceServer, caller.Name) {
 			if r, found := catalog.Find(pair); found {
@@ -21,60 +44,7 @@ func (s *Server) sharedWith(caller Identity, resourceServer string, catalog Cata
 			}
 		}
 	}
-	for _, t := range s.tickets.granted(resourceServer) {
-		if i := indexOf(catalog.Resources, t.resourceID); i >= 0 && t.user == caller.Name {
-			r := catalog.Resources[i]
-			r.Scopes = []string{t.scope}
-			shared = merge(shared, r)
-		}
-	}
-	return shared
-}
-
-// A ticket is one that was made through the Protection API.
-type ticket struct {
-	resourceServer, resourceID, scope, user string
-}
-
-type tickets struct {
-	mu        sync.Mutex
-	isGranted map[ticket]bool
-}
-
-// add reports whether the ticket is new.
-func (ts *tickets) add(t ticket, granted bool) bool {
-	ts.mu.Lock()
-	defer ts.mu.Unlock()
-	if _, repeated := ts.isGranted[t]; repeated {
-		return false
-	}
-	ts.isGranted[t] = granted
-	return true
-}
-
-func (ts *tickets) granted(resourceServer string) (list []ticket) {
-	ts.mu.Lock()
-	defer ts.mu.Unlock()
-	for t, granted := range ts.isGranted {
-		if granted && t.resourceServer == resourceServer {
-			list = append(list, t)
-		}
-	}
-	return list
-}
-
-// mark returns the catalog with the scopes of the granted tickets added to Resource.Shared.
-func (ts *tickets) mark(resourceServer string, catalog Catalog) Catalog {
-	granted := ts.granted(resourceServer)
-	if granted != nil {
-		catalog.Resources = slices.Clone(catalog.Resources)
-	}
-	for _, t := range granted {
-		if i := indexOf(catalog.Resources, t.resourceID); i >= 0 {
-			catalog.Resources[i].Shared = union(catalog.Resources[i].Shared, []string{t.scope})
-		}
-	}
-	return catalog
+	return catalog, shared
 }
 
 // Find returns the first resource that has the pair's name and scope, with that scope alone.
@@ -114,13 +84,17 @@ func (a asker) ticket(q question, r Resource) (Resource, bool) {
 }
 
 // sharedAmong returns the shared part of what was asked by id. There a ticket counts for its own
-// scope only.
+// scope only. Sharing a scope of a managed resource with anyone grants it to the owner too.
 func (a asker) sharedAmong(asked []Resource) (shared []Resource) {
 	for _, r := range asked {
-		if i := indexOf(a.shared, r.ID); i >= 0 {
-			if r.Scopes = intersection(r.Scopes, a.shared[i].Scopes); len(r.Scopes) > 0 {
-				shared = append(shared, r)
-			}
+		var scopes []string
+		if r.Managed && (r.Owner == "" && a.isServer || r.Owner != "" && r.Owner == a.name) {
+			scopes = r.Shared
+		} else if i := indexOf(a.shared, r.ID); i >= 0 {
+			scopes = a.shared[i].Scopes
+		}
+		if r.Scopes = intersection(r.Scopes, scopes); len(r.Scopes) > 0 {
+			shared = append(shared, r)
 		}
 	}
 	return shared

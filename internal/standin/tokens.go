@@ -133,6 +133,7 @@ func (s *Server) issue(issuer string, id Identity) (string, session, error) {
 		return "", session{}, fmt.Errorf("decode the claims: %w", err)
 	}
 	s.sessions.add(token, sess)
+	s.Meet(sess.Identity)
 	return token, sess, nil
 }
 

@@ -6,14 +6,14 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
-	"strings"
 )
 
 // permission is one entry of an answer in permissions mode.
 type permission struct {
-	Scopes []string `json:"scopes,omitempty"`
-	ID     string   `json:"rsid"`
-	Name   string   `json:"rsname"`
+	Scopes []string            `json:"scopes,omitempty"`
+	Claims map[string][]string `json:"claims,omitempty"`
+	ID     string              `json:"rsid"`
+	Name   string              `json:"rsname"`
 }
 
 // umaTicket answers a permission request. Its checks come in Keycloak's order.
@@ -41,26 +41,6 @@ func (s *Server) umaTicket(r *http.Request, form url.Values) answer {
 	return *badRequest("invalid_request", "Invalid response_mode")
 }
 
-// caller returns the holder of the bearer token or, if there is none, the client's service account.
-func (s *Server) caller(r *http.Request, form url.Values) (Identity, *answer) {
-	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	if !strings.EqualFold(scheme, "Bearer") {
-		id, refused := s.authenticate(r, form, false)
-		if refused != nil {
-			return Identity{}, refused
-		}
-		_, sess, err := s.issue(s.issuerAt(r.Host), id)
-		if err != nil {
-			return Identity{}, serverError()
-		}
-		return sess.Identity, nil
-	}
-	if token == "" || strings.Contains(token, " ") {
-		return Identity{}, refusal(http.StatusUnauthorized, "HTTP 401 Unauthorized", "")
-	}
-	return s.holder(token, s.issuerAt(r.Host))
-}
-
 func (s *Server) permissions(caller Identity, form url.Values) ([]permission, *answer) {
 	questions, ok := parseQuestions(form["permission"])
 	if !ok {
@@ -71,9 +51,8 @@ func (s *Server) permissions(caller Identity, form url.Values) ([]permission, *a
 		return nil, refused
 	}
 	audience := form.Get("audience")
-	isServer := caller.Claims["preferred_username"] == serviceAccountPrefix+audience || caller.Name == serviceAccountPrefix+audience
-	catalog = s.tickets.mark(audience, catalog)
-	who := asker{name: caller.Name, isServer: isServer, shared: s.sharedWith(caller, audience, catalog)}
+	catalog, shared := s.applyTickets(caller, audience, catalog)
+	who := asker{name: caller.Name, isServer: caller.isAccountOf(audience), shared: shared}
 	asked, byTicket, refused := catalog.resolve(questions, who)
 	if refused != nil {
 		return nil, refused
@@ -87,7 +66,7 @@ func (s *Server) permissions(caller Identity, form url.Values) ([]permission, *a
 	}
 	var granted []permission
 	for _, resource := range held {
-		granted = append(granted, permission{resource.Scopes, resource.ID, resource.Name})
+		granted = append(granted, permission{resource.Scopes, caller.Pushed, resource.ID, resource.Name})
 	}
 	return granted, nil
 }
@@ -96,7 +75,7 @@ func (s *Server) catalog(form url.Values) (Catalog, *answer) {
 	if !form.Has("audience") {
 		return Catalog{}, badRequest("invalid_request", "You must provide the issuedFor")
 	}
-	catalog, err := s.cfg.Realm.Catalog(form.Get("audience"))
+	catalog, err := s.Catalog(form.Get("audience"))
 	switch {
 	case err == nil:
 		return catalog, nil

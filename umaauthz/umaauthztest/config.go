@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/umaauthz/rbac/internal/base/settings"
+	"github.com/umaauthz/rbac/internal/standin"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
@@ -16,27 +17,26 @@ const (
 	readerSecret = "umaauthztest-secret" //nolint:gosec // It opens only a stand-in.
 )
 
-// serviceAccount prefers a realm file's resource server, so that a test shows whether it has the roles.
-func (s *Server) serviceAccount() (clientID, secret string) {
+// serviceSecret prefers a realm file's, so that a test shows whether the file's service account has the roles.
+func (s *Server) serviceSecret() string {
 	if s.file != nil && s.file.ServerSecret() != "" {
-		return s.ResourceServerID, s.file.ServerSecret()
+		return s.file.ServerSecret()
 	}
-	return readerID, readerSecret
+	return standin.ServiceSecret
 }
 
 // Config returns a configuration that points at the server, with no fallback
 // rules and no audit destination. Change it as the test needs.
-// It has a service account, so setting Sync to [umaauthz.SyncEvents] is enough
-// to follow the server's events.
+// It has the resource server's secret, which is all that objects, checks without
+// a scope, PushAttributes and [umaauthz.SyncEvents] need.
 func (s *Server) Config() umaauthz.Config {
-	clientID, secret := s.serviceAccount()
 	return umaauthz.Config{
 		KeycloakURL:         s.URL,
 		Realm:               s.Realm,
 		ResourceServerID:    s.ResourceServerID,
 		FallbackConfigPath:  os.DevNull,
-		ServiceClientID:     clientID,
-		ServiceClientSecret: secret,
+		ServiceClientID:     s.ResourceServerID,
+		ServiceClientSecret: s.serviceSecret(),
 	}
 }
 
@@ -55,9 +55,8 @@ func (s *Server) Setenv(t testing.TB) {
 	t.Setenv(settings.Realm, s.Realm)
 	t.Setenv(settings.ResourceServerID, s.ResourceServerID)
 	t.Setenv(settings.FallbackPath, os.DevNull)
-	clientID, secret := s.serviceAccount()
-	t.Setenv(settings.ServiceClientID, clientID)
-	t.Setenv(settings.ServiceClientSecret, secret)
+	t.Setenv(settings.ServiceClientID, s.ResourceServerID)
+	t.Setenv(settings.ServiceClientSecret, s.serviceSecret())
 }
 
 func isSetting(name string) bool {

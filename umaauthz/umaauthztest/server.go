@@ -6,9 +6,13 @@
 // [Server.Token]. To test what your code does when Keycloak fails, call [Server.Down],
 // [Server.Hang] or [Server.Reply].
 //
-// A pair is a resource and one of its scopes, written "resource#scope". By default the server
-// evaluates no policies: a user holds exactly the pairs given to [Server.Grant], whatever roles the
-// token carries. With [WithRealmFile], a realm's own policies decide.
+// A pair is a resource and one of its scopes, written "resource#scope". A resource without scopes is
+// written as its bare name. By default the server evaluates no policies: a user holds exactly the pairs
+// given to [Server.Grant] and [Server.GrantIf], whatever roles the token carries. With [WithRealmFile],
+// a realm's own policies decide.
+//
+// The server has the Protection API, so a service can create and share objects. [Server.UserID] gives
+// the ids of their owners and guests.
 //
 // The server stores and serves Keycloak's events. To test that your service follows them, set Sync
 // in the Config, and call [Server.Logout], [Server.DisableUser], [Server.RemoveRole] or [Server.Revoke].
@@ -37,7 +41,6 @@ type Server struct {
 
 	t      testing.TB
 	server *standin.Server
-	realm  standin.Realm
 	table  *standin.Table
 	file   *filerealm.Realm // nil without WithRealmFile
 }
@@ -108,7 +111,7 @@ func NewServer(t testing.TB, opts ...Option) *Server {
 		t.Fatalf("umaauthztest: %v", err)
 	}
 	t.Cleanup(server.Close)
-	return &Server{URL: server.URL(), Realm: o.realm, ResourceServerID: o.resourceServerID, t: t, server: server, realm: cfg.Realm, table: table, file: file}
+	return &Server{URL: server.URL(), Realm: o.realm, ResourceServerID: o.resourceServerID, t: t, server: server, table: table, file: file}
 }
 
 // check fails the test on an error. It uses Errorf because, unlike Fatalf, any goroutine may call
@@ -144,7 +147,14 @@ func (s *Server) Token(u User) string {
 // AddUser lets u log in at the token endpoint: with Name and Password through
 // any client id, or by client credentials, with Name as the client id and
 // Password as its secret.
-func (s *Server) AddUser(u User) { s.table.AddUser(standin.User(u)) }
+func (s *Server) AddUser(u User) {
+	s.table.AddUser(standin.User(u))
+	s.server.Meet(standin.User(u).Identity(s.ResourceServerID))
+}
+
+// UserID returns the id of the user with that Name, by which an object is owned or shared. It is the sub
+// claim of the user's tokens. A user whom the server has not met yet exists from now on.
+func (s *Server) UserID(userName string) string { return s.server.UserID(userName) }
 
 // Grant defines the pairs, each written "resource#scope", and gives them to the user with that
 // Name. The grant takes effect at once, even for tokens that were made earlier. It stores the admin
@@ -154,6 +164,14 @@ func (s *Server) Grant(userName string, pairs ...string) {
 	s.editGrants(s.table.Grant, userName, pairs)
 }
 
+// GrantIf is like [Server.Grant], but only for checks that push these attributes, which needs
+// PushAttributes in the Config. Of a list, only the first value counts, as in Keycloak's regex policy.
+// Each call adds to the user's earlier grants.
+func (s *Server) GrantIf(userName string, attributes map[string]string, pairs ...string) {
+	s.t.Helper()
+	s.editGrants(func(user string, pairs ...string) error { return s.table.GrantIf(user, attributes, pairs...) }, userName, pairs)
+}
+
 // Share gives the user with that Name a permission ticket for each pair. The pairs must exist already,
 // through [Server.Define], [Server.Grant] or [WithRealmFile].
 //
@@ -161,7 +179,7 @@ func (s *Server) Grant(userName string, pairs ...string) {
 // resource, and only a confirmation shows which scopes were shared.
 func (s *Server) Share(userName string, pairs ...string) {
 	s.t.Helper()
-	catalog, err := s.realm.Catalog(s.ResourceServerID)
+	catalog, err := s.server.Catalog(s.ResourceServerID)
 	s.check(err)
 	for _, pair := range pairs {
 		resource, scope, _ := strings.Cut(pair, "#")

@@ -35,7 +35,10 @@ func New(a *app.App) *cobra.Command {
 
 The file's users and clients can log in, and its policies decide. A request that the file is not enough
 to decide is denied, with a warning. There are no browser logins or refresh tokens. Of the admin API
-there are only the events, which tell of the tokens that clients revoke.
+there are only the events, which tell of revoked tokens and changed resources.
+
+The printed service secret opens only the stand-in. With it a service can push attributes, check
+resources without scopes, and create and share objects, which last until the stand-in stops.
 
 Exit codes: 0 stopped by a signal; 2 bad usage, file or address.`,
 		Example: `  rbacctl dev --realm-file realm.json
@@ -104,7 +107,10 @@ func (o *options) load(cmd *cobra.Command, a *app.App) (*filerealm.Realm, error)
 	if err != nil {
 		return nil, err
 	}
-	opts := filerealm.Options{Client: o.client, Vars: vars, DefaultPassword: password, Warn: func(text string) { a.Log.Warn(a.Safe(text)) }}
+	opts := filerealm.Options{
+		Client: o.client, Vars: vars, DefaultPassword: password, ServiceSecret: standin.ServiceSecret,
+		Warn: func(text string) { a.Log.Warn(a.Safe(text)) },
+	}
 	// Only the flag selects the realm, because the variable may be left over from work on another
 	// one.
 	if flag := cmd.Flag("realm"); flag != nil && flag.Changed {
@@ -141,10 +147,10 @@ func (o *options) announce(a *app.App, realm *filerealm.Realm, server *standin.S
 	} else if env = append(env, [2]string{app.EnvClientID, client}); !public {
 		fmt.Fprintf(a.Stderr, "To log in, also set %s to the secret of client %s.\n", app.EnvClientSecret, a.Safe(client))
 	}
-	// The secret is not printed, because the file may be the export of a real realm.
+	// The file's own secret is not printed, because the file may be the export of a real realm.
+	env = append(env, [2]string{settings.ServiceClientSecret, standin.ServiceSecret})
 	if events := realm.Events(); events.Enabled && events.AdminEnabled {
-		fmt.Fprintf(a.Stderr, "To follow events, set %s=events, and %s to the secret of client %s.\n",
-			settings.Sync, settings.ServiceClientSecret, a.Safe(realm.ResourceServer()))
+		fmt.Fprintf(a.Stderr, "To follow events, set %s=events.\n", settings.Sync)
 	}
 	line := ready{StandIn: true, URL: server.URL(), Issuer: server.Issuer(), Env: map[string]string{}}
 	var exports strings.Builder

@@ -134,7 +134,7 @@ func (d *Directory) addServiceAccounts() {
 		// Where users are left out, this one may have been given roles that the file does not show.
 		if !d.file.Lacks.Users {
 			d.names = append(d.names, name)
-			d.users[name], d.usersByID[userID(user)] = user, user
+			d.users[name], d.usersByID[UserID(user)] = user, user
 			d.madeAccount[client.ClientID] = true
 		}
 	}

@@ -78,7 +78,7 @@ func (c *Cohorts) appendKey(key []byte, user *export.User) []byte {
 }
 
 func (c *Cohorts) isParty(user *export.User) bool {
-	return len(c.parties) > 0 && (c.parties[lowerName(user)] != nil || c.parties[userID(user)] != nil)
+	return len(c.parties) > 0 && (c.parties[lowerName(user)] != nil || c.parties[UserID(user)] != nil)
 }
 
 func appendSet[T comparable](key []byte, numbers map[T]int, values []T) []byte {

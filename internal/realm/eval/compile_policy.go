@@ -168,7 +168,7 @@ func (c *compiler) compileUsers(p *Policy) {
 	for _, name := range list[string](c, p, "users") {
 		switch user := c.findUser(name); {
 		case user != nil:
-			p.Users, ids = append(p.Users, lowerName(user)), append(ids, userID(user))
+			p.Users, ids = append(p.Users, lowerName(user)), append(ids, UserID(user))
 		case c.File.Lacks.Users:
 			p.Users = append(p.Users, name)
 		case c.File.Exported: // deleted since, or kept in a store such as LDAP

@@ -218,7 +218,7 @@ func (d *Directory) addUser(user *export.User) {
 		return
 	}
 	d.names = append(d.names, name)
-	d.users[name], d.usersByID[userID(user)] = user, user
+	d.users[name], d.usersByID[UserID(user)] = user, user
 	d.defineGranted(who, DirectRoles(user))
 	for _, path := range user.Groups {
 		if d.Group(path) == nil && !d.file.Lacks.Roles {
@@ -256,8 +256,8 @@ func (d *Directory) Users() []string { return d.names }
 // LookupUser finds a user by name, in any letter case, or returns nil.
 func (d *Directory) LookupUser(name string) *export.User { return d.users[strings.ToLower(name)] }
 
-// userID returns the user's id. If the file gives none, it derives one from the user's name.
-func userID(user *export.User) string {
+// UserID returns the user's id. If the file gives none, it derives one from the user's name.
+func UserID(user *export.User) string {
 	if user.ID != "" {
 		return user.ID
 	}

@@ -132,7 +132,7 @@ func (x *leafIndex) naming(user *export.User) (found []*Policy) {
 	if len(x.users) == 0 {
 		return nil
 	}
-	for _, at := range x.userIDs.Lookup([]byte(userID(user)), -1) {
+	for _, at := range x.userIDs.Lookup([]byte(UserID(user)), -1) {
 		found = append(found, x.users[sort.SearchInts(x.idsEnd, at+1)])
 	}
 	return found

@@ -224,7 +224,7 @@ func (s *Subject) mapSessionNote(mapper export.Mapper) {
 }
 
 func (m *Model) mapID(s *Subject, mapper export.Mapper, claim string) {
-	s.write(mapper, claim, single(userID(s.User)))
+	s.write(mapper, claim, single(UserID(s.User)))
 	if s.User.ID == "" {
 		s.doubt(claim, "the user's id is not in the file, so only the server knows it")
 	}

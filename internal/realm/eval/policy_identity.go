@@ -96,7 +96,7 @@ func (e *Evaluation) testUsers(p *Policy) vote {
 	case s.User == nil && len(p.absentUsers) > 0 && (s.Name == "" || slices.ContainsFunc(p.absentUsers, isSubject)):
 		return unsure(p.Describe() + " lists a user whom the export does not hold")
 	case s.User != nil:
-		return sure(strings.Contains(p.userIDs, userID(s.User))) // Keycloak searches the list as text
+		return sure(strings.Contains(p.userIDs, UserID(s.User))) // Keycloak searches the list as text
 	case m.File.Lacks.Users && s.Name != "":
 		return sure(slices.ContainsFunc(p.Users, isSubject))
 	case !m.File.Lacks.Users && sub != "":

@@ -53,7 +53,7 @@ func (v *Survey) Add(n int, s *Subject) {
 	}
 	if len(v.parties) > 0 {
 		sub, _ := s.Claims["sub"].(string)
-		for _, key := range []string{s.Name, userID(s.User), sub} {
+		for _, key := range []string{s.Name, UserID(s.User), sub} {
 			for _, resource := range v.parties[key] {
 				v.addPersonal(n, e, resource)
 			}

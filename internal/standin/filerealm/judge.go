@@ -32,9 +32,24 @@ func (r *Realm) Decide(resourceServer string, caller standin.Identity, asked []s
 	if !ok {
 		subject = s.model.Bearer(caller.Claims)
 	}
-	evaluation := s.model.Evaluate(r.withCurrentRoles(subject))
+	subject = r.withCurrentRoles(subject).Pushing(caller.Pushed)
+	whole := s.model.Evaluate(subject)
 	for _, resource := range asked {
-		scopes, listed, err := r.judge(s, evaluation, caller, resource)
+		model, evaluation, modelled := s.model, whole, s.resources[resource.ID]
+		if resource.Registered {
+			model = model.Only(eval.Resource{Name: resource.Name, Type: resource.Type, Scopes: resource.Scopes, OwnerManaged: resource.Managed}, modelled)
+			evaluation, modelled = model.Evaluate(subject), model.Resources[0]
+		}
+		if modelled == nil { // It was laid over the file.
+			continue
+		}
+		if resource.Owner != "" && s.inherits(modelled) {
+			r.warn("denied "+resource.Name+", because the file cannot tell", "a user's resource inherits from the server's resources of its type")
+			continue
+		}
+		inModel := resource
+		inModel.Name = modelled.Name
+		scopes, listed, err := r.judge(model, evaluation, inModel)
 		if err != nil {
 			return nil, err
 		}
@@ -46,29 +61,20 @@ func (r *Realm) Decide(resourceServer string, caller standin.Identity, asked []s
 }
 
 // judge returns the scopes that are granted on one resource, and whether Keycloak lists it.
-func (r *Realm) judge(s server, evaluation *eval.Evaluation, caller standin.Identity, asked standin.Resource) (scopes []string, listed bool, err error) {
-	modelled := s.resources[asked.ID]
-	switch {
-	case modelled == nil: // It was laid over the file.
-		return nil, false, nil
-	case asked.Owner != "" && s.inherits(modelled):
-		r.warn("denied "+asked.Name+", because the file cannot tell", "a user's resource inherits from the server's resources of its type")
-		return nil, false, nil
-	}
-	asked.Name = modelled.Name
-	// Sharing a scope of a managed resource with anyone grants it to the owner too.
-	manages := asked.Owner != "" && asked.Owner == caller.Name && modelled.OwnerManaged
-	for _, pair := range candidates(s.model, asked) {
+func (r *Realm) judge(m *eval.Model, evaluation *eval.Evaluation, asked standin.Resource) (scopes []string, listed bool, err error) {
+	// Keycloak makes a permission for each ticket. It fails for everyone else, which can be a veto.
+	vetoes := m.Strategy == eval.Unanimous && m.Mode != eval.Disabled && (asked.Managed || asked.Registered)
+	for _, pair := range candidates(m, asked) {
 		allowed, err := r.allows(evaluation, pair)
 		if err != nil {
 			return nil, false, err
 		}
-		allowed = allowed || (manages && slices.Contains(asked.Shared, pair.Scope))
+		allowed = allowed && (!vetoes || !slices.Contains(asked.Shared, pair.Scope))
 		if listed = listed || allowed; allowed && pair.Scope != "" {
 			scopes = append(scopes, pair.Scope)
 		}
 	}
-	return scopes, listed || (asked.Owner != "" && listedBare(s.model, evaluation, asked)), nil
+	return scopes, listed || (asked.Owner != "" && listedBare(m, evaluation, asked)), nil
 }
 
 // inherits reports whether the server has a resource of the same type.

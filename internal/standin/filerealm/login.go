@@ -53,12 +53,23 @@ func (r *Realm) client(c standin.Credentials) (*export.Client, error) {
 	switch {
 	case client == nil || !client.Enabled.Or(true):
 		return nil, standin.ErrUnknownClient
-	case !bool(client.PublicClient) && !standin.SameSecret(cmp.Or(r.secrets.Clients[c.ClientID], r.opts.DefaultPassword), c.ClientSecret):
+	case !bool(client.PublicClient) && !r.isSecret(c):
 		return nil, standin.ErrBadClientSecret
 	case bool(client.BearerOnly):
 		return nil, badRequest("invalid_client", "Bearer-only not allowed")
 	}
 	return client, nil
+}
+
+func (r *Realm) isSecret(c standin.Credentials) bool {
+	return standin.SameSecret(cmp.Or(r.secrets.Clients[c.ClientID], r.opts.DefaultPassword), c.ClientSecret) ||
+		c.ClientID == r.ResourceServer() && standin.SameSecret(r.opts.ServiceSecret, c.ClientSecret)
+}
+
+// IsPublic reports whether the client has no secret to give.
+func (r *Realm) IsPublic(clientID string) bool {
+	client := r.main.Client(clientID)
+	return client != nil && bool(client.PublicClient)
 }
 
 func (r *Realm) person(client *export.Client, c standin.Credentials) (*export.User, error) {
@@ -106,6 +117,14 @@ func (r *Realm) findUser(matches func(*export.User) bool) *export.User {
 func (r *Realm) UserName(id string) (name string, found bool) {
 	subject := r.main.Bearer(map[string]any{"sub": id})
 	return subject.Name, subject.User != nil && cmp.Or(subject.User.ID, id) == id
+}
+
+// UserID returns the subject of the user's tokens.
+func (r *Realm) UserID(name string) (id string, found bool) {
+	if user := r.main.LookupUser(name); user != nil {
+		return eval.UserID(user), true
+	}
+	return "", false
 }
 
 func (r *Realm) password(userName string) export.Password {

@@ -24,6 +24,8 @@ type Options struct {
 	Vars export.Vars
 	// DefaultPassword logs in the users and clients that have no password or secret in the file.
 	DefaultPassword string
+	// ServiceSecret, if set, logs in the main resource server as its own secret does.
+	ServiceSecret string
 	// Warn is called once for each problem met while serving, such as an answer that cannot be worked
 	// out from the file. The text holds no secret, and is not escaped.
 	Warn func(text string)

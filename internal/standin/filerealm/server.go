@@ -22,7 +22,7 @@ func newServer(asWritten *eval.Model) (s server, err error) {
 	settings := *cmp.Or(asWritten.Server.AuthorizationSettings, &export.Settings{})
 	s.catalog.Unlisted = !settings.AllowRemoteResourceManagement.Or(true)
 	settings.Resources = slices.Clone(settings.Resources)
-	ids, inModel := disown(asWritten, settings.Resources)
+	written, inModel := disown(asWritten, settings.Resources)
 	if slices.ContainsFunc(asWritten.Resources, func(r *eval.Resource) bool { return r.Owner != "" }) {
 		if s.model, err = recompile(asWritten, &settings); err != nil {
 			return s, err
@@ -34,8 +34,15 @@ func newServer(asWritten *eval.Model) (s server, err error) {
 	}
 	for _, r := range asWritten.Resources {
 		key := ownedName{r.Owner, r.Name}
-		id := cmp.Or(ids[key], standin.ResourceID(key.String()))
-		s.catalog.Resources = append(s.catalog.Resources, standin.Resource{ID: id, Name: r.Name, Scopes: r.Scopes, Owner: key.owner, Managed: r.OwnerManaged})
+		def := written[key]
+		id := cmp.Or(def.ID, standin.ResourceID(key.String()))
+		if len(def.URIs) == 0 && def.URI != "" {
+			def.URIs = []string{def.URI}
+		}
+		s.catalog.Resources = append(s.catalog.Resources, standin.Resource{
+			ID: id, Name: r.Name, Scopes: r.Scopes, Owner: key.owner, Managed: r.OwnerManaged,
+			Type: r.Type, DisplayName: def.DisplayName, URIs: def.URIs, Attributes: def.Attributes,
+		})
 		s.resources[id] = byName[inModel[key]]
 	}
 	return s, nil
@@ -52,9 +59,9 @@ func (n ownedName) String() string {
 	return n.name + "#" + n.owner
 }
 
-// disown gives all the resources to the server, and returns the id and the new name of each. A name
+// disown gives all the resources to the server, and returns the definition and the new name of each. A name
 // stays with the resource that a permission means by it: the server's, or else the first.
-func disown(m *eval.Model, defs []export.Resource) (ids, newNames map[ownedName]string) {
+func disown(m *eval.Model, defs []export.Resource) (written map[ownedName]export.Resource, newNames map[ownedName]string) {
 	keys, keeper := make([]ownedName, len(defs)), map[string]string{}
 	for i, def := range defs {
 		keys[i] = ownedName{m.OwnerOf(def.Owner), def.Name}
@@ -62,14 +69,14 @@ func disown(m *eval.Model, defs []export.Resource) (ids, newNames map[ownedName]
 			keeper[def.Name] = keys[i].owner
 		}
 	}
-	ids, newNames = map[ownedName]string{}, map[ownedName]string{}
+	written, newNames = map[ownedName]export.Resource{}, map[ownedName]string{}
 	for i, key := range keys {
 		if defs[i].Owner = (export.Ref{}); keeper[key.name] != key.owner {
 			defs[i].Name = key.String()
 		}
-		ids[key], newNames[key] = defs[i].ID, defs[i].Name
+		written[key], newNames[key] = defs[i], defs[i].Name
 	}
-	return ids, newNames
+	return written, newNames
 }
 
 // recompile compiles the model's resource server again, with other settings.
