@@ -119,3 +119,23 @@ func TestABackendsNameCannotPassForTheCache(t *testing.T) {
 		start(t, umaauthz.Config{Backend: namedBackend{allowAll, name}}).expect("token", "rag#query", want)
 	}
 }
+
+// A role table that grants "lobby:*" knows nothing of which resources have scopes.
+func TestOnlyABackendThatSaysSoIsAskedWithoutAScope(t *testing.T) {
+	s := start(t, umaauthz.Config{Backend: backendFunc(allowAll)})
+	req := umaauthz.Request{Claims: map[string]any{"sub": "a"}, Resource: "lobby", Scope: umaauthz.NoScope}
+	expect(t, s.Check(t.Context(), req), "DENY_RESOURCE_UNKNOWN local", "name a scope")
+	batch := s.CheckAll(t.Context(), req, []umaauthz.Pair{{Resource: "lobby", Scope: umaauthz.NoScope}, {Resource: "lobby", Scope: "view"}})
+	expect(t, batch[0], "DENY_RESOURCE_UNKNOWN local")
+	expect(t, batch[1], "OK fake")
+}
+
+func TestForgetResourceDropsThatResourceAlone(t *testing.T) {
+	s := start(t, umaauthz.Config{Backend: backendFunc(allowAll), UnsafeTrustTokens: true})
+	token := unsigned(`{"sub":"a"}`)
+	s.expect(token, "doc:1#view", "OK fake")
+	s.expect(token, "doc:2#view", "OK fake")
+	s.ForgetResource("doc:1")
+	s.expect(token, "doc:1#view", "OK fake")
+	s.expect(token, "doc:2#view", "OK cache")
+}

@@ -61,6 +61,8 @@ func (c *Client) hasScopes(ctx context.Context, service ServiceTokens, id string
 	switch {
 	case reply.Status == http.StatusOK && stated && found["_id"] == id:
 		return len(scopes) > 0, nil
+	case found["error"] == "not_supported":
+		return false, errors.New(`the Protection API is off; turn on "Remote resource management" in the client's authorization settings`)
 	case reply.Status == http.StatusForbidden:
 		return false, fmt.Errorf("the Protection API refuses the service account; %s must be the resource server's own, and its service account needs the client's role uma_protection",
 			settings.ServiceClientSecret)

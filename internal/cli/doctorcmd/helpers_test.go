@@ -63,6 +63,9 @@ func examineWith(t *testing.T, flags, env []string) report {
 	} else if slices.ContainsFunc(env, func(v string) bool { return strings.HasPrefix(v, "RBAC_AUDIENCE=") }) {
 		want = strings.Replace(want, "sharing", "sharing token.audience", 1)
 	}
+	if slices.Contains(env, "RBAC_PUSH_ATTRIBUTES=true") {
+		want = strings.Replace(want, "sharing", "sharing push", 1)
+	}
 	if got := strings.Join(slices.Compact(names), " "); got != want || r.OK != (code == app.OK) {
 		t.Errorf("ok is %v, and the checks are %s", r.OK, got)
 	}

@@ -182,15 +182,18 @@ func TestResourcesWithoutScopes(t *testing.T) {
 	expect(t, enter(a, "lobby"), granted)
 	expect(t, enter(a, "lobby"), cached)
 	shut(t, a)
-	written, err := os.ReadFile(trail)
-	must(t, err)
-	events := json.NewDecoder(bytes.NewReader(written))
-	for range 2 {
-		var event struct{ Resource, Scope string }
-		if must(t, events.Decode(&event)); event.Resource != "lobby" || event.Scope != "_none" {
-			t.Errorf("the trail holds %+v", event)
+	t.Run("the events fit CAIPE's schema", func(t *testing.T) {
+		written, err := os.ReadFile(trail)
+		must(t, err)
+		events := json.NewDecoder(bytes.NewReader(written))
+		for range 2 {
+			var event map[string]any
+			if must(t, events.Decode(&event)); event["resource"] != "lobby" || event["scope"] != "_none" {
+				t.Errorf("the trail holds %v", event)
+			}
+			must(t, caipeSchema(t).Validate(event))
 		}
-	}
+	})
 
 	a = service(t, settings, env{"RBAC_EXACT_SCOPES": "false"})
 	expect(t, a.Require(t.Context(), ann, "lobby", ""), badName)
@@ -218,5 +221,5 @@ func TestResourcesWithoutScopes(t *testing.T) {
 
 	a = service(t, settings, uncached)
 	realm.Admin(t, http.MethodPut, realm.authz, object{"allowRemoteResourceManagement": false, "decisionStrategy": "UNANIMOUS", "policyEnforcementMode": "ENFORCING"}, nil)
-	expect(t, enter(a, "lobby"), granted)
+	expect(t, enter(a, "lobby"), unavailable, "Remote resource management")
 }
