@@ -31,12 +31,17 @@ test: helpers engines ## Run all tests, with the race detector, on real servers 
 engines:
 	$(SERVERS) install
 
+# "make lint" runs go vet, and only a debugger reads DWARF. By default the race detector sleeps
+# for a second as each package ends.
+GO_TEST = GORACE="atexit_sleep_ms=0 $$GORACE" go -C $(1) test -race -vet=off -gcflags=github.com/umaauthz/rbac/...=-dwarf=false \
+	-count=1 -timeout=15m $(TESTFLAGS)
+
 # The examples are a module of their own, which ./... does not reach. Both share one set of servers.
 .PHONY: test-modules
 test-modules:
-	go test -race -count=1 -timeout=15m $(TESTFLAGS) $(PKG)
+	$(call GO_TEST,.) $(PKG)
 ifeq ($(PKG),./...)
-	go -C examples test -race -count=1 -timeout=15m $(TESTFLAGS) ./...
+	$(call GO_TEST,examples) ./...
 endif
 
 chaos: ## Break real servers and the service under load, and judge every answer
