@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
+	"sync"
 	"testing"
 )
 
@@ -30,17 +31,22 @@ func withKeys(t testing.TB, components json.RawMessage) json.RawMessage {
 		byType = map[string][]map[string]any{}
 	}
 	byType[keyProvider] = []map[string]any{
-		rsaComponent(t, "rsa", "RS256", 100),
-		rsaComponent(t, "rsa-enc", "RSA-OAEP", 100),
+		rsaComponent(t, newKey, "rsa", "RS256", 100),
+		rsaComponent(t, encryptionKey, "rsa-enc", "RSA-OAEP", 100),
 		{"name": "hmac", "providerId": "hmac-generated", "config": map[string][]string{"algorithm": {"HS512"}}},
 		{"name": "aes", "providerId": "aes-generated", "config": map[string][]string{}},
 	}
 	return toJSON(t, byType)
 }
 
-func rsaComponent(t testing.TB, provider, algorithm string, priority int) map[string]any {
+func newKey() (*rsa.PrivateKey, error) { return rsa.GenerateKey(rand.Reader, 2048) }
+
+// encryptionKey serves all realms of a process, because it signs nothing and a key is slow to make.
+var encryptionKey = sync.OnceValues(newKey)
+
+func rsaComponent(t testing.TB, source func() (*rsa.PrivateKey, error), provider, algorithm string, priority int) map[string]any {
 	t.Helper()
-	key, err := rsa.GenerateKey(rand.Reader, 2048)
+	key, err := source()
 	must(t, err)
 	text := pem.EncodeToMemory(&pem.Block{Type: "RSA PRIVATE KEY", Bytes: x509.MarshalPKCS1PrivateKey(key)})
 	return map[string]any{"name": uniqueName(), "providerId": provider, "config": map[string][]string{
@@ -53,7 +59,7 @@ func rsaComponent(t testing.TB, provider, algorithm string, priority int) map[st
 func (r *Realm) RotateKeys(t testing.TB) {
 	t.Helper()
 	priority := r.signingKeys(t)[0].ProviderPriority + 1
-	key := rsaComponent(t, "rsa", "RS256", priority)
+	key := rsaComponent(t, newKey, "rsa", "RS256", priority)
 	key["providerType"] = keyProvider
 	r.Admin(t, http.MethodPost, "/components", key, nil)
 }
