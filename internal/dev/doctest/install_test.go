@@ -41,7 +41,12 @@ func TestInstall(t *testing.T) {
 			t.Fatalf("%s\nerror: %v; want %q in:\n%s", script, err, want, s.printed)
 		}
 	}
+	flags, err := command(t, inCheckout("."), "go", "env", "GOFLAGS")
+	must(t, err)
 	step(assignments("export ", map[string]string{
+		// No cache holds a new copy of our code, so it is compiled the quick way.
+		"GOFLAGS": flags + " -ldflags=-w '-gcflags=" + module + "/...=-N -l -dwarf=false'",
+
 		"GOBIN": bin, "GOWORK": "off", "RBAC_TOKEN": kc.Token(umaauthztest.User{Name: "bob"}),
 		"GIT_ALLOW_PROTOCOL": "file", // Should the README's rewrite fail, git asks no server.
 	}), "")

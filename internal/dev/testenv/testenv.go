@@ -74,7 +74,7 @@ func Rbacctl(t testing.TB) string {
 	dir, err := devserver.CacheDir(name)
 	must(t, err)
 	built := filepath.Join(dir, "rbacctl")
-	cmd := exec.CommandContext(t.Context(), "go", "build", "-buildvcs=false", "-o", built, "./cmd/rbacctl")
+	cmd := exec.CommandContext(t.Context(), "go", "build", "-buildvcs=false", "-ldflags=-w", "-o", built, "./cmd/rbacctl")
 	cmd.Dir = Root()
 	if out, err := cmd.CombinedOutput(); err != nil {
 		t.Fatalf("building rbacctl: %v\n%s", err, out)
