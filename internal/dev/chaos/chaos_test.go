@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/umaauthz/rbac/internal/dev/testenv"
+	"github.com/umaauthz/rbac/umaauthz"
 )
 
 var full = flag.Bool("full", false, "run every fault, not only the short form")
@@ -61,6 +62,24 @@ func TestChaos(t *testing.T) {
 	r.judgeAnswers(asked)
 	r.judgeBreaker(asked)
 	r.judgeTrail(asked)
+}
+
+// The kill comes right after the login, so a Keycloak that writes its commits late would lose the session.
+func TestChaosLosesNoSession(t *testing.T) {
+	if !*full {
+		t.Skip(`"make chaos" runs this; TestChaos also uses tokens from before a crash`)
+	}
+	server := testenv.PrivateKeycloak(t)
+	realm := server.Personas(t)
+	token := realm.Token(t, testenv.Alice)
+	server.Kill()
+	server.Restart(t)
+	authz, err := umaauthz.New(umaauthz.Config{KeycloakURL: realm.URL, Realm: realm.Name, ResourceServerID: realm.ResourceServerID, Timeout: patience})
+	must(t, err)
+	defer authz.Close(t.Context())
+	if d := authz.Require(t.Context(), token, "admin_ui", "view"); !d.Allowed || d.Source != umaauthz.SourceKeycloak {
+		t.Errorf("got %v, want an allow from Keycloak", d)
+	}
 }
 
 func (r *run) everyServerFault() {

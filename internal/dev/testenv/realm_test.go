@@ -181,12 +181,3 @@ func TestCAIPE(t *testing.T) {
 	}
 	expectCases(t, testenv.Keycloak(t).CAIPE(t), cases)
 }
-
-func TestPrivateKeycloakSurvivesACrash(t *testing.T) {
-	server := testenv.PrivateKeycloak(t)
-	realm := server.Personas(t)
-	token := realm.Token(t, testenv.Alice)
-	server.Kill()
-	server.Restart(t)
-	expect(t, realm, token, "admin_ui#view", granted)
-}
