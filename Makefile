@@ -23,8 +23,13 @@ up: ## Start a real Keycloak and MongoDB on loopback, and write .env; VALKEY=1 a
 down: ## End those servers and delete their data
 	@$(SERVERS) down
 
+# In a whole run the shared Keycloak works for minutes, which repays a sparing use of Java's optimising
+# compiler. One that a test starts for itself does not, so the tests get the caller's own flags.
+LONG_RUN := -XX:TieredStopAtLevel=4 -XX:Tier4InvocationThreshold=15000 -XX:Tier4MinInvocationThreshold=2000 \
+	-XX:Tier4CompileThreshold=40000 -XX:MaxInlineLevel=5 -XX:FreqInlineSize=100 -XX:InlineSmallCode=1000
 test: helpers engines ## Run all tests, with the race detector, on real servers of their own
-	$(SERVERS) run -- $(MAKE) --no-print-directory test-modules
+	UMAAUTHZ_JAVA_OPTS="$(if $(filter ./...,$(PKG)),$(LONG_RUN)) $$UMAAUTHZ_JAVA_OPTS" $(SERVERS) run -- \
+		env UMAAUTHZ_JAVA_OPTS="$$UMAAUTHZ_JAVA_OPTS" $(MAKE) --no-print-directory test-modules
 
 # The first build of OPA and OpenFGA takes minutes, which must not count against a test's time limit.
 .PHONY: engines
@@ -47,7 +52,7 @@ endif
 chaos: ## Break real servers and the service under load, and judge every answer
 	$(SERVERS) run -- go test -count=1 -v -timeout=18m -run '^TestChaos' ./internal/dev/chaos -full
 
-# Tests run Keycloak without Java's optimising compiler, to start sooner. A
+# Tests hold back Java's optimising compiler, so that Keycloak starts sooner. A
 # benchmark must not: a slow server would flatter every ratio.
 BENCH_PKG = $(if $(filter ./...,$(PKG)),$(sort $(dir $(shell grep -rl --include='*_test.go' '^func Benchmark' ./internal ./umaauthz))),$(PKG))
 bench: helpers engines ## Run the benchmarks on real servers, and print each target beside its floor
