@@ -11,7 +11,6 @@ import (
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/keycloak"
 	"github.com/umaauthz/rbac/internal/keycloak/claims"
-	"github.com/umaauthz/rbac/internal/keycloak/login"
 	"github.com/umaauthz/rbac/internal/keycloak/trust"
 )
 
@@ -21,14 +20,14 @@ type keycloakBackend struct {
 	audience     string
 	rules        names.Rules
 	confirmation names.Confirmation
-	service      *login.Source // logs in only when a check without a scope needs it
+	hasScopes    func(ctx context.Context, id string) (bool, error)
 }
 
 func newKeycloakBackend(r *realm, cfg *Config) Backend {
 	return &keycloakBackend{
 		realm: r, audience: cfg.ResourceServerID,
 		rules: cfg.nameRules(), confirmation: names.ConfirmationOf(cfg.ExactScopes, cfg.UnsafeSkipScopeConfirmation),
-		service: login.NewSource(r.logInAsResourceServer, login.AccountRetry),
+		hasScopes: r.scopeLookup(),
 	}
 }
 
@@ -53,7 +52,7 @@ func (b *keycloakBackend) decide(ctx context.Context, q *Query) (keycloak.Verdic
 	case err != nil:
 		return keycloak.Forbidden, err
 	case q.Scope == NoScope:
-		return client.DecideWithoutScope(ctx, who, q.Resource, b.service)
+		return client.DecideWithoutScope(ctx, who, q.Resource, b.hasScopes)
 	case b.confirmation == names.ConfirmByList:
 		return client.DecideExactly(ctx, who, q.Resource, q.Scope)
 	case b.rules.Unconfirmed(q.Resource, b.confirmation):

@@ -8,6 +8,7 @@ import (
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/keycloak"
 	"github.com/umaauthz/rbac/internal/keycloak/login"
+	"github.com/umaauthz/rbac/internal/keycloak/protection"
 )
 
 func (c *Config) serviceAccount() login.Account {
@@ -22,16 +23,17 @@ func (r *realm) account() (login.Account, error) {
 	return r.cfg.serviceAccount(), nil
 }
 
-// logInAsResourceServer gets a token for the Protection API, which shows each client only its own resources.
-func (r *realm) logInAsResourceServer(ctx context.Context) (login.Token, error) {
+// scopeLookup asks the Protection API, which shows each client only its own resources. It logs in when
+// a check without a scope first needs it.
+func (r *realm) scopeLookup() func(ctx context.Context, id string) (bool, error) {
 	account, err := r.account()
+	if err == nil && account.ClientID != r.cfg.ResourceServerID {
+		err = fmt.Errorf("only the resource server can look that up; unset %s, and give the secret of %q", settings.ServiceClientID, r.cfg.ResourceServerID)
+	}
 	if err != nil {
-		return login.Token{}, err
+		return func(context.Context, string) (bool, error) { return false, err }
 	}
-	if account.ClientID != r.cfg.ResourceServerID {
-		return login.Token{}, fmt.Errorf("only the resource server can look that up; unset %s, and give the secret of %q", settings.ServiceClientID, r.cfg.ResourceServerID)
-	}
-	return account.Login(ctx, r.client)
+	return protection.New(r.client, account).HasScopes
 }
 
 // pushes reports whether these attributes go to Keycloak. Without any, the contract's request is sent.

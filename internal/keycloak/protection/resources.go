@@ -89,6 +89,22 @@ func (c *Client) Named(ctx context.Context, name string, anyOwner bool) (named [
 	}
 }
 
+// HasScopes reports whether the resource with this id, whoever owns it, has any scope.
+func (c *Client) HasScopes(ctx context.Context, id string) (has bool, err error) {
+	err = c.do(ctx, func(api *gocloak.GoCloak, token, realm string) error {
+		r, err := api.GetResourceClient(ctx, token, realm, url.PathEscape(id))
+		if err != nil {
+			return err
+		}
+		if gocloak.PString(r.ID) != id || r.ResourceScopes == nil {
+			return errors.New("the reply is not that resource") // It must not pass for one without scopes.
+		}
+		has = len(*r.ResourceScopes) > 0
+		return nil
+	})
+	return has, err
+}
+
 // Create stores a resource that the resource server owns, and returns its id. Keycloak adds the scopes
 // that it does not know. The id is always Keycloak's choice, because a given one would overwrite the
 // resource that has it.
