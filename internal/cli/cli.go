@@ -20,6 +20,7 @@ import (
 	"github.com/umaauthz/rbac/internal/cli/permissionscmd"
 	"github.com/umaauthz/rbac/internal/cli/realmcmd"
 	"github.com/umaauthz/rbac/internal/cli/relaycmd"
+	"github.com/umaauthz/rbac/internal/cli/resourcecmd"
 	"github.com/umaauthz/rbac/internal/cli/routescmd"
 	"github.com/umaauthz/rbac/internal/cli/servecmd"
 	"github.com/umaauthz/rbac/internal/cli/tokencmd"
@@ -56,7 +57,7 @@ Exit codes: 0 allowed or passed, 1 denied or failed, 2 bad usage, setting or fil
   rbacctl check admin_ui#view`,
 		Version: version(),
 	}
-	addGroup(root, "Available Commands:\n\nAsk and enforce", checkcmd.New(a), permissionscmd.New(a), tokencmd.New(a), servecmd.New(a), mcpcmd.New(a), relaycmd.New(a))
+	addGroup(root, "Available Commands:\n\nAsk and enforce", checkcmd.New(a), permissionscmd.New(a), tokencmd.New(a), resourcecmd.New(a), servecmd.New(a), mcpcmd.New(a), relaycmd.New(a))
 	addGroup(root, "Find out why", realmcmd.New(a), whocancmd.New(a), auditcmd.New(a), doctorcmd.New(a))
 	addGroup(root, "Develop and test", devcmd.New(a), matrixcmd.New(a), routescmd.New(a), paritycmd.New(a))
 	return root

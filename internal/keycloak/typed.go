@@ -2,11 +2,13 @@ package keycloak
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"io"
 	"net/http"
 	"strings"
+	"time"
 
 	"github.com/Nerzal/gocloak/v13"
 	"github.com/go-resty/resty/v2"
@@ -22,9 +24,9 @@ type TypedCall func(api *gocloak.GoCloak, realm string) error
 // header, count a redirect as a success, and flatten every failure into a string. So the request goes
 // through a recorder, and the caller judges the Reply as it would any other.
 func (c *Client) Typed(ctx context.Context, call TypedCall) (Reply, error) {
-	recorded := &recorder{base: c.http.Transport, host: c.host}
+	recorded := &recorder{base: c.http.Transport, host: c.host, timeout: c.http.Timeout}
 	client := *c.http
-	client.Transport = recorded
+	client.Transport, client.Timeout = recorded, 0 // Below the client, its time-out would look like a cancellation.
 	base, realm, _ := strings.Cut(c.realmURL, "/realms/")
 	api := gocloak.NewClient(base)
 	api.SetRestyClient(resty.NewWithClient(&client).SetLogger(silence{}))
@@ -43,28 +45,29 @@ func (c *Client) Typed(ctx context.Context, call TypedCall) (Reply, error) {
 
 // A recorder carries one request, and keeps its outcome.
 type recorder struct {
-	base http.RoundTripper
-	host string
+	base    http.RoundTripper
+	host    string
+	timeout time.Duration
 
 	reply Reply
 	err   error
 }
 
 func (r *recorder) RoundTrip(request *http.Request) (*http.Response, error) {
-	if r.host != "" {
-		request = request.Clone(request.Context())
-		request.Host = r.host
+	ctx := request.Context()
+	if r.timeout > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, r.timeout)
+		defer cancel()
 	}
+	request = request.Clone(ctx)
+	request.Host = cmp.Or(r.host, request.Host)
 	response, err := r.base.RoundTrip(request)
 	if err == nil {
 		r.reply.Status = response.StatusCode
 		r.reply.Body, err = httpx.ReadBody(response.Body, maxListReply)
 	}
 	if err != nil {
-		// net/http's own word for a time-out is that the request was cancelled.
-		if deadline := request.Context().Err(); errors.Is(deadline, context.DeadlineExceeded) {
-			err = deadline
-		}
 		r.err = err
 		return nil, err
 	}

@@ -84,7 +84,7 @@ func (s *Store) abandon(ctx context.Context, r *protection.Resource, why error) 
 	ctx = context.WithoutCancel(ctx)
 	tickets, err := s.api.Tickets(ctx, protection.TicketSearch{ResourceID: r.ID, Max: 1})
 	if err == nil && len(tickets) == 0 {
-		err = s.api.Delete(ctx, r.ID)
+		err = s.remove(ctx, r.ID)
 	}
 	if err != nil {
 		return err
@@ -107,24 +107,5 @@ func (s *Store) checkType(ctx context.Context, kind string) error {
 		return fmt.Errorf("%w: users own resources of the type %q, which would inherit the object's shares; choose another type", ErrConflict, kind)
 	}
 	s.freeTypes.Store(kind, true)
-	return nil
-}
-
-// Delete removes an object with its shares, and succeeds if there is none of that name. Cached allows
-// end as they do after Unshare.
-func (s *Store) Delete(ctx context.Context, name string) error {
-	r, err := s.findToChange(ctx, name)
-	if errors.Is(err, ErrNotFound) {
-		s.authz.ForgetResource(name) // Keycloak may have finished a call that was cut off.
-		return nil
-	} else if err != nil {
-		return err
-	}
-	defer s.forget(r)
-	// Keycloak stores an admin event with the deletion, so other processes need no signal.
-	if err := retry(func() error { return s.api.Delete(ctx, r.ID) }); err != nil {
-		return err
-	}
-	s.log(ctx, "object deleted", "resource", name, "owner", r.ObjectOwner())
 	return nil
 }

@@ -15,7 +15,8 @@ type Object struct {
 	Owner string `json:"owner"`
 	// Scopes are what can be done with the object, such as "view". It has 1 to 32.
 	Scopes []string `json:"scopes"`
-	// Type is optional. The realm's permissions for that resource type apply to the object.
+	// Type is optional. The realm's permissions for that resource type then allow others too, if the
+	// resource server's decision strategy is AFFIRMATIVE.
 	Type string `json:"type,omitempty"`
 }
 

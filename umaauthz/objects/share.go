@@ -98,7 +98,7 @@ func (s *Store) signal(ctx context.Context, object *protection.Resource) error {
 		}
 	}
 	if id != "" {
-		err = retry(func() error { return s.api.Delete(ctx, id) })
+		err = s.remove(ctx, id)
 	}
 	if err != nil {
 		return fmt.Errorf("the share has ended, but other processes may not have been told, so repeat the call: %w", err)

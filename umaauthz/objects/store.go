@@ -113,16 +113,3 @@ func (s *Store) forget(r *protection.Resource) {
 	s.authz.ForgetResource(r.Name)
 	s.authz.ForgetResource(r.ID)
 }
-
-// attempts is how often a step is tried when it clashes with another request in Keycloak's database.
-const attempts = 5
-
-// retry runs a step that may be repeated until it does not clash.
-func retry(step func() error) error {
-	for range attempts {
-		if err := step(); !errors.Is(err, protection.ErrExists) {
-			return err
-		}
-	}
-	return fmt.Errorf("%w: other requests kept changing the object; try again", ErrConflict)
-}

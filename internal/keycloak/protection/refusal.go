@@ -15,7 +15,9 @@ import (
 
 // The refusals that a caller can act on.
 var (
-	ErrExists      = errors.New("Keycloak has it already, or another request is changing it")
+	ErrExists = errors.New("Keycloak has it already, or another request is changing it")
+	// ErrFailed is an outage too. It is also what the loser gets when two requests delete one row.
+	ErrFailed      = httpx.Outage("Keycloak failed; read its log and try again")
 	ErrGone        = errors.New("Keycloak no longer has it")
 	ErrUnknownUser = errors.New("the realm has no user with that id")
 )
@@ -35,6 +37,8 @@ func (c *Client) explain(reply keycloak.Reply, token string) error {
 
 	var advice string
 	switch status := reply.Status; {
+	case status == http.StatusInternalServerError && body.Code == "unknown_error":
+		return fmt.Errorf("%w (%s)", ErrFailed, answer)
 	case status >= http.StatusInternalServerError:
 		return httpx.Outage("Keycloak, or a proxy before it, is failing; read its log and try again (%s)", answer)
 	case status == http.StatusTooManyRequests, status == http.StatusRequestTimeout:

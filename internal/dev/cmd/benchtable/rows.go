@@ -16,12 +16,15 @@ func rows() []row {
 		rsa, raw   = "one RSA signature check", "a raw request and one signature check"
 		read       = "reading the files"
 		bareProxy  = "a bare reverse proxy"
+		fewObjects = "the same with 100 objects"
 	)
 	gigabyte := figure{"peak-MB", "MB", atMost, 1000}
 	noAllocation, peer := figure{"allocs/check", "allocations", atMost, 0}, shown("x-floor", "times")
 	scaling := []figure{shown("gain", "times one core"), shown("floor-gain", "for the hash"), {"of-floor", "of the floor", atLeast, 0.85}}
 	unhurt := []figure{{"%-answered", "% answered", atLeast, 99}, {"passed", "wrongly passed", atMost, 0}}
 	refusal := []figure{shown("median-ms", "ms median"), {"p99-ms", "ms at the 99th percentile", atMost, 1000}, shown("most-ms", "ms the slowest")}
+	// The limit is 2 times, or 1.2 times the growth of the raw requests if that is more.
+	growth := []figure{shown("x-floor", "times"), shown("raw-x", "for the raw requests"), {"of-limit", "of the limit", atMost, 1}}
 	traffic := func(fleet string, more ...figure) []figure {
 		return append(more, shown(fleet+"requests/s", "requests a second"), shown(fleet+"feed/s", "of them the relay's"),
 			shown(fleet+"checks/s", "checks a second"), figure{fleet + "wrong", "wrong or unanswered", atMost, 0})
@@ -88,6 +91,11 @@ func rows() []row {
 		of("Memory of `rbacctl mcp`, 1,000 open streams", "", "mcpcmd.MCPStreams/1000", figure{"peak-MiB", "MiB", atMost, 256}),
 		of("The same, 5,000", "", "mcpcmd.MCPStreams/5000", shown("peak-MiB", "MiB")),
 		of("A cold batch of 38 pairs", "38 single checks", "integration.ColdBatch", times(0.25)),
+		of("An uncached check among 10,000 objects", fewObjects, "bench.Objects/Check", growth...),
+		of("Creating one more", fewObjects, "bench.Objects/Create", growth...),
+		of("Sharing one", fewObjects, "bench.Objects/Share", growth...),
+		of("A page of 100 of them", fewObjects, "bench.Objects/List", growth...),
+		of("A page of one user's 100 grants", fewObjects, "bench.Objects/Grants", growth...),
 		of("`matrix run`, 1,000 rows, 6 personas, 40 distinct pairs", "its requests sent raw", "matrixcmd.Run/40-pairs", times(1.2)),
 		of("The same, 200 distinct pairs", "its requests sent raw", "matrixcmd.Run/200-pairs", times(1.2)),
 		of("The same, 1,000 distinct pairs", "its requests sent raw", "matrixcmd.Run/1000-pairs", times(1.2)),
