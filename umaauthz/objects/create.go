@@ -24,29 +24,31 @@ func (s *Store) Create(ctx context.Context, o Object) error {
 	if err := s.checkType(ctx, o.Type); err != nil {
 		return err
 	}
-	r := protection.NewObject(o.Name, o.Type, o.Owner, o.Scopes)
-	var changed bool
-	err := retry(func() (err error) {
+	changed, err := s.create(ctx, protection.NewObject(o.Name, o.Type, o.Owner, o.Scopes))
+	s.log(ctx, "created", changed, err, "resource", o.Name, "owner", o.Owner, "scopes", strings.Join(o.Scopes, ","), "type", o.Type)
+	return err
+}
+
+func (s *Store) create(ctx context.Context, r protection.Resource) (changed bool, err error) {
+	err = retry(func() (err error) {
 		r.ID, changed, err = s.claim(ctx, r)
 		return err
 	})
 	if err != nil {
-		return err
+		return false, err
 	}
 	s.forget(&r) // Another process may have deleted an earlier object of this name.
-	for _, scope := range o.Scopes {
-		granted, err := s.grant(ctx, &r, scope, o.Owner)
+	for _, scope := range r.ScopeNames() {
+		granted, err := s.grant(ctx, &r, scope, r.ObjectOwner())
 		if errors.Is(err, protection.ErrUnknownUser) {
-			return s.abandon(ctx, &r, err)
-		} else if err != nil {
-			return err
+			err = s.abandon(ctx, &r, err)
+		}
+		if err != nil {
+			return false, err
 		}
 		changed = changed || granted
 	}
-	if changed {
-		s.log(ctx, "object created", "resource", o.Name, "owner", o.Owner, "scopes", strings.Join(o.Scopes, ","), "type", o.Type)
-	}
-	return nil
+	return changed, nil
 }
 
 // claim stores the resource, or finds that an earlier call has. Keycloak's database lets only one of

@@ -15,13 +15,11 @@ func (s *Store) Delete(ctx context.Context, name string) error {
 	} else if err != nil {
 		return err
 	}
-	defer s.forget(r)
 	// Keycloak stores an admin event with the deletion, so other processes need no signal.
-	if err := s.remove(ctx, r.ID); err != nil {
-		return err
-	}
-	s.log(ctx, "object deleted", "resource", name, "owner", r.ObjectOwner())
-	return nil
+	err = s.remove(ctx, r.ID)
+	s.forget(r)
+	s.log(ctx, "deleted", true, err, "resource", name, "owner", r.ObjectOwner())
+	return err
 }
 
 func (s *Store) remove(ctx context.Context, resourceID string) error {

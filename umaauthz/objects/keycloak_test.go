@@ -43,7 +43,6 @@ func TestOnKeycloak(t *testing.T) {
 
 func testLife(t *testing.T, w *world) {
 	var log logBuffer
-	w = w.process(t, func(*umaauthz.Config) {})
 	cfg := w.cfg
 	cfg.Logger = log.logger()
 	store, err := objects.New(cfg, w.authz)

@@ -3,11 +3,16 @@ package objects_test
 import (
 	"fmt"
 	"net/http"
+	"strings"
+	"sync"
 	"testing"
 	"time"
 
-	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/dev/testenv"
+	"github.com/umaauthz/rbac/internal/feed/events"
+	"github.com/umaauthz/rbac/internal/feed/stream"
+	"github.com/umaauthz/rbac/internal/keycloak"
+	"github.com/umaauthz/rbac/internal/keycloak/login"
 	"github.com/umaauthz/rbac/umaauthz"
 	_ "github.com/umaauthz/rbac/umaauthz/local"
 	"github.com/umaauthz/rbac/umaauthz/objects"
@@ -18,14 +23,10 @@ import (
 // Revocation measures how soon one arrives.
 func testReplicas(t *testing.T, w *world) {
 	const ttl = time.Hour
-	valkey := testenv.PrivateValkey(t)
-	relay := testenv.PrivateRelay(t, map[string]string{
-		settings.KeycloakURL: w.realm.URL, settings.Realm: w.realm.Name, settings.ResourceServerID: "api", settings.Sync: "local",
-		settings.ServiceClientID: "follower", settings.ServiceClientSecret: secret, settings.SyncURL: valkey.URL,
-	})
+	streamURL, publicKey := startRelay(t, w, ttl)
 	local := w.process(t, func(cfg *umaauthz.Config) { cfg.Sync, cfg.CacheTTL = umaauthz.SyncLocal, ttl })
 	relayed := w.process(t, func(cfg *umaauthz.Config) {
-		cfg.Sync, cfg.CacheTTL, cfg.SyncURL, cfg.SyncPublicKeys = umaauthz.SyncLocal, ttl, valkey.URL, []string{relay.PublicKey}
+		cfg.Sync, cfg.CacheTTL, cfg.SyncURL, cfg.SyncPublicKeys = umaauthz.SyncLocal, ttl, streamURL, []string{publicKey}
 	})
 	replicas := []*world{local, relayed, w.process(t, func(cfg *umaauthz.Config) { cfg.Sync, cfg.CacheTTL = umaauthz.SyncEvents, ttl })}
 	each := func(what string, holds func(*world) bool) {
@@ -64,11 +65,18 @@ func testReplicas(t *testing.T, w *world) {
 
 	// This unshare deletes the ticket, and is cut off before its signal. The repeat finds no ticket.
 	var wire cable
-	cutOff := w.process(t, func(cfg *umaauthz.Config) { cfg.HTTPClient = &http.Client{Transport: &wire} })
+	var log logBuffer
+	cfg := w.cfg
+	cfg.HTTPClient, cfg.Logger = &http.Client{Transport: &wire}, log.logger()
+	cutOff, err := objects.New(cfg, nil)
+	must(t, err)
 	must(t, w.store.Share(ctx, report.Name, "view", w.bob.id))
 	cached(w.bob, report.Name)
 	wire.left.Store(3)
-	wantError(t, cutOff.store.Unshare(ctx, report.Name, "view", w.bob.id), nil, "cable")
+	wantError(t, cutOff.Unshare(ctx, report.Name, "view", w.bob.id), nil, "cable")
+	if !strings.Contains(log.String(), "object may have been unshared") {
+		t.Errorf("the log is %q", log.String())
+	}
 	w.holds(t, w.bob, report.Name)
 	must(t, w.store.Unshare(ctx, report.Name, "view", w.bob.id))
 	denied(w.bob, report.Name)
@@ -89,4 +97,22 @@ func testReplicas(t *testing.T, w *world) {
 	w.edit(t, "bystander:1", func(r map[string]any) { r["name"] = "renamed:1" })
 	denied(w.cat, "bystander:1")
 	must(t, w.store.Delete(ctx, "renamed:1"))
+}
+
+// startRelay publishes the realm's events and rules to a Valkey of the test's own.
+func startRelay(t *testing.T, w *world, ttl time.Duration) (url, publicKey string) {
+	url = testenv.PrivateValkey(t).URL
+	key, _, err := stream.NewKey()
+	must(t, err)
+	relay, err := stream.NewRelay(stream.RelayOptions{URL: url, Realm: w.realm.Name, ResourceServer: "api", Key: key})
+	must(t, err)
+	source, err := events.New(events.Options{
+		Keycloak: keycloak.Options{URL: w.realm.URL, Realm: w.realm.Name}, Account: login.Account{ClientID: "follower", Secret: secret},
+		ResourceServer: "api", RulesTTL: ttl,
+	})
+	must(t, err)
+	var running sync.WaitGroup
+	running.Go(func() { relay.Run(t.Context(), source) })
+	t.Cleanup(running.Wait)
+	return url, stream.PublicKey(key)
 }

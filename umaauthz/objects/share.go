@@ -20,9 +20,7 @@ func (s *Store) Share(ctx context.Context, name, scope, userID string) error {
 		return err
 	}
 	changed, err := s.grant(ctx, r, scope, userID)
-	if changed {
-		s.log(ctx, "object shared", "resource", name, "scope", scope, "with", userID)
-	}
+	s.log(ctx, "shared", changed, err, "resource", name, "scope", scope, "with", userID)
 	return err
 }
 
@@ -47,9 +45,8 @@ func (s *Store) Unshare(ctx context.Context, name, scope, userID string) error {
 		if tickets[0].UserID != userID {
 			return errUserName
 		}
-		if err = retry(func() error { return s.api.Revoke(ctx, tickets[0].ID) }); err == nil {
-			s.log(ctx, "object unshared", "resource", name, "scope", scope, "with", userID)
-		}
+		err = retry(func() error { return s.api.Revoke(ctx, tickets[0].ID) })
+		s.log(ctx, "unshared", true, err, "resource", name, "scope", scope, "with", userID)
 	}
 	// The ticket may be gone although its deletion failed, or an earlier call may have got only that far.
 	// So the news goes out in any case, even if the caller has stopped waiting.
@@ -89,17 +86,20 @@ func (s *Store) grant(ctx context.Context, r *protection.Resource, scope, userID
 // signal tells the processes that read Keycloak's events that an object has changed.
 func (s *Store) signal(ctx context.Context, object *protection.Resource) error {
 	signal := protection.NewSignal(object)
-	id, err := s.api.Create(ctx, signal)
-	if errors.Is(err, protection.ErrExists) {
-		// Another call has made it. Its deletion, by that call or this one, is still to come, and signals too.
-		var found []protection.Resource
-		if found, err = s.api.Named(ctx, signal.Name, false); len(found) > 0 {
+	err := retry(func() error {
+		id, err := s.api.Create(ctx, signal)
+		if errors.Is(err, protection.ErrExists) {
+			// Another call has made it. Its deletion, by that call or this one, is still to come, and signals too.
+			found, failed := s.api.Named(ctx, signal.Name, false)
+			if len(found) == 0 {
+				return cmp.Or(failed, err)
+			}
 			id = found[0].ID
+		} else if err != nil {
+			return err
 		}
-	}
-	if id != "" {
-		err = s.remove(ctx, id)
-	}
+		return s.api.Delete(ctx, id)
+	})
 	if err != nil {
 		return fmt.Errorf("the share has ended, but other processes may not have been told, so repeat the call: %w", err)
 	}

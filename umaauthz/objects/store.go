@@ -98,14 +98,21 @@ func (s *Store) By(user string) *Store {
 // Close drops the idle connections of the Store, and of all that By has made from it.
 func (s *Store) Close() { s.realm.Close() }
 
-// log records a change. Its values are pairs of a key and a text.
-func (s *Store) log(ctx context.Context, message string, values ...string) {
-	values = append(values, "by", s.by)
-	args := make([]any, len(values))
-	for i, value := range values {
-		args[i] = safetext.Line(safetext.Cut(safetext.Redact(value), 1000))
+// log records the outcome of a write. Its values are pairs of a key and a text. A write that got no
+// answer is logged too, since its repeat may find nothing left to do.
+func (s *Store) log(ctx context.Context, done string, changed bool, err error, values ...string) {
+	level, message := slog.LevelInfo, "object "+done
+	switch {
+	case err == nil && !changed, errors.Is(err, ErrInvalid), errors.Is(err, ErrNotFound), errors.Is(err, ErrConflict):
+		return
+	case err != nil:
+		level, message = slog.LevelWarn, "object may have been "+done
 	}
-	s.logger.InfoContext(ctx, message, args...)
+	var args []any
+	for _, value := range append(values, "by", s.by) {
+		args = append(args, safetext.Line(safetext.Cut(safetext.Redact(value), 1000)))
+	}
+	s.logger.Log(ctx, level, message, args...)
 }
 
 // forget drops this process's cached allows. A check may name a resource by its id too.

@@ -48,7 +48,7 @@ func TestCommandsOnKeycloak(t *testing.T) {
 	run("delete doc:1", app.OK, "object deleted")
 	run("show doc:1", app.Failed, "no such object")
 	run("delete admin_ui", app.Failed, "no object")
-	run("list --keycloak-realm=nowhere", app.NoAnswer, "KEYCLOAK_REALM")
+	run("list --realm=nowhere", app.NoAnswer, "KEYCLOAK_REALM")
 }
 
 func TestUsage(t *testing.T) {
