@@ -172,10 +172,6 @@ func together(calls ...func() error) []error {
 	return errs
 }
 
-type transport func(*http.Request) (*http.Response, error)
-
-func (f transport) RoundTrip(r *http.Request) (*http.Response, error) { return f(r) }
-
 // A cable lets some requests to the Protection API through. It loses the reply to the last of those,
 // and delivers no later one.
 type cable struct{ left atomic.Int64 }
