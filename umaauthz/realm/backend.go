@@ -61,7 +61,7 @@ func (b backend) Decide(_ context.Context, q umaauthz.Query) (umaauthz.Answer, e
 	return umaauthz.Answer{Detail: d.Cause}, nil
 }
 
-// Permissions marks the list as truncated if it left out pairs whose verdict is Unknown.
+// Permissions marks the list as truncated if it left out pairs whose verdict is Unknown, or objects.
 func (b backend) Permissions(_ context.Context, q umaauthz.Query) (granted []umaauthz.Pair, truncated bool, err error) {
 	if q.Realm != "" {
 		return nil, false, nil
@@ -71,5 +71,5 @@ func (b backend) Permissions(_ context.Context, q umaauthz.Query) (granted []uma
 		return nil, false, err
 	}
 	granted, unknown := asker.Grants()
-	return granted, len(unknown) > 0, nil
+	return granted, len(unknown) > 0 || len(asker.model.Objects()) > 0, nil
 }

@@ -91,7 +91,7 @@ func compile(name string, file *export.Realm, opts Options) (*Realm, error) {
 func (r *Realm) Users() []string { return slices.Clone(r.model.Users()) }
 
 // Pairs lists each resource with each of its scopes. A resource without scopes is listed once, with
-// an empty Scope.
+// an empty Scope. Objects that a service created are left out, unless a permission names them.
 func (r *Realm) Pairs() []umaauthz.Pair {
 	return append([]umaauthz.Pair{}, names.ConvertPairs[umaauthz.Pair](r.model.Pairs())...)
 }

@@ -73,8 +73,8 @@ func (s *Subject) Explain(resource, scope string) Explanation {
 	return Explanation{decision(x.Decision), nodes(x.Permissions), x.Remedies}
 }
 
-// Grants returns the pairs that the subject is allowed, and those whose verdict is [Unknown]. It is
-// much faster than calling [Subject.Decide] for each pair.
+// Grants returns those of [Realm.Pairs] that the subject is allowed, and those whose verdict is [Unknown].
+// It is much faster than calling [Subject.Decide] for each pair.
 func (s *Subject) Grants() (allowed, unknown []umaauthz.Pair) {
 	evaluation := s.model.Evaluate(s.subject)
 	for _, pair := range s.model.Pairs() {

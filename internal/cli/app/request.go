@@ -26,6 +26,11 @@ func RequestFlags(cmd *cobra.Command) {
 	TokenFlags(cmd)
 	OnceFlag(cmd, new(string), flagClaimsFile, "in place of a token, take the claims in this JSON `file` as true; not for the keycloak engine")
 	OnceFlag(cmd, new(string), flagKeyScopes, "the comma-separated `scopes` of the caller's API key, such as 'tasks:read,agent:*'; an empty value means a key with no scopes")
+	AttributeFlag(cmd)
+}
+
+// AttributeFlag adds the flag that ReadAttributes reads.
+func AttributeFlag(cmd *cobra.Command) {
 	cmd.Flags().StringArray(flagAttr, nil, "an attribute of the object, as `NAME=TEXT`, such as tenant_id=acme; may be repeated")
 }
 

@@ -26,6 +26,7 @@ Exit codes: 0 no change, 1 a change, 2 bad usage or file,
 		Example: `  rbacctl realm diff <(git show main:realm.json) realm.json`,
 	}
 	source := realmsource.ModelFlags(cmd)
+	source.SampleObjects = true
 	app.JSONFlag(cmd, &asJSON)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if len(args) != 2 {

@@ -18,9 +18,9 @@ import (
 )
 
 type explainOptions struct {
-	source *realmsource.Source
-	user   string
-	json   bool
+	source        *realmsource.Source
+	user          string
+	json, noScope bool
 }
 
 // An explanation is what explain prints.
@@ -42,23 +42,28 @@ func newExplain(a *app.App) *cobra.Command {
 behind it, then what would turn a denial into an allow.
 
 Without --user it explains a token, whose claims are taken as they are: nothing is verified.
+The attributes of --attr are taken to be pushed to Keycloak. Without it, the request has none.
 
 Exit codes: 0 allowed, 1 denied, 2 bad usage or file, 3 cannot tell.`,
 		Example: `  rbacctl realm explain admin_ui#view --user bob --realm-file realm.json
-  rbacctl realm explain admin_ui#view --token-file token.txt --realm-file realm.json`,
+  rbacctl realm explain admin_ui#view --token-file token.txt --realm-file realm.json
+  rbacctl realm explain order#view --attr region=north --user ann
+  rbacctl realm explain --no-scope lobby --user ann`,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE:              func(cmd *cobra.Command, args []string) error { return explain(a, cmd, args, opts) },
 	}
 	opts.source = realmsource.Flags(cmd)
 	app.OnceFlag(cmd, &opts.user, "user", "explain for the user of this `name`, in place of a token")
 	app.PairFlags(cmd)
+	cmd.Flags().BoolVar(&opts.noScope, "no-scope", false, "ask about a resource that has no scopes, as check does: one that has some is denied")
+	app.AttributeFlag(cmd)
 	app.TokenFlags(cmd)
 	app.JSONFlag(cmd, &opts.json)
 	return cmd
 }
 
 func explain(a *app.App, cmd *cobra.Command, args []string, opts explainOptions) error {
-	asked, err := realmsource.ReadPair(cmd, args)
+	asked, err := readQuestion(cmd, args, opts.noScope)
 	if err != nil {
 		return err
 	}
@@ -66,6 +71,7 @@ func explain(a *app.App, cmd *cobra.Command, args []string, opts explainOptions)
 	if err != nil {
 		return err
 	}
+	opts.source.Object = asked.Resource
 	model, err := opts.source.LoadUser(a, opts.user)
 	if err != nil {
 		return err
@@ -77,16 +83,20 @@ func explain(a *app.App, cmd *cobra.Command, args []string, opts explainOptions)
 	if err != nil {
 		return err
 	}
-	pair, missing := realmsource.FindPair(model, asked)
-	if missing != "" && pair.Scope == "" && model.Plan(pair) != nil {
-		return app.UsageError(cmd, "%s", missing) // Keycloak would answer for any of the scopes
+	pair, missing := realmsource.FindPair(model, asked.Pair)
+	judged := pair
+	if pair.Scope == "" {
+		if !opts.noScope && missing != "" && model.Plan(pair) != nil {
+			return app.UsageError(cmd, "%s", missing)
+		}
+		judged.Scope = names.NoScope // Keycloak would answer for any of the scopes.
 	}
 	if note := model.SharingNote(pair.Resource); note != "" {
 		notes = append(notes, note)
 	}
-	evaluation := model.Evaluate(subject)
-	x := explanation{User: subject.Name, Pair: pair, Explanation: evaluation.Explain(pair), Notes: notes}
-	if evaluation.DeniedByStrategy(pair) {
+	evaluation := model.Evaluate(subject.Pushing(asked.pushed))
+	x := explanation{User: subject.Name, Pair: pair, Explanation: evaluation.Explain(judged), Notes: append(notes, asked.notes(a, model)...)}
+	if evaluation.DeniedByStrategy(judged) {
 		if x.Strategy, err = hintAtStrategy(a, cmd, opts, model, x); err != nil {
 			return err
 		}

@@ -74,6 +74,9 @@ func listGrants(a *app.App, cmd *cobra.Command, opts grantsOptions) error {
 	if note := model.SharingNote(); note != "" {
 		a.Log.Warn(note)
 	}
+	if n := len(model.Objects()); n > 0 {
+		a.Log.Warn(fmt.Sprintf("the table leaves out objects, of which there are %d: rbacctl who-can answers for one", n))
+	}
 	table, err := grants.Compute(cmd.Context(), model)
 	if err != nil {
 		return err

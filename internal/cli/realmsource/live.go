@@ -100,7 +100,10 @@ func (s *Source) Admin(ctx context.Context, a *app.App) (opts admin.Options, err
 		return opts, app.UsageError(s.cmd, "no realm: give --realm-file or set %s; or, to read the running server, %s", settings.RealmFile, needed)
 	}
 	env := settings.NewReader(a.Getenv)
-	opts = admin.Options{Client: s.client, Options: app.KeycloakOptions(env)}
+	opts = admin.Options{Client: s.client, Options: app.KeycloakOptions(env), SkipObjects: true, Object: s.Object, Service: login.Account{
+		ClientID: cmp.Or(env.Text(settings.ServiceClientID), env.Text(settings.ResourceServerID)),
+		Secret:   env.Text(settings.ServiceClientSecret), SecretFile: env.Text(settings.ServiceSecretFile),
+	}}
 	if err := cmp.Or(env.Err(), opts.Validate()); err != nil {
 		return opts, err
 	}

@@ -36,8 +36,14 @@ func FindPair(m *eval.Model, asked names.Pair) (pair names.Pair, missing string)
 	if slices.Contains(m.Pairs(), asked) {
 		return asked, ""
 	}
+	pairs := slices.Clone(m.Pairs())
+	if object := m.Object(asked.Resource); object != nil {
+		for _, scope := range object.Scopes {
+			pairs = append(pairs, names.Pair{Resource: object.Name, Scope: scope})
+		}
+	}
 	var resources, scopes []string
-	for _, p := range m.Pairs() {
+	for _, p := range pairs {
 		if p.String() == asked.String() {
 			return p, ""
 		}
@@ -48,6 +54,8 @@ func FindPair(m *eval.Model, asked names.Pair) (pair names.Pair, missing string)
 	}
 	resource := "resource `" + asked.Resource + "`"
 	switch {
+	case scopes == nil && m.Server.Sharing == nil && strings.Contains(asked.Resource, ":"):
+		return asked, "there is no " + resource + " in the file (if it is an object that a service created, ask the running server)" + Suggest(asked.Resource, resources)
 	case scopes == nil:
 		return asked, "there is no " + resource + Suggest(asked.Resource, resources)
 	case scopes[0] == "":

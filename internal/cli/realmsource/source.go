@@ -20,6 +20,10 @@ import (
 type Source struct {
 	// Lenient lets a realm with fatal problems load, for a command that lists them.
 	Lenient bool
+	// SampleObjects is that of eval.Options.
+	SampleObjects bool
+	// Object is the name that a question is about. A server's other objects are not read in full.
+	Object string
 
 	cmd                           *cobra.Command
 	file, client, tokenClient, at string
@@ -132,7 +136,7 @@ func (s *Source) Compile(a *app.App, realm *export.Realm) (*eval.Model, error) {
 	}
 	return eval.Compile(realm, eval.Options{
 		Client: client, TokenClient: s.tokenClient, OptionalScopes: s.tokenScopes,
-		Now: func() time.Time { return s.now }, Lenient: s.Lenient,
+		Now: func() time.Time { return s.now }, Lenient: s.Lenient, SampleObjects: s.SampleObjects,
 	})
 }
 

@@ -18,7 +18,7 @@ func NewExport(a *app.App) *cobra.Command {
 		Use:   "export",
 		Short: "Print a resource server's rules as a file to keep in git",
 		Long: `Print the scopes, resources, policies and permissions of a resource server as YAML.
-Resources that users own are left out, unless a permission names them.
+Objects and resources that users own are left out, unless a permission names them.
 
 Exit codes: 0 done, 2 bad usage or file, 3 the server could not be read.`,
 		Example: `  rbacctl realm export --client shop > rules.yaml

@@ -152,6 +152,7 @@ func (p *planner) propose(ctx context.Context, realm *export.Realm) (*proposal, 
 
 func (p *planner) compare(ctx context.Context, before, after *export.Realm) (*grants.Diff, error) {
 	source := p.source.For(p.server.Client)
+	source.SampleObjects = true
 	next, err := source.Compile(p.app, after)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", p.path, err)
@@ -173,11 +174,11 @@ func planID(realm, client string, current *export.Settings, steps []change.Step)
 	return hex.EncodeToString(hash.Sum(nil)[:8])
 }
 
-// unlisted returns what stays on the server although the file does not list it, without users'
-// resources, of which there can be thousands.
+// unlisted returns what stays on the server although the file does not list it, without objects
+// and users' resources, of which there can be thousands.
 func (p *proposal) unlisted() []change.Step {
 	return slices.DeleteFunc(slices.Clone(p.Kept), func(step change.Step) bool {
 		resource, ok := step.Before.(*export.Resource)
-		return ok && resource.Owner.Name != ""
+		return ok && (resource.Owner.Name != "" || resource.IsObject())
 	})
 }

@@ -53,6 +53,7 @@ Exit codes: 0 listed, even if nobody can; 2 bad usage or file, or no such pair; 
 }
 
 func fromRealm(a *app.App, cmd *cobra.Command, source *realmsource.Source, asked names.Pair) (names.Pair, *grants.Access, error) {
+	source.Object = asked.Resource
 	model, err := source.Load(a)
 	if err != nil {
 		return asked, nil, err

@@ -11,6 +11,7 @@ import (
 
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/keycloak"
+	"github.com/umaauthz/rbac/internal/keycloak/login"
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
@@ -28,6 +29,12 @@ type Options struct {
 	User string
 	// RulesOnly limits the people who are read to those whom a policy names.
 	RulesOnly bool
+	// SkipObjects leaves out the permissions that objects' tickets make, each of which costs a request.
+	// Those of the object named Object are read, and of any that one of the realm's permissions names.
+	SkipObjects bool
+	Object      string
+	// Service, if its secret is set, reads the tickets of its own resource server.
+	Service login.Account
 
 	pageSize int // for tests
 }

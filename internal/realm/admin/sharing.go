@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"slices"
 
+	"github.com/umaauthz/rbac/internal/keycloak"
 	"github.com/umaauthz/rbac/internal/keycloak/claims"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/export"
@@ -22,7 +23,8 @@ type ticket struct {
 
 // readSharing reads what the owners of a resource server's resources have shared.
 func (r *reader) readSharing(ctx context.Context, path string, client *export.Client) (*export.Sharing, error) {
-	owned, err := r.ownersPolicies(ctx, path, client)
+	skipped := r.skippedObjects(client.AuthorizationSettings)
+	owned, err := r.ownersPolicies(ctx, path, client, skipped)
 	if err != nil {
 		return nil, err
 	}
@@ -31,12 +33,32 @@ func (r *reader) readSharing(ctx context.Context, path string, client *export.Cl
 		return nil, err
 	}
 	resources, err := shares(client.AuthorizationSettings, owned, tickets)
-	return &export.Sharing{Resources: resources, TicketsRead: read}, err
+	sharing := &export.Sharing{Resources: resources, TicketsRead: read, Skipped: map[string]bool{}}
+	for _, name := range skipped {
+		sharing.Skipped[name] = true
+	}
+	return sharing, err
+}
+
+// skippedObjects gives the names of those that Options.SkipObjects means, by id.
+func (r *reader) skippedObjects(settings *export.Settings) map[string]string {
+	skipped := map[string]string{}
+	for _, resource := range settings.Resources {
+		if r.opts.SkipObjects && resource.IsObject() && resource.Name != r.opts.Object {
+			skipped[resource.ID] = resource.Name
+		}
+	}
+	for _, p := range settings.Policies {
+		for _, id := range p.Resources {
+			delete(skipped, id)
+		}
+	}
+	return skipped
 }
 
 // ownersPolicies lists the policies that have an owner. Keycloak lists them only by owner, and gives
 // each the owner of its resource. They still count once the resource has lost ownerManagedAccess.
-func (r *reader) ownersPolicies(ctx context.Context, path string, client *export.Client) ([]export.Policy, error) {
+func (r *reader) ownersPolicies(ctx context.Context, path string, client *export.Client, skipped map[string]string) ([]export.Policy, error) {
 	type holding struct {
 		owner    string
 		policies []export.Policy
@@ -60,6 +82,7 @@ func (r *reader) ownersPolicies(ctx context.Context, path string, client *export
 	for _, h := range holdings {
 		all = append(all, h.policies...)
 	}
+	all = slices.DeleteFunc(all, func(p export.Policy) bool { return len(p.Resources) == 1 && skipped[p.Resources[0]] != "" })
 	return all, each(ctx, all, func(ctx context.Context, p *export.Policy) error {
 		return r.readLinks(ctx, path+"/policy/"+url.PathEscape(p.ID), p)
 	})
@@ -69,9 +92,15 @@ func (r *reader) policiesOf(ctx context.Context, path, owner string) ([]export.P
 	return list(ctx, r.api, viewAuthorization, path+"/policy?fields=*&owner="+url.QueryEscape(owner), func(p export.Policy) string { return p.ID })
 }
 
-// tickets lists the tickets if the admin is the resource server's own service account. The admin API
-// does not have them, and the Protection API shows anyone else only their own.
+// tickets lists the tickets if Options.Service or the admin is the resource server's own service account.
+// The admin API does not have them, and the Protection API shows anyone else only their own.
 func (r *reader) tickets(ctx context.Context, client *export.Client) (all []ticket, read bool, err error) {
+	if r.opts.Service.ClientID == client.ClientID && r.opts.Service.Validate() == nil {
+		// A secret that was set for a service must not stop an admin, who can do without the tickets.
+		if all, err = r.ticketsOfService(ctx); err == nil {
+			return all, true, nil
+		}
+	}
 	token, err := r.tokens.Token(ctx)
 	if err != nil {
 		return nil, false, err
@@ -84,11 +113,33 @@ func (r *reader) tickets(ctx context.Context, client *export.Client) (all []tick
 	if err := r.get(ctx, viewClients, clientPath(client.ID)+"/service-account-user", &account); err != nil || payload.String("sub") != account.ID {
 		return nil, false, err
 	}
-	all, err = list(ctx, r.api, "uma_protection", protectionPath+"/permission/ticket", func(t ticket) string { return t.ID })
+	all, err = listTickets(ctx, r.api)
 	if _, refused := errors.AsType[*RoleError](err); refused {
 		return nil, false, nil
 	}
 	return all, err == nil, err
+}
+
+func (r *reader) ticketsOfService(ctx context.Context) ([]ticket, error) {
+	opts := r.opts
+	opts.HTTPClient, opts.Timeout = r.http, requestTimeout
+	realm, err := keycloak.New(opts.Options)
+	if err != nil {
+		return nil, err
+	}
+	opts.Token = func(ctx context.Context) (string, error) {
+		token, err := opts.Service.Login(ctx, realm)
+		return token.AccessToken, err
+	}
+	api, err := newAPI(opts)
+	if err != nil {
+		return nil, err
+	}
+	return listTickets(ctx, api)
+}
+
+func listTickets(ctx context.Context, api *api) ([]ticket, error) {
+	return list(ctx, api, "uma_protection", protectionPath+"/permission/ticket", func(t ticket) string { return t.ID })
 }
 
 // shares sorts the owners' permissions and the tickets by resource, and puts names in place of ids.

@@ -71,7 +71,7 @@ type Plan struct {
 	// Writes make those changes, in a safe order. They can touch a thing more than once, because
 	// Keycloak has side effects to undo, and cannot change a policy's type in place.
 	Writes []Write
-	// Result is the wanted rules, together with all that is kept.
+	// Result is the wanted rules, together with all that is kept. Most objects are left out.
 	Result *export.Settings
 	// Kept lists the removals that are left out, because prune is off or because of what users own
 	// or may share.
@@ -85,6 +85,10 @@ type Plan struct {
 // If the change cannot be made safely, the error is an *UnsafeError, and the Plan is returned with
 // it, without Writes.
 func Make(ctx context.Context, current, wanted *export.Settings, sharing *export.Sharing, prune bool) (*Plan, error) {
+	current, wanted, err := spareObjects(current, wanted)
+	if err != nil {
+		return nil, err
+	}
 	now, goal := newState(current), newState(wanted)
 	sharing = cmp.Or(sharing, &export.Sharing{})
 	own := usersOwn(now, sharing)

@@ -39,7 +39,7 @@ func Compile(file *export.Realm, opts Options) (*Model, error) {
 	m.Problems = m.faults
 	c := compiler{Model: m, policies: map[string]*Policy{}, byName: map[string]*Resource{}, scopeIDs: map[string]string{}}
 	c.refuseUnfilledNames()
-	c.compile(cmp.Or(m.Server.AuthorizationSettings, &export.Settings{}))
+	c.compile(cmp.Or(m.Server.AuthorizationSettings, &export.Settings{}), opts.SampleObjects)
 	m.addLateRoles()
 	if m.Issuer, err = m.NewIssuer(cmp.Or(opts.TokenClient, m.Server.ClientID), opts.OptionalScopes...); err != nil {
 		return nil, err
@@ -77,7 +77,7 @@ type compiler struct {
 	scopeIDs map[string]string
 }
 
-func (c *compiler) compile(settings *export.Settings) {
+func (c *compiler) compile(settings *export.Settings, sampleObjects bool) {
 	c.Mode = c.oneOf(nil, "policyEnforcementMode", settings.PolicyEnforcementMode, Enforcing, Permissive, Disabled)
 	c.Strategy = c.oneOf(nil, "decisionStrategy", settings.DecisionStrategy, Unanimous, Affirmative)
 	c.scopes, c.resources = map[string]bool{}, map[string][]*Resource{}
@@ -93,6 +93,9 @@ func (c *compiler) compile(settings *export.Settings) {
 	}
 	c.breakCycles()
 	c.addSharing(c.Server.Sharing)
+	if sampleObjects {
+		c.addSamples()
+	}
 	c.makePlans(newPermissionIndex(c.Policies))
 }
 
@@ -146,6 +149,7 @@ func (c *compiler) addScope(ref export.Ref) string {
 
 func (c *compiler) addResource(def export.Resource) {
 	r := &Resource{Name: def.Name, Type: def.Type, OwnerManaged: bool(def.OwnerManagedAccess), Owner: c.OwnerOf(def.Owner)}
+	r.Object = r.Owner == "" && def.IsObject()
 	if r.Name == "" {
 		c.fault(nil, Problem{Kind: BadValue, Text: "a resource has no name: give it one"})
 		return

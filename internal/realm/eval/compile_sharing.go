@@ -17,7 +17,7 @@ func (c *compiler) addSharing(sharing *export.Sharing) {
 	defer func(problems []Problem) { c.Problems = problems }(c.Problems)
 	for _, shared := range sharing.Resources {
 		r := c.resource(shared.Name, c.OwnerOf(shared.Owner))
-		if r == nil {
+		if r == nil || c.objectDoubt(r) != "" {
 			continue
 		}
 		for _, def := range shared.Permissions {

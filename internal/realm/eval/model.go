@@ -81,6 +81,8 @@ type Options struct {
 	// Lenient makes Compile return a Model even if it has fatal Problems, for a caller that lists them.
 	// A policy with such a problem votes Unknown.
 	Lenient bool
+	// SampleObjects adds pairs that stand for each type of object, so that a comparison covers them.
+	SampleObjects bool
 }
 
 // A Model is one resource server, with the realm around it.
@@ -111,6 +113,7 @@ type Resource struct {
 	Scopes       []string
 	Owner        string // a user's name or id; empty for the resource server
 	OwnerManaged bool
+	Object       bool // package objects made it
 
 	shared        []*Policy           // its user-managed permissions
 	tickets       map[string][]string // the scopes that granted tickets share, by the user's id
@@ -221,5 +224,6 @@ func (m *Model) Err() error {
 }
 
 // Pairs lists every resource with each of its scopes, in the file's order. A resource without
-// scopes is listed once, with an empty scope. The caller must not change the list.
+// scopes is listed once, with an empty scope. An object is listed only if a permission names it. The
+// caller must not change the list.
 func (m *Model) Pairs() []names.Pair { return m.pairs }

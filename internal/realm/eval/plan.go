@@ -94,7 +94,7 @@ func (m *Model) makePlans(index *permissionIndex) {
 			} else if !r.inherits {
 				r.plans[scope] = index.collect(r, asked)
 			}
-			if (i > 0 || len(r.Scopes) == 0) && !listed[pair] {
+			if (i > 0 || len(r.Scopes) == 0) && !listed[pair] && (!r.Object || index.byResource[r] != nil) {
 				listed[pair] = true
 				m.pairs = append(m.pairs, pair)
 			}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/check/names"
 )
 
@@ -55,7 +56,7 @@ func (e *Evaluation) tickets(r *Resource) (scopes []string, doubt string) {
 	case !r.ticketsUnread && len(r.tickets) == 0, s.isServiceAccount():
 		return nil, ""
 	case r.ticketsUnread:
-		return nil, "a permission ticket could share resource " + Quote(r.Name) + ", and only the resource server's own service account may read tickets"
+		return nil, "a permission ticket could share resource " + Quote(r.Name) + ", and only the resource server's own service account may read tickets: set " + settings.ServiceClientSecret
 	case s.User == nil:
 		return nil, "permission tickets share resource " + Quote(r.Name) + ", and the realm as read does not hold the token's user"
 	default:
@@ -80,6 +81,9 @@ func (e *Evaluation) ticket(r *Resource, scope string) vote {
 func (e *Evaluation) resourceDoubt(r *Resource) string {
 	if r.inherits {
 		return fmt.Sprintf("resource %s belongs to the user %s, and what it inherits from the server's resources of its type is not modelled", Quote(r.Name), Quote(r.Owner))
+	}
+	if doubt := e.model.objectDoubt(r); doubt != "" {
+		return doubt
 	}
 	for _, p := range r.shared {
 		// A ticket from before the resource had scopes hides all of them from its holder.
@@ -108,11 +112,14 @@ func (e *Evaluation) userManagedGrant(r *Resource, scope string) Verdict {
 }
 
 // SharingNote says what a file cannot show of the user-managed resources among those named, or among
-// all if none is named. It is "" for a realm that was read from a server.
+// all if none is named. It is "" for a realm that was read from a server, unless one object is named.
 func (m *Model) SharingNote(resources ...string) string {
+	if len(resources) == 1 && m.Object(resources[0]) != nil {
+		return Quote(resources[0]) + " is an object: its owner and guests hold it by tickets, which 'rbacctl resource show' lists"
+	}
 	var managed []string
 	for _, r := range m.Resources {
-		if r.OwnerManaged && (len(resources) == 0 || slices.Contains(resources, r.Name)) {
+		if r.OwnerManaged && !r.Object && (len(resources) == 0 || slices.Contains(resources, r.Name)) {
 			managed = append(managed, r.Name)
 		}
 	}

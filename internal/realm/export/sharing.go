@@ -7,6 +7,8 @@ type Sharing struct {
 	// TicketsRead is false if the credentials could not read the tickets. Keycloak makes a permission
 	// for each granted ticket, so only the resources listed here can have one.
 	TicketsRead bool
+	// Skipped names the objects whose permissions were not read.
+	Skipped map[string]bool
 }
 
 // A SharedResource is what was shared of one resource.

@@ -82,6 +82,7 @@ func Lint(m *eval.Model, opts Options) *Report {
 	l.checkNames()
 	l.checkOwners()
 	l.checkSharing()
+	l.checkObjects()
 	l.checkPolicies()
 	l.checkTimeWindows()
 	l.checkPlans()
@@ -108,7 +109,7 @@ func rules() []string {
 		scope-unconfirmed policy-throws wrapped-time-range negative-permission user-id-substring service-account-unmatched group-name-clash group-children-unseen
 		unknown-policy-type scope-not-in-token scope-needs-role regex-first-element default-role-missing permissive-mode permissive-other-scope
 		permissive-batch type-wildcard type-permission-cancelled scopeless-needs-all permission-without-policies
-		resource-two-owners shared-resource fallback-unknown-resource fallback-unknown-role fallback-wider name-refused
+		resource-two-owners object-permission-vetoed shared-resource fallback-unknown-resource fallback-unknown-role fallback-wider name-refused
 		held-by-everybody held-by-nobody`)
 }
 

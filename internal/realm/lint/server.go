@@ -121,7 +121,7 @@ func (l *linter) checkSharing() {
 		seen[r.Name] = true
 		if l.opts.Names.Unconfirmed(r.Name, l.opts.Confirmation) {
 			unconfirmed = append(unconfirmed, r.Name)
-		} else {
+		} else if !r.Object {
 			confirmed = append(confirmed, r.Name)
 		}
 	}
@@ -133,5 +133,30 @@ func (l *linter) checkSharing() {
 	if len(confirmed) > 0 && l.opts.Confirmation != names.ConfirmByList {
 		l.add("shared-resource", Note, l.placeOfServer(),
 			"each allow on the owned or user-managed "+list(confirmed)+" is confirmed by a second request", fix)
+	}
+}
+
+// checkObjects reports the permissions that seem to grant objects, and cannot. Keycloak makes a permission
+// for the owner's tickets, which fails for everyone else.
+func (l *linter) checkObjects() {
+	objects := l.Objects()
+	if len(objects) > 0 {
+		l.skip("who holds the objects that services created, of which there are %d: 'rbacctl who-can' answers for one", len(objects))
+	}
+	if l.Strategy != eval.Unanimous {
+		return
+	}
+	var vetoed grouping[*eval.Policy, string]
+	for _, r := range objects {
+		for _, c := range l.voters(names.Pair{Resource: r.Name}) {
+			if c.ByName && !c.UserManaged || c.ByType {
+				vetoed.add(c.Policy, r.Name)
+			}
+		}
+	}
+	for p, names := range vetoed.all {
+		l.add("object-permission-vetoed", Warning, p.Describe(),
+			"it grants nothing on the objects "+list(names)+", because under UNANIMOUS the owner's tickets vote against everyone else",
+			"make the resource server AFFIRMATIVE, after 'rbacctl realm plan' has shown what else that opens")
 	}
 }

@@ -87,7 +87,7 @@ func BelongsToUsers(r *export.Resource) bool {
 	return r.Owner.Name != "" || bool(r.OwnerManagedAccess)
 }
 
-// WithoutUsersResources leaves out the resources that users own, which come and go while an
+// WithoutUsersResources leaves out objects and the resources that users own, which come and go while an
 // application runs. It keeps those that a permission names.
 func WithoutUsersResources(settings *export.Settings) *export.Settings {
 	named := map[string]bool{}
@@ -97,13 +97,13 @@ func WithoutUsersResources(settings *export.Settings) *export.Settings {
 		}
 	}
 	for _, r := range settings.Resources {
-		if r.Owner.Name == "" {
+		if r.Owner.Name == "" && !r.IsObject() {
 			delete(named, r.Name) // the name means the server's own
 		}
 	}
 	rest := *settings
 	rest.Resources = orNil(slices.DeleteFunc(slices.Clone(settings.Resources), func(r export.Resource) bool {
-		return r.Owner.Name != "" && !named[r.Name]
+		return (r.Owner.Name != "" || r.IsObject()) && !named[r.Name]
 	}))
 	return &rest
 }
