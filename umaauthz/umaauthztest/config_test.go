@@ -36,7 +36,7 @@ func TestTheManualShowsATestThatRuns(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	for _, file := range []string{"manual_test.go", "manual_revocation_test.go"} {
+	for _, file := range []string{"manual_test.go", "manual_revocation_test.go", "manual_objects_test.go"} {
 		source, err := os.ReadFile(file)
 		if err != nil {
 			t.Fatal(err)

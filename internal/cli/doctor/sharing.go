@@ -12,6 +12,7 @@ import (
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/keycloak/login"
+	"github.com/umaauthz/rbac/internal/keycloak/protection"
 )
 
 // judgeSharing looks for owned and user-managed resources, on which Keycloak's "true" may cover
@@ -30,8 +31,9 @@ func (z *authorization) judgeSharing(ctx context.Context, audience Finding) Find
 		skipped, _ := checkSharing.after(audience)
 		return skipped
 	}
-	shared, err := z.listShared(ctx)
-	unconfirmed := slices.DeleteFunc(slices.Clone(shared), func(name string) bool { return !rules.Unconfirmed(name, mode) })
+	isUnconfirmed := func(name string) bool { return rules.Unconfirmed(name, mode) }
+	shared, objects, err := z.listShared(ctx, isUnconfirmed)
+	unconfirmed := slices.DeleteFunc(slices.Clone(shared), func(name string) bool { return !isUnconfirmed(name) })
 	switch {
 	case len(unconfirmed) > 0:
 		return checkSharing.fail("allows go unconfirmed on the owned or user-managed %.800s: whoever holds one scope there may be allowed the others", list(unconfirmed)).
@@ -40,43 +42,43 @@ func (z *authorization) judgeSharing(ctx context.Context, audience Finding) Find
 		return checkSharing.skip("cannot tell whether an owned or user-managed resource needs %s=true, as 'rbacctl realm lint' can: %v", settings.ExactScopes, err)
 	case len(shared) > 0:
 		return checkSharing.pass("allows on the owned or user-managed %.800s are confirmed by a second request; %s=true is as safe and needs only one", list(shared), settings.ExactScopes)
+	case objects > 0:
+		return checkSharing.pass("allows on objects, of which there are %d, are confirmed by a second request; %s=true is as safe and needs only one", objects, settings.ExactScopes)
 	}
 	return checkSharing.pass("no resource is owned by a user or user-managed")
 }
 
-// listShared names the owned and user-managed resources. With an error, it returns those that it had
-// found by then.
-func (z *authorization) listShared(ctx context.Context) (shared []string, _ error) {
+// listShared names the owned and user-managed resources, but only counts the objects whose allows are
+// confirmed. With an error, it returns those that it had found by then.
+func (z *authorization) listShared(ctx context.Context, unconfirmed func(name string) bool) (shared []string, objects int, _ error) {
 	const pageSize = 100
 	ctx, cancel := context.WithTimeout(ctx, z.setup.Timeout)
 	defer cancel()
 	token, err := z.protectionToken(ctx)
 	if err != nil {
-		return nil, err
+		return nil, 0, err
 	}
 	for first := 0; ; first += pageSize {
-		var page []struct {
-			Name               string
-			Owner              struct{ Name string }
-			OwnerManagedAccess bool
-		}
+		var page []protection.Resource
 		switch reply := answerOf(z.setup.client.GetResources(ctx, token, first, pageSize)); {
 		case reply.err != nil && ctx.Err() != nil:
-			return shared, fmt.Errorf("only %d resources were read within %s", first, settings.Timeout)
+			return shared, objects, fmt.Errorf("only %d resources were read within %s", first, settings.Timeout)
 		case reply.err != nil:
-			return shared, reply.err
+			return shared, objects, reply.err
 		case reply.says("Remote management is disabled"):
-			return shared, errors.New(`the client has "Remote resource management" off, so Keycloak does not list its resources`)
+			return shared, objects, errors.New(`the client has "Remote resource management" off, so Keycloak does not list its resources`)
 		case reply.Status != http.StatusOK || json.Unmarshal(reply.Body, &page) != nil:
-			return shared, fmt.Errorf("the Protection API gave no list of resources (status %d)", reply.Status)
+			return shared, objects, fmt.Errorf("the Protection API gave no list of resources (status %d)", reply.Status)
 		}
 		for _, r := range page {
-			if r.OwnerManagedAccess || r.Owner.Name != z.setup.ResourceServerID {
+			if r.ObjectOwner() != "" && !unconfirmed(r.Name) {
+				objects++
+			} else if r.OwnerManagedAccess || r.Owner.Name != z.setup.ResourceServerID {
 				shared = append(shared, r.Name)
 			}
 		}
 		if len(page) < pageSize {
-			return shared, nil
+			return shared, objects, nil
 		}
 	}
 }
@@ -87,6 +89,11 @@ func (z *authorization) protectionToken(ctx context.Context) (string, error) {
 	id := s.ResourceServerID
 	if said.String("azp") == id && slices.Contains(texts(said.Lookup("resource_access", id, "roles")), "uma_protection") {
 		return z.token.raw, nil
+	}
+	service := login.Account{ClientID: cmp.Or(s.ServiceClientID, id), Secret: s.ServiceClientSecret, SecretFile: s.ServiceClientSecretFile}
+	if service.ClientID == id && service.Validate() == nil {
+		token, err := service.Login(ctx, s.client)
+		return token.AccessToken, err
 	}
 	// The secret belongs to the client that RBAC_CLIENT_ID names, and goes to no other.
 	if s.clientSecret == "" || cmp.Or(s.env.Text(settings.ClientID), id) != id {
