@@ -35,9 +35,11 @@ func TestSharingOnKeycloak(t *testing.T) {
 	const secret = "RBAC_CLIENT_SECRET=s"
 
 	examine(t, env, secret).failsOnly().has("pass", "sharing: no resource is owned")
+	realm.Admin(t, http.MethodPost, server+"/resource", `{"name": "note:1", "ownerManagedAccess": true, "attributes": {"umaauthz.owner": ["1"]}}`, nil)
+	examine(t, env, "RBAC_SERVICE_CLIENT_SECRET=s").failsOnly().has("pass", "sharing: objects, of which there are 1").raw.WantNo(t, "note:1")
 	realm.Admin(t, http.MethodPost, server+"/resource", `{"name": "photo:1", "ownerManagedAccess": true}`, nil)
 	examine(t, env, secret).failsOnly().has("pass", "sharing: RBAC_EXACT_SCOPES=true")
-	examine(t, env, secret, "RBAC_EXACT_SCOPES=false").failsOnly("sharing: photo:1").has("warn", "safety: RBAC_EXACT_SCOPES is false")
+	examine(t, env, secret, "RBAC_EXACT_SCOPES=false").failsOnly("sharing: note:1, photo:1").has("warn", "safety: RBAC_EXACT_SCOPES is false")
 	realm.Admin(t, http.MethodPost, server+"/resource", `{"name": "diary", "owner": "u"}`, nil)
 	examine(t, env, secret).failsOnly("sharing: user-managed diary:").has("fail", "sharing: RBAC_EXACT_SCOPES=true")
 	examine(t, env, "RBAC_TOKEN="+realm.Login(t, "api", "s", "", "").Access).has("fail", "sharing: diary")

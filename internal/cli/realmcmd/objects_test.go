@@ -120,23 +120,25 @@ func TestTheToolsSpareObjectsAndClaimNothingWrong(t *testing.T) {
 	}
 	const secret = "RBAC_SERVICE_CLIENT_SECRET=api-secret"
 	holders := func() (users []string) {
-		for _, user := range []string{"ann", "bob", "sam"} {
+		for _, user := range []string{"ann", "bob", "eve", "sam"} { // Only a ticket tells ann from eve.
 			if s.check(t, umaauthz.Request{Token: s.Token(t, user), Resource: "doc:2", Scope: "view"}) == app.OK {
 				users = append(users, user)
 			}
 		}
-		whoCan := clitest.Command{New: whocancmd.New, Env: s.admin(t, secret).Env}
-		var said struct{ Users []string }
-		_ = json.Unmarshal([]byte(whoCan.Run(t, "doc:2#view", "--json").Want(t, app.OK).Stdout), &said)
-		if want := append(slices.Clip(users), "service-account-api"); !slices.Equal(said.Users, want) {
-			t.Errorf("who-can lists %q, and Keycloak allows %q", said.Users, want)
+		for _, env := range []string{secret, ""} { // with the tickets, and without
+			whoCan := clitest.Command{New: whocancmd.New, Env: s.admin(t, env).Env}
+			var said struct{ Users []string }
+			_ = json.Unmarshal([]byte(whoCan.Run(t, "doc:2#view", "--json").Want(t, app.OK).Stdout), &said)
+			if want := append(slices.Clip(users), "service-account-api"); !slices.Equal(said.Users, want) {
+				t.Errorf("with %q, who-can lists %q, and Keycloak allows %q", env, said.Users, want)
+			}
 		}
 		return users
 	}
 	if got := holders(); !slices.Equal(got, []string{"ann", "bob"}) {
 		t.Errorf("under UNANIMOUS, Keycloak allows %q", got)
 	}
-	s.admin(t, secret).Run(t, "explain", "doc:2#sign", "--user", "bob").Want(t, app.Failed, "is an object")
+	s.admin(t, secret).Run(t, "explain", "doc:2#sign", "--user", "sam").Want(t, app.Failed, "is an object", "`(objects of type doc)#view` for `sam`")
 	s.admin(t, secret+"-wrong").Run(t, "explain", "doc:2#sign", "--user", "bob").Want(t, app.NoAnswer, "RBAC_SERVICE_CLIENT_SECRET")
 
 	// A file has the objects, but none of their tickets.

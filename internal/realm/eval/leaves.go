@@ -5,6 +5,7 @@ import (
 	"slices"
 	"sort"
 
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
@@ -49,7 +50,11 @@ func newLeafIndex(m *Model) *leafIndex {
 		}
 		x.original[p] = first[key]
 	}
-	for _, pair := range m.pairs {
+	pairs := slices.Clone(m.pairs)
+	for _, r := range m.Objects() { // They are not listed, but a cohort must be alike on them too.
+		pairs = append(pairs, names.Pair{Resource: r.Name})
+	}
+	for _, pair := range pairs {
 		if plan := m.plans[pair]; plan != nil {
 			for _, c := range plan.Permissions {
 				walk(c.Policy)

@@ -123,6 +123,12 @@ func cases() map[string][]func(or func(fires, misses string) string) sketch {
 			func(or or) sketch { return sketch{policies: used("time", "hour", "22", "hourEnd", or("8", "23"))} },
 			func(or or) sketch { return sketch{policies: used("time", "month", "2", "dayMonth", or("30", "29"))} },
 		},
+		"object-permission-vetoed": {func(or or) sketch {
+			return sketch{
+				resources: `,{"name":"note:1","type":"note","scopes":["edit"],"ownerManagedAccess":true,"attributes":{"umaauthz.owner":["uid-10"]}}`,
+				policies:  permit("all notes", "resource", "admins", "defaultResourceType", "note"), server: `,"decisionStrategy":"` + or("UNANIMOUS", "AFFIRMATIVE") + `"`,
+			}
+		}},
 		"shared-resource": {func(or or) sketch {
 			return sketch{resources: `,{"name":"album:1","ownerManagedAccess":` + or("true", "false") + `}`}
 		}},
