@@ -12,7 +12,7 @@ import (
 
 const (
 	jwtFormat     = "urn:ietf:params:oauth:token-type:jwt"
-	idTokenFormat = "http://openid.net/specs/openid-connect-core-1_0.html#IDToken"
+	idTokenFormat = "http://openid.net/specs/openid-connect-core-1_0.html#IDToken" //nolint:gosec // It is the name of a format.
 )
 
 // caller returns whom a permission request is judged for, with the claims that it pushes. Its checks

@@ -87,4 +87,4 @@ type Resource struct {
 
 // ServiceSecret logs in the resource server of a Table. "rbacctl dev" takes it too, so that it never has
 // to print a real secret.
-const ServiceSecret = "stand-in-secret" //nolint:gosec // It opens only a stand-in.
+const ServiceSecret = "stand-in-secret"

@@ -53,6 +53,7 @@ func TestOwnedAndSharedObjectsAsOnKeycloak(t *testing.T) {
 			}
 		}
 		compare("permissions")
+		compare("permissions", "diary") // Its only permission is for a scope that it lacks.
 		for _, resource := range resources {
 			for _, scopes := range []string{"#view", "#edit", "#delete", "#print", "#view,edit", ""} {
 				compare("permissions", resource+scopes)

@@ -1,11 +1,20 @@
 package umaauthztest_test
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
+	"time"
 
+	"github.com/umaauthz/rbac/internal/dev/testenv"
 	"github.com/umaauthz/rbac/internal/keycloak/claims"
+	"github.com/umaauthz/rbac/umaauthz"
+	"github.com/umaauthz/rbac/umaauthz/objects"
+	"github.com/umaauthz/rbac/umaauthz/umaauthztest"
 )
 
 func (w *twin) userID(user string) string {
@@ -118,4 +127,72 @@ func TestProtectionAPIAsOnKeycloak(t *testing.T) {
 			w.note(fmt.Sprint(e.OperationType, e.ResourceType, e.ResourcePath, r, r.Owner.ID == e.AuthDetails.ClientID), reply{})
 		}
 	})
+}
+
+func authorizer(t *testing.T, cfg umaauthz.Config) *umaauthz.Authorizer {
+	t.Helper()
+	authz, err := umaauthz.New(cfg)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = authz.Close(context.Background()) })
+	return authz
+}
+
+func TestAResourceThatIsListedWithoutItsScopesIsDenied(t *testing.T) {
+	kc := umaauthztest.NewServer(t, umaauthztest.WithRealmFile("testdata/objects.json"))
+	ann := kc.TokenFor("ann")
+	if got := question(kc.Issuer(), "api", ann, "diary").set("response_mode", "permissions").send(t); sortedPairs(t, got.body) != "diary#" {
+		t.Fatalf("the diary is listed as %v", got)
+	}
+	if d := authorizer(t, kc.Config()).Require(t.Context(), ann, "diary", umaauthz.NoScope); d.Allowed || !strings.Contains(d.Detail, "has scopes") {
+		t.Errorf("got %+v", d)
+	}
+}
+
+func TestOneOwnerWinsAnObjectAndAReplicaHearsOfItsEnd(t *testing.T) {
+	kc := umaauthztest.NewServer(t)
+	store, err := objects.New(kc.Config(), nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer store.Close()
+	create := func(owner string) error {
+		return store.Create(t.Context(), objects.Object{Name: "doc:1", Owner: owner, Scopes: []string{"view"}})
+	}
+	if err := create("nobody"); !errors.Is(err, objects.ErrInvalid) {
+		t.Errorf("for an unknown owner: %v", err)
+	}
+	var racers sync.WaitGroup
+	var winners atomic.Int32
+	for i := range 8 {
+		racers.Go(func() {
+			if create(kc.UserID(fmt.Sprint("owner", i))) == nil {
+				winners.Add(1)
+			}
+		})
+	}
+	if racers.Wait(); winners.Load() != 1 {
+		t.Fatalf("%d owners created the object", winners.Load())
+	}
+
+	cfg := kc.Config()
+	cfg.Sync, cfg.CacheTTL = umaauthz.SyncEvents, time.Hour
+	replica, bob := authorizer(t, cfg), kc.Token(umaauthztest.User{Name: "bob", Subject: "bobs-id"})
+	for _, step := range []struct {
+		change func(ctx context.Context, name, scope, user string) error
+		want   bool
+	}{
+		{store.Share, true}, {store.Unshare, false}, {store.Share, true},
+		{func(ctx context.Context, name, _, _ string) error { return store.Delete(ctx, name) }, false},
+	} {
+		if err := step.change(t.Context(), "doc:1", "view", "bobs-id"); err != nil {
+			t.Fatal(err)
+		}
+		changed := time.Now()
+		testenv.Eventually(t, "the events are read", func() bool { return replica.Status().Sync.Through.After(changed) })
+		if d := replica.Require(t.Context(), bob, "doc:1", "view"); d.Allowed != step.want {
+			t.Fatalf("got %+v, want %t", d, step.want)
+		}
+	}
 }

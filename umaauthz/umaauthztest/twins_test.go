@@ -25,12 +25,10 @@ type twin struct {
 	answers []string
 }
 
-func shopPath() string { return filepath.Join(testenv.Root(), "testdata", "shop.json") }
-
 // onBoth runs the steps on both servers, and requires the same answers.
 func onBoth(t *testing.T, strategy string, steps func(*twin)) {
 	server := testenv.Keycloak(t)
-	text, err := os.ReadFile(shopPath())
+	text, err := os.ReadFile(filepath.Join(testenv.Root(), "testdata", "shop.json"))
 	if err != nil {
 		t.Fatal(err)
 	}

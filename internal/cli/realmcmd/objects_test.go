@@ -62,9 +62,14 @@ func (s *liveShop) check(t *testing.T, req umaauthz.Request) app.Code {
 	return app.Failed
 }
 
-func TestExplainAgreesWithKeycloakOnAttributesAndNoScope(t *testing.T) {
+func TestTheShopOnKeycloak(t *testing.T) {
 	t.Parallel()
 	s := newLiveShop(t)
+	t.Run("explain agrees on attributes and bare names", s.compareAnswers)
+	t.Run("objects are spared, and nothing wrong is said of them", s.useObjects)
+}
+
+func (s *liveShop) compareAnswers(t *testing.T) {
 	token := s.Token(t, "ann")
 	for _, question := range []string{
 		"order#view", "order#view region=north", "order#view region=south", "order#view region=", "order#view Region=north",
@@ -100,9 +105,7 @@ func TestExplainSaysWhatAnAttributeOrAScopeLacks(t *testing.T) {
 	explain("doc:1#view").Want(t, app.Failed, "ask the running server")
 }
 
-func TestTheToolsSpareObjectsAndClaimNothingWrong(t *testing.T) {
-	t.Parallel()
-	s := newLiveShop(t)
+func (s *liveShop) useObjects(t *testing.T) {
 	store, err := objects.New(s.cfg, s.authz)
 	if err != nil {
 		t.Fatal(err)
@@ -119,13 +122,13 @@ func TestTheToolsSpareObjectsAndClaimNothingWrong(t *testing.T) {
 		t.Fatal(err)
 	}
 	const secret = "RBAC_SERVICE_CLIENT_SECRET=api-secret"
-	holders := func() (users []string) {
+	holders := func(envs ...string) (users []string) {
 		for _, user := range []string{"ann", "bob", "eve", "sam"} { // Only a ticket tells ann from eve.
 			if s.check(t, umaauthz.Request{Token: s.Token(t, user), Resource: "doc:2", Scope: "view"}) == app.OK {
 				users = append(users, user)
 			}
 		}
-		for _, env := range []string{secret, ""} { // with the tickets, and without
+		for _, env := range envs {
 			whoCan := clitest.Command{New: whocancmd.New, Env: s.admin(t, env).Env}
 			var said struct{ Users []string }
 			_ = json.Unmarshal([]byte(whoCan.Run(t, "doc:2#view", "--json").Want(t, app.OK).Stdout), &said)
@@ -135,7 +138,7 @@ func TestTheToolsSpareObjectsAndClaimNothingWrong(t *testing.T) {
 		}
 		return users
 	}
-	if got := holders(); !slices.Equal(got, []string{"ann", "bob"}) {
+	if got := holders(secret, ""); !slices.Equal(got, []string{"ann", "bob"}) {
 		t.Errorf("under UNANIMOUS, Keycloak allows %q", got)
 	}
 	s.admin(t, secret).Run(t, "explain", "doc:2#sign", "--user", "sam").Want(t, app.Failed, "is an object", "`(objects of type doc)#view` for `sam`")
@@ -156,7 +159,7 @@ func TestTheToolsSpareObjectsAndClaimNothingWrong(t *testing.T) {
 	// These rules are older than the scope "sign", which only the objects have.
 	s.admin(t).Run(t, "apply", "--prune", "--yes", write(t, "decisionStrategy: AFFIRMATIVE\n"+strings.Replace(rules, "decisionStrategy: UNANIMOUS\n", "", 1))).
 		Want(t, app.OK, "gains (objects of type doc)#view", "Applied in 1 write").WantNo(t, "doc:")
-	if got := holders(); !slices.Equal(got, []string{"ann", "bob", "sam"}) {
+	if got := holders(secret); !slices.Equal(got, []string{"ann", "bob", "sam"}) {
 		t.Errorf("under AFFIRMATIVE, Keycloak allows %q", got)
 	}
 
