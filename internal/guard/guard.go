@@ -3,7 +3,9 @@ package guard
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"log/slog"
+	"maps"
 
 	"github.com/umaauthz/rbac/internal/base/safetext"
 	"github.com/umaauthz/rbac/internal/check/names"
@@ -63,7 +65,7 @@ func (g Guard) Adopt(table *routes.Table) {
 	if authorizer == nil || authorizer.NameRules() == umaauthz.NameRulesKeycloak {
 		return
 	}
-	if err := table.CheckNames(names.Contract); err != nil {
+	if err := table.Check(routes.Setup{Names: names.Contract}); err != nil {
 		slog.Warn("a route will refuse everyone", "error", err)
 	}
 }
@@ -88,6 +90,9 @@ func (g Guard) Decide(ctx context.Context, call Call) Verdict {
 		v.unprepared = v.prepare(&call)
 	}
 	refusal := cmp.Or(call.Refusal, v.unprepared)
+	if refusal == nil && v.request.Attributes != nil {
+		refusal = contradiction(v.request.Attributes, &call.Match)
+	}
 	if call.Public {
 		refusal = cmp.Or(call.Refusal, tokenErr)
 	}
@@ -98,9 +103,10 @@ func (g Guard) Decide(ctx context.Context, call Call) Verdict {
 		v.Serve = true
 		return v
 	default:
+		prepared := v.request.Attributes
 		v.Decision = v.checkRow(ctx, &v.request, &call.Match)
 		if call.Hidden != nil {
-			v.checkHidden(ctx, &call)
+			v.checkHidden(ctx, &call, prepared)
 		}
 		if tokenErr != nil && v.Decision.Reason == umaauthz.ReasonInvalidToken {
 			v.Decision.Detail = tokenErr.Error()
@@ -121,14 +127,27 @@ func (v *Verdict) prepare(call *Call) error {
 	return nil
 }
 
+// contradiction refuses an attribute to which Prepare and a row give different values. Either could be
+// the one that would have denied.
+func contradiction(prepared map[string]any, row *routes.Match) error {
+	for ; row != nil; row = row.Hidden {
+		for name, filled := range row.Attributes {
+			if value, given := prepared[name]; given && value != filled {
+				return fmt.Errorf("the route fills the attribute %.60q, and Prepare gave it a value other than that text", name)
+			}
+		}
+	}
+	return nil
+}
+
 // checkHidden checks the second row of a call that would otherwise be served. A denial there replaces
 // the decision.
-func (v *Verdict) checkHidden(ctx context.Context, call *Call) {
+func (v *Verdict) checkHidden(ctx context.Context, call *Call, prepared map[string]any) {
 	if !v.Decision.Allowed && (!call.FailOpen || !v.Decision.MayFailOpen()) {
 		return
 	}
 	req := v.request
-	req.Route = call.Hidden.Route
+	req.Route, req.Attributes = call.Hidden.Route, prepared
 	if d := v.checkRow(ctx, &req, call.Hidden); !d.Allowed {
 		v.request, v.Decision = req, d
 	}
@@ -157,8 +176,12 @@ func (v *Verdict) check(ctx context.Context, req umaauthz.Request) umaauthz.Deci
 	return v.authorizer.Check(ctx, req)
 }
 
-// checkRow fills in the request's pair.
+// checkRow fills in the request's pair, and adds the row's attributes.
 func (v *Verdict) checkRow(ctx context.Context, req *umaauthz.Request, row *routes.Match) umaauthz.Decision {
+	if row.Attributes != nil {
+		maps.Copy(row.Attributes, req.Attributes) // Prepare's map may be shared, and the row's is new.
+		req.Attributes = row.Attributes
+	}
 	if row.Authenticated && v.authorizer != nil {
 		req.Resource, req.Scope = names.TokenOnly.Resource, names.TokenOnly.Scope
 		return v.authorizer.Authenticate(ctx, *req)

@@ -14,7 +14,8 @@ type Route struct {
 
 	// Resource may use {method} if the path does.
 	Resource string
-	Scope    string
+	// Scope is [umaauthz.NoScope] for a resource that has no scopes.
+	Scope string
 
 	// Public serves everyone without a check. A public method has no Resource or Scope.
 	Public bool

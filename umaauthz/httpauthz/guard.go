@@ -54,6 +54,9 @@ type Options struct {
 	// token with another token or with claims. Changes to the resource and scope are ignored. If it
 	// returns an error, the request is refused with 403.
 	//
+	// The attributes of the route's row are added afterwards. If Prepare gave one of them a value other
+	// than the same string, the request is refused.
+	//
 	// It also runs on unlisted, public and authenticated routes, with an empty resource and scope, so that
 	// the handler can call [Check]. A public route is served even if Prepare returns an error.
 	Prepare func(r *http.Request, check *umaauthz.Request) error

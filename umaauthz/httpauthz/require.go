@@ -29,7 +29,7 @@ func RequireAuthenticated() func(http.Handler) http.Handler {
 //
 // The resource may hold a placeholder, as in "dynamic_agent:{id}". It is filled from the request's
 // PathValue, so the middleware must run after routing. If the value is missing, or holds ":" or "%",
-// the request is refused.
+// the request is refused. For a resource that has no scopes, give umaauthz.NoScope as the scope.
 func (g *Guard) Require(resource, scope string) func(http.Handler) http.Handler {
 	return g.require(routes.Match{Resource: resource, Scope: scope})
 }

@@ -12,9 +12,13 @@ type Route struct {
 
 	// Resource may use the path's placeholders, as in "dynamic_agent:{id}".
 	Resource string
-	Scope    string
+	// Scope is [umaauthz.NoScope] for a resource that has no scopes.
+	Scope string
 	// Scopes gives a scope for each method, in place of Method and Scope.
 	Scopes map[string]string
+	// Attributes go with each check, as text. A value may use the path's placeholders, as in
+	// {"region": "{region}"}. Keycloak sees them only with [umaauthz.Config.PushAttributes].
+	Attributes map[string]string
 
 	// Public serves everyone without a check. A public route has no Resource or Scope.
 	Public bool
@@ -23,6 +27,9 @@ type Route struct {
 	// Authenticated serves anyone with a valid token, as [Guard.RequireAuthenticated] does. Such a route
 	// has no Resource or Scope.
 	Authenticated bool
+	// Deny refuses every request, which keeps a wider route from serving this path. Such a route has only
+	// a Path and perhaps a Method.
+	Deny bool
 }
 
 // Routes is a validated route table, made by [LoadRoutes], [ParseRoutes] or [NewRoutes]. It never
@@ -42,8 +49,8 @@ func NewRoutes(list ...Route) (*Routes, error) {
 	rows := make([]routes.Row, len(list))
 	for i, r := range list {
 		rows[i] = routes.Row{
-			Method: r.Method, Path: r.Path, Resource: r.Resource, Scope: r.Scope, Scopes: r.Scopes,
-			Public: r.Public, FailOpen: r.FailOpen, Authenticated: r.Authenticated,
+			Method: r.Method, Path: r.Path, Resource: r.Resource, Scope: r.Scope, Scopes: r.Scopes, Attributes: r.Attributes,
+			Public: r.Public, FailOpen: r.FailOpen, Authenticated: r.Authenticated, Deny: r.Deny,
 		}
 	}
 	return wrap(routes.New(rows))

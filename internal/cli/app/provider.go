@@ -19,6 +19,13 @@ func (a *App) Provider() string {
 	return cmp.Or(settings.NewReader(a.Getenv).Word(settings.Provider), Keycloak)
 }
 
+// DropsAttributes reports whether Keycloak's policies decide, on the server or from a realm file, without
+// seeing a check's attributes.
+func (a *App) DropsAttributes() bool {
+	byPolicies := a.Provider() == Keycloak || a.Provider() == "realm"
+	return byPolicies && !settings.NewReader(a.Getenv).Bool(settings.PushAttributes)
+}
+
 // EngineNameRules returns the name rules that the engine in use has by default.
 func (a *App) EngineNameRules() names.Rules {
 	if a.Provider() == Keycloak {

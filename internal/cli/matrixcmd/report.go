@@ -9,6 +9,7 @@ import (
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/junit"
 	"github.com/umaauthz/rbac/internal/cli/personas"
+	"github.com/umaauthz/rbac/umaauthz"
 )
 
 type outcome string
@@ -137,7 +138,7 @@ func (q question) String() string {
 	if q.method != "" {
 		return q.method + " " + q.path
 	}
-	return q.resource + "#" + q.scope
+	return umaauthz.Pair{Resource: q.resource, Scope: q.scope}.String()
 }
 
 // verdict returns the exit code. A missing answer takes precedence over a failure, because the run

@@ -118,6 +118,10 @@ func fromMatrix(a *app.App, path string) ([]parity.Scenario, error) {
 	asked := map[string]bool{}
 	unfilled := 0
 	for _, row := range m.Rows {
+		if row.Scope == umaauthz.NoScope {
+			a.Log.Warn("a row with no_scope is not compared, because the other helpers cannot ask it", "row", row.ID)
+			continue
+		}
 		if _, missing := (matrix.Params{}).Resource(&row); missing != "" {
 			unfilled++
 			continue

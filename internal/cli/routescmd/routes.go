@@ -15,8 +15,8 @@ import (
 
 // New returns the command.
 func New(a *app.App) *cobra.Command {
-	cmd := &cobra.Command{Use: "routes", Short: "Check a route table, or the rules of an MCP server"}
-	cmd.AddCommand(tablelint.Linter{Lint: lint, Summary: summary}.Command(a, &cobra.Command{
+	cmd := &cobra.Command{Use: "routes", Short: "Check a route table or MCP rules, or make a table from a realm's URIs"}
+	cmd.AddCommand(tablelint.Linter{Lint: linter{a}.lint, Summary: summary}.Command(a, &cobra.Command{
 		Use:   "lint FILE",
 		Short: "Find mistakes in a route table or in MCP rules, without a server",
 		Long: `Report what keeps a route table from loading, unknown methods, rows that hide other rows, and
@@ -36,11 +36,13 @@ Exit codes: 0 no errors, 1 errors, 2 bad usage, or a file that cannot be read at
 	return cmd
 }
 
-func lint(root *yamlfile.Node, nameRules names.Rules, realm matrix.Pairs) (int, []matrix.Problem) {
+type linter struct{ app *app.App }
+
+func (l linter) lint(root *yamlfile.Node, nameRules names.Rules, realm matrix.Pairs) (int, []matrix.Problem) {
 	if rules.Is(root) {
 		return rules.Lint(root, nameRules, realm)
 	}
-	return routes.Lint(root, nameRules, realm)
+	return routes.Lint(root, routes.Setup{Names: nameRules, DropsAttributes: l.app.DropsAttributes()}, realm)
 }
 
 func summary(count map[matrix.Kind]int) string {

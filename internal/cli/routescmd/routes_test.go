@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/clitest"
 	"github.com/umaauthz/rbac/internal/guard/matrix"
@@ -24,7 +25,7 @@ func write(t *testing.T, name, text string) string {
 
 func TestLint(t *testing.T) {
 	realm := write(t, "realm.json", `{"realm":"r","enabled":true,"clients":[{"clientId":"api","authorizationServicesEnabled":true,
-		"authorizationSettings":{"resources":[{"name":"doc:1","scopes":[{"name":"view"}]}]}}]}`)
+		"authorizationSettings":{"resources":[{"name":"doc:1","scopes":[{"name":"view"}]},{"name":"lobby"}]}}]}`)
 	const view = `resource: "doc:1", scope: view}`
 	for rows, want := range map[string]string{
 		`{method: propfind, path: "/{id}", resource: "doc:{id}", scope: view}`:             "",
@@ -38,6 +39,11 @@ func TestLint(t *testing.T) {
 		`{path: /a, pubic: true}|{path: b, public: true}|{path: /c, method: X, ` + view:    "3 schema,4 schema,5 unknown_method",
 		`{path: /a, public: true}|{path: /a, ` + view:                                      "4 schema",
 		`{path: /a, resource: "doc:1", scopes: {GET: view, PUT: edit}}`:                    "3 missing_pair",
+		`{path: /a, resource: lobby, no_scope: true}|{path: /b, deny: true}`:               "",
+		`{path: "/{id}", resource: "doc:{id}", no_scope: true}`:                            "3 missing_pair",
+		`{path: /a, resource: lobby, scope: view}`:                                         "3 missing_pair",
+		`{path: "/{x}", attributes: {tenant_id: "{x}"}, ` + view:                           "",
+		`{path: "/{x}", attributes: {region: "{x}"}, ` + view:                              "3 unsent_attribute warning",
 		`{path: /a, resource: Doc, scope: view}`:                                           "3 schema,3 missing_pair",
 		`{id: a, method: gte, path: /a, expectations: {bob: {status: 200}}, ` + view:       "3 unknown_method",
 	} {
@@ -70,6 +76,13 @@ func TestText(t *testing.T) {
 		t.Fatal(err)
 	}
 	command.Run(t, "lint", rare).Want(t, app.OK, "rare.yaml:3: warning: ", "did you mean PUT or PATCH?")
+	region := write(t, "region.yaml", "version: 1\nroutes:\n- {path: /a, resource: a, scope: b, attributes: {region: north}}")
+	command.Run(t, "lint", region).Want(t, app.OK, "RBAC_PUSH_ATTRIBUTES=true")
+	for _, env := range []string{"RBAC_PUSH_ATTRIBUTES=true", settings.Provider + "=opa"} {
+		if result := (clitest.Command{New: New, Env: []string{env}}).Run(t, "lint", region); !strings.HasPrefix(result.Stdout, "1 row") {
+			t.Errorf("%s: %+v", env, result)
+		}
+	}
 	command.Run(t, "lint", write(t, "empty.yaml", "version: 1\nroutes: []")).Want(t, app.Failed, "is empty")
 	command.Run(t, "lint", file+"x").Want(t, app.Usage, "routes.yamlx")
 	command.Run(t, "lint").Want(t, app.Usage, "one routes file")

@@ -13,6 +13,7 @@ import (
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/guard/gateway"
+	"github.com/umaauthz/rbac/internal/guard/routes"
 )
 
 type options struct {
@@ -81,7 +82,8 @@ func (o *options) serve(ctx context.Context, a *app.App) error {
 		PassPreflights: o.passPreflights, EnvoyPathPrefix: o.envoyPathPrefix,
 	}
 	if o.routes != "" {
-		if g.Routes, err = gateway.LoadRoutes(o.routes, names.RulesOf(cfg.NameRules, cfg.Backend != nil)); err != nil {
+		setup := routes.Setup{Names: names.RulesOf(cfg.NameRules, cfg.Backend != nil), DropsAttributes: a.DropsAttributes()}
+		if g.Routes, err = gateway.LoadRoutes(o.routes, setup); err != nil {
 			return fmt.Errorf("--routes: %w", err)
 		}
 	}

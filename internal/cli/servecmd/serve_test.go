@@ -109,11 +109,13 @@ func TestCheck(t *testing.T) {
 	s.check(t, `{"resource":"rag","scope":"ingest"}`, f.bob, "X-Request-Id: r-1").
 		want(t, 403, `{"allowed":false,"reason":"DENY_NO_CAPABILITY","source":"keycloak"}`)
 	s.check(t, `{"resource":"rag","scope":""}`, f.bob).want(t, 403)
+	s.check(t, `{"resource":"rag","scope":"#none"}`, f.bob).want(t, 403, "DENY_RESOURCE_UNKNOWN")
 	s.check(t, ragQuery).want(t, 401).wantHeader(t, "WWW-Authenticate", "Bearer")
 	s.check(t, ragQuery, f.bob, f.bob).want(t, 401)
 	for _, body := range []string{
 		"", "null", "[]", `{"resource":"rag"}`, `{"resource":"rag","scope":1}`, `{"Resource":"rag","scope":"query"}`,
 		`{"resource":"x","resource":"rag","scope":"query"}`, `{"resource":"rag","scope":"query","token":"t"}`, ragQuery + "{}",
+		`{"resource":"rag","no_scope":false}`, `{"resource":"rag","scope":"query","no_scope":true}`,
 	} {
 		s.check(t, body, f.bob).want(t, 400, `"allowed":false`)
 	}
@@ -196,12 +198,15 @@ func TestBadStart(t *testing.T) {
 	defer taken.Close()
 	wide := filepath.Join(t.TempDir(), "wide.yaml")
 	must(t, os.WriteFile(wide, []byte("version: 1\nroutes: [{path: /, resource: Reports, scope: view}]"), 0o600))
+	region := filepath.Join(t.TempDir(), "region.yaml")
+	must(t, os.WriteFile(region, []byte("version: 1\nroutes: [{path: /, resource: rag, scope: query, attributes: {region: north}}]"), 0o600))
 	command := clitest.Command{New: New, Env: newFixture(t).env}
 	for want, args := range map[string][]string{
 		"need --routes":             {"--envoy-grpc-listen", ":0"},
 		"--routes is empty":         {"--routes="},
 		"nowhere.yaml":              {"--routes", "nowhere.yaml"},
 		"RBAC_NAME_RULES":           {"--routes", wide},
+		"RBAC_PUSH_ATTRIBUTES":      {"--routes", region},
 		"needs --envoy-http-listen": {"--envoy-path-prefix", "/authz"},
 		"must start with":           {"--routes", wide, "--envoy-http-listen", ":0", "--envoy-path-prefix", "authz"},
 		"choose another address":    {"--routes", deployPath("routes.yaml"), "--envoy-http-listen", taken.Addr().String()},

@@ -18,7 +18,8 @@ import (
 const maxCheckBytes = 8 << 10
 
 // badCheckBody repeats nothing of the body, where a token may have been put by mistake.
-const badCheckBody = `the body must be JSON like {"resource":"rag","scope":"query"}: both strings, once each, and no other key`
+const badCheckBody = `the body must be JSON like {"resource":"rag","scope":"query"}: both strings, once each, and no other key; ` +
+	`for a resource without scopes, give "no_scope":true in place of the scope`
 
 // A checkReply is a Decision without its Detail. That is meant for operators, and anyone with a token
 // can call this endpoint.
@@ -67,5 +68,11 @@ func parsePair(body []byte) (pair umaauthz.Pair, ok bool) {
 	fields, _ := doc.Value.(map[string]any)
 	resource, hasResource := fields["resource"].(string)
 	scope, hasScope := fields["scope"].(string)
+	if scope == umaauthz.NoScope {
+		scope = "" // Only the field no_scope asks without a scope, so this is refused like any bad name.
+	}
+	if fields["no_scope"] == true {
+		scope, hasScope = umaauthz.NoScope, true
+	}
 	return umaauthz.Pair{Resource: resource, Scope: scope}, hasResource && hasScope && len(fields) == 2
 }

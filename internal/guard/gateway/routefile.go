@@ -2,7 +2,6 @@ package gateway
 
 import (
 	"github.com/umaauthz/rbac/internal/base/serving"
-	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/guard/matrix"
 	"github.com/umaauthz/rbac/internal/guard/routes"
 )
@@ -10,14 +9,14 @@ import (
 // A RouteFile holds the last valid table that was read from a routes file.
 type RouteFile = serving.File[*routes.Table]
 
-// LoadRoutes reads the file. A row that the name rules would always deny is an error.
-func LoadRoutes(path string, rules names.Rules) (*RouteFile, error) {
+// LoadRoutes reads the file. A row that would not be checked as it is written is an error.
+func LoadRoutes(path string, setup routes.Setup) (*RouteFile, error) {
 	return serving.Load("routes", path, matrix.MaxFileSize, func(text []byte) (*routes.Table, error) {
 		table, err := routes.Parse(text)
 		if err != nil {
 			return nil, err
 		}
-		return table, table.CheckNames(rules)
+		return table, table.Check(setup)
 	})
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/base/yamlfile"
+	"github.com/umaauthz/rbac/internal/check/names"
 )
 
 // A decoder goes on after a mistake, so that Lint can list them all.
@@ -61,15 +62,15 @@ func (d *decoder) warn(line int, format string, args ...any) {
 
 // known warns of a field that other tools may have added. One that looks like a known field is a
 // mistake, because the row would silently lose what it says.
-func (d *decoder) known(node *yamlfile.Node, names ...string) {
+func (d *decoder) known(node *yamlfile.Node, known ...string) {
 	fields, _ := node.Fields()
 	for _, field := range fields {
-		if slices.Contains(names, field.Name) {
+		if slices.Contains(known, field.Name) {
 			continue
 		}
 		// In {status: 403, reason:OK}, the missing space makes the value a part of the key.
 		key, _, _ := strings.Cut(field.Name, ":")
-		if meant := settings.Misspelt(key, names); meant != "" {
+		if meant := settings.Misspelt(key, known); meant != "" {
 			d.fail(field.Line, "unknown field %s; did you mean %q?", yamlfile.QuoteKey(field.Name), meant)
 		} else {
 			d.warn(field.Line, "unknown field %s", yamlfile.QuoteKey(field.Name))
@@ -102,16 +103,34 @@ func (d *decoder) row(node *yamlfile.Node) {
 	}
 	d.rowID = d.required(node, "id")
 	d.noteID(node)
-	d.known(node, "id", "surface", "method", "path", "resource", "scope", "expectations", "notes", "migration_status")
+	d.known(node, "id", "surface", "method", "path", "resource", "scope", "no_scope", "expectations", "notes", "migration_status")
 	row := Row{
 		ID: d.rowID, Surface: d.optional(node, "surface"),
 		Method: d.method(node), Path: d.required(node, "path"),
-		Resource: d.required(node, "resource"), Scope: d.required(node, "scope"),
+		Resource: d.required(node, "resource"), Scope: d.scope(node),
 		Pending:      d.oneOf(node, "migration_status", "migrated", "pending") == "pending",
 		Expectations: d.expectations(node),
 		Line:         node.Line, node: node,
 	}
 	d.matrix.Rows = append(d.matrix.Rows, row)
+}
+
+// scope returns names.NoScope only for the field no_scope, and never for text in a scope's place.
+func (d *decoder) scope(row *yamlfile.Node) string {
+	if node := row.Get("no_scope"); node != nil {
+		if noScope, err := node.Bool(); d.ok(err) && noScope {
+			if row.Get("scope") != nil {
+				d.fail(node.Line, `"no_scope" is for a resource without scopes; remove either it or the scope`)
+			}
+			return names.NoScope
+		}
+	}
+	scope := d.required(row, "scope")
+	if scope == names.NoScope {
+		d.fail(row.Get("scope").Line, "%v", names.Keycloak.CheckScope(scope))
+		return ""
+	}
+	return scope
 }
 
 func (d *decoder) noteID(node *yamlfile.Node) {

@@ -3,6 +3,7 @@ package matrix
 import (
 	"cmp"
 	"fmt"
+	"iter"
 	"slices"
 	"strings"
 
@@ -119,7 +120,7 @@ func (l *linter) pair(row *Row) {
 	if err := l.rules.CheckResource(resource); err != nil && row.Resource != "" {
 		l.add(row, row.lineOf("resource"), "%.80q: %v", row.Resource, err)
 	}
-	if err := l.rules.CheckScope(row.Scope); err != nil && row.Scope != "" {
+	if err := l.rules.CheckScope(row.Scope); err != nil && row.Scope != "" && row.Scope != names.NoScope {
 		l.add(row, row.lineOf("scope"), "%.80q: %v", row.Scope, err)
 	}
 }
@@ -155,32 +156,43 @@ func (l *linter) inRealm(row *Row, realm Pairs) {
 	}
 }
 
-// Lacks says whether the "resource" or the "scope" of a pair is missing, and puts that into words. Both
-// results are empty if the realm has the pair.
+// Lacks names the field of a row that the realm does not bear out, and puts that into words. Both results
+// are empty if the realm has the pair.
 func (p Pairs) Lacks(resource, scope string) (field, message string) {
-	switch found, hasScope := p.find(resource, scope); {
-	case !found:
-		return "resource", fmt.Sprintf("the realm lacks %.255s#%.255s: it has no such resource", resource, scope)
-	case !hasScope:
-		return "scope", fmt.Sprintf("the realm lacks %.255s#%.255s: the resource has no such scope", resource, scope)
+	found, scoped := false, false
+	for scopes := range p.matching(resource) {
+		if slices.Contains(scopes, scope) || scope == names.NoScope && len(scopes) == 0 {
+			return "", ""
+		}
+		found, scoped = true, scoped || len(scopes) > 0
 	}
-	return "", ""
+	lacks := fmt.Sprintf("the realm lacks %.511s: ", names.Pair{Resource: resource, Scope: scope})
+	switch {
+	case !found:
+		return "resource", lacks + "it has no such resource"
+	case scope == names.NoScope:
+		return "no_scope", fmt.Sprintf(`%.255s has scopes, so "no_scope" denies everyone; give one of them instead`, resource)
+	case !scoped:
+		return "scope", lacks + `the resource has no scopes; in a route's row, write "no_scope: true"`
+	}
+	return "scope", lacks + "the resource has no such scope"
 }
 
-// find looks a pair up. A resource with placeholders matches any resource that starts and ends with
-// the same text.
-func (p Pairs) find(resource, scope string) (found, hasScope bool) {
+// matching yields the scopes of each resource that a row may ask about. A resource with placeholders
+// matches any that starts and ends with the same text.
+func (p Pairs) matching(resource string) iter.Seq[[]string] {
 	parts := strings.Split(ReplaceResource(resource, func(Placeholder) string { return "\x00" }), "\x00")
-	if len(parts) == 1 {
-		scopes, found := p[resource]
-		return found, slices.Contains(scopes, scope)
-	}
-	for name, scopes := range p {
-		if strings.HasPrefix(name, parts[0]) && strings.HasSuffix(name, parts[len(parts)-1]) {
-			if found = true; slices.Contains(scopes, scope) {
-				return true, true
+	return func(yield func([]string) bool) {
+		if len(parts) == 1 {
+			if scopes, found := p[resource]; found {
+				yield(scopes)
+			}
+			return
+		}
+		for name, scopes := range p {
+			if strings.HasPrefix(name, parts[0]) && strings.HasSuffix(name, parts[len(parts)-1]) && !yield(scopes) {
+				return
 			}
 		}
 	}
-	return found, false
 }

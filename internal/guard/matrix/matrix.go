@@ -26,7 +26,7 @@ type Row struct {
 	ID, Surface     string
 	Method          string // in capitals, or MethodRPC
 	Path            string // may hold placeholders; see ReplacePath
-	Resource, Scope string // not judged by any name rules; the resource may hold {name}
+	Resource, Scope string // not judged by any name rules; the resource may hold {name}, and the scope be names.NoScope
 	Pending         bool
 	Expectations    []Expectation
 	Line            int

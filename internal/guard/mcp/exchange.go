@@ -98,7 +98,7 @@ func (x *exchange) deniedFirst(needs []routes.Match) []routes.Match {
 	pairOf := func(m routes.Match) umaauthz.Pair { return umaauthz.Pair{Resource: m.Resource, Scope: m.Scope} }
 	allowed, _ := umaauthz.Filter(x.r.Context(), x.authorizer, x.request, needs, pairOf) // The check of that pair gives the cause.
 	for i := range needs {
-		if i == len(allowed) || allowed[i] != needs[i] {
+		if i == len(allowed) || pairOf(allowed[i]) != pairOf(needs[i]) {
 			needs[0], needs[i] = needs[i], needs[0]
 			break
 		}

@@ -16,7 +16,7 @@ type linter struct{ problems []matrix.Problem }
 
 // Lint returns the number of rows in a routes file or an access matrix, and its problems as a route
 // table, in the order of the lines. If realm is not nil, it also reports the pairs that the realm lacks.
-func Lint(root *yamlfile.Node, rules names.Rules, realm matrix.Pairs) (count int, problems []matrix.Problem) {
+func Lint(root *yamlfile.Node, setup Setup, realm matrix.Pairs) (count int, problems []matrix.Problem) {
 	var l linter
 	rows, errs := readRows(root)
 	for _, err := range errs {
@@ -39,7 +39,11 @@ func Lint(root *yamlfile.Node, rules names.Rules, realm matrix.Pairs) (count int
 			continue
 		}
 		sound = append(sound, row)
-		l.pairs(&row, rules, realm)
+		l.pairs(&row, setup.Names, realm)
+		if err := row.checkUnpushed(); err != nil && setup.DropsAttributes {
+			// Only a warning, because lint often runs without the service's settings.
+			l.add(row.Line, KindUnsentAttribute, err.Error()).Warning = true
+		}
 		l.repeats(entries, first)
 	}
 	l.table(sound)

@@ -2,9 +2,11 @@ package routes
 
 import (
 	"cmp"
+	"regexp"
 	"strings"
 
 	"github.com/umaauthz/rbac/internal/base/yamlfile"
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/guard/matrix"
 )
 
@@ -36,8 +38,9 @@ func readRows(root *yamlfile.Node) (rows []Row, errs []error) {
 	if err != nil {
 		return nil, []error{err}
 	}
+	compiled := expressions{}
 	for _, item := range items {
-		if row, err := plainRow(item); err != nil {
+		if row, err := plainRow(item, compiled); err != nil {
 			errs = append(errs, err)
 		} else {
 			rows = append(rows, row)
@@ -74,9 +77,10 @@ func plainItems(root *yamlfile.Node) ([]*yamlfile.Node, error) {
 	return list.Items()
 }
 
-func plainRow(node *yamlfile.Node) (Row, error) {
+func plainRow(node *yamlfile.Node, compiled expressions) (Row, error) {
 	row := Row{Line: node.Line}
-	if err := node.Only("method", "path", "resource", "scope", "scopes", "public", "authenticated", "fail_open"); err != nil {
+	if err := node.Only("method", "path", "resource", "scope", "scopes", "no_scope", "attributes",
+		"public", "authenticated", "fail_open", "deny", "deny_matching"); err != nil {
 		return row, err
 	}
 	if scope := node.Get("scope"); scope != nil && scope.Kind == yamlfile.Map {
@@ -87,8 +91,49 @@ func plainRow(node *yamlfile.Node) (Row, error) {
 		readText(node, "method", &row.Method), readText(node, "path", &row.Path),
 		readText(node, "resource", &row.Resource), readText(node, "scope", &row.Scope),
 		readBool(node, "public", &row.Public), readBool(node, "authenticated", &row.Authenticated),
-		readBool(node, "fail_open", &row.FailOpen), readScopes(node.Get("scopes"), &row))
-	return row, err
+		readBool(node, "fail_open", &row.FailOpen), readBool(node, "deny", &row.Deny),
+		readMap(node, "scopes", &row.Scopes), readMap(node, "attributes", &row.Attributes),
+		compiled.read(node, "deny_matching", &row.DenyMatching))
+	if err != nil {
+		return row, err
+	}
+	return row, readNoScope(node, &row)
+}
+
+// readNoScope sees to it that only the field no_scope asks without a scope, and no text in a scope's place.
+func readNoScope(node *yamlfile.Node, row *Row) error {
+	for _, scope := range row.scopes() {
+		if scope == names.NoScope {
+			return yamlfile.Errorf(node.Line, "%v", names.Keycloak.CheckScope(scope))
+		}
+	}
+	var noScope bool
+	if err := readBool(node, "no_scope", &noScope); err != nil || !noScope {
+		return err
+	}
+	if row.Scope != "" || row.Scopes != nil {
+		return yamlfile.Errorf(node.Line, `"no_scope" is for a resource without scopes; remove either it or the scope`)
+	}
+	row.Scope = names.NoScope
+	return nil
+}
+
+// expressions holds a file's regular expressions by their text, so that rows which write one alike compare
+// equal.
+type expressions map[string]*regexp.Regexp
+
+func (compiled expressions) read(parent *yamlfile.Node, name string, into **regexp.Regexp) (err error) {
+	var text string
+	if err = readText(parent, name, &text); err != nil || text == "" {
+		return err
+	}
+	if compiled[text] == nil {
+		if compiled[text], err = regexp.Compile(text); err != nil {
+			return yamlfile.Errorf(parent.Get(name).Line, "%q is not a regular expression: %.200s", name, err)
+		}
+	}
+	*into = compiled[text]
+	return nil
 }
 
 // readText refuses an empty value, or `method: ""` would widen a row to every method.
@@ -110,7 +155,8 @@ func readBool(parent *yamlfile.Node, name string, into *bool) (err error) {
 	return err
 }
 
-func readScopes(node *yamlfile.Node, row *Row) error {
+func readMap(parent *yamlfile.Node, name string, into *map[string]string) error {
+	node := parent.Get(name)
 	if node == nil {
 		return nil
 	}
@@ -118,9 +164,12 @@ func readScopes(node *yamlfile.Node, row *Row) error {
 	if err != nil {
 		return err
 	}
-	row.Scopes = make(map[string]string, len(fields))
+	*into = make(map[string]string, len(fields))
 	for _, field := range fields {
-		if row.Scopes[field.Name], err = field.Value.Text(); err != nil {
+		if name == "attributes" && field.Value.Kind == yamlfile.Map {
+			return yamlfile.Errorf(field.Line, `an attribute's value must be text; put a placeholder in quotes, as in "{id}"`)
+		}
+		if (*into)[field.Name], err = field.Value.Text(); err != nil {
 			return err
 		}
 	}

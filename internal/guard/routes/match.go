@@ -3,6 +3,7 @@ package routes
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"net/http"
 	"strings"
 )
@@ -16,6 +17,9 @@ type Match struct {
 	Resource, Scope  string
 	Public, FailOpen bool
 	Authenticated    bool // it needs a valid token, and has no pair
+
+	// Attributes are those that the row fills in, or nil. Their values are strings.
+	Attributes map[string]any
 
 	// Hidden is a second row that the request must pass. It names the method, and this one does not.
 	Hidden *Match
@@ -58,19 +62,29 @@ func (t *Table) Match(method, path string) (Match, error) {
 		return Match{Route: e.route}, err
 	}
 	m.FailOpen = m.FailOpen && second.FailOpen
-	if second.Resource != m.Resource || second.Scope != m.Scope {
+	if second.Resource != m.Resource || second.Scope != m.Scope || !maps.Equal(second.Attributes, m.Attributes) {
 		m.Hidden = &second
 	}
 	return m, nil
 }
 
 func (e *entry) match(path string) (Match, error) {
+	if e.rule.deny {
+		return Match{Route: e.route}, fmt.Errorf("%s denies every request", e.place)
+	}
+	if e.rule.denyMatching != nil && e.rule.denyMatching.MatchString(decode(path)) {
+		return Match{Route: e.route}, fmt.Errorf(`the path matches the "deny_matching" of %s`, e.place)
+	}
 	resource, err := e.resource.Fill(func(name string) string { return e.value(path, name) })
+	var attributes map[string]any
+	if err == nil && e.attributes != nil {
+		attributes, err = e.fillAttributes(path)
+	}
 	if err != nil {
 		return Match{Route: e.route}, err
 	}
 	return Match{
-		Route: e.route, Resource: resource, Scope: e.rule.scope,
+		Route: e.route, Resource: resource, Scope: e.rule.scope, Attributes: attributes,
 		Public: e.rule.public, Authenticated: e.rule.authenticated, FailOpen: e.rule.failOpen,
 	}, nil
 }

@@ -82,3 +82,6 @@ func (l *leaf) doubt(method string, given rule) *entry {
 	}
 	return nil
 }
+
+// IsKnownMethod reports whether a row can name this method without being taken for a slip.
+func IsKnownMethod(method string) bool { return slices.Contains(realMethods, method) }

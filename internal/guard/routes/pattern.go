@@ -9,7 +9,8 @@ import (
 	"github.com/umaauthz/rbac/internal/guard/matrix"
 )
 
-const maxSegments = 64
+// MaxSegments is the limit of a row's path.
+const MaxSegments = 64
 
 // A kind says what a segment matches. A lower kind is more specific.
 type kind byte
@@ -47,8 +48,8 @@ func parsePattern(path string) (pattern, error) {
 		switch {
 		case err != nil:
 			return p, err
-		case len(p.segments) == maxSegments:
-			return p, fmt.Errorf("the path has more than %d segments", maxSegments)
+		case len(p.segments) == MaxSegments:
+			return p, fmt.Errorf("the path has more than %d segments", MaxSegments)
 		case s.kind == rest && (left != "" || p.slash):
 			return p, fmt.Errorf("%.60q must end the path", text)
 		case s.kind != literal && p.position(s.text) >= 0:
@@ -78,6 +79,12 @@ func parseSegment(text string) (segment, error) {
 	return segment{kind: literal, text: text, folded: fold(text)}, nil
 }
 
+// IsLiteral reports whether a row's path can have this text as a segment that stands for itself.
+func IsLiteral(text string) bool {
+	s, err := parseSegment(text)
+	return err == nil && s.kind == literal
+}
+
 const literalMarks = "-._~!$&'()+,=:@"
 
 func needsEscape(r rune) bool { return !isAlphanumeric(r) && !strings.ContainsRune(literalMarks, r) }
@@ -90,13 +97,13 @@ func (p *pattern) position(name string) int {
 	return slices.IndexFunc(p.segments, func(s segment) bool { return s.kind != literal && s.text == name })
 }
 
-// positional rewrites a resource with the position of each placeholder instead of its name, so that
+// positional rewrites a template with the position of each placeholder instead of its name, so that
 // rows compare equal whatever they call their placeholders.
-func (p *pattern) positional(resource Template) (text string, err error) {
-	text = resource.expand(func(name string) string {
+func (p *pattern) positional(what string, t Template) (text string, err error) {
+	text = t.expand(func(name string) string {
 		at := p.position(name)
 		if at < 0 {
-			err = fmt.Errorf("the resource uses {%.60s}, which the path does not have", name)
+			err = fmt.Errorf("%s uses {%.60s}, which the path does not have", what, name)
 			return ""
 		}
 		return fmt.Sprintf("{%d %d}", at, p.segments[at].kind)

@@ -208,7 +208,7 @@ func TestCAIPEMatrix(t *testing.T) {
 			t.Errorf("%s: got %s, want %s", row.ID, got, want)
 		}
 	}
-	if table.CheckNames(names.Keycloak) != nil || table.CheckNames(names.Contract) == nil {
+	if table.Check(routes.Setup{Names: names.Keycloak}) != nil || table.Check(routes.Setup{Names: names.Contract}) == nil {
 		t.Error("its names should need the keycloak rules")
 	}
 }

@@ -17,10 +17,11 @@ import (
 
 // The kinds of problem that only a route table has.
 const (
-	KindUnknownMethod matrix.Kind = "unknown_method"
-	KindRareMethod    matrix.Kind = "rare_method"
-	KindHiddenRow     matrix.Kind = "hidden_row"
-	KindNeverMatches  matrix.Kind = "never_matches"
+	KindUnknownMethod   matrix.Kind = "unknown_method"
+	KindRareMethod      matrix.Kind = "rare_method"
+	KindHiddenRow       matrix.Kind = "hidden_row"
+	KindNeverMatches    matrix.Kind = "never_matches"
+	KindUnsentAttribute matrix.Kind = "unsent_attribute"
 )
 
 const maxWarnings = 20
@@ -96,7 +97,7 @@ func (t *Table) findHidden(e *entry) {
 
 func (e *entry) hides(hidden *entry) string {
 	outcome := "must pass the checks of both rows"
-	if e.rule.public {
+	if e.rule.public || hidden.rule.deny {
 		outcome = "is refused"
 	}
 	return fmt.Sprintf("the row has no method and hides %s for %s, so such a request %s; name the methods that this row is for",

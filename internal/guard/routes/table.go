@@ -8,25 +8,33 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/guard/matrix"
+	"github.com/umaauthz/rbac/umaauthz"
 )
 
-const maxRows = 100_000
+// MaxRows is the limit of a table.
+const MaxRows = 100_000
 
 // A Row is one line of a table, as it was written.
 type Row struct {
 	Method   string // empty for any; matrix.MethodRPC for a row that is no HTTP route
 	Path     string
 	Resource string
-	Scope    string
+	Scope    string            // names.NoScope for a resource without scopes
 	Scopes   map[string]string // by method, in place of Method and Scope
 	Line     int               // zero if it comes from no file
 
+	Attributes map[string]string // the values may use the path's placeholders
+
 	Public, Authenticated, FailOpen bool
+
+	Deny         bool           // refuse every request
+	DenyMatching *regexp.Regexp // refuse a request whose decoded path matches
 
 	stray bool // see notRPC
 }
@@ -64,6 +72,8 @@ type entry struct {
 	rule     rule
 	line     int
 
+	attributes []attribute
+
 	unsure bool     // the method is unknown
 	meant  []string // what an unknown method may stand for; nil for any
 	wider  []*leaf  // of a row without a method: the wider rows that name one, most specific first
@@ -73,30 +83,37 @@ type entry struct {
 type rule struct {
 	resource                        string // with positions in place of the placeholders' names
 	scope                           string
+	attributes                      string // see parseAttributes
 	public, authenticated, failOpen bool
+	deny                            bool
+	denyMatching                    *regexp.Regexp // the rows of one file share it if they write it alike
 }
 
 // satisfies reports whether every request that passes r is sure to pass the other rule.
 func (r rule) satisfies(other rule) bool {
 	switch {
+	case r.deny:
+		return true
+	case other.deny, other.denyMatching != nil && other.denyMatching != r.denyMatching:
+		return false
 	case other.public:
 		return true
 	case other.authenticated: // No check of a pair lets a bad token through, even on a fail-open route.
-		return !r.public
+		return !r.public && (other.attributes == "" || other.attributes == r.attributes)
 	}
-	return r.resource == other.resource && r.scope == other.scope && (other.failOpen || !r.failOpen)
+	return r.resource == other.resource && r.scope == other.scope && r.attributes == other.attributes && (other.failOpen || !r.failOpen)
 }
 
 // New checks the rows and returns their table.
 func New(rows []Row) (*Table, error) {
-	if len(rows) > maxRows {
-		return nil, fmt.Errorf("there are %d routes, and the limit is %d", len(rows), maxRows)
+	if len(rows) > MaxRows {
+		return nil, fmt.Errorf("there are %d routes, and the limit is %d", len(rows), MaxRows)
 	}
 	t := &Table{rows: slices.Clone(rows)}
 	var all []*entry
 	for i := range t.rows {
 		row := &t.rows[i]
-		row.Scopes = maps.Clone(row.Scopes)
+		row.Scopes, row.Attributes = maps.Clone(row.Scopes), maps.Clone(row.Attributes)
 		entries, err := row.entries(row.place(i))
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", row.place(i), err)
@@ -128,20 +145,9 @@ func (t *Table) RPC() []Row {
 	return slices.DeleteFunc(slices.Clone(t.rows), func(row Row) bool { return !row.isRPC() })
 }
 
-// CheckNames returns an error for the first row whose names the given rules would always deny. New
-// checks names only against the most permissive rules.
-func (t *Table) CheckNames(rules names.Rules) error {
-	for i := range t.rows {
-		if err := t.rows[i].checkNames(rules); err != nil {
-			return fmt.Errorf("%s: %w", t.rows[i].place(i), err)
-		}
-	}
-	return nil
-}
-
 func (r *Row) isRPC() bool { return strings.EqualFold(r.Method, matrix.MethodRPC) }
 
-func (r *Row) needsPair() bool { return !r.Public && !r.Authenticated }
+func (r *Row) needsPair() bool { return !r.Public && !r.Authenticated && !r.Deny }
 
 func (r *Row) place(index int) string {
 	if r.Line > 0 {
@@ -160,6 +166,12 @@ func (r *Row) scopes() map[string]string {
 func (r *Row) checkFields() error {
 	describesCheck := r.Resource != "" || r.Scope != "" || len(r.Scopes) > 0 || r.FailOpen
 	switch {
+	case r.Deny && (describesCheck || r.Public || r.Authenticated || len(r.Attributes) > 0 || r.DenyMatching != nil):
+		return errors.New(`a route with "deny: true" takes only a path and a method`)
+	case r.Public && len(r.Attributes) > 0:
+		return errors.New("a public route makes no check, so it takes no attributes")
+	case r.Authenticated && r.engineAttribute() != "":
+		return errors.New("an authenticated route asks no engine, so it takes no attribute but " + umaauthz.AttributeTenant)
 	case r.Public && r.Authenticated:
 		return errors.New("a route cannot be both public and authenticated; remove one")
 	case r.Public && describesCheck:
@@ -169,7 +181,7 @@ func (r *Row) checkFields() error {
 	case len(r.Scopes) > 0 && (r.Method != "" || r.Scope != ""):
 		return errors.New(`"scopes" replaces "method" and "scope"; remove those two`)
 	case r.needsPair() && (r.Resource == "" || r.Scope == "" && len(r.Scopes) == 0):
-		return errors.New(`give a resource and a scope, or "authenticated: true", or "public: true"`)
+		return errors.New(`give a resource and a scope, or "authenticated: true", or "public: true"; a resource without scopes takes "no_scope: true"`)
 	}
 	return r.checkNames(names.Keycloak)
 }
@@ -187,7 +199,7 @@ func (r *Row) checkNames(rules names.Rules) error {
 		if strings.ContainsAny(scope, "{}") {
 			return errors.New("a scope cannot have placeholders")
 		}
-		if err := rules.Check(sample, scope); err != nil {
+		if err := rules.CheckAsked(sample, scope); err != nil {
 			return err
 		}
 	}
@@ -206,8 +218,16 @@ func (r *Row) entries(place string) ([]*entry, error) {
 	if err != nil {
 		return nil, err
 	}
-	positional, err := p.positional(resource)
+	positional, err := p.positional("the resource", resource)
 	if err != nil {
+		return nil, err
+	}
+	demands := rule{
+		resource: positional, public: r.Public, authenticated: r.Authenticated, failOpen: r.FailOpen,
+		deny: r.Deny, denyMatching: r.DenyMatching,
+	}
+	var attributes []attribute
+	if attributes, demands.attributes, err = parseAttributes(r.Attributes, &p); err != nil {
 		return nil, err
 	}
 	var entries []*entry
@@ -220,9 +240,10 @@ func (r *Row) entries(place string) ([]*entry, error) {
 		if r.stray {
 			method = notRPC
 		}
+		demands.scope = scopes[written]
 		e := &entry{
 			pattern: p, method: method, route: strings.TrimSpace(method + " " + r.Path), place: place, line: r.Line,
-			resource: resource, rule: rule{positional, scopes[written], r.Public, r.Authenticated, r.FailOpen},
+			resource: resource, attributes: attributes, rule: demands,
 		}
 		if e.unsure = method != "" && !slices.Contains(realMethods, method); e.unsure {
 			e.meant = meantBy(method)

@@ -42,6 +42,17 @@ func (t Template) Fill(value func(name string) string) (resource string, err err
 	return resource, nil
 }
 
+// fillText is Fill for an attribute. A placeholder that stands alone may have any text, because there is
+// nothing beside it that it could be mistaken for.
+func (t Template) fillText(value func(name string) string) (string, error) {
+	if len(t.parts) == 3 && t.parts[0] == "" && t.parts[2] == "" {
+		if text := value(t.parts[1]); text != "" {
+			return text, nil
+		}
+	}
+	return t.Fill(value)
+}
+
 func (t Template) expand(value func(name string) string) string {
 	if len(t.parts) == 1 {
 		return t.parts[0]
