@@ -88,8 +88,7 @@ func ReadServer(ctx context.Context, opts admin.Options) (*export.Realm, error) 
 
 // Admin returns where the server is and how to log in to it. It asks for a missing password.
 func (s *Source) Admin(ctx context.Context, a *app.App) (opts admin.Options, err error) {
-	byLogin := s.option(a, app.EnvAdminUser) != "" || s.option(a, app.EnvAdminClientID) != ""
-	byToken := s.option(a, app.EnvAdminToken+app.FileSuffix) != "" || a.Getenv(app.EnvAdminToken) != ""
+	byLogin, byToken := s.adminGiven(a)
 	needed := fmt.Sprintf("set %s, %s or %s for an admin with the roles %s", app.EnvAdminUser, app.EnvAdminClientID, app.EnvAdminToken, admin.Roles)
 	switch {
 	case byLogin && byToken:
@@ -113,6 +112,11 @@ func (s *Source) Admin(ctx context.Context, a *app.App) (opts admin.Options, err
 		opts.Token, err = s.loginToken(ctx, a)
 	}
 	return opts, err
+}
+
+func (s *Source) adminGiven(a *app.App) (byLogin, byToken bool) {
+	return s.option(a, app.EnvAdminUser) != "" || s.option(a, app.EnvAdminClientID) != "",
+		s.option(a, app.EnvAdminToken+app.FileSuffix) != "" || a.Getenv(app.EnvAdminToken) != ""
 }
 
 // option returns the value of the variable's flag if that was given, and otherwise of the variable.

@@ -35,9 +35,13 @@ type Source struct {
 // Flags adds --realm-file, the admin's login, and all of ModelFlags.
 func Flags(cmd *cobra.Command) *Source {
 	s := ModelFlags(cmd)
-	serverFlags(cmd)
-	app.OnceFlag(cmd, &s.file, "realm-file", "read the realm from this import or export `file`, or folder ($"+settings.RealmFile+")")
+	s.sourceFlags()
 	return s
+}
+
+func (s *Source) sourceFlags() {
+	serverFlags(s.cmd)
+	app.OnceFlag(s.cmd, &s.file, "realm-file", "read the realm from this import or export `file`, or folder ($"+settings.RealmFile+")")
 }
 
 // ModelFlags adds the flags that Compile reads, for a command that names its files otherwise.

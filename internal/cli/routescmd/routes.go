@@ -33,6 +33,7 @@ Exit codes: 0 no errors, 1 errors, 2 bad usage, or a file that cannot be read at
 			return nil
 		},
 	}))
+	cmd.AddCommand(importCommand(a))
 	return cmd
 }
 
