@@ -45,7 +45,7 @@ type Query struct {
 }
 
 // Grants returns a page of grants, in an order that is arbitrary but stable, and the After of the next
-// page. It does not list what the realm's own permissions allow.
+// page. It does not list what the realm's own permissions allow. It makes a request for each object on the page.
 func (s *Store) Grants(ctx context.Context, q Query, page Page) (grants []Grant, next string, err error) {
 	var problems []error
 	if q.User != "" {
