@@ -95,6 +95,12 @@ func (a *Authorizer) NameRules() NameRules {
 	return NameRulesContract
 }
 
+// IgnoresAttributes reports whether the policies decide without a request's Attributes, as Keycloak's do
+// unless Config.PushAttributes is set. AttributeTenant counts in any case.
+func (a *Authorizer) IgnoresAttributes() bool {
+	return a.made() && a.realms.main.engine.info.IgnoresAttributes
+}
+
 // Issuer is the iss of the main realm's tokens, which is where clients log in. Until the realm's keys
 // have been fetched, it is worked out from the settings.
 func (a *Authorizer) Issuer() string {

@@ -99,6 +99,9 @@ type BackendInfo struct {
 	// TakesNoScope says that the backend can decide a Query whose Scope is NoScope. It must then allow
 	// only a resource that has no scopes. For any other backend, such a check is refused.
 	TakesNoScope bool
+	// IgnoresAttributes says that the backend's policies could read attributes, but are set up to get none.
+	// A guard then refuses a route that fills one, since a negative policy would pass without it.
+	IgnoresAttributes bool
 }
 
 func describe(backend Backend) BackendInfo {

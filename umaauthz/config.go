@@ -158,6 +158,9 @@ func (c *Config) validate() error {
 			fail(settings.PushAttributes, "needs a client's secret: %w", err)
 		}
 	}
+	if c.PushAttributes && describe(c.Backend).IgnoresAttributes {
+		fail(settings.PushAttributes, "is set, but the Backend is set up to ignore attributes; set its own option too")
+	}
 	if c.Timeout < 0 || c.Timeout > maxTimeout {
 		fail(settings.Timeout, "must be above 0 and at most %.0f", maxTimeout.Seconds())
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"sync"
 	"time"
 
@@ -33,12 +34,15 @@ func newKeycloakBackend(r *realm, cfg *Config) Backend {
 
 func (b *keycloakBackend) Probe(ctx context.Context) error { return b.realm.client.Probe(ctx) }
 
-func (*keycloakBackend) Describe() BackendInfo {
-	return BackendInfo{Name: string(SourceKeycloak), VerifiesTokens: true, TakesNoScope: true}
+func (b *keycloakBackend) Describe() BackendInfo {
+	return BackendInfo{Name: string(SourceKeycloak), VerifiesTokens: true, TakesNoScope: true, IgnoresAttributes: !b.realm.cfg.PushAttributes}
 }
 
 func (b *keycloakBackend) Decide(ctx context.Context, q Query) (Answer, error) {
 	verdict, err := b.decide(ctx, &q)
+	if err != nil && b.realm.pushes(q.Attributes) && strings.Contains(err.Error(), keycloak.EvaluationFailed) {
+		err = errors.New(err.Error()) // An attribute can make a policy throw, and must not open the fallback.
+	}
 	if err != nil {
 		return Answer{}, err
 	}

@@ -62,10 +62,10 @@ func (g Guard) Adopt(table *routes.Table) {
 		g.KeepSigningKeys()
 	}
 	authorizer := g.Asks()
-	if authorizer == nil || authorizer.NameRules() == umaauthz.NameRulesKeycloak {
+	if authorizer == nil {
 		return
 	}
-	if err := table.Check(routes.Setup{Names: names.Contract}); err != nil {
+	if err := table.Check(routes.Setup{Names: names.RulesOf(authorizer.NameRules(), false), DropsAttributes: authorizer.IgnoresAttributes()}); err != nil {
 		slog.Warn("a route will refuse everyone", "error", err)
 	}
 }
@@ -92,6 +92,9 @@ func (g Guard) Decide(ctx context.Context, call Call) Verdict {
 	refusal := cmp.Or(call.Refusal, v.unprepared)
 	if refusal == nil && v.request.Attributes != nil {
 		refusal = contradiction(v.request.Attributes, &call.Match)
+	}
+	if refusal == nil && v.authorizer.IgnoresAttributes() {
+		refusal = call.CheckUnpushed()
 	}
 	if call.Public {
 		refusal = cmp.Or(call.Refusal, tokenErr)

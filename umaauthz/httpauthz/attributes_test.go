@@ -54,3 +54,18 @@ func TestRowsFillAttributes(t *testing.T) {
 		equal(t, fmt.Sprint(c.prepared), before)
 	}
 }
+
+// Without its attribute, a negative policy would pass.
+func TestARowIsRefusedIfItsAttributeWouldNotBePushed(t *testing.T) {
+	f := newFixture(t, func(c *umaauthz.Config) { c.TenantClaim = "org" })
+	f.keycloak.Grant("ann", "order#view")
+	table, err := httpauthz.NewRoutes(
+		httpauthz.Route{Path: "/r/{region}", Resource: "order", Scope: "view", Attributes: map[string]string{"region": "{region}"}},
+		httpauthz.Route{Path: "/t/{org}", Resource: "order", Scope: "view", Attributes: map[string]string{umaauthz.AttributeTenant: "{org}"}},
+	)
+	must(t, err)
+	handler := httpauthz.New(f.authz, httpauthz.Options{}).Protect(table, service)
+	bearer := "Authorization: Bearer " + f.keycloak.Token(umaauthztest.User{Name: "ann", Claims: map[string]any{"org": "acme"}})
+	expect(t, handler, served, "GET /t/acme", bearer)
+	expect(t, handler, 403, "GET /r/north", bearer)
+}

@@ -60,6 +60,9 @@ func TestASubjectKeepsItsOwnAttributes(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
+	if _, err := umaauthz.New(umaauthz.Config{Backend: r.Backend(), PushAttributes: true}); err == nil {
+		t.Error("PushAttributes was taken beside a backend that ignores attributes")
+	}
 	ann, err := r.User("ann")
 	if err != nil {
 		t.Fatal(err)

@@ -26,8 +26,8 @@ func (r *Realm) Backend() umaauthz.Backend { return backend{r} }
 
 type backend struct{ realm *Realm }
 
-func (backend) Describe() umaauthz.BackendInfo {
-	return umaauthz.BackendInfo{Name: providerName, InProcess: true, TakesNoScope: true}
+func (b backend) Describe() umaauthz.BackendInfo {
+	return umaauthz.BackendInfo{Name: providerName, InProcess: true, TakesNoScope: true, IgnoresAttributes: !b.realm.pushAttributes}
 }
 
 func (b backend) asker(q umaauthz.Query) (*Subject, error) {

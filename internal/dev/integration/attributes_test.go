@@ -27,7 +27,7 @@ func permit(resource, policy string) object {
 func regionRealm(t *testing.T) *testenv.Realm {
 	north := object{"targetClaim": "region", "pattern": "north|7|true", "targetContextAttributes": "true"}
 	var resources []object
-	for _, name := range []string{"order", "order:1", "parcel", "vault"} {
+	for _, name := range []string{"order", "order:1", "parcel", "vault", "crate"} {
 		resources = append(resources, object{"name": name, "scopes": []object{{"name": "view"}}})
 	}
 	padding := object{"claim.name": "padding", "claim.value": strings.Repeat("x", 15_000), "access.token.claim": "true"}
@@ -48,6 +48,7 @@ func regionRealm(t *testing.T) *testenv.Realm {
 				"policies": []object{
 					policy("north", "regex", "POSITIVE", north), policy("elsewhere", "regex", "NEGATIVE", north),
 					policy("service", "client", "POSITIVE", object{"clients": `["api"]`}),
+					policy("nested", "regex", "POSITIVE", object{"targetClaim": "place.name", "pattern": "x", "targetContextAttributes": "true"}), permit("crate", "nested"),
 					permit("order", "north"), permit("order:1", "north"), permit("parcel", "elsewhere"),
 					{"name": "everything", "type": "scope", "config": object{"scopes": `["view"]`, "applyPolicies": `["service"]`}},
 				},
@@ -137,6 +138,13 @@ func TestPushedAttributes(t *testing.T) {
 			t.Errorf("Keycloak got %d requests", n)
 		}
 		expect(t, view(a, ann, "parcel", strings.Repeat("x", room)), granted)
+	})
+
+	t.Run("open no fallback by making a policy throw", func(t *testing.T) {
+		d := service(t, pushing).Check(t.Context(), umaauthz.Request{Token: ann, Resource: "crate", Scope: "view", Attributes: object{"place": "no JSON"}})
+		if expect(t, d, unavailable, "status 500"); d.Outage {
+			t.Error("it is taken as an outage")
+		}
 	})
 
 	t.Run("are never decided by the copy of the rules", func(t *testing.T) {

@@ -62,8 +62,22 @@ func (r *Row) engineAttribute() string {
 	return ""
 }
 
-func (r *Row) checkUnpushed() error {
-	if name := r.engineAttribute(); name != "" {
+func (r *Row) checkUnpushed() error { return unpushed(r.engineAttribute()) }
+
+// CheckUnpushed refuses a request whose rows have filled an attribute that only a policy could read.
+func (m *Match) CheckUnpushed() error {
+	for ; m != nil; m = m.Hidden {
+		for name := range m.Attributes {
+			if name != umaauthz.AttributeTenant {
+				return unpushed(name)
+			}
+		}
+	}
+	return nil
+}
+
+func unpushed(name string) error {
+	if name != "" {
 		return fmt.Errorf("the policies would decide without the attribute %.60q; set %s=true, or remove it", name, settings.PushAttributes)
 	}
 	return nil
