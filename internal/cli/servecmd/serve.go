@@ -82,7 +82,10 @@ func (o *options) serve(ctx context.Context, a *app.App) error {
 		PassPreflights: o.passPreflights, EnvoyPathPrefix: o.envoyPathPrefix,
 	}
 	if o.routes != "" {
-		setup := routes.Setup{Names: names.RulesOf(cfg.NameRules, cfg.Backend != nil), DropsAttributes: a.DropsAttributes()}
+		setup := routes.Setup{
+			Names: names.RulesOf(cfg.NameRules, cfg.Backend != nil), DropsAttributes: a.DropsAttributes(),
+			LacksSecret: cfg.Backend == nil && cfg.ServiceClientSecret == "" && cfg.ServiceClientSecretFile == "",
+		}
 		if g.Routes, err = gateway.LoadRoutes(o.routes, setup); err != nil {
 			return fmt.Errorf("--routes: %w", err)
 		}

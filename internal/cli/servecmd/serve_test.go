@@ -198,18 +198,21 @@ func TestBadStart(t *testing.T) {
 	defer taken.Close()
 	wide := filepath.Join(t.TempDir(), "wide.yaml")
 	must(t, os.WriteFile(wide, []byte("version: 1\nroutes: [{path: /, resource: Reports, scope: view}]"), 0o600))
+	lobby := filepath.Join(t.TempDir(), "lobby.yaml")
+	must(t, os.WriteFile(lobby, []byte("version: 1\nroutes: [{path: /lobby, resource: lobby, no_scope: true}]"), 0o600))
 	region := filepath.Join(t.TempDir(), "region.yaml")
 	must(t, os.WriteFile(region, []byte("version: 1\nroutes: [{path: /, resource: rag, scope: query, attributes: {region: north}}]"), 0o600))
 	command := clitest.Command{New: New, Env: newFixture(t).env}
 	for want, args := range map[string][]string{
-		"need --routes":             {"--envoy-grpc-listen", ":0"},
-		"--routes is empty":         {"--routes="},
-		"nowhere.yaml":              {"--routes", "nowhere.yaml"},
-		"RBAC_NAME_RULES":           {"--routes", wide},
-		"RBAC_PUSH_ATTRIBUTES":      {"--routes", region},
-		"needs --envoy-http-listen": {"--envoy-path-prefix", "/authz"},
-		"must start with":           {"--routes", wide, "--envoy-http-listen", ":0", "--envoy-path-prefix", "authz"},
-		"choose another address":    {"--routes", deployPath("routes.yaml"), "--envoy-http-listen", taken.Addr().String()},
+		"need --routes":              {"--envoy-grpc-listen", ":0"},
+		"--routes is empty":          {"--routes="},
+		"nowhere.yaml":               {"--routes", "nowhere.yaml"},
+		"RBAC_NAME_RULES":            {"--routes", wide},
+		"RBAC_SERVICE_CLIENT_SECRET": {"--routes", lobby, "--service-client-secret="},
+		"RBAC_PUSH_ATTRIBUTES":       {"--routes", region},
+		"needs --envoy-http-listen":  {"--envoy-path-prefix", "/authz"},
+		"must start with":            {"--routes", wide, "--envoy-http-listen", ":0", "--envoy-path-prefix", "authz"},
+		"choose another address":     {"--routes", deployPath("routes.yaml"), "--envoy-http-listen", taken.Addr().String()},
 	} {
 		command.Run(t, append(args, "--listen", ":0")...).Want(t, app.Usage, want)
 	}
