@@ -56,6 +56,9 @@ func (e *engine) decide(ctx context.Context, who capacity.Classifier, q Query) (
 		answer, err = e.backend.Decide(ctx, q)
 		return err
 	})
+	if errors.Is(err, ErrOutage) && e.mayBeProvoked(ctx, &q, err) {
+		err = provoked(err)
+	}
 	return answer, err
 }
 
@@ -73,7 +76,29 @@ func (e *engine) decideAll(ctx context.Context, who capacity.Classifier, q Query
 	if err == nil && !slices.ContainsFunc(results, func(r Result) bool { return r.Err == nil }) {
 		e.note(results[0].Err, q.Token)
 	}
+	if errors.Is(err, ErrOutage) && e.mayBeProvoked(ctx, &q, err) {
+		err = provoked(err)
+	}
+	for i, result := range results {
+		if err == nil && errors.Is(result.Err, ErrOutage) && e.mayBeProvoked(ctx, &q, result.Err) {
+			results[i].Err = provoked(result.Err)
+		}
+	}
 	return results, err
+}
+
+// mayBeProvoked reports whether an outage could be the work of pushed attributes, which can make a policy
+// throw or run for long. It is real only if a probe fails too: the breaker's, or one in the time that is left.
+func (e *engine) mayBeProvoked(ctx context.Context, q *Query, outage error) bool {
+	keycloak, ok := e.backend.(*keycloakBackend)
+	if !ok || !keycloak.realm.pushes(q.Attributes) || errors.Is(outage, e.down) {
+		return false
+	}
+	return ctx.Err() != nil || !errors.Is(e.guard(func() error { return keycloak.Probe(ctx) }), ErrOutage) || ctx.Err() != nil
+}
+
+func provoked(outage error) error {
+	return errors.New(outage.Error() + "; the attributes may be the cause, so this is not taken as an outage")
 }
 
 func (e *engine) list(ctx context.Context, who capacity.Classifier, q Query) (granted []Pair, truncated bool, err error) {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 	"sync"
 	"time"
 
@@ -40,9 +39,6 @@ func (b *keycloakBackend) Describe() BackendInfo {
 
 func (b *keycloakBackend) Decide(ctx context.Context, q Query) (Answer, error) {
 	verdict, err := b.decide(ctx, &q)
-	if err != nil && b.realm.pushes(q.Attributes) && strings.Contains(err.Error(), keycloak.EvaluationFailed) {
-		err = errors.New(err.Error()) // An attribute can make a policy throw, and must not open the fallback.
-	}
 	if err != nil {
 		return Answer{}, err
 	}

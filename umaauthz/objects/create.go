@@ -11,7 +11,8 @@ import (
 )
 
 // Create makes an object. Its owner may then use every scope, and nobody else any, unless the realm's
-// permissions say so. Scopes that the resource server lacks are added to it.
+// permissions say so. Keycloak counts the resource server's own service account as an owner too.
+// Scopes that the resource server lacks are added to it.
 //
 // If the name is taken, Create succeeds only if the owner, the scopes and the type are the same.
 // Otherwise it returns ErrConflict and changes nothing. If the realm has no such owner, it returns

@@ -30,6 +30,7 @@ func TestOnKeycloak(t *testing.T) {
 		"racing shares":                    testRacingShares,
 		"calls that are cut off":           testCutOff,
 		"requested tickets":                testRequestedTickets,
+		"habits of Keycloak":               testHabits,
 		"similar names":                    testSimilarNames,
 		"resources that are not ours":      testForeignResources,
 		"faults of the set-up":             testSetUpFaults,
@@ -388,4 +389,23 @@ func testPages(t *testing.T, w *world) {
 	}
 	_, _, err := w.store.Grants(ctx, objects.Query{User: "bob"}, objects.Page{})
 	wantError(t, err, objects.ErrInvalid, "user's name")
+}
+
+// The manual warns of both.
+func testHabits(t *testing.T, w *world) {
+	object := objects.Object{Name: "habit:1", Owner: w.ann.id, Scopes: []string{"fragile"}}
+	must(t, w.store.Create(t.Context(), object))
+	if !w.check(t, user{token: w.realm.Login(t, w.cfg.ResourceServerID, w.cfg.ServiceClientSecret, "", "").Access}, object.Name, "fragile").Allowed {
+		t.Error("the service account no longer counts as an owner")
+	}
+
+	w.realm.Admin(t, http.MethodPost, w.serverPath+"/resource", map[string]any{"name": "habit:page", "scopes": []any{map[string]any{"name": "fragile"}}}, nil)
+	w.edit(t, "habit:page", func(page map[string]any) { page["scopes"] = []any{} })
+	if w.check(t, w.ann, object.Name, "fragile").Allowed {
+		t.Error("a scope that is taken off one resource no longer takes its tickets along")
+	}
+	must(t, w.store.Create(t.Context(), object))
+	if d := w.check(t, w.ann, object.Name, "fragile"); !d.Allowed {
+		t.Errorf("a repeated Create did not restore the owner's scope: %v", d)
+	}
 }

@@ -59,6 +59,7 @@ func newCreate(a *app.App) *cobra.Command {
 		Use:   "create NAME --scopes A,B --owner USER_ID",
 		Short: "Create an object, whose owner may use every scope",
 		Long: `Create an object. Its owner may use every scope, and nobody else any, unless the realm's permissions say so.
+The exception is the resource server's own service account, which Keycloak counts as an owner too.
 
 If the name is taken, this succeeds only if the owner, the scopes and the type are the same.`,
 		Example: `  rbacctl resource create doc:42 --scopes view,edit --owner "$ANN_ID"`,
