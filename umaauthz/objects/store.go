@@ -107,6 +107,8 @@ func (s *Store) log(ctx context.Context, done string, changed bool, err error, v
 		return
 	case err != nil:
 		level, message = slog.LevelWarn, "object may have been "+done
+	default:
+		protection.NoteChange(ctx)
 	}
 	var args []any
 	for _, value := range append(values, "by", s.by) {

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/keycloak/protection"
 	"github.com/umaauthz/rbac/umaauthz/objects"
 )
 
@@ -19,12 +20,13 @@ type change struct {
 	asJSON bool
 }
 
-// An outcome is the output of --json. It says what holds now, so a repeat prints the same.
+// An outcome is the output of --json. Result says what holds now, and Changed whether this run made it so.
 type outcome struct {
-	Result string `json:"result"`
-	Name   string `json:"name"`
-	Scope  string `json:"scope,omitempty"`
-	User   string `json:"user,omitempty"`
+	Result  string `json:"result"`
+	Name    string `json:"name"`
+	Scope   string `json:"scope,omitempty"`
+	User    string `json:"user,omitempty"`
+	Changed bool   `json:"changed"`
 }
 
 func newChange(a *app.App, cmd *cobra.Command) *change {
@@ -35,14 +37,18 @@ func newChange(a *app.App, cmd *cobra.Command) *change {
 	return c
 }
 
-// run makes the change, and prints its outcome or the sentence.
-func (c *change) run(done outcome, sentence string, work func(context.Context, *objects.Store) error) error {
+// run makes the change, and prints its outcome or a sentence. already is the one for a run that changed nothing.
+func (c *change) run(done outcome, sentence, already string, work func(context.Context, *objects.Store) error) error {
 	if c.by == "" {
 		if me, err := user.Current(); err == nil {
 			c.by = me.Username
 		}
 	}
-	err := withStore(c.app, c.cmd, func(store *objects.Store) error { return work(c.cmd.Context(), store.By(c.by)) })
+	ctx := protection.WatchChange(c.cmd.Context(), &done.Changed)
+	err := withStore(c.app, c.cmd, func(store *objects.Store) error { return work(ctx, store.By(c.by)) })
+	if !done.Changed {
+		sentence = "nothing changed: " + already
+	}
 	switch {
 	case err != nil:
 	case c.asJSON:
@@ -72,7 +78,7 @@ If the name is taken, this succeeds only if the owner, the scopes and the type a
 		if o.Name = args[0]; o.Owner == "" || len(o.Scopes) == 0 {
 			return app.UsageError(cmd, "give --scopes and --owner")
 		}
-		return c.run(outcome{Result: "created", Name: o.Name, User: o.Owner}, o.Name+" belongs to "+o.Owner,
+		return c.run(outcome{Result: "created", Name: o.Name, User: o.Owner}, o.Name+" belongs to "+o.Owner, o.Name+" already belongs to "+o.Owner,
 			func(ctx context.Context, store *objects.Store) error { return store.Create(ctx, o) })
 	}
 	return c.cmd
@@ -86,21 +92,21 @@ func newDelete(a *app.App) *cobra.Command {
 		Args:    oneArgument("name, such as doc:42"),
 	})
 	c.cmd.RunE = func(_ *cobra.Command, args []string) error {
-		return c.run(outcome{Result: "deleted", Name: args[0]}, "no object is named "+args[0]+" now",
+		return c.run(outcome{Result: "deleted", Name: args[0]}, args[0]+" is deleted", "no object is named "+args[0],
 			func(ctx context.Context, store *objects.Store) error { return store.Delete(ctx, args[0]) })
 	}
 	return c.cmd
 }
 
 func newShare(a *app.App) *cobra.Command {
-	return newSharing(a, "share", "Let a user use one scope of an object", " is shared with ", (*objects.Store).Share)
+	return newSharing(a, "share", "Let a user use one scope of an object", " is shared with ", " is already shared with ", (*objects.Store).Share)
 }
 
 func newUnshare(a *app.App) *cobra.Command {
-	return newSharing(a, "unshare", "End a share", " is not shared with ", (*objects.Store).Unshare)
+	return newSharing(a, "unshare", "End a share", " is no longer shared with ", " was not shared with ", (*objects.Store).Unshare)
 }
 
-func newSharing(a *app.App, verb, short, state string, call func(s *objects.Store, ctx context.Context, name, scope, userID string) error) *cobra.Command {
+func newSharing(a *app.App, verb, short, state, already string, call func(s *objects.Store, ctx context.Context, name, scope, userID string) error) *cobra.Command {
 	var with string
 	c := newChange(a, &cobra.Command{
 		Use:     verb + " NAME#SCOPE --with USER_ID",
@@ -114,7 +120,7 @@ func newSharing(a *app.App, verb, short, state string, call func(s *objects.Stor
 		if !ok || with == "" {
 			return app.UsageError(cmd, "give NAME#SCOPE, such as doc:42#view, and --with")
 		}
-		return c.run(outcome{Result: verb + "d", Name: pair.Resource, Scope: pair.Scope, User: with}, args[0]+state+with,
+		return c.run(outcome{Result: verb + "d", Name: pair.Resource, Scope: pair.Scope, User: with}, args[0]+state+with, args[0]+already+with,
 			func(ctx context.Context, store *objects.Store) error {
 				return call(store, ctx, pair.Resource, pair.Scope, with)
 			})
