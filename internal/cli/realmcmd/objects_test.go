@@ -156,6 +156,10 @@ func (s *liveShop) useObjects(t *testing.T) {
 	}
 
 	s.admin(t).Run(t, "plan", write(t, strings.ReplaceAll(rules, "vault", `"doc:2"`))).Want(t, app.Usage, "`doc:2` is an object")
+	remoteOff := write(t, strings.Replace(rules, "allowRemoteResourceManagement: true\n", "", 1))
+	for format, label := range map[string]string{"--json=false": "\nWarning: This turns", "--markdown": "**Warning:**", "--json": `"warnings":["This turns`} {
+		s.admin(t).Run(t, "plan", remoteOff, format).Want(t, app.Failed, label, "objects exist", "without scopes, such as `lobby`")
+	}
 	// These rules are older than the scope "sign", which only the objects have.
 	s.admin(t).Run(t, "apply", "--prune", "--yes", write(t, "decisionStrategy: AFFIRMATIVE\n"+strings.Replace(rules, "decisionStrategy: UNANIMOUS\n", "", 1))).
 		Want(t, app.OK, "gains (objects of type doc)#view", "Applied in 1 write").WantNo(t, "doc:")

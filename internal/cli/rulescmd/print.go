@@ -56,6 +56,9 @@ func (p *proposal) writeText(to io.Writer, paint func(grants.Mark, string) strin
 		}
 		line("")
 	}
+	for _, warning := range p.warnings {
+		line("Warning: " + safetext.Line(warning) + "\n")
+	}
 	line(p.summary())
 	return out.Flush()
 }
@@ -74,6 +77,9 @@ func (p *proposal) writeMarkdown(to io.Writer) error {
 	block("%s", p.summary())
 	if p.unsafe != nil {
 		block("**Refused:** %s", safetext.Code(p.unsafe.Error()))
+	}
+	for _, warning := range p.warnings {
+		block("**Warning:** %s", safetext.Code(warning))
 	}
 	if p.access != nil {
 		block("#### Access")
@@ -177,15 +183,16 @@ type jsonStep struct {
 // writeJSON streams the changes of access, which can be far larger than the rest. result may be nil.
 func (p *proposal) writeJSON(to io.Writer, result *outcome) error {
 	head := struct {
-		ID      string     `json:"id"`
-		Realm   string     `json:"realm"`
-		Client  string     `json:"client"`
-		Changed bool       `json:"changed"`
-		Refused string     `json:"refused,omitempty"`
-		Steps   []jsonStep `json:"steps"`
-		Kept    []jsonStep `json:"kept"`
+		ID       string     `json:"id"`
+		Realm    string     `json:"realm"`
+		Client   string     `json:"client"`
+		Changed  bool       `json:"changed"`
+		Refused  string     `json:"refused,omitempty"`
+		Warnings []string   `json:"warnings"`
+		Steps    []jsonStep `json:"steps"`
+		Kept     []jsonStep `json:"kept"`
 		*outcome
-	}{ID: p.id, Realm: p.realm.Name, Client: p.client, Changed: len(p.Steps) > 0, Steps: []jsonStep{}, Kept: []jsonStep{}, outcome: result}
+	}{ID: p.id, Realm: p.realm.Name, Client: p.client, Changed: len(p.Steps) > 0, Warnings: p.warnings, Steps: []jsonStep{}, Kept: []jsonStep{}, outcome: result}
 	if p.unsafe != nil {
 		head.Refused = p.unsafe.Error()
 	}

@@ -45,6 +45,8 @@ type proposal struct {
 	unsafe error
 	// access is nil if there are no steps.
 	access *grants.Diff
+	// warnings name the harm that access does not show.
+	warnings []string
 }
 
 func newPlanner(cmd *cobra.Command, a *app.App) *planner {
@@ -140,6 +142,7 @@ func (p *planner) propose(ctx context.Context, realm *export.Realm) (*proposal, 
 			}
 		}
 	}
+	out.warnings = warningsOf(current, out.Result)
 	out.id = planID(realm.Name, client, current, out.Steps)
 	if len(out.Steps) > 0 {
 		out.access, err = p.compare(ctx, rules.With(realm, client, current), rules.With(realm, client, out.Result))
