@@ -3,10 +3,8 @@ package realmsource
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"net/http"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -14,8 +12,8 @@ import (
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/guard/uris"
-	"github.com/umaauthz/rbac/internal/keycloak"
 	"github.com/umaauthz/rbac/internal/keycloak/login"
+	"github.com/umaauthz/rbac/internal/keycloak/protection"
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
@@ -92,7 +90,7 @@ func (s *Source) ownResources(ctx context.Context, a *app.App) ([]uris.Resource,
 	if err := account.Validate(); err != nil {
 		return nil, err
 	}
-	defs, err := listResources(ctx, client, account.Tokens(client))
+	defs, err := listResources(ctx, protection.New(client, account))
 	if err != nil {
 		return nil, app.NoAnswer.Errorf("cannot list the resources of %q: %s", account.ClientID, err.Error())
 	}
@@ -108,28 +106,23 @@ func (s *Source) ownResources(ctx context.Context, a *app.App) ([]uris.Resource,
 	}
 	resources := make([]uris.Resource, len(defs))
 	for i, def := range defs {
-		resources[i] = resourceOf(def)
-		resources[i].UserOwned = !namesakes[def.Owner.ID]
+		resources[i] = uris.Resource{ID: def.ID, Name: def.Name, URIs: def.URIs, UserOwned: !namesakes[def.Owner.ID]}
+		for _, scope := range def.Scopes {
+			resources[i].Scopes = append(resources[i].Scopes, scope.Name)
+		}
 	}
 	return resources, nil
 }
 
 // listResources lets each page overlap the last by one resource. If that one has moved, another may have
 // been skipped, and a wider row would serve its paths.
-func listResources(ctx context.Context, client *keycloak.Client, tokens *login.Source) (all []export.Resource, err error) {
+func listResources(ctx context.Context, api *protection.Client) (all []protection.Resource, err error) {
 	for {
-		token, err := tokens.Token(ctx)
-		if err != nil {
-			return nil, err
-		}
 		first := max(0, len(all)-1)
-		reply, err := client.GetResources(ctx, token, first, resourcesPerPage)
-		var page []export.Resource
+		page, err := api.Resources(ctx, protection.Search{AnyOwner: true, First: first, Max: resourcesPerPage})
 		switch {
 		case err != nil:
 			return nil, err
-		case reply.Status != http.StatusOK || json.Unmarshal(reply.Body, &page) != nil:
-			return nil, fmt.Errorf("the Protection API answered %d without a list; the client needs authorization on, and its role uma_protection", reply.Status)
 		case len(all) > 0 && (len(page) == 0 || page[0].ID != all[first].ID):
 			return nil, errors.New("they changed while they were read; try again")
 		case first+len(page) > maxResources:

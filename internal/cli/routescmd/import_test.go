@@ -12,6 +12,8 @@ import (
 
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/clitest"
+	"github.com/umaauthz/rbac/internal/standin"
+	"github.com/umaauthz/rbac/internal/standin/filerealm"
 )
 
 func realmWith(t *testing.T, resources string) string {
@@ -68,4 +70,19 @@ func TestImportReadsEveryPage(t *testing.T) {
 	command.Run(t, "import").Want(t, app.NoAnswer, "changed while they were read")
 	command.Env = append(command.Env, "RBAC_SERVICE_CLIENT_ID=other")
 	command.Run(t, "import").Want(t, app.Usage, "only its own resources")
+}
+
+func TestImportSaysThatRemoteManagementIsOff(t *testing.T) {
+	realm, err := filerealm.Load(write(t, "realm.json", `{"realm":"r","enabled":true,"clients":[{"clientId":"api","secret":"secret",
+		"authorizationServicesEnabled":true,"authorizationSettings":{"allowRemoteResourceManagement":false}}]}`), filerealm.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	server, err := standin.Start(standin.Config{RealmName: "r", Realm: realm, Addr: "127.0.0.1:0"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer server.Close()
+	env := []string{"KEYCLOAK_URL=" + server.URL(), "KEYCLOAK_REALM=r", "KEYCLOAK_RESOURCE_SERVER_ID=api", "RBAC_SERVICE_CLIENT_SECRET=secret"}
+	clitest.Command{New: New, Env: env}.Run(t, "import").Want(t, app.NoAnswer, "remote resource management is off")
 }

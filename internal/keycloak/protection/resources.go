@@ -19,6 +19,7 @@ type Resource struct {
 	OwnerManagedAccess      bool
 	Attributes              map[string][]string
 	Scopes                  []Scope
+	URIs                    []string
 }
 
 // A Scope has no ID until Keycloak has stored it.
