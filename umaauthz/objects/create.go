@@ -45,7 +45,7 @@ func (s *Store) create(ctx context.Context, r protection.Resource) (changed bool
 			err = s.abandon(ctx, &r, err)
 		}
 		if err != nil {
-			return false, err
+			return changed, err
 		}
 		changed = changed || granted
 	}

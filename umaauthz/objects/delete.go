@@ -18,7 +18,7 @@ func (s *Store) Delete(ctx context.Context, name string) error {
 	// Keycloak stores an admin event with the deletion, so other processes need no signal.
 	err = s.remove(ctx, r.ID)
 	s.forget(r)
-	s.log(ctx, "deleted", true, err, "resource", name, "owner", r.ObjectOwner())
+	s.log(ctx, "deleted", err == nil, err, "resource", name, "owner", r.ObjectOwner())
 	return err
 }
 

@@ -46,7 +46,7 @@ func (s *Store) Unshare(ctx context.Context, name, scope, userID string) error {
 			return errUserName
 		}
 		err = retry(func() error { return s.api.Revoke(ctx, tickets[0].ID) })
-		s.log(ctx, "unshared", true, err, "resource", name, "scope", scope, "with", userID)
+		s.log(ctx, "unshared", err == nil, err, "resource", name, "scope", scope, "with", userID)
 	}
 	// The ticket may be gone although its deletion failed, or an earlier call may have got only that far.
 	// So the news goes out in any case, even if the caller has stopped waiting.

@@ -103,10 +103,12 @@ func (s *Store) Close() { s.realm.Close() }
 func (s *Store) log(ctx context.Context, done string, changed bool, err error, values ...string) {
 	level, message := slog.LevelInfo, "object "+done
 	switch {
-	case err == nil && !changed, errors.Is(err, ErrInvalid), errors.Is(err, ErrNotFound), errors.Is(err, ErrConflict):
+	case protection.Unanswered(err):
+		level, message = slog.LevelWarn, "object may have been "+done
+	case !changed, errors.Is(err, ErrInvalid), errors.Is(err, ErrNotFound), errors.Is(err, ErrConflict):
 		return
 	case err != nil:
-		level, message = slog.LevelWarn, "object may have been "+done
+		level, message = slog.LevelWarn, "object was only partly "+done
 	default:
 		protection.NoteChange(ctx)
 	}

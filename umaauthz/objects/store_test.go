@@ -31,7 +31,7 @@ func mocked(t *testing.T, cfg umaauthz.Config, handler http.HandlerFunc) *object
 		}
 	}))
 	t.Cleanup(server.Close)
-	cfg.KeycloakURL, cfg.ResourceServerID, cfg.ServiceClientSecret, cfg.Logger = server.URL, "api", secret, slog.New(slog.DiscardHandler)
+	cfg.KeycloakURL, cfg.ResourceServerID, cfg.ServiceClientSecret, cfg.Logger = server.URL, "api", secret, cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))
 	store, err := objects.New(cfg, nil)
 	must(t, err)
 	t.Cleanup(store.Close)
@@ -171,5 +171,41 @@ func TestAPageOfOtherResourcesEndsEarly(t *testing.T) {
 	})
 	if listed, next, err := store.List(t.Context(), objects.Page{Size: 1}); len(listed) > 0 || next != "20" || err != nil {
 		t.Errorf("got %v, %q, %v", listed, next, err)
+	}
+}
+
+func TestOnlyAnUnansweredWriteMayHaveHappened(t *testing.T) {
+	for _, c := range []struct {
+		request string // the one that fails
+		status  int    // 0 drops the connection
+		want    string
+	}{
+		{"GET resource_set", 400, ""},
+		{"GET resource_set", 0, ""},
+		{"POST resource_set", 400, ""},
+		{"POST resource_set", 403, ""},
+		{"POST resource_set", 0, "may have been created"},
+		{"POST resource_set", 504, "may have been created"},
+		{"POST ticket", 400, "only partly created"},
+		{"POST ticket", 0, "may have been created"},
+	} {
+		var log logBuffer
+		err := mocked(t, umaauthz.Config{Logger: log.logger()}, func(w http.ResponseWriter, r *http.Request) {
+			method, path, _ := strings.Cut(c.request, " ")
+			switch fails := r.Method == method && strings.HasSuffix(r.URL.Path, path); {
+			case fails && c.status == 0:
+				panic(http.ErrAbortHandler)
+			case fails:
+				w.WriteHeader(c.status)
+				_, _ = io.WriteString(w, `{"error": "not_supported", "error_description": "Remote management is disabled."}`)
+			case r.Method == http.MethodGet:
+				_, _ = io.WriteString(w, "[]")
+			default:
+				_, _ = io.WriteString(w, `{"_id": "1"}`)
+			}
+		}).Create(t.Context(), objects.Object{Name: "doc:1", Owner: "ann", Scopes: []string{"view"}})
+		if got := log.String(); err == nil || !strings.Contains(got, c.want) || c.want == "" && got != "" {
+			t.Errorf("%d to %s gives %v, and the log %q", c.status, c.request, err, got)
+		}
 	}
 }

@@ -4,6 +4,7 @@ package protection
 
 import (
 	"context"
+	"errors"
 	"net/http"
 
 	"github.com/Nerzal/gocloak/v13"
@@ -41,4 +42,29 @@ func (c *Client) do(ctx context.Context, call func(api *gocloak.GoCloak, token, 
 			return c.explain(reply, token)
 		}
 	}
+}
+
+// write is do for a call that changes something. It marks the errors that Unanswered reports.
+func (c *Client) write(ctx context.Context, call func(api *gocloak.GoCloak, token, realm string) error) error {
+	open := false // whether the last request may have been carried out
+	err := c.do(ctx, func(api *gocloak.GoCloak, token, realm string) error {
+		err := call(api, token, realm)
+		refusal, ok := errors.AsType[*gocloak.APIError](err)
+		open = !ok || refusal.Code < http.StatusMultipleChoices || refusal.Code >= http.StatusInternalServerError
+		return err
+	})
+	if err != nil && open {
+		return unansweredError{err}
+	}
+	return err
+}
+
+type unansweredError struct{ error }
+
+func (e unansweredError) Unwrap() error { return e.error }
+
+// Unanswered reports whether the error is that of a write which Keycloak neither confirmed nor refused.
+// A 5xx is no answer, since it may come from a proxy that stopped waiting.
+func Unanswered(err error) bool {
+	return errors.As(err, new(unansweredError))
 }

@@ -118,7 +118,7 @@ func (c *Client) Create(ctx context.Context, r Resource) (id string, err error) 
 		Name: &r.Name, DisplayName: optional(r.DisplayName), Type: optional(r.Type),
 		OwnerManagedAccess: &r.OwnerManagedAccess, Attributes: &r.Attributes, ResourceScopes: &scopes,
 	}
-	err = c.do(ctx, func(api *gocloak.GoCloak, token, realm string) error {
+	err = c.write(ctx, func(api *gocloak.GoCloak, token, realm string) error {
 		made, err := api.CreateResourceClient(ctx, token, realm, body)
 		if err != nil {
 			return err
@@ -133,7 +133,7 @@ func (c *Client) Create(ctx context.Context, r Resource) (id string, err error) 
 
 // Delete removes a resource with its tickets. It succeeds if the resource is gone already.
 func (c *Client) Delete(ctx context.Context, id string) error {
-	return unlessGone(c.do(ctx, func(api *gocloak.GoCloak, token, realm string) error {
+	return unlessGone(c.write(ctx, func(api *gocloak.GoCloak, token, realm string) error {
 		return api.DeleteResourceClient(ctx, token, realm, url.PathEscape(id))
 	}))
 }

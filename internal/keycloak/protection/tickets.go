@@ -50,7 +50,7 @@ func (c *Client) Tickets(ctx context.Context, s TicketSearch) (found []Ticket, e
 // user lacked the scope before.
 func (c *Client) Grant(ctx context.Context, resourceID, scope, userID string) (changed bool, err error) {
 	params := gocloak.PermissionGrantParams{ResourceID: &resourceID, RequesterID: &userID, ScopeName: &scope, Granted: new(true)}
-	err = c.do(ctx, func(api *gocloak.GoCloak, token, realm string) error {
+	err = c.write(ctx, func(api *gocloak.GoCloak, token, realm string) error {
 		_, err := api.GrantUserPermission(ctx, token, realm, params)
 		return err
 	})
@@ -67,7 +67,7 @@ func (c *Client) Grant(ctx context.Context, resourceID, scope, userID string) (c
 		return false, nil
 	}
 	params.TicketID = &tickets[0].ID
-	err = c.do(ctx, func(api *gocloak.GoCloak, token, realm string) error {
+	err = c.write(ctx, func(api *gocloak.GoCloak, token, realm string) error {
 		_, err := api.UpdateUserPermission(ctx, token, realm, params)
 		return err
 	})
@@ -76,7 +76,7 @@ func (c *Client) Grant(ctx context.Context, resourceID, scope, userID string) (c
 
 // Revoke deletes a ticket. It succeeds if the ticket is gone already.
 func (c *Client) Revoke(ctx context.Context, ticketID string) error {
-	return unlessGone(c.do(ctx, func(api *gocloak.GoCloak, token, realm string) error {
+	return unlessGone(c.write(ctx, func(api *gocloak.GoCloak, token, realm string) error {
 		return api.DeleteUserPermission(ctx, token, realm, url.PathEscape(ticketID))
 	}))
 }
