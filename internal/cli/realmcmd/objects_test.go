@@ -142,6 +142,8 @@ func (s *liveShop) useObjects(t *testing.T) {
 		t.Errorf("under UNANIMOUS, Keycloak allows %q", got)
 	}
 	s.admin(t, secret).Run(t, "explain", "doc:2#sign", "--user", "sam").Want(t, app.Failed, "is an object", "`(objects of type doc)#view` for `sam`")
+	s.admin(t, secret).Run(t, "explain", "doc:2#view", "--user", "eve").
+		Want(t, app.Failed, "rbacctl resource share doc:2#view --with "+s.UserID(t, "eve")).WantNo(t, "to be listed in")
 	s.admin(t, secret+"-wrong").Run(t, "explain", "doc:2#sign", "--user", "bob").Want(t, app.NoAnswer, "RBAC_SERVICE_CLIENT_SECRET")
 
 	// A file has the objects, but none of their tickets.

@@ -3,6 +3,7 @@ package eval
 import (
 	"cmp"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -38,10 +39,16 @@ func (e *Evaluation) Remedies(pair names.Pair) []string {
 	if plan == nil || e.refusal != "" || e.Verdict(pair) != Deny {
 		return remedies
 	}
+	search := &search{Evaluation: e, found: map[goal][]way{}}
+	if r, _ := e.find(pair.Resource); r != nil && r.Object {
+		search.shares = r.shared
+		if slices.Contains(r.Scopes, pair.Scope) && !e.subject.isServiceAccount() {
+			remedies = append(remedies, "needs a share: "+e.shareCommand(pair))
+		}
+	}
 	if !slices.ContainsFunc(plan.Permissions, plan.Counts) {
 		return append(remedies, "needs a permission, with a policy, that covers "+Quote(pair.String()))
 	}
-	search := &search{Evaluation: e, found: map[goal][]way{}}
 	var proven []way
 	for _, w := range search.waysForPlan(plan) {
 		if len(proven) == maxRemedies || slices.ContainsFunc(proven, w.includes) || e.after(w).Verdict(pair) != Allow {
@@ -54,6 +61,20 @@ func (e *Evaluation) Remedies(pair names.Pair) []string {
 		proven, remedies = append(proven, w), append(remedies, "needs "+strings.Join(texts, " and "))
 	}
 	return remedies
+}
+
+var plainWord = regexp.MustCompile(`^\w[\w.:/#-]*$`)
+
+// shareCommand returns a command that is safe to paste, although a user may have named the object.
+func (e *Evaluation) shareCommand(pair names.Pair) string {
+	word, id := pair.String(), "ID"
+	if !plainWord.MatchString(word) {
+		word = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+	}
+	if user := e.subject.User; user != nil && plainWord.MatchString(user.ID) {
+		id = user.ID
+	}
+	return "rbacctl resource share " + word + " --with " + id
 }
 
 func (w way) has(c change) bool {
@@ -119,6 +140,8 @@ type goal struct {
 type search struct {
 	*Evaluation
 	found map[goal][]way
+	// shares are the permissions that Keycloak made for an object's tickets. Nobody edits their policies.
+	shares []*Policy
 }
 
 func (s *search) waysForPlan(plan *Plan) []way {

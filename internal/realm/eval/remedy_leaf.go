@@ -23,7 +23,8 @@ func (s *search) waysForLeaf(g goal, pass bool) []way {
 		}
 		return s.waysToJoin(g)
 	case TypeUser:
-		if pass && s.subject.isServiceAccount() {
+		generated := slices.ContainsFunc(s.shares, func(share *Policy) bool { return slices.Contains(share.Policies, p) })
+		if generated || pass && s.subject.isServiceAccount() {
 			return nil
 		}
 		return forced("to be listed in "+p.Describe(), "to be taken off "+p.Describe())
