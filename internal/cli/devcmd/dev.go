@@ -151,6 +151,10 @@ func (o *options) announce(a *app.App, realm *filerealm.Realm, server *standin.S
 	env = append(env, [2]string{settings.ServiceClientSecret, standin.ServiceSecret})
 	if events := realm.Events(); events.Enabled && events.AdminEnabled {
 		fmt.Fprintf(a.Stderr, "To follow events, set %s=events.\n", settings.Sync)
+		if !realm.ServerReadsEvents() {
+			fmt.Fprintf(a.Stderr, "For that, the service account of %s needs the role view-events of the client realm-management, which the file does not give its tokens.\n",
+				a.Safe(realm.ResourceServer()))
+		}
 	}
 	line := ready{StandIn: true, URL: server.URL(), Issuer: server.Issuer(), Env: map[string]string{}}
 	var exports strings.Builder

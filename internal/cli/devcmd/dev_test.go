@@ -6,6 +6,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -76,4 +77,35 @@ func TestANameStaysTextInAShell(t *testing.T) {
 	if got, want := shellWord("a'$(b)"), `'a'\''$(b)'`; got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
+}
+
+func TestSaysWhenEventsNeedARole(t *testing.T) {
+	realm, err := os.ReadFile(filepath.Join(testenv.Root(), "testdata/realm.json"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for role, lacks := range map[string]bool{"view-events": false, "manage-events": false, "query-users": true} {
+		file := filepath.Join(t.TempDir(), "realm.json")
+		if err := os.WriteFile(file, []byte(strings.ReplaceAll(string(realm), "view-events", role)), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		ctx, stop := context.WithCancel(t.Context())
+		var stderr strings.Builder
+		app.Run(ctx, app.Process{Args: []string{"dev", "--realm-file", file, "--listen", "0"}, Stdout: stopper(stop), Stderr: &stderr}, func(a *app.App) *cobra.Command {
+			root := &cobra.Command{Use: "rbacctl"}
+			root.AddCommand(New(a))
+			return root
+		})
+		if said := stderr.String(); !strings.Contains(said, "RBAC_SYNC=events") || strings.Contains(said, "needs the role view-events") != lacks {
+			t.Errorf("with %s, it says %q", role, said)
+		}
+	}
+}
+
+// A stopper ends the command as soon as it has printed its settings.
+type stopper func()
+
+func (stop stopper) Write(p []byte) (int, error) {
+	stop()
+	return len(p), nil
 }

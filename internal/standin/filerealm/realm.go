@@ -96,6 +96,20 @@ func (r *Realm) ResourceServer() string { return r.main.Server.ClientID }
 // Events are the file's settings, for standin.Config.
 func (r *Realm) Events() *standin.EventSettings { return new(standin.EventSettings(r.events)) }
 
+// ServerReadsEvents reports whether the tokens of the main resource server's service account open the events.
+func (r *Realm) ServerReadsEvents() bool {
+	user, err := r.serviceAccount(r.main.Client(r.ResourceServer()), standin.Credentials{})
+	if err != nil {
+		return false
+	}
+	issuer, err := r.main.NewIssuer(r.ResourceServer())
+	if err != nil {
+		return false
+	}
+	roles := r.main.Simulate(user, issuer).TokenRoles
+	return roles[eval.Role{Client: "realm-management", Name: "view-events"}] || roles[eval.Role{Client: "realm-management", Name: "manage-events"}]
+}
+
 // ServerSecret is the main resource server's secret, or "" if the file has none.
 func (r *Realm) ServerSecret() string { return r.secrets.Clients[r.ResourceServer()] }
 
