@@ -12,10 +12,11 @@ import (
 
 // Share lets the user with this id use one scope of an object, and no other.
 func (s *Store) Share(ctx context.Context, name, scope, userID string) error {
-	if err := s.checkShareable(name); err != nil {
-		return invalid(err)
-	}
 	r, err := s.findScope(ctx, name, scope, userID)
+	// One of the realm's own resources is a conflict, whatever its name.
+	if err == nil || errors.Is(err, ErrNotFound) {
+		err = cmp.Or(invalid(s.checkShareable(name)), err)
+	}
 	if err != nil {
 		return err
 	}

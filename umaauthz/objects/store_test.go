@@ -72,7 +72,6 @@ func TestBadArgumentsSendNothing(t *testing.T) {
 	}{
 		{create(strict, "report", "u", "", "view"), "bare"},
 		{create(wide, "report", "u", "", "view"), "bare"},
-		{strict.Share(ctx, "admin_ui", "view", "u"), "bare"},
 		{create(wide, "0B2F6C1E-8d7a-4c55-9a3e-5f1d2c3b4a59", "u", "", "view"), "UUID"},
 		{create(strict, "My Report", "u", "", "view"), "RBAC_NAME_RULES"},
 		{create(wide, "resource-type:doc", "u", "", "view"), "every resource"},

@@ -6,7 +6,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/umaauthz/rbac/internal/base/safetext"
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/cli/app"
@@ -23,7 +22,7 @@ type question struct {
 
 func readQuestion(cmd *cobra.Command, args []string, noScope bool) (q question, err error) {
 	if noScope {
-		q.Resource, err = readResource(cmd, args)
+		q.Resource, err = realmsource.ReadResource(cmd, args)
 	} else {
 		q.Pair, err = realmsource.ReadPair(cmd, args)
 	}
@@ -38,17 +37,6 @@ func readQuestion(cmd *cobra.Command, args []string, noScope bool) (q question, 
 		return q, app.UsageError(cmd, "%v", err)
 	}
 	return q, nil
-}
-
-func readResource(cmd *cobra.Command, args []string) (string, error) {
-	pairs, err := app.ReadWithoutScopes(cmd, args)
-	if err != nil {
-		return "", err
-	}
-	if name := pairs[0].Resource; len(pairs) == 1 && name != "" && safetext.Redact(name) == name {
-		return name, nil
-	}
-	return "", app.UsageError(cmd, "with --no-scope, give the name of one resource")
 }
 
 // notes say where a check of the same question could get another answer than the policies give.

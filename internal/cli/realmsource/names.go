@@ -29,6 +29,18 @@ func ReadPair(cmd *cobra.Command, args []string) (names.Pair, error) {
 	return pair, err
 }
 
+// ReadResource takes the one name that goes with --no-scope.
+func ReadResource(cmd *cobra.Command, args []string) (string, error) {
+	pairs, err := app.ReadWithoutScopes(cmd, args)
+	if err != nil {
+		return "", err
+	}
+	if name := pairs[0].Resource; len(pairs) == 1 && name != "" && safetext.Redact(name) == name {
+		return name, nil
+	}
+	return "", app.UsageError(cmd, "with --no-scope, give the name of one resource")
+}
+
 // FindPair returns the model's pair that is spelled like asked. Names may contain "#", so it may
 // split at a different place. If there is no such pair, missing says what does not exist and
 // suggests similar names.

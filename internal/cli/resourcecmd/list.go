@@ -1,7 +1,9 @@
 package resourcecmd
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 	"text/tabwriter"
 
@@ -90,10 +92,17 @@ The realm's own permissions may allow more: 'rbacctl who-can' includes those.`,
 
 func (l *listing) grants(cmd *cobra.Command, store *objects.Store, query objects.Query) (pageJSON, error) {
 	grants, next, err := store.Grants(cmd.Context(), query, l.page)
+	slices.SortFunc(grants, func(a, b objects.Grant) int {
+		return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.Scope, b.Scope), cmp.Compare(a.User, b.User))
+	})
 	return pageJSON{Grants: append([]objects.Grant{}, grants...), Next: next}, err
 }
 
 func (l *listing) run(cmd *cobra.Command, read func(*objects.Store) (pageJSON, error)) error {
+	// To package objects, a size of 0 means the default.
+	if cmd.Flags().Changed("limit") && l.page.Size < 1 {
+		return app.UsageError(cmd, "--limit takes a number from 1 to 1000")
+	}
 	var page pageJSON
 	err := withStore(l.app, cmd, func(store *objects.Store) (err error) {
 		page, err = read(store)

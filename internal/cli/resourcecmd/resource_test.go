@@ -2,6 +2,7 @@ package resourcecmd
 
 import (
 	"encoding/json"
+	"slices"
 	"strings"
 	"testing"
 
@@ -61,6 +62,8 @@ func TestUsage(t *testing.T) {
 		"share doc:1 --with u":              "NAME#SCOPE",
 		"unshare doc:1#view":                "--with",
 		"share doc:1#a --with u --with v":   "--with",
+		"list --limit 0":                    "from 1 to 1000",
+		"show doc:1 --limit 0":              "from 1 to 1000",
 		"list --user=":                      "--user is empty",
 		"list":                              "RBAC_SERVICE_CLIENT_SECRET",
 		"delete doc:1 --exact-scopes=false": "RBAC_EXACT_SCOPES",
@@ -104,4 +107,22 @@ func TestARunThatChangesNothingSaysSo(t *testing.T) {
 	}
 	run(changes[0]).Want(t, app.OK)
 	run("unshare doc:1#view --with mistyped").Want(t, app.OK, "nothing changed: doc:1#view was not shared with mistyped")
+}
+
+func TestSharingTheRealmsOwnResourceIsAConflict(t *testing.T) {
+	run := onStandIn(t)
+	run("share order#view --with BOB").Want(t, app.Failed, "one of the realm's own resources")
+	run("share report#view --with BOB").Want(t, app.Usage, "bare word")
+}
+
+func TestAPageOfGrantsIsSorted(t *testing.T) {
+	run := onStandIn(t)
+	for _, name := range []string{"doc:2", "doc:1"} {
+		run("create "+name+" --scopes a,b,c --owner ANN").Want(t, app.OK)
+		run("share "+name+"#a --with BOB").Want(t, app.OK)
+	}
+	rows := strings.Split(strings.TrimSpace(run("list --scope a").Stdout), "\n")[1:]
+	if len(rows) != 4 || !slices.IsSorted(rows) {
+		t.Errorf("got %q", rows)
+	}
 }

@@ -15,7 +15,7 @@ import (
 
 // New returns the command.
 func New(a *app.App) *cobra.Command {
-	var asJSON bool
+	var asJSON, noScope bool
 	cmd := &cobra.Command{
 		Use:   "who-can RESOURCE#SCOPE",
 		Short: "List the users who have a permission, and the roles and groups that grant it",
@@ -24,14 +24,16 @@ Each role, group or combination is evaluated for a user who has nothing else.
 With --provider openfga and no --realm-file, OpenFGA lists the users.
 
 Exit codes: 0 listed, even if nobody can; 2 bad usage or file, or no such pair; 3 no answer.`,
-		Example:           `  rbacctl who-can admin_ui#view --realm-file realm.json`,
+		Example: `  rbacctl who-can admin_ui#view --realm-file realm.json
+  rbacctl who-can --no-scope lobby --realm-file realm.json`,
 		ValidArgsFunction: cobra.NoFileCompletions,
 	}
 	source, fga := realmsource.Flags(cmd), openFGAFlags(cmd)
 	app.PairFlags(cmd)
+	cmd.Flags().BoolVar(&noScope, "no-scope", false, "ask about a resource that has no scopes; the argument is then its name")
 	app.JSONFlag(cmd, &asJSON)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		asked, err := realmsource.ReadPair(cmd, args)
+		asked, err := readQuestion(cmd, args, noScope)
 		if err != nil {
 			return err
 		}
@@ -50,6 +52,14 @@ Exit codes: 0 listed, even if nobody can; 2 bad usage or file, or no such pair; 
 		return printForPeople(a, pair, access)
 	}
 	return cmd
+}
+
+func readQuestion(cmd *cobra.Command, args []string, noScope bool) (names.Pair, error) {
+	if !noScope {
+		return realmsource.ReadPair(cmd, args)
+	}
+	name, err := realmsource.ReadResource(cmd, args)
+	return names.Pair{Resource: name}, err
 }
 
 func fromRealm(a *app.App, cmd *cobra.Command, source *realmsource.Source, asked names.Pair) (names.Pair, *grants.Access, error) {

@@ -15,6 +15,9 @@ func TestWhoCan(t *testing.T) {
 	run("books#sign", "--json").Want(t, app.OK, `"users":["ann","cy"],"unknown":{},"roles":["boss"],"groups":[]`, `{"roles":["clerk","signer"]`)
 	run("books#file").Want(t, app.OK, "(0):", "  realm role `signer` and group `/office`\n")
 	run("lobby").Want(t, app.OK, "no role or group is needed, unless the user also has realm role `banned`")
+	run("--no-scope", "lobby").Want(t, app.OK, "no role or group is needed")
+	run("--no-scope", "books").Want(t, app.Usage, "has scopes")
+	run("--no-scope", "books#read").Want(t, app.Usage, "only the names of resources")
 	run("robot#run").Want(t, app.OK, "(0):", "Cannot tell (6):")
 	run("book#read").Want(t, app.Usage, "did you mean `books`?")
 }
