@@ -2,7 +2,7 @@ package umaauthz
 
 import "github.com/umaauthz/rbac/internal/check/names"
 
-// NoScope, given in place of a scope, asks about a resource that has no scopes. A resource that has
+// NoScope stands in place of a scope to ask about a resource that has no scopes. A resource that has
 // some is denied. With Keycloak it needs Config.ServiceClientSecret. An empty scope is always refused.
 const NoScope = names.NoScope
 
