@@ -7,6 +7,7 @@
 //   - serving is the shell of our servers: how they listen and how they stop.
 //   - settings lists every environment variable with its flag, and parses their values.
 //   - textfile reads, watches and writes small files.
+//   - traceid carries the id of a trace from the guards to the audit trail.
 //
 // These packages may import each other, but nothing else from this module.
 package base
