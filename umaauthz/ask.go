@@ -63,7 +63,7 @@ func (a *Authorizer) ask(ctx context.Context, c *check, pair Pair) (d Decision) 
 	if engine := c.who.realm.engine; engine.breaker.Shut() {
 		return a.unanswered(engine.down)
 	}
-	return a.askOne(ctx, a.questionOf(c, pair))
+	return a.askOne(a.trace(ctx, c, "check", pair), a.questionOf(c, pair))
 }
 
 // askOne lets identical questions to a remote backend share one request.

@@ -32,6 +32,7 @@ type Authorizer struct {
 	trail         *audit.Queue // nil without a destination
 	auditRequired bool
 	observer      Observer
+	tracer        Tracer
 	logger        *slog.Logger
 
 	life *lifetime
@@ -53,6 +54,7 @@ func New(cfg Config) (*Authorizer, error) {
 		auditRequired: cfg.AuditRequired,
 		service:       cfg.ServiceName,
 		observer:      cfg.Observer,
+		tracer:        cfg.Tracer,
 		logger:        cfg.Logger,
 		life:          newLifetime(),
 	}

@@ -31,6 +31,7 @@ func (a *Authorizer) CheckAll(ctx context.Context, req Request, pairs []Pair) []
 	a.decideAll(ctx, &req, pairs, func(c *check, pair Pair, d Decision) {
 		decisions = append(decisions, d)
 		a.record(ctx, c, pair, &decisions[len(decisions)-1])
+		a.traced(c, pair, &decisions[len(decisions)-1])
 	})
 	return decisions
 }
@@ -161,6 +162,7 @@ func (a *Authorizer) askAll(ctx context.Context, c *check, pairs []Pair, p *prog
 	if p.failure.Load() != nil {
 		return slices.Repeat([]reply{{Decision: p.unasked()}}, len(pairs))
 	}
+	ctx = a.trace(ctx, c, "batch", pairs...)
 	questions := make([]*question, len(pairs))
 	for i, pair := range pairs {
 		questions[i] = a.questionOf(c, pair)

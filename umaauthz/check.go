@@ -12,8 +12,8 @@ func (a *Authorizer) Require(ctx context.Context, token, resource, scope string)
 	}
 	var c check // Calling Check would copy two large structs, which shows in the time of a cache hit.
 	a.begin(&c, &Request{Token: token})
-	defer a.finish(&c)
 	ctx, pair := orBackground(ctx), Pair{Resource: resource, Scope: scope}
+	defer a.finishOne(&c, &pair, &d)
 	d = a.decide(ctx, &c, pair)
 	a.record(ctx, &c, pair, &d)
 	return d
@@ -26,8 +26,8 @@ func (a *Authorizer) Check(ctx context.Context, req Request) (d Decision) {
 	}
 	var c check
 	a.begin(&c, &req)
-	defer a.finish(&c)
 	ctx, pair := orBackground(ctx), Pair{Resource: req.Resource, Scope: req.Scope}
+	defer a.finishOne(&c, &pair, &d)
 	d = a.decide(ctx, &c, pair)
 	a.record(ctx, &c, pair, &d)
 	return d
@@ -75,6 +75,7 @@ type check struct {
 	start     time.Time // the time limit, the cache's clock and the audit event go by it
 	malformed *Decision // the refusal of a request whose token, claims or attributes are unusable
 	batch     *batch    // nil for a single pair
+	span      *span     // nil unless a remote backend is asked under a Tracer
 	entered   bool      // Close waits for this check
 	cost      cost      // of the pair being decided
 }
@@ -107,8 +108,19 @@ func (a *Authorizer) enter(c *check) bool {
 }
 
 func (a *Authorizer) finish(c *check) {
+	if c.span != nil {
+		a.endSpan(c.span)
+	}
 	if c.entered {
 		a.life.leave()
+	}
+}
+
+// finishOne is finish for a single pair. A cache hit never enters, and so has nothing to finish.
+func (a *Authorizer) finishOne(c *check, pair *Pair, d *Decision) {
+	if c.entered {
+		a.traced(c, *pair, d)
+		a.finish(c)
 	}
 }
 

@@ -112,6 +112,7 @@ type Config struct {
 	HTTPClient *http.Client
 	Logger     *slog.Logger // default slog.Default()
 	Observer   Observer
+	Tracer     Tracer // see package otelauthz
 }
 
 // NameRules say which resource and scope names may be asked about.

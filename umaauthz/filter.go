@@ -30,7 +30,8 @@ func Filter[Row any](ctx context.Context, a *Authorizer, req Request, rows []Row
 		return nil, fmt.Errorf("the rows have %d different pairs, and the limit is %d", len(pairs), maxPairs)
 	}
 	held := make([]bool, 0, len(pairs))
-	a.decideAll(orBackground(ctx), &req, pairs, func(_ *check, _ Pair, d Decision) {
+	a.decideAll(orBackground(ctx), &req, pairs, func(c *check, pair Pair, d Decision) {
+		a.traced(c, pair, &d)
 		held = append(held, d.Allowed)
 		if err == nil && (d.Outage || d.Reason == ReasonInvalidToken || d.Reason == ReasonPDPUnavailable) {
 			err = d.asError(req.Token)

@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// An Observer sees every decision, for metrics and tracing.
+// An Observer sees every decision, as metrics need to.
 type Observer interface {
 	// Observe is called concurrently and on the caller's path, so it must be quick.
 	Observe(ctx context.Context, o Observation)

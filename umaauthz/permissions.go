@@ -41,6 +41,7 @@ func (a *Authorizer) Permissions(ctx context.Context, req Request) (Listing, err
 		return Listing{}, errClosed
 	}
 	listing, err := a.list(orBackground(ctx), &c)
+	a.tracedListing(&c, err)
 	if err != nil {
 		return Listing{}, redacted{safeDetail(err.Error(), req.Token), err}
 	}
@@ -67,7 +68,7 @@ func (a *Authorizer) list(ctx context.Context, c *check) (Listing, error) {
 	default:
 		return Listing{}, errors.New(refusal.Detail)
 	}
-	limited, cancel := a.unsharedTimeLimit(ctx, c.start)
+	limited, cancel := a.unsharedTimeLimit(a.trace(ctx, c, "permissions", Pair{}), c.start)
 	defer cancel()
 	engine := c.who.realm.engine
 	q := a.questionOf(c, Pair{})

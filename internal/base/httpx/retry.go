@@ -24,6 +24,7 @@ func newRetryStale(base http.RoundTripper) *retryStale {
 }
 
 func (r *retryStale) RoundTrip(request *http.Request) (*http.Response, error) {
+	request = traced(request)
 	var reused atomic.Bool
 	ctx := request.Context()
 	trace := &httptrace.ClientTrace{GotConn: func(conn httptrace.GotConnInfo) { reused.Store(conn.Reused) }}
