@@ -1,5 +1,5 @@
-// Package serving is the shell of rbacctl's servers: how they listen, the limits of their HTTP, and
-// how they stop.
+// Package serving is the shell of rbacctl's servers: how they listen, their TLS, the limits of their
+// HTTP, and how they stop.
 package serving
 
 import (

@@ -15,6 +15,8 @@ const watchInterval = time.Second
 type Watched struct {
 	Path  string
 	Limit int64
+	// Secret makes errors as careful as those of ReadSecret.
+	Secret bool
 	// Changed gets the file's text, or why it could not be read.
 	Changed func(text []byte, err error)
 
@@ -25,7 +27,11 @@ type Watched struct {
 
 // Load reads the file once, and calls Changed if it differs from the last reading.
 func (f *Watched) Load() {
-	text, err := Read(f.Path, f.Limit)
+	read := Read
+	if f.Secret {
+		read = ReadSecret
+	}
+	text, err := read(f.Path, f.Limit)
 	failure := ""
 	if err != nil {
 		failure = err.Error()
@@ -38,7 +44,10 @@ func (f *Watched) Load() {
 }
 
 // Follow calls Load every second until ctx ends.
-func (f *Watched) Follow(ctx context.Context) {
+func (f *Watched) Follow(ctx context.Context) { FollowAll(ctx, func() {}, f) }
+
+// FollowAll is Follow for files that belong together. It calls loaded after each round.
+func FollowAll(ctx context.Context, loaded func(), files ...*Watched) {
 	ticker := time.NewTicker(watchInterval)
 	defer ticker.Stop()
 	for {
@@ -46,10 +55,13 @@ func (f *Watched) Follow(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
-			// A pipe, as from a shell's <(...), gives its text only once.
-			if info, err := os.Stat(f.Path); err != nil || info.Mode()&os.ModeNamedPipe == 0 {
-				f.Load()
+			for _, f := range files {
+				// A pipe, as from a shell's <(...), gives its text only once.
+				if info, err := os.Stat(f.Path); err != nil || info.Mode()&os.ModeNamedPipe == 0 {
+					f.Load()
+				}
 			}
+			loaded()
 		}
 	}
 }

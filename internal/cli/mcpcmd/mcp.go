@@ -28,6 +28,7 @@ type options struct {
 	rules, listen, adminListen, keyFile string
 	passHeaders                         []string
 	reportOnly                          bool
+	tls                                 app.TLSFlags
 }
 
 // New returns the command.
@@ -58,6 +59,7 @@ a loopback address. An address without a host means loopback.`,
 	app.OnceFlag(cmd, &o.listen, "listen", "listen on this `address` (default "+defaultAddress+")")
 	app.OnceFlag(cmd, &o.adminListen, "admin-listen", "serve /status and /metrics on this `address`")
 	app.OnceFlag(cmd, &o.keyFile, "session-key-file", "a `file` with the secret that all replicas share, to tie sessions and tasks to their owners ($"+settings.MCPSessionKey+")")
+	o.tls.Add(cmd)
 	cmd.Flags().StringArrayVar(&o.passHeaders, "pass-header", nil, "pass the client's header of this `name` on too; may be repeated")
 	cmd.Flags().BoolVar(&o.reportOnly, "report-only", false, "let every request through, and log those that would be refused")
 	cmd.AddCommand(newInit(a))
@@ -96,6 +98,9 @@ func (o *options) serve(ctx context.Context, a *app.App) error {
 	if key = strings.TrimSpace(key); err != nil {
 		return err
 	} else if err := mcp.CheckKey([]byte(key)); err != nil {
+		return err
+	}
+	if s.tls, err = o.tls.Load(cfg.Logger); err != nil {
 		return err
 	}
 	defer s.closeListeners()

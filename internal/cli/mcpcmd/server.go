@@ -31,6 +31,7 @@ type server struct {
 	log        *slog.Logger
 	rules      *serving.File[*rules.Rules]
 	guard      *mcp.Guard
+	tls        *serving.Certificate // nil for none
 	reportOnly bool
 
 	main, admin net.Listener // admin may be nil
@@ -59,16 +60,17 @@ func (s *server) run(ctx context.Context) error {
 	shell := serving.Shell{Log: s.log, Patience: drainTime}
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { s.rules.Follow(ctx, s.log, s.guard.SetRules); return nil })
+	group.Go(func() error { s.tls.Follow(ctx); return nil })
 	group.Go(func() error {
 		// The status describes the set-up, and this listener may face the internet.
 		address, _ := s.main.Addr().(*net.TCPAddr)
 		proxy := shell.NewHTTP(s.withOwnPages(s.guard, s.admin == nil && address != nil && address.IP.IsLoopback()))
 		proxy.RegisterOnShutdown(s.guard.Drain)
-		return shell.RunHTTP(ctx, proxy, netutil.LimitListener(s.main, maxConnections))
+		return shell.RunHTTP(ctx, proxy, s.tls.Secure(netutil.LimitListener(s.main, maxConnections), serving.HTTP))
 	})
 	if s.admin != nil {
 		group.Go(func() error {
-			return shell.RunHTTP(ctx, shell.NewHTTP(s.withOwnPages(http.NotFoundHandler(), true)), s.admin)
+			return shell.RunHTTP(ctx, shell.NewHTTP(s.withOwnPages(http.NotFoundHandler(), true)), s.tls.Secure(s.admin, serving.HTTP))
 		})
 	}
 	return group.Wait()

@@ -23,6 +23,7 @@ const (
 // New returns the command.
 func New(a *app.App) *cobra.Command {
 	var keyFile, listen string
+	var tls app.TLSFlags
 	cmd := &cobra.Command{
 		Use:   "relay",
 		Short: "Follow Keycloak once, for a whole fleet",
@@ -47,21 +48,26 @@ An address without a host means loopback.`,
 			if err != nil {
 				return err
 			}
+			certificate, err := tls.Load(cfg.Logger)
+			if err != nil {
+				return err
+			}
 			listener, err := serving.Listen(cmd.Context(), "--listen", cmp.Or(listen, defaultAddress))
 			if err != nil {
 				return err
 			}
-			return r.serve(cmd.Context(), listener)
+			return r.serve(cmd.Context(), listener, certificate)
 		},
 	}
 	app.OnceFlag(cmd, &keyFile, "signing-key-file", "sign with the Ed25519 key in this `file` (default $"+settings.SyncSigningKeyFile+")")
 	app.OnceFlag(cmd, &listen, "listen", "listen on this `address` (default "+defaultAddress+")")
+	tls.Add(cmd)
 	cmd.AddCommand(newKeygen(a))
 	return cmd
 }
 
 // serve runs the relay until ctx ends or the listener fails.
-func (r *Relay) serve(ctx context.Context, listener net.Listener) error {
+func (r *Relay) serve(ctx context.Context, listener net.Listener, certificate *serving.Certificate) error {
 	s := r.Status()
 	r.log.Info("relaying", "listen", listener.Addr(), "stream", s.Stream, "public_key", s.PublicKey)
 	defer r.log.Info("stopped")
@@ -71,7 +77,8 @@ func (r *Relay) serve(ctx context.Context, listener net.Listener) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	running.Go(func() { r.Run(ctx) })
+	running.Go(func() { certificate.Follow(ctx) })
 
 	shell := serving.Shell{Log: r.log, Patience: answerTime}
-	return shell.RunHTTP(ctx, shell.NewHTTP(r.handler()), listener)
+	return shell.RunHTTP(ctx, shell.NewHTTP(r.handler()), certificate.Secure(listener, serving.HTTP))
 }

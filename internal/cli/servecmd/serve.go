@@ -21,6 +21,7 @@ type options struct {
 	listen, envoyHTTP, envoyGRPC          string
 	envoyPathPrefix                       string
 	reportOnly, always403, passPreflights bool
+	tls                                   app.TLSFlags
 }
 
 // New returns the command.
@@ -49,6 +50,7 @@ The routes are reloaded when their file changes. --verbose logs why each request
 	app.OnceFlag(cmd, &o.envoyGRPC, "envoy-grpc-listen", "serve Envoy's ext_authz over gRPC on this `address`")
 	app.OnceFlag(cmd, &o.envoyHTTP, "envoy-http-listen", "serve Envoy's ext_authz over HTTP on this `address`")
 	app.OnceFlag(cmd, &o.envoyPathPrefix, "envoy-path-prefix", "the `path` that Envoy has as its path_prefix")
+	o.tls.Add(cmd)
 	cmd.Flags().BoolVar(&o.reportOnly, "report-only", false, "let every request through, and log those that would be refused")
 	cmd.Flags().BoolVar(&o.always403, "always-403", false, "answer 403 in place of 401 and 503")
 	cmd.Flags().BoolVar(&o.passPreflights, "pass-preflights", false, "let the CORS preflights of listed routes through to the service")
@@ -89,6 +91,9 @@ func (o *options) serve(ctx context.Context, a *app.App) error {
 		if g.Routes, err = gateway.LoadRoutes(o.routes, setup); err != nil {
 			return fmt.Errorf("--routes: %w", err)
 		}
+	}
+	if g.TLS, err = o.tls.Load(cfg.Logger); err != nil {
+		return err
 	}
 	defer limitMemory(cfg, g.Routes)()
 	listeners, err := o.open(ctx)

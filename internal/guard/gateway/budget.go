@@ -22,6 +22,7 @@ const (
 	// These estimate what the servers allocate.
 	httpConnCost = 24 << 10 // buffers and stacks
 	grpcConnCost = 96 << 10
+	tlsCost      = 40 << 10 // more, for its keys and the buffer of a record
 	streamCost   = 16 << 10
 	byteCost     = 2   // A growing buffer is copied.
 	headerCost   = 128 // an entry in a map
@@ -32,7 +33,10 @@ const (
 	warnEvery = 10 * time.Second
 )
 
-var errNoRoom = errors.New("the server has no memory to spare for this request")
+var (
+	errNoRoom      = errors.New("the server has no memory to spare for this request")
+	errRefusedRead = &net.OpError{Op: "read", Err: errNoRoom} // net/http sends no reply of its own to this.
+)
 
 type budget struct {
 	log *slog.Logger
@@ -56,8 +60,8 @@ type usage struct {
 // A conn is a connection that is charged to a budget.
 type conn struct {
 	net.Conn
-	budget *budget
-	grpc   bool
+	budget    *budget
+	grpc, tls bool
 
 	// These are guarded by budget.mu.
 	usage       usage
@@ -128,6 +132,9 @@ func (c *conn) cost() (used, large int) {
 	if c.grpc {
 		base = grpcConnCost
 	}
+	if c.tls {
+		base += tlsCost
+	}
 	requests := u.received + u.decoded
 	return base + u.streams*streamCost + requests, max(0, requests-max(1, u.streams)*smallCost)
 }
@@ -153,22 +160,32 @@ func (c *conn) Read(p []byte) (int, error) {
 		return n, err
 	}
 	cost := n * byteCost
-	if !c.grpc {
-		cost += bytes.Count(p[:n], []byte("\n")) * headerCost
+	if c.plainHTTP() {
+		cost += linesCost(p[:n])
 	}
 	if !c.change(largeBytes, func(u *usage) { u.received, u.lastRead = u.received+cost, cost }) {
 		c.refuse()
-		return 0, &net.OpError{Op: "read", Err: errNoRoom} // net/http sends no reply of its own to this.
+		return 0, errRefusedRead
 	}
 	return n, err
 }
 
-// refuse closes the connection. An HTTP client is told why, if it listens.
+func (c *conn) plainHTTP() bool { return !c.grpc && !c.tls }
+
+func linesCost(text []byte) int { return bytes.Count(text, []byte("\n")) * headerCost }
+
 func (c *conn) refuse() {
-	if !c.grpc {
-		_ = c.SetWriteDeadline(time.Now().Add(time.Second))
-		_, _ = c.Write([]byte("HTTP/1.1 503 Service Unavailable\r\nRetry-After: 5\r\nConnection: close\r\n\r\n" + errNoRoom.Error() + "\n"))
+	if c.plainHTTP() {
+		refuseHTTP(c)
+	} else {
+		_ = c.Close()
 	}
+}
+
+// refuseHTTP closes the connection. The client is told why, if it listens.
+func refuseHTTP(c net.Conn) {
+	_ = c.SetWriteDeadline(time.Now().Add(time.Second))
+	_, _ = c.Write([]byte("HTTP/1.1 503 Service Unavailable\r\nRetry-After: 5\r\nConnection: close\r\n\r\n" + errNoRoom.Error() + "\n"))
 	_ = c.Close()
 }
 
@@ -207,8 +224,8 @@ func keepOpen(ctx context.Context) (done func()) {
 // A chargedListener charges its connections to a budget.
 type chargedListener struct {
 	net.Listener
-	budget *budget
-	grpc   bool
+	budget    *budget
+	grpc, tls bool
 }
 
 func (l chargedListener) Accept() (net.Conn, error) {
@@ -217,7 +234,7 @@ func (l chargedListener) Accept() (net.Conn, error) {
 		if err != nil {
 			return nil, err
 		}
-		c := &conn{Conn: accepted, budget: l.budget, grpc: l.grpc}
+		c := &conn{Conn: accepted, budget: l.budget, grpc: l.grpc, tls: l.tls}
 		if c.change(largeBytes, func(*usage) {}) {
 			return c, nil
 		}

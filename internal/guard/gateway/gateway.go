@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"sync"
 
+	"github.com/umaauthz/rbac/internal/base/serving"
 	"github.com/umaauthz/rbac/internal/guard"
 	"github.com/umaauthz/rbac/umaauthz"
 )
@@ -17,7 +18,8 @@ const reasonHeader = "X-Auth-Reason" // for nginx, which drops our body
 // A Gateway decides requests. Set its fields before use, and do not copy it.
 type Gateway struct {
 	Authorizer *umaauthz.Authorizer
-	Routes     *RouteFile // nil if only /v1/check is wanted
+	Routes     *RouteFile           // nil if only /v1/check is wanted
+	TLS        *serving.Certificate // nil for none
 	Metrics    http.Handler
 	Log        *slog.Logger
 

@@ -35,33 +35,36 @@ func (l Listeners) Close() {
 	}
 }
 
-// Serve answers, and follows the routes file, until ctx ends or a listener fails. It then
+// Serve answers, and follows the routes and the certificate, until ctx ends or a listener fails. It then
 // finishes the requests under way, whose checks take checkTimeout at most.
 func (g *Gateway) Serve(ctx context.Context, l Listeners, checkTimeout time.Duration) error {
 	shell := serving.Shell{Log: g.Log, Patience: checkTimeout + answerTime}
 	memory := &budget{log: g.Log}
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return serveHTTP(ctx, shell, chargedListener{l.Main, memory, false}, g.Handler()) })
+	group.Go(func() error { return serveHTTP(ctx, shell, g.charged(l.Main, memory, serving.HTTP), g.Handler()) })
 	if l.EnvoyHTTP != nil {
 		group.Go(func() error {
-			return serveHTTP(ctx, shell, chargedListener{l.EnvoyHTTP, memory, false}, http.HandlerFunc(g.envoyHTTP))
+			return serveHTTP(ctx, shell, g.charged(l.EnvoyHTTP, memory, serving.HTTP), http.HandlerFunc(g.envoyHTTP))
 		})
 	}
 	if l.EnvoyGRPC != nil {
-		group.Go(func() error { return g.serveGRPC(ctx, shell, chargedListener{l.EnvoyGRPC, memory, true}) })
+		group.Go(func() error { return g.serveGRPC(ctx, shell, g.charged(l.EnvoyGRPC, memory, serving.GRPC)) })
 	}
 	if g.Routes != nil {
 		group.Go(func() error { g.Routes.Follow(ctx, g.Log, g.adopt); return nil })
 	}
+	group.Go(func() error { g.TLS.Follow(ctx); return nil })
 	return group.Wait()
 }
 
 func serveHTTP(ctx context.Context, shell serving.Shell, listener net.Listener, handler http.Handler) error {
 	server := shell.NewHTTP(handler)
-	server.ConnContext = func(ctx context.Context, c net.Conn) context.Context { return context.WithValue(ctx, connKey{}, c) }
+	server.ConnContext = func(ctx context.Context, c net.Conn) context.Context {
+		return context.WithValue(ctx, connKey{}, chargeOf(c))
+	}
 	server.ConnState = func(c net.Conn, state http.ConnState) {
-		if charged, ok := c.(*conn); ok && state == http.StateIdle {
-			charged.answered()
+		if state == http.StateIdle {
+			chargeOf(c).answered()
 		}
 	}
 	return shell.RunHTTP(ctx, server, listener)
