@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/keycloak/trust"
 )
 
@@ -20,18 +21,23 @@ func (a *Authorizer) screen(c *check, pair Pair) *Decision {
 			return refusal(ReasonResourceUnknown, err)
 		}
 	}
-	if c.malformed != nil || c.apiKey.covers(pair) {
+	engines := a.realms.main.engines
+	covered := !engines.limited || engines.covers(pair.Resource)
+	if c.malformed != nil || covered && c.apiKey.covers(pair) {
 		return c.malformed
 	}
 	if err := a.locate(c); err != nil { // A bad token comes first, as in the contract.
 		return refusal(ReasonInvalidToken, err)
 	}
+	if !covered {
+		return refusal(ReasonNoCapability, fmt.Errorf("no engine covers %s; see %s", pair.Resource, settings.ProviderResources))
+	}
 	return refusal(ReasonNoCapability, fmt.Errorf("the API key has no scope that covers %s", pair))
 }
 
 func (a *Authorizer) checkWithoutScope(resource string) error {
-	if info := a.realms.main.engine.info; !info.TakesNoScope {
-		return fmt.Errorf("the %s backend has no resources without scopes; name a scope", info.Name)
+	if m := a.realms.main.engines.find(func(m *member) bool { return !m.info.TakesNoScope && m.covers(resource) }); m != nil {
+		return fmt.Errorf("the %s backend has no resources without scopes; name a scope", m.name)
 	}
 	return a.names.CheckResource(resource)
 }
@@ -68,7 +74,7 @@ func (a *Authorizer) admit(ctx context.Context, c *check) *Decision {
 		return refusal(ReasonNoCapability, err)
 	}
 	// Keycloak verifies the token itself. Other engines, and the tenant rule, need us to.
-	if tenant != "" || !c.who.realm.engine.info.VerifiesTokens {
+	if tenant != "" || c.who.realm.engines.needsClaims {
 		if refusal := a.demandVerified(ctx, c); refusal != nil {
 			return refusal
 		}

@@ -60,15 +60,15 @@ func (a *Authorizer) ask(ctx context.Context, c *check, pair Pair) (d Decision) 
 	if a.observer != nil {
 		defer func(asked time.Time) { c.cost.backendTime = time.Since(asked) }(time.Now())
 	}
-	if engine := c.who.realm.engine; engine.breaker.Shut() {
-		return a.unanswered(engine.down)
+	if only := c.who.realm.engines.only; only != nil && only.breaker.Shut() {
+		return a.unanswered(only.down)
 	}
 	return a.askOne(a.trace(ctx, c, "check", pair), a.questionOf(c, pair))
 }
 
 // askOne lets identical questions to a remote backend share one request.
 func (a *Authorizer) askOne(ctx context.Context, q *question) Decision {
-	if q.said.realm.engine.info.InProcess {
+	if !q.said.realm.engines.remote {
 		return a.send(ctx, q)
 	}
 	d, err := a.flights.Do(ctx, flightKey{q.key, q.stamp}, a.life.work.Go, func() (d Decision) {
@@ -101,12 +101,7 @@ func (a *Authorizer) unsharedTimeLimit(ctx context.Context, start time.Time) (co
 }
 
 func (a *Authorizer) send(ctx context.Context, q *question) Decision {
-	engine := q.said.realm.engine
-	answer, err := engine.decide(ctx, a.partyOf(q), q.queryFor(engine))
-	if err != nil {
-		return a.unanswered(err)
-	}
-	return a.answered(q, answer)
+	return a.ruled(q, q.said.realm.engines.decide(ctx, a.partyOf(q), q))
 }
 
 func gaveUp(ctx context.Context) Decision {
@@ -122,11 +117,15 @@ func (a *Authorizer) unanswered(err error) Decision {
 	return d
 }
 
-// answered turns the backend's answer into a decision, and caches an allow.
-func (a *Authorizer) answered(q *question, answer Answer) Decision {
+// ruled turns the engines' ruling into a decision, and caches an allow.
+func (a *Authorizer) ruled(q *question, r ruling) Decision {
+	if r.Err != nil {
+		return a.unanswered(r.Err)
+	}
+	answer := r.Answer
 	a.shadow.compare(q, answer)
 	q.said.followed.heard(q, answer)
-	d := Decision{Reason: ReasonNoCapability, Source: q.said.realm.engine.info.source(), Detail: answer.Detail}
+	d := Decision{Reason: ReasonNoCapability, Source: r.by.info.source(), Detail: answer.Detail}
 	if answer.Token == TokenRejected {
 		d.Reason = ReasonInvalidToken
 		return d

@@ -100,7 +100,7 @@ func (a *Authorizer) NameRules() NameRules {
 // IgnoresAttributes reports whether the policies decide without a request's Attributes, as Keycloak's do
 // unless Config.PushAttributes is set. AttributeTenant counts in any case.
 func (a *Authorizer) IgnoresAttributes() bool {
-	return a.made() && a.realms.main.engine.info.IgnoresAttributes
+	return a.made() && a.realms.main.engines.ignoresAttributes
 }
 
 // Issuer is the iss of the main realm's tokens, which is where clients log in. Until the realm's keys

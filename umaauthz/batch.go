@@ -45,7 +45,7 @@ func (a *Authorizer) decideAll(ctx context.Context, req *Request, pairs []Pair, 
 	if len(pairs) > maxPairs {
 		c.malformed = refusal(ReasonResourceUnknown, fmt.Errorf("%d pairs were asked at once, and the limit is %d", len(pairs), maxPairs))
 	}
-	var progress progress
+	progress := progress{severalEngines: a.realms.main.engines.only == nil}
 	for some := range slices.Chunk(pairs, batchSize) {
 		c.start, c.batch = time.Now(), nil
 		c.who.expire(c.start)
@@ -70,9 +70,10 @@ type reply struct {
 
 // progress is how the backend has fared in one CheckAll.
 type progress struct {
-	failure  atomic.Pointer[Decision] // after this, nothing more is asked
-	timeOuts atomic.Int32             // of single pairs
-	answered atomic.Bool              // the backend has decided some pair
+	failure        atomic.Pointer[Decision] // after this, nothing more is asked
+	timeOuts       atomic.Int32             // of single pairs
+	severalEngines bool
+	answered       atomic.Bool // the backend has decided some pair
 }
 
 // note records one pair's decision. A failure that took all its time ends the asking, while a quick
@@ -88,9 +89,9 @@ func (p *progress) note(d Decision, deadline time.Time) {
 
 // unasked is the decision for the pairs that are left after the failure. Time-outs of single pairs
 // count as an outage for them only if a whole round hung and nothing was answered. Otherwise one slow
-// pair could open the fallback for all the others.
+// pair could open the fallback for all the others. Among several engines they never do, since one that is up might deny.
 func (p *progress) unasked() Decision {
-	if n := p.timeOuts.Load(); n > 0 && (n < singlesAtOnce || p.answered.Load()) {
+	if n := p.timeOuts.Load(); n > 0 && (n < singlesAtOnce || p.severalEngines || p.answered.Load()) {
 		return refuse(ReasonPDPUnavailable, "this pair was not asked, because the backend did not answer an earlier one in time")
 	}
 	return *p.failure.Load()
@@ -167,7 +168,7 @@ func (a *Authorizer) askAll(ctx context.Context, c *check, pairs []Pair, p *prog
 	for i, pair := range pairs {
 		questions[i] = a.questionOf(c, pair)
 	}
-	if c.who.realm.engine.batcher != nil && len(pairs) > 1 && pairs[0].Scope != NoScope {
+	if c.who.realm.engines.batches && len(pairs) > 1 && pairs[0].Scope != NoScope {
 		return a.askTogether(ctx, questions, pairs, p)
 	}
 	return a.askEach(ctx, questions, p)
@@ -175,10 +176,9 @@ func (a *Authorizer) askAll(ctx context.Context, c *check, pairs []Pair, p *prog
 
 func (a *Authorizer) askTogether(ctx context.Context, questions []*question, pairs []Pair, p *progress) []reply {
 	first, asked := questions[0], time.Now()
-	engine := first.said.realm.engine
 	limited, cancel := a.unsharedTimeLimit(ctx, first.start)
 	defer cancel()
-	results, err := engine.decideAll(limited, a.partyOf(first), first.queryFor(engine), pairs)
+	rulings, err := first.said.realm.engines.decideAll(limited, a.partyOf(first), first, pairs)
 	if err != nil {
 		p.failure.Store(new(a.unanswered(err)))
 	}
@@ -189,10 +189,8 @@ func (a *Authorizer) askTogether(ctx context.Context, questions []*question, pai
 			replies[i].Decision = gaveUp(ctx)
 		case err != nil:
 			replies[i].Decision = *p.failure.Load()
-		case results[i].Err != nil:
-			replies[i].Decision = a.unanswered(results[i].Err)
 		default:
-			replies[i].Decision = a.answered(q, results[i].Answer)
+			replies[i].Decision = a.ruled(q, rulings[i])
 		}
 		if err == nil {
 			p.note(replies[i].Decision, first.start.Add(a.timeout))
@@ -216,7 +214,7 @@ func (a *Authorizer) askEach(ctx context.Context, questions []*question, p *prog
 			p.note(d, q.start.Add(a.timeout))
 			return nil
 		}
-		if q.said.realm.engine.info.InProcess {
+		if !q.said.realm.engines.remote {
 			_ = ask()
 		} else {
 			group.Go(ask)

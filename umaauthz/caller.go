@@ -52,11 +52,11 @@ func hashToken(token string) [32]byte {
 
 // takeClaims takes the service's word for a caller that it authenticated itself.
 func (a *Authorizer) takeClaims(who *caller, given map[string]any, now time.Time) error {
-	switch backend := a.realms.main.engine.info; {
+	switch engines := a.realms.main.engines; {
 	case who.token != "":
 		return errors.New("the request has both a token and claims; give one")
-	case backend.VerifiesTokens:
-		return fmt.Errorf("the %s backend needs a token, and cannot decide on claims", backend.Name)
+	case engines.needsToken:
+		return fmt.Errorf("the %s backend needs a token, and cannot decide on claims", engines.name())
 	case len(given) == 0:
 		return errors.New("the claims are empty")
 	}

@@ -38,13 +38,16 @@ type Config struct {
 
 	// Backend, if set, decides in place of Keycloak's authorization services.
 	Backend Backend
+	// Engines, in place of Backend, are asked side by side, and each one that covers a pair must allow it.
+	// A pair that none covers is denied.
+	Engines []Engine
 	// Shadow is a second engine that is asked in the background. Its disagreements are counted and
 	// logged, and change no answer.
 	Shadow Backend
 	// ShadowKeycloak makes Keycloak the shadow of a Backend.
 	ShadowKeycloak bool
 
-	// NameRules defaults to NameRulesContract, and to NameRulesKeycloak with a Backend.
+	// NameRules defaults to NameRulesContract, and to NameRulesKeycloak if Keycloak is not an engine.
 	NameRules NameRules
 
 	CacheTTL     time.Duration // default 60 seconds; without Sync, a cached allow outlives a logout by up to this
@@ -159,9 +162,6 @@ func (c *Config) validate() error {
 			fail(settings.PushAttributes, "needs a client's secret: %w", err)
 		}
 	}
-	if c.PushAttributes && describe(c.Backend).IgnoresAttributes {
-		fail(settings.PushAttributes, "is set, but the Backend is set up to ignore attributes; set its own option too")
-	}
 	if c.Timeout < 0 || c.Timeout > maxTimeout {
 		fail(settings.Timeout, "must be above 0 and at most %.0f", maxTimeout.Seconds())
 	}
@@ -183,14 +183,11 @@ func (c *Config) validate() error {
 	if c.MaxInFlight < 0 {
 		fail(settings.MaxInFlight, "must be above 0")
 	}
-	if c.ShadowKeycloak && (c.Backend == nil || c.Shadow != nil) {
-		fail(settings.ShadowProvider, "must name one engine, which differs from that of %s", settings.Provider)
-	}
 	_, err := c.otherRealms()
-	return errors.Join(append(problems, err, c.validateSync())...)
+	return errors.Join(append(problems, err, c.validateEngines(), c.validateSync())...)
 }
 
-func (c *Config) asksKeycloak() bool { return c.Backend == nil || c.ShadowKeycloak }
+func (c *Config) asksKeycloak() bool { return c.KeycloakDecides() || c.ShadowKeycloak }
 
 // needsKeycloak is false for a Backend whose callers bring claims, or keys in a file.
 func (c *Config) needsKeycloak() bool { return c.asksKeycloak() || c.KeycloakURL != "" }
@@ -199,7 +196,7 @@ func (c *Config) keycloakOptions() keycloak.Options {
 	return keycloak.Options{URL: c.KeycloakURL, Realm: c.Realm, Host: c.KeycloakHost, CAFile: c.CAFile, HTTPClient: c.HTTPClient}
 }
 
-func (c *Config) nameRules() names.Rules { return names.RulesOf(c.NameRules, c.Backend != nil) }
+func (c *Config) nameRules() names.Rules { return names.RulesOf(c.NameRules, !c.KeycloakDecides()) }
 
 func (c *Config) setDefaults() {
 	setDefault(&c.Realm, keycloak.DefaultRealm)

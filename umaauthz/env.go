@@ -31,9 +31,6 @@ func ConfigFromLookup(getenv func(name string) string) (Config, error) {
 		CAFile:                         env.Text(settings.CAFile),
 		ExactScopes:                    env.Bool(settings.ExactScopes),
 		PushAttributes:                 env.Bool(settings.PushAttributes),
-		Backend:                        providedBackend(env, settings.Provider),
-		Shadow:                         providedBackend(env, settings.ShadowProvider),
-		ShadowKeycloak:                 env.Word(settings.ShadowProvider) == string(SourceKeycloak),
 		Sync:                           SyncMode(env.Word(settings.Sync)),
 		ServiceClientID:                env.Text(settings.ServiceClientID),
 		ServiceClientSecret:            env.Text(settings.ServiceClientSecret),
@@ -61,9 +58,7 @@ func ConfigFromLookup(getenv func(name string) string) (Config, error) {
 		AuditStdout:                    env.Bool(settings.AuditStdout),
 	}
 	cfg.UnsafeSkipScopeConfirmation = !cfg.ExactScopes && env.Text(settings.ExactScopes) != ""
-	if name := env.Word(settings.ShadowProvider); name != "" && name == env.Word(settings.Provider) && !cfg.ShadowKeycloak {
-		env.Fail(settings.ShadowProvider, "must name a different engine from that of "+settings.Provider)
-	}
+	cfg.provide(env)
 	for _, issuer := range env.List(settings.Issuers) {
 		cfg.OtherRealms = append(cfg.OtherRealms, OtherRealm{Issuer: issuer})
 	}

@@ -49,8 +49,8 @@ func (a *Authorizer) Permissions(ctx context.Context, req Request) (Listing, err
 }
 
 func (a *Authorizer) list(ctx context.Context, c *check) (Listing, error) {
-	if main := a.realms.main.engine; main.lister == nil {
-		return Listing{}, fmt.Errorf("the %s backend cannot list permissions: %w", main.info.Name, errors.ErrUnsupported)
+	if m := a.realms.main.engines.find(func(m *member) bool { return m.lister == nil }); m != nil {
+		return Listing{}, fmt.Errorf("the %s backend cannot list permissions: %w", m.name, errors.ErrUnsupported)
 	}
 	if err := a.locate(c); err != nil {
 		return Listing{}, fmt.Errorf("%w: %w", ErrInvalidToken, err)
@@ -70,9 +70,8 @@ func (a *Authorizer) list(ctx context.Context, c *check) (Listing, error) {
 	}
 	limited, cancel := a.unsharedTimeLimit(a.trace(ctx, c, "permissions", Pair{}), c.start)
 	defer cancel()
-	engine := c.who.realm.engine
 	q := a.questionOf(c, Pair{})
-	granted, truncated, err := engine.list(limited, a.partyOf(q), q.queryFor(engine))
+	granted, truncated, err := c.who.realm.engines.list(limited, a.partyOf(q), q)
 	if err != nil {
 		return Listing{}, cmp.Or(ctx.Err(), err)
 	}

@@ -33,12 +33,37 @@ func RegisterProvider(name string, build Provider) {
 	providers.byName[name] = build
 }
 
-// providedBackend builds the backend that a variable names: nil for Keycloak or for none. After
+// provide fills in the engines and the shadow that the variables name.
+func (c *Config) provide(env *settings.Reader) {
+	listed, shadow := env.Providers(), env.Word(settings.ShadowProvider)
+	for _, name := range listed {
+		c.Engines = append(c.Engines, Engine{Keycloak: name == string(SourceKeycloak), Backend: providedBackend(env, settings.Provider, name)})
+	}
+	for i, entry := range env.List(settings.ProviderResources) {
+		name, pattern, paired := strings.Cut(entry, "=")
+		if at := slices.Index(listed, strings.ToLower(strings.TrimSpace(name))); paired && at >= 0 {
+			c.Engines[at].Resources = append(c.Engines[at].Resources, strings.TrimSpace(pattern))
+		} else {
+			env.Fail(settings.ProviderResources, fmt.Sprintf("entry %d must be ENGINE=PATTERN, for an engine of %s, as in openfga=doc:*", i+1, settings.Provider))
+		}
+	}
+	if len(c.Engines) == 1 && c.Engines[0].Resources == nil {
+		c.Backend, c.Engines = c.Engines[0].Backend, nil
+	}
+	if shadow == "" {
+		return
+	}
+	c.Shadow, c.ShadowKeycloak = providedBackend(env, settings.ShadowProvider, shadow), shadow == string(SourceKeycloak)
+	if slices.Contains(listed, shadow) && !c.ShadowKeycloak {
+		env.Fail(settings.ShadowProvider, "must name a different engine from that of "+settings.Provider)
+	}
+}
+
+// providedBackend builds a backend that a variable names: nil for Keycloak. After
 // an error it returns a backend that refuses everything, so that a program which ignores the error
 // does not ask Keycloak in its place.
-func providedBackend(env *settings.Reader, variable string) Backend {
-	name := env.Word(variable)
-	if name == "" || name == string(SourceKeycloak) {
+func providedBackend(env *settings.Reader, variable, name string) Backend {
+	if name == string(SourceKeycloak) {
 		return nil
 	}
 	providers.Lock()

@@ -30,13 +30,10 @@ type realm struct {
 	fallback         *fallback.File
 	crossTenantRoles []string
 
-	engine *engine
-	shadow *engine   // nil without one
-	feed   *follower // nil unless this is the main realm, and its changes are followed
+	engines *panel
+	shadow  *engine   // nil without one
+	feed    *follower // nil unless this is the main realm, and its changes are followed
 }
-
-// asksKeycloak reports whether the engine is Keycloak, which alone looks at a token's session.
-func (r *realm) asksKeycloak() bool { return r.cfg.Backend == nil }
 
 func newRealm(name string, cfg *Config) (*realm, error) {
 	r := &realm{
@@ -65,8 +62,8 @@ func newRealm(name string, cfg *Config) (*realm, error) {
 func (r *realm) start(life *lifetime) {
 	r.fallback = fallback.Open(r.cfg.FallbackConfigPath, r.cfg.Logger, r.needKeys)
 	life.work.Go(func() { r.fallback.Follow(life.ctx) })
-	needsClaims := func(e *engine) bool { return e != nil && !e.info.VerifiesTokens }
-	if len(r.admins.emails) > 0 || needsClaims(r.engine) || needsClaims(r.shadow) || r.cfg.usesTenants() {
+	shadowNeedsClaims := r.shadow != nil && !r.shadow.info.VerifiesTokens
+	if len(r.admins.emails) > 0 || r.engines.needsClaims || shadowNeedsClaims || r.cfg.usesTenants() {
 		r.needKeys()
 	}
 	if r.feed != nil {
@@ -118,7 +115,9 @@ func (r *realm) close(ctx context.Context) {
 	if r.client != nil {
 		r.client.Close()
 	}
-	r.engine.close()
+	for _, m := range r.engines.members {
+		m.close()
+	}
 	if r.shadow != nil {
 		r.shadow.close()
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/url"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/umaauthz/rbac/internal/base/httpx"
@@ -107,17 +108,26 @@ func newRealms(cfg *Config, life *lifetime) (all realms, err error) {
 	}
 	all = realms{byIssuer: map[string]*realm{}}
 	configs[""] = cfg
-	engine, shadow := newEngine(cfg.Backend, cfg, life), newEngine(cfg.Shadow, cfg, life)
+	given, shadow := cfg.engines(), newEngine(cfg.Shadow, cfg, life)
+	shared := make([]*member, len(given))
+	for i := range given {
+		if !given[i].Keycloak {
+			shared[i] = newMember(&given[i], given[i].Backend, cfg, life)
+		}
+	}
 	for name, own := range configs {
 		r, err := newRealm(name, own)
 		if err != nil {
 			return all, err
 		}
 		// Each realm's Keycloak is an engine of its own, so that one's outage is not another's.
-		r.engine, r.shadow = engine, shadow
-		if cfg.Backend == nil {
-			r.engine = newEngine(newKeycloakBackend(r, own), own, life)
+		members := slices.Clone(shared)
+		for i := range given {
+			if given[i].Keycloak {
+				members[i] = newMember(&given[i], newKeycloakBackend(r, own), own, life)
+			}
 		}
+		r.engines, r.shadow = newPanel(members), shadow
 		if cfg.ShadowKeycloak {
 			r.shadow = newEngine(newKeycloakBackend(r, own), own, life)
 		}

@@ -56,7 +56,7 @@ func (r *realm) push(attributes map[string]any) (*keycloak.Push, error) {
 
 // admitPush refuses what Keycloak cannot take. As the backend's error, it would let an override follow.
 func (r *realm) admitPush(token string, attributes map[string]any) *Decision {
-	if !r.pushes(attributes) || !r.asksKeycloak() {
+	if !r.pushes(attributes) || !r.cfg.KeycloakDecides() {
 		return nil
 	}
 	if err := keycloak.CheckSubject(token); err != nil {

@@ -107,7 +107,7 @@ func (s *shadow) settle(ctx context.Context, job *comparison) {
 			subject = safeDetail(job.said.caller.Subject, job.token)
 		}
 		s.logger.Warn(message, "resource", job.key.Resource, "scope", job.key.Scope, "userId", subject,
-			"engine", job.said.realm.engine.info.Name, "allowed", job.allowed,
+			"engine", job.said.realm.engines.name(), "allowed", job.allowed,
 			"shadow", job.said.realm.shadow.info.Name, "detail", safeDetail(detail, job.token))
 	}
 }

@@ -1,6 +1,7 @@
 package umaauthz
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/umaauthz/rbac/umaauthz/audit"
@@ -15,6 +16,7 @@ type Status struct {
 	Audit        audit.Stats    `json:"audit"`
 	CacheEntries int            `json:"cacheEntries"`
 
+	Engines     []EngineStatus         `json:"engines,omitempty"`     // if there are several; Backend then sums them up
 	OtherRealms map[string]RealmStatus `json:"otherRealms,omitempty"` // by name
 	Shadow      *ShadowStatus          `json:"shadow,omitempty"`      // nil without a shadow engine
 	Sync        *SyncStatus            `json:"sync,omitempty"`        // nil with SyncOff
@@ -43,6 +45,14 @@ type BackendStatus struct {
 	LastError   string `json:"lastError,omitempty"` // why the latest request got no answer
 }
 
+// EngineStatus describes one of several engines.
+type EngineStatus struct {
+	BackendStatus
+	Requests uint64  `json:"requests"` // the checks and batches that were put to it
+	Failures uint64  `json:"failures"` // those in which it left some pair without an answer
+	Seconds  float64 `json:"seconds"`  // that they took together
+}
+
 // KeyStatus describes the realm's signing keys.
 type KeyStatus struct {
 	Needed    bool      `json:"needed"` // false when no feature verifies tokens locally
@@ -67,17 +77,24 @@ func (a *Authorizer) Status() Status {
 	main := a.realms.main
 	file := main.fallback.State()
 	status := Status{
-		Backend:      main.engine.status(),
+		Backend:      main.engines.status(),
 		Keys:         KeyStatus(main.keys.State()),
 		Fallback:     FallbackStatus{Rules: len(file.Rules), FailedReloads: file.Failures, LastError: file.Problem},
 		CacheEntries: a.cache.Len(),
 		Sync:         main.feed.status(),
 	}
+	if main.engines.only == nil {
+		for _, m := range main.engines.members {
+			own := EngineStatus{m.status(), m.requests.Load(), m.failures.Load(), time.Duration(m.waited.Load()).Seconds()}
+			own.Name = m.name
+			status.Engines = append(status.Engines, own)
+		}
+	}
 	for _, r := range a.realms.byIssuer {
 		if status.OtherRealms == nil {
 			status.OtherRealms = map[string]RealmStatus{}
 		}
-		status.OtherRealms[r.name] = RealmStatus{Backend: r.engine.status(), Keys: KeyStatus(r.keys.State())}
+		status.OtherRealms[r.name] = RealmStatus{Backend: r.engines.status(), Keys: KeyStatus(r.keys.State())}
 	}
 	if a.shadow != nil {
 		status.Shadow = a.shadow.status(main.shadow.info.Name)
@@ -86,4 +103,14 @@ func (a *Authorizer) Status() Status {
 		status.Audit = a.trail.Stats()
 	}
 	return status
+}
+
+// status reports a fault of any member.
+func (p *panel) status() BackendStatus {
+	all := BackendStatus{Name: p.name()}
+	for _, m := range p.members {
+		own := m.status()
+		all.Outage, all.BreakerOpen, all.LastError = all.Outage || own.Outage, all.BreakerOpen || own.BreakerOpen, cmp.Or(all.LastError, own.LastError)
+	}
+	return all
 }

@@ -48,8 +48,8 @@ func (c *Config) validateSync() error {
 	case c.Sync != SyncLocal:
 	case feed.Local == nil:
 		fail(settings.Sync, "is local, "+addImport, "local")
-	case c.Backend != nil:
-		fail(settings.Sync, "is local, which decides by Keycloak's rules; with another %s, use events", settings.Provider)
+	case !c.keycloakAlone():
+		fail(settings.Sync, "is local, which decides by Keycloak's rules alone; with another %s, use events", settings.Provider)
 	case c.DisableCache:
 		fail(settings.Sync, "is local, which needs the cache; turn the cache on, or use events")
 	}

@@ -100,7 +100,7 @@ func (a *Authorizer) decideLocally(c *check, pair Pair, d *Decision) bool {
 
 // sample puts a local decision to Keycloak too.
 func (a *Authorizer) sample(ctx context.Context, f *follower, q *question, allowed bool) {
-	book, engine := f.news.Load().rulebook, f.realm.engine
+	book, engine := f.news.Load().rulebook, f.realm.engines.only.engine
 	limited, cancel := context.WithTimeout(ctx, a.timeout)
 	defer cancel()
 	answer, err := engine.decide(limited, func() (capacity.Party, <-chan struct{}) { return "comparisons", nil }, q.queryFor(engine))

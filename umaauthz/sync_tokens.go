@@ -65,12 +65,12 @@ func (who *caller) revoked(engineJudges bool) *Decision {
 }
 
 // revoked refuses a token that an event has ended. One that only may have been ended passes if the
-// engine judges the token, and is Keycloak.
+// engine judges the token, and is Keycloak alone.
 func (who *identity) revoked(engineJudges bool) *Decision {
 	if who.followed == nil {
 		return nil
 	}
-	if s := who.followed.standing(); s.Refusal != "" && (!s.Unsure || !engineJudges || !who.realm.asksKeycloak()) {
+	if s := who.followed.standing(); s.Refusal != "" && (!s.Unsure || !engineJudges || !who.realm.cfg.keycloakAlone()) {
 		return new(refuse(ReasonInvalidToken, "by Keycloak's events, "+s.Refusal))
 	}
 	return nil

@@ -29,7 +29,7 @@ const (
 func (a *Authorizer) verify(ctx context.Context, c *check) (*identity, error) {
 	if c.who.verified == nil && c.who.tried < waitingForKeys {
 		deadline := c.start.Add(a.timeout)
-		if engine := c.who.realm.engine; engine.info.VerifiesTokens && engine.breaker.Open() {
+		if c.who.realm.engines.find(func(m *member) bool { return m.info.VerifiesTokens && m.breaker.Open() }) != nil {
 			deadline = c.start // The keys would come from the server that is down.
 		}
 		ctx, cancel := a.life.bound(ctx, deadline)

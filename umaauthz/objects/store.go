@@ -81,7 +81,7 @@ func checkConfig(cfg *umaauthz.Config, account login.Account) error {
 			settings.ServiceClientID, cfg.ServiceClientID, cfg.ResourceServerID, settings.ServiceClientSecret)
 	case cfg.UnsafeSkipScopeConfirmation:
 		return fmt.Errorf("%s is false, so a user who is given one scope of an object would be allowed all of them; unset it", settings.ExactScopes)
-	case cfg.Backend != nil && !cfg.ShadowKeycloak:
+	case !cfg.KeycloakDecides() && !cfg.ShadowKeycloak:
 		return fmt.Errorf("objects are kept in Keycloak, but %s names another engine, whose checks would not see them", settings.Provider)
 	}
 	return account.Validate()

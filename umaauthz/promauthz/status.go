@@ -37,6 +37,7 @@ type statusCollector struct {
 	breaker, shadow, lost, noRoom                                    *prometheus.Desc
 	spooled, replayed, damaged, spoolErrors, spoolBytes              *prometheus.Desc
 	feed                                                             syncMetrics
+	engines                                                          engineMetrics
 
 	authorizer atomic.Pointer[umaauthz.Authorizer]
 	backend    atomic.Pointer[string]
@@ -71,7 +72,7 @@ func newStatusCollector() *statusCollector {
 		spoolErrors: desc("rbac_audit_spool_errors_total", "Failed writes to the spool, and spool files that had to be left in place."),
 		spoolBytes:  desc("rbac_audit_spool_bytes", "How much of the spool's size limit is in use."),
 
-		feed: newSyncMetrics(),
+		feed: newSyncMetrics(), engines: newEngineMetrics(),
 	}
 }
 
@@ -83,6 +84,7 @@ func (c *statusCollector) Describe(out chan<- *prometheus.Desc) {
 		out <- desc
 	}
 	c.feed.describe(out)
+	c.engines.describe(out)
 }
 
 func (c *statusCollector) Collect(out chan<- prometheus.Metric) {
@@ -100,6 +102,7 @@ func (c *statusCollector) Collect(out chan<- prometheus.Metric) {
 func (c *statusCollector) collectStatus(out collection, status umaauthz.Status) {
 	out.gauge(c.outage, oneIf(status.Backend.Outage))
 	out.gauge(c.breaker, oneIf(status.Backend.BreakerOpen))
+	c.engines.collect(out, status.Engines)
 	if shadow := status.Shadow; shadow != nil {
 		out.counter(c.shadow, shadow.Agreed, "agreed")
 		out.counter(c.shadow, shadow.Disagreed, "disagreed")

@@ -1,6 +1,7 @@
 package settings
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strconv"
@@ -34,6 +35,16 @@ func (r *Reader) Text(name string) string { return strings.TrimSpace(r.getenv(na
 
 // Word returns a value in lower case, for a setting that takes one of a few words.
 func (r *Reader) Word(name string) string { return strings.ToLower(r.Text(name)) }
+
+// Providers returns the engines that AUTHZ_PROVIDER lists, by default Keycloak. It keeps an empty
+// entry, which may be a variable that was not filled in, so that it is refused.
+func (r *Reader) Providers() []string {
+	listed := strings.Split(cmp.Or(r.Word(Provider), "keycloak"), ",")
+	for i := range listed {
+		listed[i] = strings.TrimSpace(listed[i])
+	}
+	return listed
+}
 
 // List returns the non-empty members of a comma-separated value.
 func (r *Reader) List(name string) []string {

@@ -55,18 +55,19 @@ const (
 	SyncURL             = "RBAC_SYNC_URL"
 	SyncPublicKeys      = "RBAC_SYNC_PUBLIC_KEYS"
 
-	Provider         = "AUTHZ_PROVIDER"
-	ShadowProvider   = "RBAC_SHADOW_PROVIDER"
-	OPAEndpoint      = "EXTERNAL_AUTHZ_ENDPOINT"
-	OPAToken         = "EXTERNAL_AUTHZ_TOKEN" //nolint:gosec // A name, not a credential.
-	OpenFGAURL       = "OPENFGA_HTTP"
-	OpenFGAStoreID   = "OPENFGA_STORE_ID"
-	OpenFGAStoreName = "OPENFGA_STORE_NAME"
-	OpenFGAModelID   = "OPENFGA_MODEL_ID"
-	OpenFGAToken     = "OPENFGA_API_TOKEN" //nolint:gosec // A name, not a credential.
-	RolesFile        = "RBAC_ROLES_FILE"
-	RolesClaim       = "RBAC_ROLES_CLAIM"
-	RealmFile        = "RBAC_REALM_FILE"
+	Provider          = "AUTHZ_PROVIDER"
+	ProviderResources = "RBAC_PROVIDER_RESOURCES"
+	ShadowProvider    = "RBAC_SHADOW_PROVIDER"
+	OPAEndpoint       = "EXTERNAL_AUTHZ_ENDPOINT"
+	OPAToken          = "EXTERNAL_AUTHZ_TOKEN" //nolint:gosec // A name, not a credential.
+	OpenFGAURL        = "OPENFGA_HTTP"
+	OpenFGAStoreID    = "OPENFGA_STORE_ID"
+	OpenFGAStoreName  = "OPENFGA_STORE_NAME"
+	OpenFGAModelID    = "OPENFGA_MODEL_ID"
+	OpenFGAToken      = "OPENFGA_API_TOKEN" //nolint:gosec // A name, not a credential.
+	RolesFile         = "RBAC_ROLES_FILE"
+	RolesClaim        = "RBAC_ROLES_CLAIM"
+	RealmFile         = "RBAC_REALM_FILE"
 )
 
 // A Setting is one variable and the flag that overrides it.
@@ -119,7 +120,8 @@ var All = []Setting{
 	{Env: SyncLookback, Flag: "sync-lookback-seconds", Help: "how far back to read events at the start (default: an hour, or the realm's token lifespan if longer)"},
 	{Env: SyncURL, Flag: "sync-url", Secret: true, Help: "the Valkey or Redis that a relay publishes to, to be read in place of polling"},
 	{Env: SyncPublicKeys, Flag: "sync-public-keys", Help: "the relays' public keys, comma-separated"},
-	{Env: Provider, Flag: "provider", Help: "the engine: keycloak (the default), opa, openfga, roles or realm"},
+	{Env: Provider, Flag: "provider", Help: "the engine: keycloak (the default), opa, openfga, roles or realm; or several, comma-separated, which must all allow"},
+	{Env: ProviderResources, Flag: "provider-resources", Help: "limits engines to some resources, as in openfga=doc:*,openfga=folder:*"},
 	{Env: ShadowProvider, Flag: "shadow-provider", Help: "a second engine to compare with, which changes no answer"},
 	{Env: OPAEndpoint, Flag: "external-authz-endpoint", Help: "opa: the full data URL of the decision"},
 	{Env: OPAToken, Flag: "external-authz-token", Secret: true, Help: "opa: its bearer token, if it needs one"},

@@ -2,6 +2,7 @@ package names
 
 import (
 	"errors"
+	"fmt"
 	"strings"
 )
 
@@ -48,4 +49,16 @@ func AnyMatches(texts []string, resource, scope string) bool {
 		}
 	}
 	return false
+}
+
+// ParseResources reads patterns of resources, each a name, "kind:*" or "*". They match any scope.
+func ParseResources(texts []string) (patterns []Pattern, err error) {
+	for i, text := range texts {
+		p, err := ParsePattern(text + "#*")
+		if err != nil || Keycloak.CheckResource(text) != nil {
+			return nil, fmt.Errorf("pattern %d must be a resource's name, or a kind as in doc:*", i+1)
+		}
+		patterns = append(patterns, p)
+	}
+	return patterns, nil
 }

@@ -1,8 +1,8 @@
 package app
 
 import (
-	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/umaauthz/rbac/internal/base/settings"
@@ -14,21 +14,35 @@ import (
 // Keycloak is the default provider.
 const Keycloak = string(umaauthz.SourceKeycloak)
 
-// Provider names the engine in use.
-func (a *App) Provider() string {
-	return cmp.Or(settings.NewReader(a.Getenv).Word(settings.Provider), Keycloak)
+// Provider names the engine in use, or several with commas between them.
+func (a *App) Provider() string { return strings.Join(a.providers(), ",") }
+
+func (a *App) providers() []string { return settings.NewReader(a.Getenv).Providers() }
+
+// Asks reports whether this engine is one of those in use.
+func (a *App) Asks(provider string) bool { return slices.Contains(a.providers(), provider) }
+
+// ProviderOf returns the engine that a decision's detail is about. Among several, the detail starts with its name.
+func (a *App) ProviderOf(detail string) string {
+	listed := a.providers()
+	for _, name := range listed {
+		if strings.HasPrefix(detail, "denied by "+name) || strings.HasPrefix(detail, name+" gave no answer") {
+			return name
+		}
+	}
+	return listed[0]
 }
 
 // DropsAttributes reports whether Keycloak's policies decide, on the server or from a realm file, without
 // seeing a check's attributes.
 func (a *App) DropsAttributes() bool {
-	byPolicies := a.Provider() == Keycloak || a.Provider() == "realm"
+	byPolicies := a.Asks(Keycloak) || a.Asks("realm")
 	return byPolicies && !settings.NewReader(a.Getenv).Bool(settings.PushAttributes)
 }
 
 // EngineNameRules returns the name rules that the engine in use has by default.
 func (a *App) EngineNameRules() names.Rules {
-	if a.Provider() == Keycloak {
+	if a.Asks(Keycloak) {
 		return names.Contract
 	}
 	return names.Keycloak
@@ -56,6 +70,10 @@ func (a *App) GetenvFor(provider string) func(string) string {
 			return provider
 		case settings.ShadowProvider, settings.Sync:
 			return ""
+		case settings.ProviderResources:
+			if provider != a.Provider() {
+				return ""
+			}
 		}
 		return a.Getenv(name)
 	}
@@ -67,7 +85,7 @@ func (a *App) OutageAdvice(detail string) string {
 		return "Keycloak is up, so look for a policy that throws with 'rbacctl realm lint'; else Keycloak's log has the cause"
 	}
 	server, address := "Keycloak", settings.KeycloakURL
-	switch a.Provider() {
+	switch a.ProviderOf(detail) {
 	case "opa":
 		server, address = "OPA", settings.OPAEndpoint
 	case "openfga":

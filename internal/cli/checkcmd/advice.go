@@ -20,9 +20,9 @@ func nextStep(a *app.App, req umaauthz.Request, d umaauthz.Decision) string {
 	case d.Allowed:
 		return ""
 	case d.Reason == umaauthz.ReasonNoCapability:
-		return afterDenial(a.Provider(), req, d)
+		return afterDenial(a.ProviderOf(d.Detail), req, d)
 	case d.Reason == umaauthz.ReasonInvalidToken:
-		return afterBadCaller(a.Provider(), req, d)
+		return afterBadCaller(a.Asks(app.Keycloak), req, d)
 	case d.Reason == umaauthz.ReasonResourceUnknown && strings.HasPrefix(d.Detail, "the attribute"):
 		return "correct the attributes (--attr) as the detail says"
 	case d.Reason == umaauthz.ReasonResourceUnknown:
@@ -40,6 +40,9 @@ func afterDenial(provider string, req umaauthz.Request, d umaauthz.Decision) str
 	// A denial by the tenant rule has no reason code of its own, so we recognise it by its detail.
 	if d.Source == umaauthz.SourceLocal && (strings.HasPrefix(d.Detail, "the object belongs to") || strings.Contains(d.Detail, "attribute "+umaauthz.AttributeTenant)) {
 		return "give the object's tenant with --attr " + umaauthz.AttributeTenant + "=NAME, as a caller of that tenant; no policy reaches across tenants"
+	}
+	if strings.HasPrefix(d.Detail, "no engine covers") {
+		return "check the resource's spelling, or add it to " + settings.ProviderResources
 	}
 	if req.Scope == umaauthz.NoScope && strings.Contains(d.Detail, "name the scope") {
 		return "ask for RESOURCE#SCOPE, without --no-scope"
@@ -62,10 +65,10 @@ func whereToLook(provider string) string {
 	return "which policy grants it"
 }
 
-func afterBadCaller(provider string, req umaauthz.Request, d umaauthz.Decision) string {
+func afterBadCaller(needsToken bool, req umaauthz.Request, d umaauthz.Decision) string {
 	said, _ := claims.Unverified(req.Token) // An unreadable token has no claims.
 	switch {
-	case req.Claims != nil && provider == app.Keycloak:
+	case req.Claims != nil && needsToken:
 		return "give a token in place of --claims-file, or choose another engine with " + settings.Provider
 	case req.Claims != nil:
 		return "correct what the detail names in the claims file"

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"log/slog"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/umaauthz/rbac/internal/base/httpx"
@@ -15,30 +16,36 @@ import (
 // madeUpName is a caller, a resource and a scope that no policy knows.
 const madeUpName = "rbacctl_doctor"
 
-// engineURL takes a variable that selects a provider, and returns the name of the variable with that
-// provider's address, if it has one.
-func (s *setup) engineURL(variable string) string {
-	return map[string]string{"opa": settings.OPAEndpoint, "openfga": settings.OpenFGAURL}[s.env.Word(variable)]
+// engineURL returns the name of the variable with a provider's address, if it has one.
+func engineURL(provider string) string {
+	return map[string]string{"opa": settings.OPAEndpoint, "openfga": settings.OpenFGAURL}[provider]
 }
 
 // examineEngines checks the engines that are not Keycloak.
 func examineEngines(ctx context.Context, s *setup) []Finding {
-	var engine, shadow []Finding
-	together(
-		func() { engine = judgeEngine(ctx, s, checkEngine, settings.Provider, s.Backend) },
-		func() { shadow = judgeEngine(ctx, s, checkShadow, settings.ShadowProvider, s.Shadow) },
-	)
-	return append(engine, shadow...)
+	listed := s.env.Providers()
+	found := make([][]Finding, len(listed)+1)
+	jobs := []func(){func() {
+		found[len(listed)] = judgeEngine(ctx, s, checkShadow, s.env.Word(settings.ShadowProvider), s.Shadow)
+	}}
+	for i, name := range listed {
+		backend := s.Backend
+		if i < len(s.Engines) {
+			backend = s.Engines[i].Backend
+		}
+		jobs = append(jobs, func() { found[i] = judgeEngine(ctx, s, checkEngine, name, backend) })
+	}
+	together(jobs...)
+	return slices.Concat(found...)
 }
 
-func judgeEngine(ctx context.Context, s *setup, c check, variable string, backend umaauthz.Backend) []Finding {
+func judgeEngine(ctx context.Context, s *setup, c check, name string, backend umaauthz.Backend) []Finding {
 	if backend == nil {
 		return nil
 	}
 	if pool, ok := backend.(interface{ CloseIdleConnections() }); ok {
 		defer pool.CloseIdleConnections()
 	}
-	name := s.env.Word(variable)
 	if _, built := backend.(umaauthz.Describer); !built {
 		return []Finding{c.skip("the %s check failed", checkSettings)}
 	}
@@ -62,7 +69,7 @@ func judgeEngine(ctx context.Context, s *setup, c check, variable string, backen
 		return []Finding{c.pass("%s answers, and denies a made-up pair", name)}
 	case errors.Is(err, httpx.ErrOutage), errors.Is(err, context.DeadlineExceeded):
 		return []Finding{c.fail("%s", strings.TrimPrefix(err.Error(), httpx.ErrOutage.Error()+": ")).
-			fix("start %s or read its log; else check the scheme, host and port in %s", name, s.engineURL(variable))}
+			fix("start %s or read its log; else check the scheme, host and port in %s", name, engineURL(name))}
 	default:
 		return []Finding{c.failWith(err, "check the settings of "+name+"; 'rbacctl help settings' lists them")}
 	}

@@ -31,7 +31,7 @@ func judgeFallback(s *setup, extras *fallback.State) Finding {
 	if _, err := os.Stat(path); err != nil {
 		return checkFallback.skip("%s is not set, and there is no %s", settings.FallbackPath, path)
 	}
-	rules := names.RulesOf(s.NameRules, s.Backend != nil)
+	rules := names.RulesOf(s.NameRules, !s.KeycloakDecides())
 	for _, resource := range slices.Sorted(maps.Keys(extras.Rules)) {
 		if err := rules.CheckResource(resource); err != nil && !s.bad[settings.NameRules] {
 			return checkFallback.warn("the rule for %.80q can never apply: %v", resource, err).fix("name the resource exactly, or check %s", settings.NameRules)

@@ -28,7 +28,7 @@ func readMCPRules(s *setup, path string) mcpServer {
 	}
 	r, err := rules.Load(path)
 	if err == nil && !s.bad[settings.NameRules] {
-		err = r.CheckNames(names.RulesOf(s.NameRules, s.Backend != nil))
+		err = r.CheckNames(names.RulesOf(s.NameRules, !s.KeycloakDecides()))
 	}
 	if err != nil {
 		return mcpServer{loaded: checkMCPRules.fail("%v", err).fix("correct the file; 'rbacctl routes lint' lists all its mistakes")}
@@ -41,7 +41,7 @@ func examineMCP(ctx context.Context, s *setup, t token, m mcpServer, remote []Fi
 	if !m.given() {
 		return nil
 	}
-	if s.Backend != nil {
+	if s.Backend != nil || len(s.Engines) > 0 {
 		return []Finding{m.loaded, checkMCPPairs.skip("only Keycloak can say which pairs exist, and another engine decides")}
 	}
 	needed := []Finding{m.loaded}

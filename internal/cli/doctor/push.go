@@ -16,7 +16,7 @@ func (s *setup) account() login.Account {
 // examinePush pushes a claim for a token that is none. Keycloak looks at the client first, so a
 // refusal of the token shows that the client may push.
 func examinePush(ctx context.Context, s *setup, found Finding) []Finding {
-	if !s.PushAttributes || s.Backend != nil && !s.ShadowKeycloak {
+	if !s.PushAttributes || !s.KeycloakDecides() && !s.ShadowKeycloak {
 		return nil
 	}
 	account := s.account()

@@ -156,7 +156,8 @@ func examineSafety(s *setup) []Finding {
 		found = append(found, checkSafety.warn("%s is plain http to %s: anyone on the network path can read tokens and forge an allow", settings.KeycloakURL, address.Hostname()).
 			fix("use https://, unless a service mesh encrypts the connection"))
 	}
-	for _, name := range []string{s.engineURL(settings.Provider), s.engineURL(settings.ShadowProvider)} {
+	for _, provider := range append(s.env.Providers(), s.env.Word(settings.ShadowProvider)) {
+		name := engineURL(provider)
 		if address, err := httpx.ParseURL(s.env.Text(name)); err == nil && address.Scheme == "http" && !isLoopback(address.Hostname()) {
 			found = append(found, checkSafety.warn("%s is plain http to %s: anyone on the network path can read who asks and forge an allow", name, address.Hostname()).
 				fix("use https://, unless a service mesh encrypts the connection"))
@@ -166,7 +167,7 @@ func examineSafety(s *setup) []Finding {
 		found = append(found, checkSafety.warn("%s has no TLS: anyone on the network path can read its password and the rules, and cut the feed", settings.SyncURL).
 			fix("use valkeys://, unless a service mesh encrypts the connection"))
 	}
-	if cfg.UnsafeTrustTokens && cfg.Backend != nil {
+	if cfg.UnsafeTrustTokens && (cfg.Backend != nil || len(cfg.Engines) > 0) {
 		found = append(found, checkSafety.warn("%s is on: the engine is given the claims of any token, without a check of its signature", settings.TrustTokens).
 			fix("unset it, unless every token is verified before it reaches the library"))
 	} else if cfg.UnsafeTrustTokens {

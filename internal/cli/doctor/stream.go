@@ -35,7 +35,7 @@ func followStream(ctx context.Context, s *setup, wantRules bool) (*umaauthz.Sync
 		KeycloakURL: s.KeycloakURL, Realm: s.Realm, ResourceServerID: s.ResourceServerID, KeycloakHost: s.KeycloakHost, CAFile: s.CAFile,
 		Sync: s.Sync, SyncURL: s.SyncURL, SyncPublicKeys: s.SyncPublicKeys,
 	}
-	if s.Backend != nil {
+	if !s.KeycloakDecides() {
 		cfg.Backend = denyAll{}
 	}
 	replica, err := umaauthz.New(cfg)

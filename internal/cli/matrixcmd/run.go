@@ -166,7 +166,7 @@ func openTargets(a *app.App, opts *runOptions) (targets []target, err error) {
 			return nil, err
 		}
 		targets = append(targets, c)
-	case opts.baseURL != "" && a.Getenv(settings.KeycloakURL) == "" && a.Provider() == app.Keycloak:
+	case opts.baseURL != "" && a.Getenv(settings.KeycloakURL) == "" && a.Asks(app.Keycloak):
 		a.Log.Warn(settings.KeycloakURL + " is not set, so only the service is checked; give --service-only if that is what you want")
 	default:
 		e, err := openEngine(a, params, opts.audit)

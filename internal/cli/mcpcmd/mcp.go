@@ -86,7 +86,7 @@ func (o *options) serve(ctx context.Context, a *app.App) error {
 		return err
 	}
 	s := &server{log: cfg.Logger, reportOnly: o.reportOnly}
-	if s.rules, err = loadRules(o.rules, names.RulesOf(cfg.NameRules, cfg.Backend != nil)); err != nil {
+	if s.rules, err = loadRules(o.rules, names.RulesOf(cfg.NameRules, !cfg.KeycloakDecides())); err != nil {
 		return fmt.Errorf("--rules: %w", err)
 	}
 	upstream, err := o.openUpstream(ctx, a)

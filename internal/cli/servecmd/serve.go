@@ -85,8 +85,8 @@ func (o *options) serve(ctx context.Context, a *app.App) error {
 	}
 	if o.routes != "" {
 		setup := routes.Setup{
-			Names: names.RulesOf(cfg.NameRules, cfg.Backend != nil), DropsAttributes: a.DropsAttributes(),
-			LacksSecret: cfg.Backend == nil && cfg.ServiceClientSecret == "" && cfg.ServiceClientSecretFile == "",
+			Names: names.RulesOf(cfg.NameRules, !cfg.KeycloakDecides()), DropsAttributes: a.DropsAttributes(),
+			LacksSecret: cfg.KeycloakDecides() && cfg.ServiceClientSecret == "" && cfg.ServiceClientSecretFile == "",
 		}
 		if g.Routes, err = gateway.LoadRoutes(o.routes, setup); err != nil {
 			return fmt.Errorf("--routes: %w", err)

@@ -1,0 +1,235 @@
+package umaauthz
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/umaauthz/rbac/internal/check/capacity"
+	"github.com/umaauthz/rbac/internal/check/names"
+)
+
+// A panel is the engines that decide for one realm. Each one that covers a pair must allow it.
+type panel struct {
+	members []*member
+	only    *member // if there is just one
+
+	// These hold if they do for any member.
+	needsToken, needsClaims, remote, limited, ignoresAttributes bool
+	// batches is false if a remote member cannot batch. It would have to answer all pairs singly within one time limit.
+	batches bool
+}
+
+// A member is an engine with its part of the resources. Only Keycloak's is not shared between realms.
+type member struct {
+	*engine
+	name      string
+	resources []names.Pattern // nil for all
+
+	requests, failures atomic.Uint64 // counted only among several members
+	waited             atomic.Int64
+}
+
+func newMember(given *Engine, backend Backend, cfg *Config, life *lifetime) *member {
+	resources, _ := names.ParseResources(given.Resources) // The Config is valid.
+	return &member{engine: newEngine(backend, cfg, life), name: given.name(), resources: resources}
+}
+
+func newPanel(members []*member) *panel {
+	p := &panel{members: members, batches: slices.ContainsFunc(members, func(m *member) bool { return m.batcher != nil })}
+	if len(members) == 1 {
+		p.only = members[0]
+	}
+	for _, m := range members {
+		p.needsToken = p.needsToken || m.info.VerifiesTokens
+		p.needsClaims = p.needsClaims || !m.info.VerifiesTokens
+		p.remote = p.remote || !m.info.InProcess
+		p.limited = p.limited || m.resources != nil
+		p.ignoresAttributes = p.ignoresAttributes || m.info.IgnoresAttributes
+		p.batches = p.batches && (m.batcher != nil || m.info.InProcess)
+	}
+	return p
+}
+
+func (m *member) covers(resource string) bool {
+	return m.resources == nil || slices.ContainsFunc(m.resources, func(p names.Pattern) bool { return p.Matches(resource, "") })
+}
+
+func (p *panel) covers(resource string) bool {
+	return slices.ContainsFunc(p.members, func(m *member) bool { return m.covers(resource) })
+}
+
+// find returns the first member for which the test holds, or nil.
+func (p *panel) find(test func(*member) bool) *member {
+	if i := slices.IndexFunc(p.members, test); i >= 0 {
+		return p.members[i]
+	}
+	return nil
+}
+
+// A ruling is what one member, or the whole panel, said of a pair.
+type ruling struct {
+	Result
+	by *member // nil if the member does not cover the pair
+}
+
+// weight orders rulings, and the heaviest stands. A denial beats a lack of an answer, so that no
+// fallback rule can pass over it. An invalid token beats a denial, so that no bootstrap rule can.
+func (r *ruling) weight() int {
+	switch {
+	case errors.Is(r.Err, ErrOutage):
+		return 1
+	case r.Err != nil:
+		return 2
+	case r.Answer.Token == TokenRejected:
+		return 4
+	case !r.Answer.Allowed:
+		return 3
+	}
+	return 0
+}
+
+// weigh takes in a further member's ruling, and has its detail name that member.
+func (r *ruling) weigh(other ruling) {
+	if other.by == nil || r.by != nil && other.weight() <= r.weight() {
+		return
+	}
+	switch *r = other; {
+	case r.Err != nil:
+		r.Err = fmt.Errorf("%s gave no answer: %w", r.by.name, r.Err)
+	case r.weight() > 0:
+		r.Answer.Detail = strings.TrimSuffix("denied by "+r.by.name+": "+r.Answer.Detail, ": ")
+	}
+}
+
+// decide waits for every member that covers the question's pair, however soon one of them denies.
+func (p *panel) decide(ctx context.Context, who capacity.Classifier, q *question) (r ruling) {
+	if p.only != nil {
+		r.by = p.only
+		r.Answer, r.Err = p.only.decide(ctx, who, q.queryFor(p.only.engine))
+		return r
+	}
+	return p.decideTogether(ctx, who, q, []Pair{{Resource: q.key.Resource, Scope: q.key.Scope}})[0]
+}
+
+// decideAll gives a ruling for each pair. Only a panel of one fails as a whole, because the failure of
+// one member must not hide another's denials.
+func (p *panel) decideAll(ctx context.Context, who capacity.Classifier, q *question, pairs []Pair) ([]ruling, error) {
+	if p.only == nil {
+		return p.decideTogether(ctx, who, q, pairs), nil
+	}
+	results, err := p.only.decideAll(ctx, who, q.queryFor(p.only.engine), pairs)
+	rulings := make([]ruling, len(results))
+	for i, result := range results {
+		rulings[i] = ruling{result, p.only}
+	}
+	return rulings, err
+}
+
+func (p *panel) decideTogether(ctx context.Context, who capacity.Classifier, q *question, pairs []Pair) []ruling {
+	said := make([][]ruling, len(p.members))
+	p.sideBySide(func(i int, m *member) { said[i] = m.rule(ctx, who, q.queryFor(m.engine), pairs) })
+	rulings := make([]ruling, len(pairs))
+	for _, own := range said {
+		for i := range rulings {
+			rulings[i].weigh(own[i])
+		}
+	}
+	return rulings
+}
+
+// sideBySide runs the work for every member at once, and waits for all.
+func (p *panel) sideBySide(work func(int, *member)) {
+	var group sync.WaitGroup
+	for i, m := range p.members[1:] {
+		if m.info.InProcess {
+			work(i+1, m)
+		} else {
+			group.Go(func() { work(i+1, m) })
+		}
+	}
+	work(0, p.members[0])
+	group.Wait()
+}
+
+// rule asks about the pairs that the member covers, and leaves the rulings on the others zero.
+func (m *member) rule(ctx context.Context, who capacity.Classifier, q Query, pairs []Pair) []ruling {
+	rulings := make([]ruling, len(pairs))
+	own := slices.DeleteFunc(slices.Clone(pairs), func(p Pair) bool { return !m.covers(p.Resource) })
+	if len(own) == 0 {
+		return rulings
+	}
+	asked := time.Now()
+	results := m.resultsFor(ctx, who, q, own)
+	m.requests.Add(1)
+	m.waited.Add(int64(time.Since(asked)))
+	if slices.ContainsFunc(results, func(r Result) bool { return r.Err != nil }) {
+		m.failures.Add(1)
+	}
+	for i, pair := range pairs {
+		if m.covers(pair.Resource) {
+			rulings[i], results = ruling{results[0], m}, results[1:]
+		}
+	}
+	return rulings
+}
+
+func (m *member) resultsFor(ctx context.Context, who capacity.Classifier, q Query, pairs []Pair) []Result {
+	if m.batcher != nil && len(pairs) > 1 {
+		results, err := m.decideAll(ctx, who, q, pairs)
+		if err != nil {
+			return slices.Repeat([]Result{{Err: err}}, len(pairs))
+		}
+		return results
+	}
+	results := make([]Result, len(pairs))
+	for i, pair := range pairs {
+		q.Resource, q.Scope = pair.Resource, pair.Scope
+		results[i].Answer, results[i].Err = m.decide(ctx, who, q)
+	}
+	return results
+}
+
+// list returns the pairs that every member which covers them has listed. All members must be Listers.
+func (p *panel) list(ctx context.Context, who capacity.Classifier, q *question) (granted []Pair, truncated bool, err error) {
+	lists, cut, errs := make([][]Pair, len(p.members)), make([]bool, len(p.members)), make([]error, len(p.members))
+	p.sideBySide(func(i int, m *member) { lists[i], cut[i], errs[i] = m.list(ctx, who, q.queryFor(m.engine)) })
+	for _, failure := range errs {
+		if failure != nil && (err == nil || errors.Is(failure, ErrInvalidToken) || errors.Is(err, ErrOutage)) {
+			err = failure
+		}
+	}
+	if err != nil {
+		return nil, false, err
+	}
+	listedBy := map[Pair]uint{} // a bit for each member
+	for i, list := range lists {
+		for _, pair := range list {
+			listedBy[pair] |= 1 << i
+		}
+	}
+	for pair, listed := range listedBy {
+		held := p.covers(pair.Resource)
+		for i, m := range p.members {
+			held = held && (listed&(1<<i) != 0 || !m.covers(pair.Resource))
+		}
+		if held {
+			granted = append(granted, pair)
+		}
+	}
+	return granted, slices.Contains(cut, true), nil
+}
+
+// name is such as "keycloak+openfga".
+func (p *panel) name() string {
+	parts := make([]string, len(p.members))
+	for i, m := range p.members {
+		parts[i] = m.name
+	}
+	return strings.Join(parts, "+")
+}
