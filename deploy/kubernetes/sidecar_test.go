@@ -15,10 +15,10 @@ import (
 
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/check/fallback"
-	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/servecmd"
 	"github.com/umaauthz/rbac/internal/guard/gateway"
+	table "github.com/umaauthz/rbac/internal/guard/routes"
 )
 
 type probe struct{ Exec struct{ Command []string } }
@@ -80,7 +80,7 @@ func TestTheFlagsAreReal(t *testing.T) {
 
 	routes := filepath.Join(t.TempDir(), "routes.yaml")
 	must(t, os.WriteFile(routes, []byte(files[rbacctl.inVolume(t, "rules", serve.Flag("routes").Value.String())]), 0o600))
-	_, err := gateway.LoadRoutes(routes, names.Contract)
+	_, err := gateway.LoadRoutes(routes, table.Setup{DropsAttributes: true})
 	must(t, err)
 
 	address := serve.Flag("listen").Value.String()

@@ -131,6 +131,21 @@ func TestTheBreakerAndTheShadowAreMetrics(t *testing.T) {
 	scrape(t, registry, "rbac_pdp_breaker_open 1", `rbac_shadow_comparisons_total{result="disagreed"} 1`, `{result="agreed"} 0`)
 }
 
+func TestEachOfSeveralEnginesHasItsOwnMetrics(t *testing.T) {
+	server := umaauthztest.NewServer(t)
+	metrics, registry := newMetrics(t)
+	cfg := server.Config()
+	cfg.Engines, cfg.UnsafeTrustTokens = []umaauthz.Engine{{Keycloak: true}, {Backend: denyAll{}}}, true
+	a, err := umaauthz.New(cfg)
+	must(t, err)
+	metrics.Watch(a)
+	server.Down()
+	a.Require(t.Context(), server.Token(umaauthztest.User{Name: "alice"}), "rag", "query")
+	must(t, a.Close(t.Context()))
+	scrape(t, registry, "rbac_pdp_outage 1", `rbac_engine_outage{engine="keycloak"} 1`, `rbac_engine_outage{engine="custom"} 0`,
+		`rbac_engine_requests_total{engine="custom"} 1`, `rbac_engine_failures_total{engine="custom"} 0`, `rbac_engine_failures_total{engine="keycloak"} 1`)
+}
+
 func TestRegistering(t *testing.T) {
 	_, registry := newMetrics(t)
 	for _, registerer := range []prometheus.Registerer{registry, nil} {

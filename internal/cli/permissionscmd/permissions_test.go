@@ -44,7 +44,7 @@ func TestListing(t *testing.T) {
 func TestNamesThatNoRuleTakes(t *testing.T) {
 	cmd, server := asAlice(t)
 	server.Reply(200, `[{"rsid":"1","rsname":"portal"},{"rsid":"2","rsname":"a\u001b[2J\nb","scopes":["view"]}]`)
-	wantStdout(t, cmd.Run(t).Want(t, app.OK, "portal (granted without a scope)", `a\x1b[2J\nb#view`).WantNo(t, "\x1b", "=keycloak"), "")
+	wantStdout(t, cmd.Run(t).Want(t, app.OK, "portal (granted without a scope; ask with 'rbacctl check --no-scope')", `a\x1b[2J\nb#view`).WantNo(t, "\x1b", "=keycloak"), "")
 }
 
 func TestFailuresListNothing(t *testing.T) {

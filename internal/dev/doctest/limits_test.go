@@ -30,6 +30,7 @@ var limits = [][]string{
 	{"cached allows", "umaauthz.defaultCacheMaxSize", "umaauthz.maxCacheMaxSize"},
 	{"age of an allow", "umaauthz.defaultCacheTTL", "umaauthz.maxCacheTTL"},
 	{"verified claims", "umaauthz.defaultCacheMaxSize", "umaauthz.maxRemembered", "umaauthz.maxRememberedToken", "umaauthz.usualToken"},
+	{"engines", "umaauthz.maxEngines"},
 	{"issuers", "umaauthz.maxOtherRealms"},
 	{"key fetches", "internal/keycloak/trust.demandBurst", "internal/keycloak/trust.demandEvery"},
 	{"age of keys", "internal/keycloak/trust.maxKeyAge"},

@@ -33,13 +33,15 @@ func TestFiveBackendsDecideAlike(t *testing.T) {
 	renamed, err := json.Marshal(export)
 	must(t, err)
 
+	openFGA := openfgatest.Server{URL: testenv.OpenFGA(t).URL}
+	t.Run("keycloak and openfga", func(t *testing.T) { testTogether(t, realm, openFGA, subjects) })
 	for provider, engine := range map[string]struct {
 		source string
 		env    env
 	}{
 		"keycloak": {"keycloak", env{"RBAC_NAME_RULES": "keycloak"}},
 		"opa":      {"opa", env{"EXTERNAL_AUTHZ_ENDPOINT": testenv.OPA(t, filepath.Join(policies, "opa", "authz.rego")).URL + "/v1/data/authz/decision"}},
-		"openfga":  {"openfga", openfgatest.Server{URL: testenv.OpenFGA(t).URL}.Personas(t, "personas", subjects).Env()},
+		"openfga":  {"openfga", openFGA.Personas(t, "personas", subjects).Env()},
 		"roles":    {"local", env{"RBAC_ROLES_FILE": filepath.Join(policies, "roles.yaml")}},
 		"realm":    {"local", env{"RBAC_REALM_FILE": writeFile(t, "realm.json", renamed)}},
 	} {

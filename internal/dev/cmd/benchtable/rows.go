@@ -114,6 +114,7 @@ func rows() []row {
 		of("Uncached check, OPA, a new token", raw, "opa.UncachedCheck/new_token", times(1.1)),
 		of("Uncached check, OpenFGA, a token seen before", raw, "openfga.UncachedCheck/known_token", times(1.1)),
 		of("Uncached check, OpenFGA, a new token", raw, "openfga.UncachedCheck/new_tokens", times(1.1)),
+		of("Uncached check, Keycloak and OpenFGA together", "the slower one alone", "bench.TwoEngines", times(1.2)),
 		of("Role table, cached", hash, "roletable.Check/cached", figure{"ns-beyond-hash", "ns more", atMost, 200}),
 		of("Role table, denied", hash, "roletable.Check/denied", figure{"ns-beyond-hash", "ns more", atMost, 200}),
 		of("Role table, allowed with the cache off", hash, "roletable.Check/uncached", figure{"ns-beyond-hash", "ns more", atMost, 200}),
