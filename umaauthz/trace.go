@@ -30,7 +30,7 @@ func (a *Authorizer) trace(ctx context.Context, c *check, call string, pairs ...
 	if a.tracer == nil {
 		return ctx
 	}
-	if engine := c.who.realm.engine; engine.info.InProcess || engine.breaker.Shut() {
+	if c.who.realm.engines.find(func(m *member) bool { return !m.info.InProcess && !m.breaker.Shut() }) == nil {
 		return ctx
 	}
 	if c.span == nil {
@@ -70,7 +70,7 @@ func (a *Authorizer) tracedListing(c *check, err error) {
 	if c.span == nil {
 		return
 	}
-	d := Decision{Allowed: true, Reason: ReasonOK, Source: c.who.realm.engine.info.source()}
+	d := Decision{Allowed: true, Reason: ReasonOK, Source: c.who.realm.engines.members[0].info.source()}
 	if errors.Is(err, ErrInvalidToken) {
 		d.Allowed, d.Reason = false, ReasonInvalidToken
 	} else if err != nil {
