@@ -33,7 +33,7 @@ func (a *Authorizer) questionOf(c *check, pair Pair) *question {
 		said: c.who.said(), verified: c.who.verified != nil, attributes: c.attributes.decoded,
 	}
 	c.keyOf(pair, &q.key)
-	q.stamp = a.cache.Stamp(&q.key, q.said.owner())
+	q.stamp = a.cache.Stamp(&q.key, q.said.owner)
 	return q
 }
 

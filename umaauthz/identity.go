@@ -13,14 +13,17 @@ type identity struct {
 	realm  *realm
 	claims claims.Set
 	caller Caller
-	keys   uint64 // the version of the realm's keys that verified it
+	owner  cache.Owner // all by which this caller's allows can be dropped
+	keys   uint64      // the version of the realm's keys that verified it
 
 	followed *followedToken // nil in a realm without a feed
 }
 
 func (r *realm) identity(of claims.Set) *identity {
 	caller := Caller{Known: true, Subject: r.subject(of.String("sub")), Email: of.Email(), Issuer: of.String("iss")}
-	return &identity{realm: r, claims: of, caller: caller, followed: r.feed.follow(of)}
+	who := &identity{realm: r, claims: of, caller: caller, followed: r.feed.follow(of)}
+	who.owner = who.readOwner()
+	return who
 }
 
 // subject returns a name that no other realm can mint, by putting the realm's name before the sub.
@@ -33,8 +36,7 @@ func (r *realm) subject(sub string) string {
 	return sub
 }
 
-// owner names all by which this caller's allows can be dropped.
-func (who *identity) owner() cache.Owner {
+func (who *identity) readOwner() cache.Owner {
 	owner := cache.Owner{TokenID: who.claims.String("jti"), Session: who.realm.subject(who.claims.Session()), Client: who.claims.String("azp")}
 	if who.claims.NamesUser() {
 		owner.Subject = who.caller.Subject

@@ -5,13 +5,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"net/url"
 	"strings"
 	"time"
-
-	"github.com/Nerzal/gocloak/v13"
-	"github.com/go-resty/resty/v2"
 
 	"github.com/umaauthz/rbac/internal/base/httpx"
 	"github.com/umaauthz/rbac/internal/base/settings"
@@ -42,7 +40,6 @@ type Client struct {
 	host         string
 	http         *http.Client
 	ownsHTTP     bool
-	gocloak      *gocloak.GoCloak
 }
 
 // A Reply is what Keycloak answered.
@@ -64,8 +61,6 @@ func New(opts Options) (*Client, error) {
 	if opts.Timeout > 0 {
 		client.Timeout = opts.Timeout
 	}
-	builder := gocloak.NewClient(opts.URL)
-	builder.SetRestyClient(resty.NewWithClient(client).SetDisableWarn(true))
 	return &Client{
 		realmURL:     opts.realmURL(),
 		adminURL:     strings.TrimRight(opts.URL, "/") + "/admin/realms/" + url.PathEscape(cmp.Or(opts.Realm, DefaultRealm)),
@@ -73,7 +68,6 @@ func New(opts Options) (*Client, error) {
 		host:         opts.Host,
 		http:         client,
 		ownsHTTP:     opts.HTTPClient == nil || opts.HTTPClient.Transport == nil || opts.CAFile != "",
-		gocloak:      builder,
 	}, nil
 }
 
@@ -128,29 +122,46 @@ func (o Options) LikelyIssuer() string {
 
 // PostToken sends a form to the token endpoint, with a bearer token unless that is empty.
 func (c *Client) PostToken(ctx context.Context, bearer string, form url.Values) (Reply, error) {
-	return c.postToken(c.gocloak.GetRequest(ctx).SetAuthToken(bearer), form, maxReply)
+	return c.postToken(ctx, asBearer(bearer), form, maxReply)
 }
 
-// postToken uses only gocloak's builder, because its typed calls add a form field and hide the error code.
-func (c *Client) postToken(request *resty.Request, form url.Values, limit int64) (Reply, error) {
-	return c.send(request.SetFormDataFromValues(form), http.MethodPost, c.realmURL+"/protocol/openid-connect/token", limit)
+func asBearer(token string) (authorization string) {
+	if token == "" {
+		return ""
+	}
+	return "Bearer " + token
+}
+
+// postToken does without gocloak, whose typed calls add a form field and hide the error code, and
+// whose request builder would make each check slower.
+func (c *Client) postToken(ctx context.Context, authorization string, form url.Values, limit int64) (Reply, error) {
+	return c.send(ctx, http.MethodPost, c.realmURL+"/protocol/openid-connect/token", authorization, strings.NewReader(form.Encode()), limit)
 }
 
 // Get fetches a public document of the realm, such as "/.well-known/openid-configuration".
 func (c *Client) Get(ctx context.Context, path string) (Reply, error) {
-	return c.send(c.gocloak.GetRequest(ctx), http.MethodGet, c.realmURL+path, maxReply)
+	return c.send(ctx, http.MethodGet, c.realmURL+path, "", nil, maxReply)
 }
 
-func (c *Client) send(request *resty.Request, method, address string, limit int64) (Reply, error) {
-	if c.host != "" {
-		request.SetHeader("Host", c.host)
-	}
-	response, err := request.SetDoNotParseResponse(true).SetHeader("Accept", "application/json").Execute(method, address)
+func (c *Client) send(ctx context.Context, method, address, authorization string, form io.Reader, limit int64) (Reply, error) {
+	request, err := http.NewRequestWithContext(ctx, method, address, form)
 	if err != nil {
 		return Reply{}, httpx.Explain(err, "Keycloak", settings.KeycloakURL)
 	}
-	reply := Reply{Status: response.StatusCode(), Date: response.Header().Get("Date")}
-	reply.Body, err = httpx.ReadBody(response.RawBody(), limit)
+	request.Host = cmp.Or(c.host, request.Host)
+	request.Header.Set("Accept", "application/json")
+	if form != nil {
+		request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	}
+	if authorization != "" {
+		request.Header.Set("Authorization", authorization)
+	}
+	response, err := c.http.Do(request) //nolint:bodyclose // ReadBody closes it.
+	if err != nil {
+		return Reply{}, httpx.Explain(err, "Keycloak", settings.KeycloakURL)
+	}
+	reply := Reply{Status: response.StatusCode, Date: response.Header.Get("Date")}
+	reply.Body, err = httpx.ReadBody(response.Body, limit)
 	// A refusal that was cut short is still a refusal, and must not become an outage.
 	if err != nil && reply.Status == http.StatusOK {
 		return Reply{}, httpx.Explain(err, "Keycloak", settings.KeycloakURL)

@@ -56,7 +56,7 @@ func (c *Client) ask(ctx context.Context, who Caller, mode string, limit int64, 
 	if who.Push != nil {
 		return c.askWithClaims(ctx, who, form, limit)
 	}
-	return c.postToken(c.gocloak.GetRequest(ctx).SetAuthToken(who.Token), form, limit)
+	return c.postToken(ctx, asBearer(who.Token), form, limit)
 }
 
 // ReadDecision is the contract's answer table.

@@ -44,8 +44,8 @@ func (c *Client) askWithClaims(ctx context.Context, who Caller, form url.Values,
 	form.Set("subject_token", who.Token)
 	form.Set("claim_token_format", "urn:ietf:params:oauth:token-type:jwt")
 	form.Set("claim_token", base64.RawURLEncoding.EncodeToString(encodeClaims(who.Push.Claims)))
-	request := c.gocloak.GetRequest(ctx).SetBasicAuth(url.QueryEscape(who.Push.ClientID), url.QueryEscape(who.Push.Secret))
-	reply, err := c.postToken(request, form, limit)
+	credentials := url.QueryEscape(who.Push.ClientID) + ":" + url.QueryEscape(who.Push.Secret)
+	reply, err := c.postToken(ctx, "Basic "+base64.StdEncoding.EncodeToString([]byte(credentials)), form, limit)
 	if err == nil && refusesClient(reply) {
 		return Reply{}, fmt.Errorf("Keycloak does not let the client %q push attributes (HTTP %d); check %s, and that the client is enabled and has client authentication on",
 			who.Push.ClientID, reply.Status, settings.ServiceClientSecret)

@@ -10,5 +10,5 @@ import (
 // must be that of the resource server's own service account.
 func (c *Client) GetResources(ctx context.Context, token string, first, count int) (Reply, error) {
 	path := fmt.Sprintf("/authz/protection/resource_set?deep=true&first=%d&max=%d", first, count)
-	return c.send(c.gocloak.GetRequest(ctx).SetAuthToken(token), http.MethodGet, c.realmURL+path, maxReply)
+	return c.send(ctx, http.MethodGet, c.realmURL+path, asBearer(token), nil, maxReply)
 }

@@ -10,8 +10,8 @@ import (
 )
 
 // retryStale sends a request once more if a reused connection turns out to be dead, because that does
-// not mean that the server is down. net/http never repeats a POST, but ours only ask questions, so
-// repeating them is safe.
+// not mean that the server is down. net/http never repeats a POST, but ours ask questions, or make a change
+// that may be repeated.
 type retryStale struct {
 	base http.RoundTripper
 	// flush limits how often idle connections are closed, because a caller can provoke a reset with a

@@ -71,7 +71,7 @@ func Redact(s string, secrets ...string) string {
 			s = strings.ReplaceAll(s, secret, mark)
 		}
 	}
-	if !strings.Contains(s, "eyJ") {
+	if strings.IndexByte(s, 'J') < 0 || !strings.Contains(s, "eyJ") { // A J is rarer than an e, and so quicker to rule out.
 		return s
 	}
 	return jwtPattern().ReplaceAllString(s, mark)

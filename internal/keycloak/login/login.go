@@ -39,7 +39,7 @@ type Token struct {
 func Do(ctx context.Context, realm *keycloak.Client, c Credentials) (Token, error) {
 	// gocloak's typed login calls do not fit here. They read a reply of any size, take no Host
 	// header, and flatten both the OAuth error and a network error into one string, so that an
-	// outage could not be told from a bad certificate. PostToken uses gocloak's request builder.
+	// outage could not be told from a bad certificate.
 	reply, err := realm.PostToken(ctx, "", c.form())
 	if errors.Is(err, httpx.ErrOutage) {
 		return Token{}, fmt.Errorf("cannot log in: %w; check that Keycloak is up and that %s reaches it", err, settings.KeycloakURL)
