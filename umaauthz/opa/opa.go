@@ -14,7 +14,6 @@
 package opa
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"encoding/json"
@@ -69,8 +68,7 @@ type Config struct {
 type Backend struct {
 	cfg    Config
 	path   string
-	server string // its name in messages
-	client *http.Client
+	remote httpx.Remote
 }
 
 // New checks the configuration. It does not contact the engine.
@@ -94,7 +92,10 @@ func New(cfg Config) (*Backend, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Backend{cfg: cfg, path: address.EscapedPath(), server: cmp.Or(cfg.Name, "OPA"), client: client}, nil
+	return &Backend{cfg: cfg, path: address.EscapedPath(), remote: httpx.Remote{
+		Client: client, Token: cfg.Token, MaxReply: maxReply,
+		Name: cmp.Or(cfg.Name, "OPA"), URLSetting: settings.OPAEndpoint, TokenSetting: settings.OPAToken,
+	}}, nil
 }
 
 // Input returns the default input document, which a Body hook may add to. For the resource "agent:a1"
@@ -130,7 +131,7 @@ func (b *Backend) Decide(ctx context.Context, q umaauthz.Query) (umaauthz.Answer
 	}
 	body, err := b.body(q)
 	if err != nil {
-		return umaauthz.Answer{}, fmt.Errorf("the request to %s cannot be made: %w", b.server, err)
+		return umaauthz.Answer{}, fmt.Errorf("the request to %s cannot be made: %w", b.remote.Name, err)
 	}
 	status, reply, err := b.send(ctx, http.MethodPost, body)
 	switch {
@@ -145,7 +146,7 @@ func (b *Backend) Decide(ctx context.Context, q umaauthz.Query) (umaauthz.Answer
 	}
 	answer, err := read(reply)
 	if err != nil {
-		return umaauthz.Answer{}, fmt.Errorf("%s gave no decision at %s: %w", b.server, b.path, err)
+		return umaauthz.Answer{}, fmt.Errorf("%s gave no decision at %s: %w", b.remote.Name, b.path, err)
 	}
 	return answer, nil
 }
@@ -173,30 +174,14 @@ func (b *Backend) Probe(ctx context.Context) error {
 }
 
 // CloseIdleConnections is called by the Authorizer's Close.
-func (b *Backend) CloseIdleConnections() { b.client.CloseIdleConnections() }
+func (b *Backend) CloseIdleConnections() { b.remote.Client.CloseIdleConnections() }
 
 func (b *Backend) send(ctx context.Context, method string, body []byte) (status int, reply []byte, err error) {
-	request, err := http.NewRequestWithContext(ctx, method, b.cfg.Endpoint, bytes.NewReader(body))
-	if err != nil {
-		return 0, nil, err
-	}
-	request.Header.Set("Content-Type", "application/json")
-	if b.cfg.Token != "" {
-		request.Header.Set("Authorization", "Bearer "+b.cfg.Token)
-	}
-	response, err := b.client.Do(request) //nolint:bodyclose // ReadBody closes it.
-	if err == nil {
-		status = response.StatusCode
-		reply, err = httpx.ReadBody(response.Body, maxReply)
-		if status != http.StatusOK && status != http.StatusInternalServerError {
-			err = nil // The status is enough. A refusal whose body is cut short is still not an outage.
-		}
-	}
+	status, reply, err = b.remote.Send(ctx, method, b.cfg.Endpoint, body)
 	switch {
 	case err == nil:
-		return status, reply, nil
-	case errors.Is(ctx.Err(), context.Canceled):
-		return 0, nil, ctx.Err() // net/http reports the context's cause, which may be anything.
+	case status == 0, status == http.StatusOK, status == http.StatusInternalServerError:
+		return 0, nil, err
 	}
-	return 0, nil, httpx.Explain(err, b.server, settings.OPAEndpoint)
+	return status, reply, nil // The status is enough. A refusal whose body is cut short is still not an outage.
 }

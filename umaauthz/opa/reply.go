@@ -7,8 +7,6 @@ import (
 	"net/http"
 	"strings"
 
-	strictjson "github.com/go-jose/go-jose/v4/json"
-
 	"github.com/umaauthz/rbac/internal/base/httpx"
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/umaauthz"
@@ -16,12 +14,10 @@ import (
 
 // No error in this file quotes the text of a reply, because a policy may have put claims in it.
 
-// readResult reads OPA's reply. It decodes into a map, because a struct would also match "Allow", and
-// would take the last of two equal keys.
+// readResult reads OPA's reply.
 func readResult(reply []byte) (umaauthz.Answer, error) {
-	var fields map[string]any
-	// The strict reader refuses a repeated key, and json.Valid limits the nesting, so both are needed.
-	if !json.Valid(reply) || strictjson.Unmarshal(reply, &fields) != nil || fields == nil {
+	fields := httpx.Object(reply)
+	if fields == nil {
 		return umaauthz.Answer{}, fmt.Errorf("the reply is not a JSON object, repeats a key or nests too deeply; check that %s is a /v1/data/ URL", settings.OPAEndpoint)
 	}
 	if warning, _ := fields["warning"].(map[string]any); warning["code"] == "api_usage_warning" {
@@ -69,22 +65,12 @@ func verdict(allowed bool, reason string) umaauthz.Answer {
 
 func (b *Backend) statusError(status int, reply []byte) error {
 	if cause, own := ownFailure(reply); own && status == http.StatusInternalServerError {
-		return fmt.Errorf("%s is up, but could not evaluate %s: %s", b.server, b.path, cause)
+		return fmt.Errorf("%s is up, but could not evaluate %s: %s", b.remote.Name, b.path, cause)
 	}
-	advice := "check " + settings.OPAEndpoint
-	switch {
-	case status >= 500:
-		return httpx.Outage("%s answered with status %d", b.server, status)
-	case status == http.StatusUnauthorized, status == http.StatusForbidden:
-		advice = "check " + settings.OPAToken + " and the server's own access policy"
-	case status == http.StatusTooManyRequests:
-		advice = "it asks for fewer requests, so try again later"
-	case status == http.StatusBadRequest, status == http.StatusRequestEntityTooLarge:
-		advice = "the request may be over its size limit, or else " + advice
-	case status >= 300 && status < 400:
-		advice = "redirects are not followed, so " + advice
+	if status >= 500 {
+		return httpx.Outage("%s answered with status %d", b.remote.Name, status)
 	}
-	return fmt.Errorf("%s answered with status %d at %s; %s", b.server, status, b.path, advice)
+	return fmt.Errorf("%s answered with status %d at %s; %s", b.remote.Name, status, b.path, b.remote.Advice(status))
 }
 
 // ownFailure recognises a 500 reply that OPA itself wrote. Such a reply is not an outage: a caller's

@@ -4,7 +4,6 @@ package openfga
 // replies of any size, and it would link OpenTelemetry into every program for a few small requests.
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -55,28 +54,7 @@ func (b *Backend) call(ctx context.Context, path string, body, reply any) error 
 // costly question.
 func (b *Backend) down(ctx context.Context) bool { return errors.Is(b.Probe(ctx), umaauthz.ErrOutage) }
 
-func (b *Backend) send(ctx context.Context, path string, body any) ([]byte, error) {
-	request, err := b.newRequest(ctx, path, body)
-	if err != nil {
-		return nil, err
-	}
-	response, err := b.client.Do(request) //nolint:bodyclose // ReadBody closes it.
-	if err != nil {
-		return nil, httpx.Explain(err, "OpenFGA", settings.OpenFGAURL)
-	}
-	data, err := httpx.ReadBody(response.Body, maxReply)
-	if response.StatusCode != http.StatusOK {
-		var said struct{ Code, Message string }
-		_ = json.Unmarshal(data, &said) // A proxy's page leaves both empty.
-		return nil, b.refusal(response.StatusCode, said.Code, said.Message)
-	}
-	if err != nil {
-		return data, httpx.Explain(err, "OpenFGA", settings.OpenFGAURL)
-	}
-	return data, nil
-}
-
-func (b *Backend) newRequest(ctx context.Context, path string, body any) (request *http.Request, err error) {
+func (b *Backend) send(ctx context.Context, path string, body any) (data []byte, err error) {
 	method, encoded := http.MethodGet, []byte(nil)
 	if body != nil {
 		method = http.MethodPost
@@ -84,16 +62,13 @@ func (b *Backend) newRequest(ctx context.Context, path string, body any) (reques
 			return nil, fmt.Errorf("the question does not encode as JSON: %w", err)
 		}
 	}
-	if request, err = http.NewRequestWithContext(ctx, method, b.cfg.URL+path, bytes.NewReader(encoded)); err != nil {
-		return nil, errors.New(settings.OpenFGAURL + " is not a usable URL")
+	status, data, err := b.remote.Send(ctx, method, b.cfg.URL+path, encoded)
+	if status != 0 && status != http.StatusOK {
+		var said struct{ Code, Message string }
+		_ = json.Unmarshal(data, &said) // A proxy's page leaves both empty.
+		return nil, b.refusal(status, said.Code, said.Message)
 	}
-	if body != nil {
-		request.Header.Set("Content-Type", "application/json")
-	}
-	if b.cfg.APIToken != "" {
-		request.Header.Set("Authorization", "Bearer "+b.cfg.APIToken)
-	}
-	return request, nil
+	return data, err
 }
 
 // A refusal is the server's error, for a request or for one item of a batch.

@@ -87,7 +87,7 @@ func ConfigFromLookup(getenv func(name string) string) Config {
 // A Backend asks one OpenFGA store. Use it as umaauthz.Config.Backend. It is safe for concurrent use.
 type Backend struct {
 	cfg        Config
-	client     *http.Client
+	remote     httpx.Remote
 	named      atomic.Pointer[namedStore]
 	batchLimit atomic.Int64
 }
@@ -113,7 +113,10 @@ func New(cfg Config) (*Backend, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := &Backend{cfg: cfg, client: client}
+	b := &Backend{cfg: cfg, remote: httpx.Remote{
+		Client: client, Token: cfg.APIToken, MaxReply: maxReply,
+		Name: "OpenFGA", URLSetting: settings.OpenFGAURL, TokenSetting: settings.OpenFGAToken,
+	}}
 	b.batchLimit.Store(defaultBatchLimit)
 	return b, nil
 }
@@ -156,4 +159,4 @@ func isID(text string) bool {
 func (*Backend) Describe() umaauthz.BackendInfo { return umaauthz.BackendInfo{Name: "openfga"} }
 
 // CloseIdleConnections is called by the Authorizer's Close.
-func (b *Backend) CloseIdleConnections() { b.client.CloseIdleConnections() }
+func (b *Backend) CloseIdleConnections() { b.remote.Client.CloseIdleConnections() }
