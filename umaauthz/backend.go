@@ -73,6 +73,7 @@ type Result struct {
 // A Lister is a Backend that can list what a caller may do.
 type Lister interface {
 	// Permissions gets a query without a pair. truncated says that the engine cut the list short.
+	// The error wraps errors.ErrUnsupported if the engine, as it is set up, cannot list.
 	Permissions(ctx context.Context, q Query) (granted []Pair, truncated bool, err error)
 }
 

@@ -199,7 +199,10 @@ func (s *suite) list(t *testing.T) error {
 	}
 	authz := s.authorizer(t, s.Config)
 	listing, err := authz.Permissions(t.Context(), s.Caller)
-	if err != nil {
+	if errors.Is(err, errors.ErrUnsupported) {
+		t.Logf("there is no list to check: %v", err)
+		return nil
+	} else if err != nil {
 		return fmt.Errorf("listing permissions: %w", err)
 	}
 	var found findings

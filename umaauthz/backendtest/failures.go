@@ -45,6 +45,9 @@ func (s *suite) direct(backend umaauthz.Backend, begin func() context.Context) m
 	for method, call := range calls {
 		errs[method] = s.await(begin(), call)
 	}
+	if errors.Is(errs["Permissions"], errors.ErrUnsupported) {
+		delete(errs, "Permissions")
+	}
 	return errs
 }
 
