@@ -128,7 +128,7 @@ func (s *Server) spawn() error {
 func serverEnv() []string {
 	return slices.DeleteFunc(os.Environ(), func(v string) bool {
 		prefix, _, _ := strings.Cut(v, "_")
-		return slices.Contains([]string{"KC", "KCRAW", "KEYCLOAK", "OPA", "OPENFGA", "RBAC"}, prefix)
+		return slices.Contains([]string{"CERBOS", "KC", "KCRAW", "KEYCLOAK", "OPA", "OPENFGA", "RBAC"}, prefix)
 	})
 }
 

@@ -36,6 +36,17 @@ func OpenFGA(t testing.TB, flags ...string) *Process {
 	})
 }
 
+// Cerbos starts a Cerbos for this test, with the policies in a folder. Each setting is a NAME=VALUE
+// for its configuration.
+func Cerbos(t testing.TB, policies string, settings ...string) *Process {
+	t.Helper()
+	full, err := filepath.Abs(policies)
+	must(t, err)
+	return Start(t, func(ctx context.Context, o devserver.Options) (*devserver.Server, error) {
+		return devserver.StartCerbos(ctx, o, full, settings...)
+	})
+}
+
 // OpenFGAKey returns the flags with which OpenFGA demands this preshared key.
 func OpenFGAKey(key string) []string {
 	return []string{"--authn-method=preshared", "--authn-preshared-keys=" + key}
