@@ -74,7 +74,7 @@ func providedBackend(env *settings.Reader, variable, name string) Backend {
 	var err error
 	if build != nil {
 		backend, err = build(env.Text)
-	} else if path := map[string]string{"opa": "opa", "openfga": "openfga", "roles": "roletable", "realm": "realm"}[name]; path != "" {
+	} else if path := map[string]string{"opa": "opa", "openfga": "openfga", "authzen": "authzen", "roles": "roletable", "realm": "realm"}[name]; path != "" {
 		err = fmt.Errorf(`%s is %s, which this program has not linked; add: import _ "github.com/umaauthz/rbac/umaauthz/%s"`, variable, name, path)
 	} else {
 		err = fmt.Errorf("%s must be one of: %s", variable, strings.Join(append([]string{string(SourceKeycloak)}, linked...), ", "))

@@ -65,6 +65,9 @@ const (
 	OpenFGAStoreName  = "OPENFGA_STORE_NAME"
 	OpenFGAModelID    = "OPENFGA_MODEL_ID"
 	OpenFGAToken      = "OPENFGA_API_TOKEN" //nolint:gosec // A name, not a credential.
+	AuthZENURL        = "AUTHZEN_URL"
+	AuthZENToken      = "AUTHZEN_TOKEN" //nolint:gosec // A name, not a credential.
+	AuthZENSearch     = "AUTHZEN_SEARCH"
 	RolesFile         = "RBAC_ROLES_FILE"
 	RolesClaim        = "RBAC_ROLES_CLAIM"
 	RealmFile         = "RBAC_REALM_FILE"
@@ -120,7 +123,7 @@ var All = []Setting{
 	{Env: SyncLookback, Flag: "sync-lookback-seconds", Help: "how far back to read events at the start (default: an hour, or the realm's token lifespan if longer)"},
 	{Env: SyncURL, Flag: "sync-url", Secret: true, Help: "the Valkey or Redis that a relay publishes to, to be read in place of polling"},
 	{Env: SyncPublicKeys, Flag: "sync-public-keys", Help: "the relays' public keys, comma-separated"},
-	{Env: Provider, Flag: "provider", Help: "the engine: keycloak (the default), opa, openfga, roles or realm; or several, comma-separated, which must all allow"},
+	{Env: Provider, Flag: "provider", Help: "the engine: keycloak (the default), opa, openfga, authzen, roles or realm; or several, comma-separated, which must all allow"},
 	{Env: ProviderResources, Flag: "provider-resources", Help: "limits engines to some resources, as in openfga=doc:*,openfga=folder:*"},
 	{Env: ShadowProvider, Flag: "shadow-provider", Help: "a second engine to compare with, which changes no answer"},
 	{Env: OPAEndpoint, Flag: "external-authz-endpoint", Help: "opa: the full data URL of the decision"},
@@ -130,6 +133,9 @@ var All = []Setting{
 	{Env: OpenFGAStoreName, Flag: "openfga-store-name", Help: "openfga: the store, by its name"},
 	{Env: OpenFGAModelID, Flag: "openfga-model-id", Help: "openfga: the authorization model (default: the latest)"},
 	{Env: OpenFGAToken, Flag: "openfga-api-token", Secret: true, Help: "openfga: its API token, if it needs one"},
+	{Env: AuthZENURL, Flag: "authzen-url", Help: "authzen: the base URL, without /access/v1"},
+	{Env: AuthZENToken, Flag: "authzen-token", Secret: true, Help: "authzen: its bearer token, if it needs one"},
+	{Env: AuthZENSearch, Flag: "authzen-search", Help: "authzen: what a list of permissions searches for, such as doc#read,doc#write"},
 	{Env: RolesFile, Flag: "roles-file", Help: "roles: the role table, in JSON or YAML"},
 	{Env: RolesClaim, Flag: "roles-claim", Help: "roles: the claim that holds a caller's roles (default realm_access.roles)"},
 	{Env: RealmFile, Flag: "realm-file", Help: "realm: a realm export, to evaluate without a server"},

@@ -90,6 +90,8 @@ func (a *App) OutageAdvice(detail string) string {
 		server, address = "OPA", settings.OPAEndpoint
 	case "openfga":
 		server, address = "OpenFGA", settings.OpenFGAURL
+	case "authzen":
+		server, address = "the AuthZEN server", settings.AuthZENURL
 	}
 	return "check that " + server + " is up and that " + address + " reaches it, then try again"
 }

@@ -59,6 +59,8 @@ func whereToLook(provider string) string {
 		return "the rule at " + settings.OPAEndpoint + " (OPA's decision log shows the input)" + logInAgain
 	case "openfga":
 		return "the model and the tuples in OpenFGA; 'rbacctl who-can' lists who has it"
+	case "authzen":
+		return "the policy of the server at " + settings.AuthZENURL + logInAgain
 	case "roles":
 		return "which role has it in " + settings.RolesFile + logInAgain
 	}

@@ -18,7 +18,7 @@ const madeUpName = "rbacctl_doctor"
 
 // engineURL returns the name of the variable with a provider's address, if it has one.
 func engineURL(provider string) string {
-	return map[string]string{"opa": settings.OPAEndpoint, "openfga": settings.OpenFGAURL}[provider]
+	return map[string]string{"opa": settings.OPAEndpoint, "openfga": settings.OpenFGAURL, "authzen": settings.AuthZENURL}[provider]
 }
 
 // examineEngines checks the engines that are not Keycloak.

@@ -85,7 +85,7 @@ func (o *runOptions) validate(cmd *cobra.Command) error {
 	case changed("base-url") && o.baseURL == "": // An unset shell variable must not drop half of the run.
 		return app.UsageError(cmd, "--base-url is empty")
 	case changed("against") && strings.TrimSpace(o.against) == "":
-		return app.UsageError(cmd, "--against is empty; name a provider: keycloak, opa, openfga, roles or realm")
+		return app.UsageError(cmd, "--against is empty; name a provider: keycloak, opa, openfga, authzen, roles or realm")
 	case changed("against") && (o.baseURL != "" || o.audit):
 		return app.UsageError(cmd, "--against only compares two engines, so it cannot be used with --base-url or --audit")
 	case o.baseURL == "" && (o.serviceOnly || changed("methods")):
