@@ -30,15 +30,21 @@ func (a *Authorizer) trace(ctx context.Context, c *check, call string, pairs ...
 	if a.tracer == nil {
 		return ctx
 	}
-	if c.who.realm.engines.find(func(m *member) bool { return !m.info.InProcess && !m.breaker.Shut() }) == nil {
-		return ctx
+	for _, pair := range pairs {
+		remote := func(m *member) bool { // A listing has no pair, and goes to every member.
+			return !m.info.InProcess && !m.breaker.Shut() && (pair == Pair{} || m.covers(pair.Resource))
+		}
+		if c.who.realm.engines.find(remote) == nil {
+			continue
+		}
+		if c.span == nil {
+			c.span = &span{ctx: ctx, waiting: make(map[Pair]bool, len(pairs))}
+			a.startSpan(c.span, call)
+		}
+		c.span.waiting[pair] = true
 	}
 	if c.span == nil {
-		c.span = &span{ctx: ctx, waiting: make(map[Pair]bool, len(pairs))}
-		a.startSpan(c.span, call)
-	}
-	for _, pair := range pairs {
-		c.span.waiting[pair] = true
+		return ctx
 	}
 	return c.span.ctx
 }

@@ -3,6 +3,7 @@
 //
 //   - devserver installs and runs real servers, such as Keycloak and MongoDB.
 //   - testenv and openfgatest give each test its own realm, database or store on those servers.
+//   - otlptest is a collector that receives their traces.
 //   - integration, chaos and doctest test the whole product: on real servers, under faults, and
 //     as the manual describes it.
 //   - bench holds the benchmarks, and ratio compares a measurement with its baseline.

@@ -16,6 +16,7 @@ import (
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/cli/tracing"
 	"github.com/umaauthz/rbac/internal/guard/matrix"
 	"github.com/umaauthz/rbac/internal/guard/mcp"
 	"github.com/umaauthz/rbac/internal/guard/mcp/rules"
@@ -107,12 +108,16 @@ func (o *options) serve(ctx context.Context, a *app.App) error {
 	if err := s.listen(ctx, cmp.Or(o.listen, defaultAddress), o.adminListen); err != nil {
 		return err
 	}
+	traces := tracing.Start(ctx, a, cfg.Logger, cfg.ServiceName)
+	defer traces.Close(ctx)
+	cfg.Tracer = traces.Checks
 	if s.Service, err = app.NewService(cfg); err != nil {
 		return err
 	}
 	defer s.Close(ctx)
 	s.guard = mcp.New(mcp.Options{
 		Authorizer: s.Authorizer, ReportOnly: o.reportOnly, Key: []byte(key), Log: cfg.Logger, ClientTimeout: clientTimeout,
+		ContinueTrace: traces.Continue,
 	}, upstream.Handler())
 	if key == "" {
 		s.log.Info("sessions and tasks are good only in this process; to run replicas, set " + settings.MCPSessionKey)

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"os/exec"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -16,6 +17,7 @@ import (
 	"github.com/valkey-io/valkey-go"
 
 	"github.com/umaauthz/rbac/internal/dev/devserver"
+	"github.com/umaauthz/rbac/internal/dev/otlptest"
 	"github.com/umaauthz/rbac/internal/dev/testenv"
 	"github.com/umaauthz/rbac/umaauthz"
 )
@@ -43,6 +45,8 @@ func TestAReplicaWithoutASecretFollowsKeycloakThroughTheRelay(t *testing.T) {
 	relay := exec.CommandContext(t.Context(), testenv.Rbacctl(t), "relay", "--signing-key-file", keyFile, "--listen", strconv.Itoa(port))
 	// A short TTL brings a new copy of the rules soon, should a slow machine cause a doubt.
 	relay.Stderr, relay.Env = &log, []string{"RBAC_SYNC_URL=" + v.URL, "RBAC_SERVICE_CLIENT_SECRET=" + serviceSecret, "RBAC_CACHE_TTL_SECONDS=20"}
+	collector := otlptest.New(t)
+	relay.Env = append(relay.Env, "OTEL_EXPORTER_OTLP_ENDPOINT="+collector.HTTP)
 	for name, value := range realm.Env() {
 		relay.Env = append(relay.Env, name+"="+value)
 	}
@@ -73,6 +77,11 @@ func TestAReplicaWithoutASecretFollowsKeycloakThroughTheRelay(t *testing.T) {
 	}
 	must(t, relay.Process.Signal(syscall.SIGTERM))
 	must(t, relay.Wait())
+	for _, name := range []string{"authz.sync.events", "authz.sync.rules"} {
+		if !slices.ContainsFunc(collector.Spans(), func(s otlptest.Span) bool { return s.Name == name }) {
+			t.Errorf("no span is named %s", name)
+		}
+	}
 	testenv.Eventually(t, "a replica that is down", func() bool { return authz.Status().Sync.State == "down" })
 
 	said := log.String() + published(t, v, "umaauthz:"+realm.Name+":"+realm.ResourceServerID+":feed")

@@ -13,6 +13,7 @@ import (
 	"github.com/umaauthz/rbac/internal/base/serving"
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/cli/tracing"
 )
 
 const (
@@ -56,6 +57,9 @@ An address without a host means loopback.`,
 			if err != nil {
 				return err
 			}
+			traces := tracing.Start(cmd.Context(), a, cfg.Logger, cfg.ServiceName)
+			defer traces.Close(cmd.Context())
+			r.poller.Trace = traces.Work
 			return r.serve(cmd.Context(), listener, certificate)
 		},
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/cli/app"
+	"github.com/umaauthz/rbac/internal/cli/tracing"
 	"github.com/umaauthz/rbac/internal/guard/gateway"
 	"github.com/umaauthz/rbac/internal/guard/routes"
 )
@@ -101,6 +102,9 @@ func (o *options) serve(ctx context.Context, a *app.App) error {
 		return err
 	}
 	defer listeners.Close()
+	traces := tracing.Start(ctx, a, cfg.Logger, cfg.ServiceName)
+	defer traces.Close(ctx)
+	cfg.Tracer, g.ContinueTrace = traces.Checks, traces.Continue
 	service, err := app.NewService(cfg)
 	if err != nil {
 		return err

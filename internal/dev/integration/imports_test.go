@@ -40,6 +40,26 @@ func TestLibraryLinksOnlyKeycloakAndMongoDB(t *testing.T) {
 	}
 }
 
+func TestOnlyOtelauthzLinksOpenTelemetry(t *testing.T) {
+	cmd := exec.CommandContext(t.Context(), "go", "list", "-f", `{{.ImportPath}} {{join .Deps " "}}`, library+"/...")
+	cmd.Dir = testenv.Root()
+	out, err := cmd.Output()
+	must(t, err)
+	var linking []string
+	for line := range strings.Lines(string(out)) {
+		pkg, deps, _ := strings.Cut(line, " ")
+		if strings.Contains(deps, "go.opentelemetry.io/") {
+			linking = append(linking, pkg)
+		}
+		if strings.Contains(deps, "go.opentelemetry.io/otel/sdk") {
+			t.Errorf("%s links the SDK, which is the program's to choose", pkg)
+		}
+	}
+	if !slices.Equal(linking, []string{library + "/otelauthz"}) {
+		t.Errorf("these link OpenTelemetry: %v", linking)
+	}
+}
+
 func TestAuditLiesBelowTheLibrary(t *testing.T) {
 	for _, pkg := range []string{library + "/audit", library + "/audit/mongoaudit"} {
 		if slices.Contains(linked(t, pkg), library) {

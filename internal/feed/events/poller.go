@@ -46,6 +46,9 @@ type Options struct {
 
 // A Poller is the feed.Source that asks Keycloak. It can be run once.
 type Poller struct {
+	// Trace, if set before Run, starts a span for each poll and each reading of the rules.
+	Trace func(ctx context.Context, name string) (_ context.Context, end func(error))
+
 	opts  Options
 	api   *API
 	rules *copier // nil without RulesTTL
@@ -66,7 +69,9 @@ func New(opts Options) (*Poller, error) {
 	}
 	p := &Poller{opts: opts, api: NewAPI(client, opts.Account), pageSize: pageSize, state: feed.Starting}
 	if opts.RulesTTL > 0 {
-		p.rules = newCopier(opts.RulesTTL, func(ctx context.Context) ([]byte, error) {
+		p.rules = newCopier(opts.RulesTTL, func(ctx context.Context) (rules []byte, err error) {
+			ctx, end := p.trace(ctx, "authz.sync.rules")
+			defer func() { end(err) }()
 			return feed.Local.Read(ctx, opts.Keycloak, p.api.tokens.Token, opts.ResourceServer)
 		})
 	}
@@ -103,7 +108,9 @@ func (p *Poller) Run(ctx context.Context, deliver func(feed.Update)) {
 // round polls once, and returns what may be said afterwards.
 func (p *Poller) round(ctx context.Context, send func(feed.Update)) (u feed.Update) {
 	start, was := time.Now(), p.state
-	err := p.poll(ctx, start, send)
+	traced, end := p.trace(ctx, "authz.sync.events")
+	err := p.poll(traced, start, send)
+	end(err)
 	switch faults := p.config.Faults(); {
 	case errors.Is(err, httpx.ErrOutage), errors.Is(err, context.DeadlineExceeded):
 		u.Fault = fault(feed.Down, err.Error())
@@ -126,6 +133,13 @@ func (p *Poller) round(ctx context.Context, send func(feed.Update)) (u feed.Upda
 		u.Changes = []feed.Change{{Kind: feed.Doubt, At: p.api.stamp(time.Now())}}
 	}
 	return u
+}
+
+func (p *Poller) trace(ctx context.Context, name string) (_ context.Context, end func(error)) {
+	if p.Trace == nil {
+		return ctx, func(error) {}
+	}
+	return p.Trace(ctx, name)
 }
 
 func fault(state feed.State, detail string) *feed.Fault {

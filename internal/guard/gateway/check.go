@@ -41,7 +41,7 @@ func (g *Gateway) check(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	defer keepOpen(r.Context())()
-	v := guard.Guard{Authorizer: g.Authorizer}.Decide(r.Context(), guard.Call{
+	v := guard.Guard{Authorizer: g.Authorizer}.Decide(g.inTrace(r.Context(), r.Header), guard.Call{
 		Match:         routes.Match{Route: r.Pattern, Resource: pair.Resource, Scope: pair.Scope},
 		Authorization: r.Header["Authorization"],
 		RequestID:     r.Header.Get(guard.RequestIDHeader),

@@ -22,6 +22,8 @@ type Gateway struct {
 	TLS        *serving.Certificate // nil for none
 	Metrics    http.Handler
 	Log        *slog.Logger
+	// ContinueTrace, if set, returns a context in the trace that some headers name.
+	ContinueTrace func(context.Context, http.Header) context.Context
 
 	ReportOnly      bool // applies to proxies only; /v1/check always gives the real decision
 	Always403       bool
@@ -47,7 +49,7 @@ func (g *Gateway) decide(ctx context.Context, request guard.HTTPRequest, doubt e
 	case g.PassPreflights && request.IsListedPreflight(table):
 		return guard.Verdict{Serve: true}
 	}
-	verdict := guard.Guard{Authorizer: g.Authorizer, ReportOnly: g.ReportOnly}.Decide(ctx, call)
+	verdict := guard.Guard{Authorizer: g.Authorizer, ReportOnly: g.ReportOnly}.Decide(g.inTrace(ctx, request.Header), call)
 	g.logRefusal(ctx, &verdict)
 	return verdict
 }

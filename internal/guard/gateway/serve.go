@@ -73,6 +73,7 @@ func serveHTTP(ctx context.Context, shell serving.Shell, listener net.Listener, 
 func (g *Gateway) serveGRPC(ctx context.Context, shell serving.Shell, listener net.Listener) error {
 	server := grpc.NewServer(
 		grpc.InTapHandle(admitStream),
+		grpc.RPCDecompressor(noGzip{}), //nolint:staticcheck // Nothing else overrides a compressor for one server.
 		grpc.ConnectionTimeout(serving.ReadTimeout),
 		grpc.MaxHeaderListSize(serving.MaxHeaderBytes),
 		grpc.MaxRecvMsgSize(maxMessageBytes),

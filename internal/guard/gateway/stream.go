@@ -2,6 +2,8 @@ package gateway
 
 import (
 	"context"
+	"errors"
+	"io"
 	"net"
 
 	"google.golang.org/grpc/codes"
@@ -21,6 +23,16 @@ func (c *conn) LocalAddr() net.Addr {
 		return connAddr{c.Conn.LocalAddr(), c}
 	}
 	return c.Conn.LocalAddr()
+}
+
+// noGzip refuses compressed messages, which would unpack to far more than their connection was charged
+// for. gRPC would take them, because the exporter of traces registers gzip for the whole process.
+type noGzip struct{}
+
+func (noGzip) Type() string { return "gzip" }
+
+func (noGzip) Do(io.Reader) ([]byte, error) {
+	return nil, errors.New("messages must not be compressed")
 }
 
 // A stream is one gRPC call's part of its connection's usage. The budget's lock guards its fields.

@@ -45,6 +45,7 @@ func (x *exchange) serve() {
 	x.caller, _ = x.authorizer.Identify(x.r.Context(), x.request) // The decision below gives the cause.
 
 	problem := x.read()
+	x.continueTrace(problem == nil)
 	var needs []routes.Match
 	if problem == nil {
 		needs, problem = x.needs()

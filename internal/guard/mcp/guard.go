@@ -2,6 +2,7 @@ package mcp
 
 import (
 	"cmp"
+	"context"
 	"crypto/rand"
 	"fmt"
 	"log/slog"
@@ -29,6 +30,8 @@ type Options struct {
 	Log *slog.Logger // nil for the default
 	// ClientTimeout, if set, is how long a client may take to send its body, or to accept a write.
 	ClientTimeout time.Duration
+	// ContinueTrace, if set, returns a context in the trace that some headers name.
+	ContinueTrace func(context.Context, http.Header) context.Context
 }
 
 // A Guard stands in front of one server.
