@@ -4,7 +4,7 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
-	"io"
+	"fmt"
 	"log/slog"
 	"net"
 	"sync"
@@ -57,7 +57,8 @@ func (l *tlsListener) shakeHands(c *tls.Conn) error {
 		l.log.Debug("a TLS handshake failed", "client", c.RemoteAddr(), "error", err)
 	}
 	if notTLS, ok := errors.AsType[tls.RecordHeaderError](err); ok && notTLS.Conn != nil {
-		_, _ = io.WriteString(notTLS.Conn, "HTTP/1.0 400 Bad Request\r\n\r\nThis port serves TLS; use https://.\n")
+		const hint = "This port serves TLS; use https://.\n"
+		_, _ = fmt.Fprintf(notTLS.Conn, "HTTP/1.0 400 Bad Request\r\nContent-Length: %d\r\n\r\n%s", len(hint), hint)
 	}
 	return err
 }
