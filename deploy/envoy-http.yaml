@@ -26,6 +26,7 @@ static_resources:
                       allowed_headers: # beside Authorization, which is always sent
                         patterns:
                           - exact: x-request-id
+                          - exact: traceparent
                           - exact: origin
                           - contains: method # method overrides, and preflights
                       http_service:

@@ -31,6 +31,7 @@ type Authorizer struct {
 	service       string
 	trail         *audit.Queue // nil without a destination
 	auditRequired bool
+	actors        *cache.Cache[actor] // by the token's hash; nil without Config.AuditExtended
 	observer      Observer
 	tracer        Tracer
 	logger        *slog.Logger
@@ -68,6 +69,9 @@ func New(cfg Config) (*Authorizer, error) {
 	}
 	if a.trail, err = newTrail(&cfg); err != nil {
 		return nil, err
+	}
+	if cfg.AuditExtended && a.trail != nil {
+		a.actors = cache.New[actor](cmp.Or(cfg.CacheMaxSize, defaultCacheMaxSize))
 	}
 	a.realms.each(func(r *realm) { r.start(a.life) })
 	if main.shadow != nil {

@@ -106,6 +106,9 @@ type Config struct {
 	// AuditRequired denies a check that would be allowed, if its event has no room in the audit queue.
 	// It needs a destination.
 	AuditRequired bool
+	// AuditExtended adds the caller's client and tenant, the object's tenant and the trace id to each
+	// event. Such events do not fit CAIPE's schema.
+	AuditExtended bool
 	// AuditWriter takes the lines of AuditStdout in place of os.Stdout.
 	AuditWriter io.Writer
 	// AuditSinks are further destinations. Close closes those that have a Close(ctx) method.

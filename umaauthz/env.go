@@ -55,6 +55,7 @@ func ConfigFromLookup(getenv func(name string) string) (Config, error) {
 		AuditCollection:                env.Text(settings.AuditCollection),
 		AuditFile:                      env.Text(settings.AuditFile),
 		AuditRequired:                  env.Bool(settings.AuditRequired),
+		AuditExtended:                  env.Bool(settings.AuditExtended),
 		AuditStdout:                    env.Bool(settings.AuditStdout),
 	}
 	cfg.UnsafeSkipScopeConfirmation = !cfg.ExactScopes && env.Text(settings.ExactScopes) != ""

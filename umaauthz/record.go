@@ -47,14 +47,14 @@ func (a *Authorizer) record(ctx context.Context, c *check, pair Pair, d *Decisio
 	switch {
 	case a.trail == nil:
 	case !a.auditRequired:
-		a.trail.Add(a.event(c, pair, d))
+		a.trail.Add(a.event(ctx, c, pair, d))
 	case !d.Allowed && (!d.MayFailOpen() || !a.verifyInOutage.Load()):
 		// No guard has announced a route that could serve this denial, so it takes no room from allows.
 		d.staysClosed = d.MayFailOpen()
-		a.trail.Add(a.event(c, pair, d))
-	case !a.trail.Keep(a.event(c, pair, d)):
+		a.trail.Add(a.event(ctx, c, pair, d))
+	case !a.trail.Keep(a.event(ctx, c, pair, d)):
 		*d = Decision{Reason: ReasonPDPUnavailable, Source: SourceLocal, Detail: noRoom, Caller: d.Caller}
-		a.trail.Add(a.event(c, pair, d))
+		a.trail.Add(a.event(ctx, c, pair, d))
 	}
 	if a.observer != nil {
 		a.observe(ctx, Observation{
@@ -63,14 +63,18 @@ func (a *Authorizer) record(ctx context.Context, c *check, pair Pair, d *Decisio
 	}
 }
 
-func (a *Authorizer) event(c *check, pair Pair, d *Decision) audit.Event {
-	return audit.Event{
+func (a *Authorizer) event(ctx context.Context, c *check, pair Pair, d *Decision) (e audit.Event) {
+	e = audit.Event{
 		UserID: d.Caller.Subject, UserEmail: d.Caller.Email, Resource: pair.Resource, Scope: pair.Scope,
 		Allowed: d.Allowed, Reason: string(d.Reason), PDP: string(d.Source),
 		Service: a.service, Time: c.start,
 		// A route may be a URL, and a URL may hold the token.
 		Route: safetext.Redact(c.route, c.who.token), RequestID: safetext.Redact(c.requestID, c.who.token),
 	}
+	if a.actors != nil {
+		a.extend(ctx, c, d, &e)
+	}
+	return e
 }
 
 // knownCaller names a caller whose token the backend did not accept, if the keys at hand verify it.

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/umaauthz/rbac/internal/base/traceid"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
@@ -17,8 +18,10 @@ type verdictContext struct {
 	verdict Verdict
 }
 
-// With returns a context that carries the verdict.
-func With(ctx context.Context, v Verdict) context.Context { return &verdictContext{ctx, v} }
+// With returns a context that carries the verdict, and its trace id for the handler's own checks.
+func With(ctx context.Context, v Verdict) context.Context {
+	return &verdictContext{traceid.With(ctx, v.traceID), v}
+}
 
 // A latestContext carries a verdict that can be replaced.
 type latestContext struct {
@@ -106,7 +109,7 @@ func Check(ctx context.Context, resource, scope string) umaauthz.Decision {
 	if v == nil {
 		return unguarded()
 	}
-	return v.check(ctx, v.further(resource, scope))
+	return v.check(traceid.With(ctx, v.traceID), v.further(resource, scope))
 }
 
 // CheckAll is Check for many pairs.
@@ -115,5 +118,5 @@ func CheckAll(ctx context.Context, pairs []umaauthz.Pair) []umaauthz.Decision {
 	if v == nil || v.authorizer == nil {
 		return slices.Repeat([]umaauthz.Decision{Check(ctx, "", "")}, len(pairs))
 	}
-	return v.authorizer.CheckAll(ctx, v.further("", ""), pairs)
+	return v.authorizer.CheckAll(traceid.With(ctx, v.traceID), v.further("", ""), pairs)
 }

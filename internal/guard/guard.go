@@ -8,6 +8,7 @@ import (
 	"maps"
 
 	"github.com/umaauthz/rbac/internal/base/safetext"
+	"github.com/umaauthz/rbac/internal/base/traceid"
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/guard/routes"
 	"github.com/umaauthz/rbac/umaauthz"
@@ -30,6 +31,7 @@ type Call struct {
 
 	Authorization []string // every value of that header
 	RequestID     string   // as the client sent it, if at all
+	Traceparent   []string // every value of that header
 	Audience      string   // see umaauthz.Request
 
 	// Prepare may add to the check, but not change its pair. An error denies all but a public route.
@@ -46,7 +48,8 @@ type Verdict struct {
 
 	authorizer *umaauthz.Authorizer
 	request    umaauthz.Request
-	unprepared error // what Call.Prepare returned
+	traceID    string // from the Call, if the audit trail wants it
+	unprepared error  // what Call.Prepare returned
 }
 
 // KeepSigningKeys must be called once a route is known to be fail-open, or to need only a valid token.
@@ -85,6 +88,10 @@ func (g Guard) Decide(ctx context.Context, call Call) Verdict {
 	v := Verdict{RequestID: requestID(ctx, call.RequestID)}
 	v.request = umaauthz.Request{Token: token, Route: call.Route, RequestID: v.RequestID, Audience: call.Audience}
 	v.authorizer = g.Asks()
+	if v.authorizer.AuditExtended() {
+		v.traceID = traceid.Parse(call.Traceparent...)
+		ctx = traceid.With(ctx, v.traceID)
+	}
 
 	if tokenErr == nil && call.Prepare != nil {
 		v.unprepared = v.prepare(&call)

@@ -11,8 +11,11 @@ import (
 	"github.com/umaauthz/rbac/internal/base/safetext"
 )
 
-// RequestIDHeader is in canonical form.
-const RequestIDHeader = "X-Request-Id"
+// These headers are in canonical form.
+const (
+	RequestIDHeader   = "X-Request-Id"
+	TraceparentHeader = "Traceparent"
+)
 
 const maxRequestIDBytes = 128
 

@@ -54,7 +54,7 @@ func (r HTTPRequest) Call(match routes.Match, refusal error) Call {
 		}
 		match.Route = r.Method + " " + path
 	}
-	call := Call{Match: match, Refusal: refusal, Authorization: r.Header["Authorization"]}
+	call := Call{Match: match, Refusal: refusal, Authorization: r.Header["Authorization"], Traceparent: r.Header[TraceparentHeader]}
 	if ids := r.Header[RequestIDHeader]; len(ids) > 0 {
 		call.RequestID = ids[0]
 	}

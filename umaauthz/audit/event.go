@@ -61,6 +61,21 @@ type Event struct {
 	RequestID string    `json:"requestId,omitempty"`
 	PDP       string    `json:"pdp,omitempty"` // the decision's source: keycloak, cache, local or another engine
 	Time      time.Time `json:"ts"`            // zero becomes the time of Queue.Add
+
+	// An Authorizer fills these in only with Config.AuditExtended.
+	ClientID     string `json:"clientId,omitempty"`     // the client that acted for the user
+	Tenant       string `json:"tenant,omitempty"`       // the caller's
+	ObjectTenant string `json:"objectTenant,omitempty"` // the one that the request named
+	TraceID      string `json:"traceId,omitempty"`      // 32 hex digits in lower case; anything else is left out
+}
+
+// Version is the version of the event's document. It is 2 if the event has any of the extended fields,
+// and the document then says so in its field "version". Otherwise it is 1, and there is no such field.
+func (e Event) Version() int {
+	if e.ClientID == "" && e.Tenant == "" && e.ObjectTenant == "" && e.TraceID == "" {
+		return 1
+	}
+	return 2
 }
 
 const timeLayout = "2006-01-02T15:04:05.000Z"
@@ -69,9 +84,14 @@ const timeLayout = "2006-01-02T15:04:05.000Z"
 // in UTC to the millisecond.
 func (e Event) MarshalJSON() ([]byte, error) {
 	type fields Event // without this method
-	doc, err := json.Marshal(struct {
+	doc := struct {
 		fields
-		Time string `json:"ts"`
-	}{fields(e), e.Time.UTC().Format(timeLayout)})
-	return safetext.JSON(doc), err
+		Time    string `json:"ts"`
+		Version int    `json:"version,omitempty"`
+	}{fields: fields(e), Time: e.Time.UTC().Format(timeLayout)}
+	if version := e.Version(); version > 1 {
+		doc.Version = version
+	}
+	text, err := json.Marshal(doc)
+	return safetext.JSON(text), err
 }

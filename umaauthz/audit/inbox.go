@@ -5,7 +5,7 @@ import "time"
 const (
 	inboxEvents = 4 * batchSize
 	inboxText   = 512 << 10
-	textFields  = 10
+	textFields  = 14
 )
 
 // An inbox holds events until they are mended. It copies their text, because a caller's string may be
@@ -26,12 +26,16 @@ type arrival struct {
 }
 
 func (e *Event) texts() [textFields]*string {
-	return [...]*string{&e.UserID, &e.UserEmail, &e.Resource, &e.Scope, &e.Reason, &e.Source, &e.Service, &e.Route, &e.RequestID, &e.PDP}
+	return [...]*string{
+		&e.UserID, &e.UserEmail, &e.Resource, &e.Scope, &e.Reason, &e.Source, &e.Service, &e.Route, &e.RequestID, &e.PDP,
+		&e.ClientID, &e.Tenant, &e.ObjectTenant, &e.TraceID,
+	}
 }
 
 func (e *Event) memory() int32 {
 	// Reason and Source have few values, so all events share their memory.
-	return sizeWith(len(e.UserID) + len(e.UserEmail) + len(e.Resource) + len(e.Scope) + len(e.Service) + len(e.Route) + len(e.RequestID) + len(e.PDP))
+	return sizeWith(len(e.UserID) + len(e.UserEmail) + len(e.Resource) + len(e.Scope) + len(e.Service) + len(e.Route) + len(e.RequestID) + len(e.PDP) +
+		len(e.ClientID) + len(e.Tenant) + len(e.ObjectTenant) + len(e.TraceID))
 }
 
 // push adds a clipped event.

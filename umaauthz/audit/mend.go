@@ -25,7 +25,10 @@ func (e *Event) clip() {
 			*name = invalidName // a cut name would be another name
 		}
 	}
-	for _, text := range [...]*string{&e.UserID, &e.UserEmail, &e.Reason, &e.Source, &e.Service, &e.Route, &e.RequestID, &e.PDP} {
+	for _, text := range [...]*string{
+		&e.UserID, &e.UserEmail, &e.Reason, &e.Source, &e.Service, &e.Route, &e.RequestID, &e.PDP,
+		&e.ClientID, &e.Tenant, &e.ObjectTenant, &e.TraceID,
+	} {
 		if len(*text) > maxText {
 			*text = safetext.Cut(*text, maxText)
 		}
@@ -54,6 +57,7 @@ func newMender() *mender {
 		fields: [...]field{
 			text("userId", anonymous), text("userEmail", ""), name("resource"), name("scope"), text("reason", ""),
 			text("source", "go"), text("service", "unknown"), text("route", ""), text("requestId", ""), text("pdp", ""),
+			text("clientId", ""), text("tenant", ""), text("objectTenant", ""), text("traceId", ""),
 		},
 		timeSchema: rules["ts"],
 	}

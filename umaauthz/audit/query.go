@@ -17,6 +17,11 @@ type Query struct {
 	RequestID string
 	Since     time.Time // at or after
 	Until     time.Time // before
+
+	ClientID     string
+	Tenant       string
+	ObjectTenant string
+	TraceID      string
 }
 
 // Matches reports whether q picks e.
@@ -26,6 +31,7 @@ func (q Query) Matches(e Event) bool {
 		is(q.Resource, e.Resource) && is(q.Scope, e.Scope) &&
 		(q.Allowed == nil || *q.Allowed == e.Allowed) &&
 		is(q.Reason, e.Reason) && is(q.Service, e.Service) && is(q.RequestID, e.RequestID) &&
+		is(q.ClientID, e.ClientID) && is(q.Tenant, e.Tenant) && is(q.ObjectTenant, e.ObjectTenant) && is(q.TraceID, e.TraceID) &&
 		(q.Since.IsZero() || !e.Time.Before(q.Since)) &&
 		(q.Until.IsZero() || e.Time.Before(q.Until))
 }

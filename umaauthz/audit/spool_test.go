@@ -234,13 +234,13 @@ func TestVersion1SampleDamageAndALaterVersion(t *testing.T) {
 			dir := filepath.Join(root, "e3b0c44298fc1c149afbf4c8996fb924")
 			must(t, os.Mkdir(dir, 0o700))
 			must(t, os.WriteFile(filepath.Join(dir, "a.v1.sealed"), content, 0o600))
-			must(t, os.WriteFile(filepath.Join(dir, "b.v2.open"), sample, 0o600))
+			must(t, os.WriteFile(filepath.Join(dir, "b.v3.open"), sample, 0o600))
 			db := newDatabase(nil)
 			q, log := spooling(root, db)
 			time.Sleep(time.Minute)
 			mustClose(t, q)
 			wantStats(t, q, Stats{Written: 2, Replayed: 2, Damaged: uint64(damaged), SpoolErrors: 1, SpoolBytes: 16 << 10})
-			wantLog(t, log, "b.v2.open: its format is of a later version")
+			wantLog(t, log, "b.v3.open: its format is of a later version")
 			if strings.Contains(log.String(), "audit spool damaged") != (damaged > 0) {
 				t.Errorf("the log is:\n%s", log)
 			}
@@ -251,4 +251,31 @@ func TestVersion1SampleDamageAndALaterVersion(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestExtendedEventsAreMendedAndSpooledAsVersion2(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		dir := t.TempDir()
+		q, _ := spooling(dir, newDatabase(down))
+		q.Add(Event{ID: ID{1}, UserID: "bob"})
+		time.Sleep(patience / 2)
+		q.Add(Event{ID: ID{2}, UserID: "bob", ClientID: "a\x00\xff", Tenant: strings.Repeat("t", 70_000), ObjectTenant: "o", TraceID: "no hex"})
+		mustClose(t, q)
+		versions := map[bool]string{}
+		for _, path := range spoolFiles(dir) {
+			text, err := os.ReadFile(path)
+			must(t, err)
+			versions[bytes.Contains(text, []byte("clientId"))] += path[strings.LastIndex(path, ".v"):]
+		}
+		if versions[false] != ".v1.sealed" || versions[true] != ".v2.sealed" {
+			t.Errorf("the files end in %v", versions)
+		}
+		db := newDatabase(nil)
+		q, _ = spooling(dir, db)
+		time.Sleep(time.Minute)
+		mustClose(t, q)
+		if e := db.events[ID{2}]; len(db.events) != 2 || e.ClientID != "a\uFFFD\uFFFD" || len(e.Tenant) != maxText || e.ObjectTenant != "o" || e.TraceID != "" {
+			t.Errorf("got %d events, and %+v", len(db.events), e)
+		}
+	})
 }

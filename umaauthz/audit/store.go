@@ -49,6 +49,9 @@ func (s *spooler) storeRank(events []Event, ranks []spool.Rank, rank spool.Rank)
 	sizes, n := map[string]int64{}, 0
 	for i := range events {
 		if ranks[i] == rank {
+			if events[i].Version() > 1 {
+				s.files.Upgrade()
+			}
 			s.record.Reset()
 			_ = encoder.Encode((*storedEvent)(&events[i])) // a mended event always encodes
 			s.lines = spool.AppendRecord(s.lines, bytes.TrimSpace(s.record.Bytes()))

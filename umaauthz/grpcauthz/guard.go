@@ -29,6 +29,7 @@ import (
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
 
+	"github.com/umaauthz/rbac/internal/base/traceid"
 	"github.com/umaauthz/rbac/internal/guard"
 	"github.com/umaauthz/rbac/umaauthz"
 )
@@ -78,6 +79,9 @@ func (g *Guard) admit(ctx context.Context, call guard.Call, message any) (contex
 	call.Authorization = metadata.ValueFromIncomingContext(ctx, authorizationKey)
 	if ids := metadata.ValueFromIncomingContext(ctx, requestIDKey); len(ids) > 0 {
 		call.RequestID = ids[0]
+	}
+	if g.core.Asks().AuditExtended() { // Looking for a key that is absent reads all the metadata.
+		call.Traceparent = metadata.ValueFromIncomingContext(ctx, traceid.Header)
 	}
 	if g.options.Prepare != nil {
 		call.Prepare = func(check *umaauthz.Request) error { return g.options.Prepare(ctx, message, check) }

@@ -258,3 +258,15 @@ func TestRealKeycloak(t *testing.T) {
 	realm.Logout(t, session)
 	f.expect(alice, "", badToken)
 }
+
+func TestFurtherChecksKeepTheTraceID(t *testing.T) {
+	const trace = "4bf92f3577b34da6a3ce929d0e0e4736"
+	keycloak, eve, _ := standIn(t)
+	cfg := keycloak.Config()
+	cfg.AuditExtended = true
+	f := serve(t, cfg, grpcauthz.Options{}, wholeService)
+	equal(t, f.unary(metadata.AppendToOutgoingContext(eve, "traceparent", "00-"+trace+"-00f067aa0ba902b7-01"), "agent:mine"), servedEve)
+	events := f.trail()
+	equal(t, len(events), 2)
+	equal(t, events[0].TraceID+events[1].TraceID, trace+trace)
+}

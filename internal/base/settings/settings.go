@@ -38,6 +38,7 @@ const (
 	SpoolMaxMB       = "RBAC_SPOOL_MAX_MB"
 	AuditFile        = "AUDIT_FILE"
 	AuditRequired    = "RBAC_AUDIT_REQUIRED"
+	AuditExtended    = "RBAC_AUDIT_EXTENDED"
 	AuditStdout      = "AUDIT_STDOUT_ENABLED"
 	MaxInFlight      = "RBAC_MAX_IN_FLIGHT"
 	Audience         = "RBAC_AUDIENCE"
@@ -111,6 +112,7 @@ var All = []Setting{
 	{Env: AuditFile, Flag: "audit-file", Help: "a JSON Lines file that keeps the audit trail"},
 	{Env: AuditStdout, Flag: "audit-stdout-enabled", Bool: true, Help: "print each audit event as a line that starts with AUDIT"},
 	{Env: AuditRequired, Flag: "audit-required", Bool: true, Help: "deny a check whose allow cannot be queued for the audit trail"},
+	{Env: AuditExtended, Flag: "audit-extended", Bool: true, Help: "add the client, the tenant and the trace id to each audit event"},
 	{Env: Issuers, Flag: "issuers", Help: "comma-separated issuers of other realms whose tokens are accepted"},
 	{Env: TenantClaim, Flag: "tenant-claim", Help: "the claim that holds a caller's tenant (default: the realm in iss)"},
 	{Env: CrossTenantRoles, Flag: "cross-tenant-roles", Help: "comma-separated realm roles that may touch any tenant's objects"},

@@ -52,15 +52,18 @@ func Parse(values ...string) string {
 	}
 	version, trace, parent, flags, rest := text[:2], text[3:35], text[36:52], text[53:size], text[size:]
 	switch {
-	case !isHex(version), !isHex(trace), !isHex(parent), !isHex(flags):
+	case !isHex(version), !Valid(trace), !isHex(parent), !isHex(flags):
 		return ""
-	case version == "ff", isZero(trace), isZero(parent):
+	case version == "ff", isZero(parent):
 		return ""
 	case rest != "" && (version == "00" || rest[0] != '-'): // Only a later version may add fields.
 		return ""
 	}
 	return trace
 }
+
+// Valid reports whether id is a trace id: 32 hex digits in lower case, not all of them zero.
+func Valid(id string) bool { return len(id) == 32 && isHex(id) && !isZero(id) }
 
 func isHex(text string) bool  { return strings.Trim(text, "0123456789abcdef") == "" }
 func isZero(text string) bool { return strings.Trim(text, "0") == "" }

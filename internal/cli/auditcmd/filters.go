@@ -1,6 +1,7 @@
 package auditcmd
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"time"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/umaauthz/rbac/internal/base/traceid"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/trail/trailread"
 	"github.com/umaauthz/rbac/umaauthz"
@@ -36,6 +38,10 @@ func (f *filters) flags() []filterFlag {
 		{&f.Reason, "reason", "only this `reason`, such as OK_ROLE_FALLBACK"},
 		{&f.Service, "service", "only the service of this `name`"},
 		{&f.RequestID, "request-id", "only the request of this `id`"},
+		{&f.ClientID, "client", "only the client of this `id`, which acted for the user"},
+		{&f.Tenant, "tenant", "only callers of the tenant of this `name`"},
+		{&f.ObjectTenant, "object-tenant", "only objects of the tenant of this `name`"},
+		{&f.TraceID, "trace-id", "only the trace of this `id`; a whole traceparent will do"},
 		{&f.since, "since", "from this `time` on: 2h, 7d, 2026-01-31 (UTC) or 2026-01-31T09:30:00+01:00"},
 		{&f.until, "until", "before this `time`, written as for --since; a date includes its day"},
 	}
@@ -68,6 +74,11 @@ func (f *filters) query(a *app.App, cmd *cobra.Command, args []string) (audit.Qu
 		f.Allowed = new(false)
 	default:
 		return f.Query, app.UsageError(cmd, "--outcome takes allowed or denied")
+	}
+	if f.TraceID = strings.ToLower(f.TraceID); f.TraceID != "" {
+		if f.TraceID = cmp.Or(traceid.Parse(f.TraceID), f.TraceID); !traceid.Valid(f.TraceID) {
+			return f.Query, app.UsageError(cmd, "--trace-id takes 32 hex digits that are not all zero, or a whole traceparent")
+		}
 	}
 	// Only a warning, since CAIPE's UI writes further reasons.
 	if f.Reason = strings.ToUpper(f.Reason); f.Reason != "" && !slices.Contains(reasons(), f.Reason) {

@@ -34,27 +34,50 @@ func row(a *app.App, cells ...string) string {
 	return strings.Join(cells, "\t") + "\n"
 }
 
+// A table fits its columns one page at a time, because fitting holds the rows in memory. A page has
+// columns for the extended fields only if one of its events has any.
+type table struct {
+	app      *app.App
+	rows     []string // with every column
+	extended bool
+}
+
+const pageRows, plainColumns = 1000, 7
+
 func newTable(a *app.App) printer {
-	const page = 1000 // Column widths are fitted one page at a time, because fitting holds the rows in memory.
-	out := bufio.NewWriter(a.Stdout)
-	columns := newColumns(out)
-	rows := 0
-	add := func(e audit.Event) error {
-		if rows%page == 0 {
-			if err := columns.Flush(); err != nil {
-				return err
-			}
-			_, _ = io.WriteString(columns, row(a, "TIME (UTC)", "OUTCOME", "USER", "PAIR", "REASON", "SERVICE", "REQUEST"))
-		}
-		rows++
-		outcome := "DENIED"
-		if e.Allowed {
-			outcome = "ALLOWED"
-		}
-		_, err := io.WriteString(columns, row(a, clock(e.Time), outcome, who(e), pair(e.Resource, e.Scope), e.Reason, e.Service, e.RequestID))
-		return err
+	t := &table{app: a}
+	return printer{t.add, t.flush}
+}
+
+func (t *table) add(e audit.Event) error {
+	if len(t.rows) == 0 {
+		t.rows = append(t.rows, row(t.app, "TIME (UTC)", "OUTCOME", "USER", "PAIR", "REASON", "SERVICE", "REQUEST", "CLIENT", "TENANT", "TRACE"))
 	}
-	return printer{add, func() error { return cmp.Or(columns.Flush(), out.Flush()) }}
+	outcome, tenant := "DENIED", e.Tenant
+	if e.Allowed {
+		outcome = "ALLOWED"
+	}
+	if e.ObjectTenant != "" && e.ObjectTenant != e.Tenant {
+		tenant = cmp.Or(e.Tenant, "-") + " -> " + e.ObjectTenant
+	}
+	t.rows = append(t.rows, row(t.app, clock(e.Time), outcome, who(e), pair(e.Resource, e.Scope), e.Reason, e.Service, e.RequestID, e.ClientID, tenant, e.TraceID))
+	if t.extended = t.extended || e.Version() > 1; len(t.rows) > pageRows {
+		return t.flush()
+	}
+	return nil
+}
+
+func (t *table) flush() error {
+	out := bufio.NewWriter(t.app.Stdout)
+	columns := newColumns(out)
+	for _, line := range t.rows {
+		if !t.extended {
+			line = strings.Join(strings.Split(line, "\t")[:plainColumns], "\t") + "\n"
+		}
+		_, _ = io.WriteString(columns, line) // Flush does the writing.
+	}
+	t.rows, t.extended = t.rows[:0], false
+	return cmp.Or(columns.Flush(), out.Flush())
 }
 
 func who(e audit.Event) string { return cmp.Or(e.UserEmail, e.UserID) }
@@ -82,7 +105,10 @@ func writeEvent(w io.Writer, before string, e audit.Event, after string) error {
 func newCSV(w io.Writer) printer {
 	out := csv.NewWriter(w)
 	// The header waits in the writer's buffer, so a search that fails prints nothing.
-	_ = out.Write([]string{"ts", "userId", "userEmail", "resource", "scope", "allowed", "reason", "source", "service", "route", "requestId", "pdp", "_id"})
+	_ = out.Write([]string{
+		"ts", "userId", "userEmail", "resource", "scope", "allowed", "reason", "source", "service", "route", "requestId", "pdp", "_id",
+		"clientId", "tenant", "objectTenant", "traceId",
+	})
 	add := func(e audit.Event) error {
 		id := ""
 		if e.ID != (audit.ID{}) {
@@ -91,6 +117,7 @@ func newCSV(w io.Writer) printer {
 		cells := []string{
 			e.Time.UTC().Format("2006-01-02T15:04:05.000Z"), e.UserID, e.UserEmail, e.Resource, e.Scope,
 			strconv.FormatBool(e.Allowed), e.Reason, e.Source, e.Service, e.Route, e.RequestID, e.PDP, id,
+			e.ClientID, e.Tenant, e.ObjectTenant, e.TraceID,
 		}
 		for i, cell := range cells {
 			cells[i] = safetext.Cell(cell)

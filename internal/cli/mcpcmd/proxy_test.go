@@ -256,3 +256,26 @@ func TestMistakesAreNamedAtTheStart(t *testing.T) {
 		}
 	}
 }
+
+func TestBothListenersServeTLS(t *testing.T) {
+	env, _ := standIn(t)
+	certificate := testenv.NewCertificate(t)
+	p := startProxy(t, searchRules, env, answerWith(emptyResult), append(certificate.Flags(), "--admin-listen", ":0")...)
+	client := http.Client{Transport: &http.Transport{TLSClientConfig: certificate.Client, DisableKeepAlives: true}}
+	for _, listener := range []string{"listen", "admin"} {
+		reply, err := client.Get("https://" + p.await(` `+listener+`=(\S+)`) + "/healthz")
+		if err != nil {
+			t.Fatal(err)
+		}
+		_ = reply.Body.Close()
+		holds(t, reply.Status, "200")
+	}
+}
+
+func TestTheTrailNamesTheAgentAndTheTrace(t *testing.T) {
+	const trace = "4bf92f3577b34da6a3ce929d0e0e4736"
+	env, token := standIn(t)
+	p := startProxy(t, searchRules, append(env, "RBAC_AUDIT_EXTENDED=true", "AUDIT_STDOUT_ENABLED=true"), answerWith(emptyResult))
+	holds(t, fetch(t, p.url+"/mcp", token, searchCall, "Traceparent", "00-"+trace+"-00f067aa0ba902b7-01"), "200")
+	holds(t, p.await(`AUDIT (.*)`), `"clientId":"agent","tenant":"caipe","traceId":"`+trace)
+}

@@ -239,3 +239,18 @@ func TestTheFeedShowsInStatusAndMetrics(t *testing.T) {
 		t.Error("a page or the log holds the service account's secret")
 	}
 }
+
+func TestTraceIDsReachTheTrailOnlyWhenAskedFor(t *testing.T) {
+	const trace = "4bf92f3577b34da6a3ce929d0e0e4736"
+	f, header := newFixture(t), "traceparent: 00-"+trace+"-00f067aa0ba902b7-01"
+	for flag, want := range map[string]int{"--audit-extended": 3, "--audit-extended=false": 0} {
+		s := start(t, append(f.env, "AUDIT_STDOUT_ENABLED=true"), "--routes", deployPath("routes.yaml"), flag)
+		s.check(t, ragQuery, f.bob, header).want(t, 200)
+		s.nginx(t, "GET /api/documents", f.bob, header).want(t, 200)
+		s.nginx(t, "GET /unlisted", header).want(t, 403)
+		s.check(t, ragQuery, f.bob, header, header).want(t, 200)
+		if s.stop(); strings.Count(s.stdout.String(), `"traceId":"`+trace) != want {
+			t.Errorf("%s: want %d trace ids:\n%s", flag, want, &s.stdout)
+		}
+	}
+}

@@ -45,6 +45,7 @@ func (g *Gateway) check(w http.ResponseWriter, r *http.Request) {
 		Match:         routes.Match{Route: r.Pattern, Resource: pair.Resource, Scope: pair.Scope},
 		Authorization: r.Header["Authorization"],
 		RequestID:     r.Header.Get(guard.RequestIDHeader),
+		Traceparent:   r.Header[guard.TraceparentHeader],
 	})
 	g.logRefusal(r.Context(), &v)
 	status := http.StatusOK

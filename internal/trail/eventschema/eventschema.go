@@ -27,7 +27,7 @@ func AnyLanguage() *jsonschema.Schema {
 }
 
 func compile(text []byte) *jsonschema.Schema {
-	const url = "urn:umaauthz:audit-event:1"
+	const url = "urn:umaauthz:audit-event:2"
 	compiler := jsonschema.NewCompiler()
 	compiler.AssertFormat = true
 	if err := compiler.AddResource(url, bytes.NewReader(text)); err != nil {

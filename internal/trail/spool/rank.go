@@ -49,8 +49,8 @@ func (s *Spool) evict(files []fs.FileInfo, rank Rank, lack int64) (evicted Evict
 	var victims []victim
 	for lower := range min(rank, KeptSurplus) {
 		for _, file := range slices.Backward(files) {
-			name := file.Name()
-			if lack > 0 && (strings.HasSuffix(name, lower.mark()+sealedSuffix) || strings.HasSuffix(name, lower.mark()+openSuffix)) {
+			name, _ := splitName(file.Name())
+			if lack > 0 && strings.HasSuffix(name, lower.mark()) {
 				victims, lack = append(victims, victim{file, lower}), lack-charge(file.Size())
 			}
 		}

@@ -52,10 +52,10 @@ func (s *Spool) Sealed() iter.Seq2[Segment, error] {
 func (s *Spool) read(file fs.FileInfo) (Segment, error) {
 	name := file.Name()
 	path := filepath.Join(s.dir, name)
-	switch {
-	case strings.HasSuffix(name, openSuffix), !strings.Contains(name, ".v"), s.stuck[path]:
+	switch _, state := splitName(name); {
+	case state == openSuffix, !strings.Contains(name, ".v"), s.stuck[path]:
 		return Segment{}, nil
-	case !strings.HasSuffix(name, sealedSuffix):
+	case state != sealedSuffix:
 		return Segment{}, fmt.Errorf("%s: %w", path, ErrVersion)
 	case file.Size() > maxSegment:
 		return Segment{}, fmt.Errorf("%s is over %d MiB, which is too large for a spool file", path, maxSegment>>20)
@@ -75,7 +75,7 @@ func (s *Spool) SealIdle() (bool, error) {
 	files, _ := s.list() // Sealed reports it
 	var problem error
 	for _, file := range files {
-		if strings.HasSuffix(file.Name(), openSuffix) && time.Since(file.ModTime()).Abs() >= idleAfter {
+		if _, state := splitName(file.Name()); state == openSuffix && time.Since(file.ModTime()).Abs() >= idleAfter {
 			if err := seal(filepath.Join(s.dir, file.Name())); s.isNews(err) {
 				problem = err
 			}

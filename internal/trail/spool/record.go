@@ -7,7 +7,7 @@ import (
 	"hash/crc32"
 )
 
-// In version 1, a file has one line for each record: the record's CRC-32 (IEEE) in eight hex digits, a
+// A file has one line for each record: the record's CRC-32 (IEEE) in eight hex digits, a
 // space, the record and a line feed. Damage to one line therefore does not affect the next.
 const prefixSize = 9
 

@@ -25,9 +25,6 @@ import (
 )
 
 const (
-	openSuffix   = ".v1.open"
-	sealedSuffix = ".v1.sealed"
-
 	segmentSize = 256 << 10 // a segment that has reached this is sealed
 	maxSegment  = 64 << 20  // larger than any batch can be
 	leastCharge = 16 << 10  // the least that a file counts for, so that the size limit also bounds the number of files
@@ -42,8 +39,9 @@ type Spool struct {
 	maxBytes int64
 	used     atomic.Int64 // at the latest listing, plus our own changes
 
-	mu  sync.Mutex
-	own [Ordinary + 1]openSegment // by rank
+	mu      sync.Mutex
+	own     [Ordinary + 1]openSegment // by rank
+	version string                    // of new segments
 
 	reported map[string]bool // used by the reader: the problems that it has reported
 	stuck    map[string]bool // used by the reader: delivered segments that it could not remove
@@ -59,7 +57,7 @@ type openSegment struct {
 func New(root, destination string, maxBytes int64) *Spool {
 	sum := sha256.Sum256([]byte(destination))
 	return &Spool{
-		dir: filepath.Join(root, hex.EncodeToString(sum[:16])), maxBytes: maxBytes,
+		dir: filepath.Join(root, hex.EncodeToString(sum[:16])), maxBytes: maxBytes, version: firstVersion,
 		reported: map[string]bool{}, stuck: map[string]bool{},
 	}
 }
@@ -89,7 +87,7 @@ func (s *Spool) Append(rank Rank, lines []byte) (evicted Evicted, err error) {
 	if evicted = s.evict(files, rank, s.lack(rank, own.growth(lines))); s.lack(rank, own.growth(lines)) > 0 {
 		return evicted, ErrFull
 	}
-	own.path = filepath.Join(s.dir, time.Now().UTC().Format("20060102T150405Z-")+rand.Text()+rank.mark()+openSuffix)
+	own.path = filepath.Join(s.dir, time.Now().UTC().Format("20060102T150405Z-")+rand.Text()+rank.mark()+s.version+openSuffix)
 	if err = s.write(own, lines, os.O_CREATE|os.O_EXCL); err != nil {
 		_ = os.Remove(own.path) // it holds nothing
 		own.path = ""
@@ -132,6 +130,10 @@ func (s *Spool) write(own *openSegment, lines []byte, flags int) error {
 func (s *Spool) Seal() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.sealOwn()
+}
+
+func (s *Spool) sealOwn() {
 	for i := range s.own {
 		s.own[i].seal()
 	}

@@ -83,6 +83,7 @@ func (d Document) contractEvent() (audit.Event, error) {
 		Allowed: allowed, Reason: d.text("reason"),
 		Source: d.text("source"), Service: d.text("service"),
 		Route: d.text("route"), RequestID: d.text("requestId"), PDP: d.text("pdp"),
+		ClientID: d.text("clientId"), Tenant: d.text("tenant"), ObjectTenant: d.text("objectTenant"), TraceID: d.text("traceId"),
 	}, nil
 }
 

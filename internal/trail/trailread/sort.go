@@ -57,9 +57,10 @@ func (s *Sorter) Drain(events Events, yield func(audit.Event, error) bool) bool 
 }
 
 func size(e audit.Event) int {
-	const fixed = 256
+	const fixed = 320
 	return fixed + len(e.UserID) + len(e.UserEmail) + len(e.Resource) + len(e.Scope) + len(e.Reason) +
-		len(e.Source) + len(e.Service) + len(e.Route) + len(e.RequestID) + len(e.PDP)
+		len(e.Source) + len(e.Service) + len(e.Route) + len(e.RequestID) + len(e.PDP) +
+		len(e.ClientID) + len(e.Tenant) + len(e.ObjectTenant) + len(e.TraceID)
 }
 
 // sort orders the held events oldest first, which is quick because a trail is nearly in that order. It

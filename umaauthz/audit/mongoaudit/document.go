@@ -9,7 +9,7 @@ import (
 )
 
 // keysSize is the most that a document takes beside the text of its fields.
-const keysSize = 200
+const keysSize = 280
 
 // encode turns a batch into BSON documents that share one buffer. It writes the bytes itself,
 // because bson.Marshal uses reflection and takes several times as long.
@@ -19,7 +19,8 @@ func encode(batch []audit.Event) []any {
 	for i := range batch {
 		e := &batch[i]
 		size += keysSize + len(e.UserID) + len(e.UserEmail) + len(e.Resource) + len(e.Scope) + len(e.Reason) +
-			len(e.Source) + len(e.Service) + len(e.Route) + len(e.RequestID) + len(e.PDP)
+			len(e.Source) + len(e.Service) + len(e.Route) + len(e.RequestID) + len(e.PDP) +
+			len(e.ClientID) + len(e.Tenant) + len(e.ObjectTenant) + len(e.TraceID)
 	}
 	buf := make([]byte, 0, size)
 	for i := range batch {
@@ -55,6 +56,13 @@ func appendDocument(buf []byte, e *audit.Event) []byte {
 	buf = appendOptional(buf, "requestId", e.RequestID)
 	buf = appendOptional(buf, "pdp", e.PDP)
 	buf = binary.LittleEndian.AppendUint64(appendKey(buf, bson.TypeDateTime, "ts"), uint64(e.Time.UnixMilli()))
+	if version := e.Version(); version > 1 {
+		buf = appendOptional(buf, "clientId", e.ClientID)
+		buf = appendOptional(buf, "tenant", e.Tenant)
+		buf = appendOptional(buf, "objectTenant", e.ObjectTenant)
+		buf = appendOptional(buf, "traceId", e.TraceID)
+		buf = binary.LittleEndian.AppendUint32(appendKey(buf, bson.TypeInt32, "version"), uint32(version)) //nolint:gosec // It is small.
+	}
 	buf = append(buf, 0)
 	binary.LittleEndian.PutUint32(buf[start:], uint32(len(buf)-start)) //nolint:gosec // An event is far below 4 GiB.
 	return buf

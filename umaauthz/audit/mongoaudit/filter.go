@@ -33,6 +33,7 @@ func contractFilter(q audit.Query) bson.M {
 	}
 	for name, value := range map[string]string{
 		"resource": q.Resource, "scope": q.Scope, "reason": q.Reason, "service": q.Service, "requestId": q.RequestID,
+		"clientId": q.ClientID, "tenant": q.Tenant, "objectTenant": q.ObjectTenant, "traceId": q.TraceID,
 	} {
 		if value != "" {
 			filter[name] = equals(value)
@@ -116,6 +117,10 @@ func oddVerdicts(q audit.Query) bson.M {
 	anyOf(q.Resource, bson.M{"$regex": "^" + regexp.QuoteMeta(q.Resource) + "(#|$)"}, "resource", "capability", "action")
 	anyOf(q.Reason, equals(q.Reason), "reason", "reason_code")
 	anyOf(q.RequestID, equals(q.RequestID), "requestId", "correlation_id")
+	anyOf(q.ClientID, equals(q.ClientID), "clientId")
+	anyOf(q.Tenant, equals(q.Tenant), "tenant")
+	anyOf(q.ObjectTenant, equals(q.ObjectTenant), "objectTenant")
+	anyOf(q.TraceID, equals(q.TraceID), "traceId")
 	if !q.Since.IsZero() {
 		all = append(all, bson.M{"ts": bson.M{"$not": bson.M{"$lt": q.Since}}})
 	}

@@ -54,7 +54,8 @@ type Sink struct {
 	config  Config
 	secrets secrets
 
-	working atomic.Bool // the latest insert got a reply
+	working           atomic.Bool // the latest insert got a reply
+	warnedOfValidator atomic.Bool
 
 	mu         sync.Mutex
 	collection *mongo.Collection // nil until the first Write
@@ -87,7 +88,7 @@ func (s *Sink) Write(ctx context.Context, batch []audit.Event) error {
 	if err != nil {
 		return s.secrets.hide(fmt.Errorf("connect to MongoDB: %w", err))
 	}
-	err = s.insert(ctx, collection, batch)
+	err = s.insertFitting(ctx, collection, batch)
 	refused, err := sortOut(batch, err)
 	if err != nil && len(refused) == 0 {
 		return s.secrets.hide(fmt.Errorf("write to MongoDB: %w", brief(err)))

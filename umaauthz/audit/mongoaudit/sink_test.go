@@ -249,3 +249,32 @@ type bareDocument struct {
 	PDP       string    `bson:"pdp"`
 	Time      time.Time `bson:"ts"`
 }
+
+func TestAValidatorOfVersion1KeepsNoDecisionOut(t *testing.T) {
+	db := testenv.Mongo(t)
+	c := db.Connect(t).Collection(trail)
+	known := bson.M{}
+	for name := range strings.FieldsSeq("_id userId userEmail resource scope allowed reason source service route requestId pdp ts") {
+		known[name] = bson.M{}
+	}
+	validator := bson.M{"scope": "view", "$jsonSchema": bson.M{"additionalProperties": false, "properties": known}}
+	must(t, c.Database().CreateCollection(t.Context(), trail, options.CreateCollection().SetValidator(validator)))
+	batch := []audit.Event{event(0), event(1), event(2), event(3)}
+	for i := range batch {
+		batch[i].ID = audit.ID{1, byte(i)}
+	}
+	batch[1].Scope, batch[2].ClientID, batch[3].Scope, batch[3].Tenant = "edit", "agent", "edit", "acme"
+	sink, log := newSink(t, db.URI, db.Database)
+	for range 2 {
+		err := sink.Write(t.Context(), batch)
+		if refusal, ok := errors.AsType[*audit.RefusedError](err); !ok || !slices.Equal(refusal.IDs, []audit.ID{{1, 1}, {1, 3}}) {
+			t.Fatal(err)
+		}
+	}
+	batch[2].ID = audit.ID{2}
+	must(t, sink.Write(t.Context(), batch[2:3]))
+	wantCount(t, c, 3)
+	if <-sink.indexing.done; strings.Count(log.String(), "without their extended fields") != 1 {
+		t.Errorf("want one warning:\n%s", log)
+	}
+}
