@@ -28,8 +28,7 @@ func (c *Client) Typed(ctx context.Context, call TypedCall) (Reply, error) {
 	client := *c.http
 	client.Transport, client.Timeout = recorded, 0 // Below the client, its time-out would look like a cancellation.
 	base, realm, _ := strings.Cut(c.realmURL, "/realms/")
-	api := gocloak.NewClient(base)
-	api.SetRestyClient(resty.NewWithClient(&client).SetLogger(silence{}))
+	api := newGocloak(resty.NewWithClient(&client).SetBaseURL(base).SetLogger(silence{}))
 
 	err := call(api, realm)
 	switch status := recorded.reply.Status; {
@@ -41,6 +40,21 @@ func (c *Client) Typed(ctx context.Context, call TypedCall) (Reply, error) {
 		return Reply{}, errors.New("the reply is not one of Keycloak's; check " + settings.KeycloakURL)
 	}
 	return recorded.reply, nil
+}
+
+// newGocloak returns a client whose paths are relative to the base URL of rest. gocloak.NewClient would
+// make a cookie jar only for us to drop it, and link the jar's list of public suffixes into every program.
+func newGocloak(rest *resty.Client) *gocloak.GoCloak {
+	const openID = "protocol/openid-connect"
+	api := new(gocloak.GoCloak)
+	for _, set := range []func(*gocloak.GoCloak){
+		gocloak.SetAuthRealms("realms"), gocloak.SetAuthAdminRealms("admin/realms"), gocloak.SetOpenIDConnectEndpoint(openID),
+		gocloak.SetTokenEndpoint(openID + "/token"), gocloak.SetLogoutEndpoint(openID + "/logout"), gocloak.SetRevokeEndpoint(openID + "/revoke"),
+	} {
+		set(api)
+	}
+	api.SetRestyClient(rest)
+	return api
 }
 
 // A recorder carries one request, and keeps its outcome.

@@ -2,13 +2,15 @@ package trailread
 
 import (
 	"bufio"
-	"encoding/gob"
 	"errors"
 	"fmt"
 	"io"
 	"iter"
 	"os"
 	"slices"
+	"time"
+
+	"go.mongodb.org/mongo-driver/v2/bson"
 
 	"github.com/umaauthz/rbac/umaauthz/audit"
 )
@@ -87,9 +89,9 @@ func (s *Sorter) spill() (err error) {
 		return err
 	}
 	out := bufio.NewWriter(s.file)
-	encoder := gob.NewEncoder(out)
+	encoder := bson.NewEncoder(bson.NewDocumentWriter(out))
 	for _, e := range slices.Backward(s.held) {
-		if err := encoder.Encode(e); err != nil {
+		if err := encoder.Encode(spilled{e, e.Time.Nanosecond()}); err != nil {
 			return err
 		}
 	}
@@ -101,14 +103,30 @@ func (s *Sorter) spill() (err error) {
 func readRun(file io.ReaderAt, start int64, count int) Events {
 	const toTheEnd = 1 << 62
 	return func(yield func(audit.Event, error) bool) {
-		decoder := gob.NewDecoder(io.NewSectionReader(file, start, toTheEnd))
+		in := bufio.NewReader(io.NewSectionReader(file, start, toTheEnd))
 		for range count {
-			var e audit.Event
-			if err := decoder.Decode(&e); !yield(e, err) || err != nil {
+			if e, err := readSpilled(in); !yield(e, err) || err != nil {
 				return
 			}
 		}
 	}
+}
+
+// spilled is an event in the temporary file. It is BSON because every program that checks links this
+// package, and has BSON already, whereas encoding/gob would add to its size.
+type spilled struct {
+	Event      audit.Event `bson:"e"`
+	Nanosecond int         `bson:"n"` // BSON keeps only milliseconds
+}
+
+func readSpilled(in io.Reader) (audit.Event, error) {
+	var s spilled
+	raw, err := bson.ReadDocument(in)
+	if err == nil {
+		err = bson.Unmarshal(raw, &s)
+	}
+	s.Event.Time = time.Unix(s.Event.Time.Unix(), int64(s.Nanosecond)).UTC()
+	return s.Event, err
 }
 
 // Sorted yields the events newest first. It may yield more than Limit. Add must not be called

@@ -122,7 +122,7 @@ func TestSorterSpillsAndKeepsOrder(t *testing.T) {
 	route := strings.Repeat("x", 8<<10)
 	events := make([]audit.Event, 3500)
 	for i := range events {
-		events[i] = audit.Event{ID: audit.ID{1}, RequestID: strconv.Itoa(i), Route: route, Time: time.Unix(random.Int64N(500), 0).UTC()}
+		events[i] = audit.Event{ID: audit.ID{1}, RequestID: strconv.Itoa(i), Route: route, Time: time.Unix(random.Int64N(250), random.Int64N(2)).UTC()}
 	}
 	want := slices.Clone(events)
 	slices.SortStableFunc(want, func(a, b audit.Event) int { return a.Time.Compare(b.Time) })

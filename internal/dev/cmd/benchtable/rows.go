@@ -69,6 +69,7 @@ func rows() []row {
 			figure{"peak-MiB", "MiB", atMost, 256}, figure{"%-served", "% of honest requests served", atLeast, 99},
 			shown("honest-requests", "of them in 20 s")),
 		of("`rbacctl check`, whole process", "curl sending the same POST", "bench.Keycloak/Command", times(1.6)),
+		of("The README's first program, from a plain `go build`", "", "bench.ProgramSize", figure{"MB", "MB", atMost, 17}),
 		of("Memory, cache filled", "", "bench.Memory/Filled", figure{"B/entry", "bytes an entry", atMost, 550}),
 		of("Memory, after 10 million distinct tokens", "", "bench.Memory/After10Million", figure{"B/entry", "bytes an entry", atMost, 1100}),
 		of("Other users in a flood of junk, real Keycloak", "", "chaos.Flood/keycloak/junk", unhurt...),
