@@ -1,8 +1,7 @@
 package keycloak
 
 import (
-	"regexp"
-
+	"github.com/umaauthz/rbac/internal/base/lazy"
 	"github.com/umaauthz/rbac/internal/keycloak/claims"
 )
 
@@ -17,8 +16,8 @@ const (
 
 // A jti starts with two letters each for the kind of session, of token and of grant. "nt" is an
 // online session that the token's client is no part of, as after a token exchange.
-var borrowedSession = regexp.MustCompile(`^nt[a-z]{4}:`)
+var borrowedSession = lazy.Regexp(`^nt[a-z]{4}:`)
 
 // EndsSession reports whether a decision request with this token can end its user's session. Keycloak
 // verifies the token twice, and the second time takes it for older than its session.
-func EndsSession(said claims.Set) bool { return borrowedSession.MatchString(said.String("jti")) }
+func EndsSession(said claims.Set) bool { return borrowedSession().MatchString(said.String("jti")) }

@@ -3,11 +3,11 @@ package objects
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"strings"
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/umaauthz/rbac/internal/base/lazy"
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/keycloak/protection"
 )
@@ -15,7 +15,7 @@ import (
 // maxScopes keeps Create quick, which makes a request for each scope.
 const maxScopes = 32
 
-var uuid = regexp.MustCompile(`^[[:xdigit:]]+(-[[:xdigit:]]+){4}$`)
+var uuid = lazy.Regexp(`^[[:xdigit:]]+(-[[:xdigit:]]+){4}$`)
 
 // invalid marks the errors of the checks below. None repeats a bad value, which could be a misplaced token.
 func invalid(err error) error {
@@ -57,7 +57,7 @@ func (s *Store) checkShareable(name string) error {
 	// This holds under any name rules, because another service may check the object under the default ones.
 	case names.Contract.Unconfirmed(name, names.ConfirmAllows):
 		return errors.New("the name is a bare word, whose allows are not confirmed, so one shared scope would allow all; use a name such as doc:42")
-	case uuid.MatchString(name):
+	case uuid().MatchString(name):
 		return errors.New("the name is a UUID, which Keycloak reads as the id of a resource; put a kind before it, as in doc:UUID")
 	}
 	return nil

@@ -3,12 +3,12 @@
 package safetext
 
 import (
-	"regexp"
 	"strconv"
 	"strings"
-	"sync"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/umaauthz/rbac/internal/base/lazy"
 )
 
 // Line escapes whatever a terminal or a log would act on: control characters, line
@@ -55,9 +55,7 @@ func Cut(s string, limit int) string {
 	return strings.Clone(s[:limit])
 }
 
-var jwtPattern = sync.OnceValue(func() *regexp.Regexp {
-	return regexp.MustCompile(`eyJ[\w-]{8,}(\.[\w-]*)*`)
-})
+var jwtPattern = lazy.Regexp(`eyJ[\w-]{8,}(\.[\w-]*)*`)
 
 // shortestSecret is the length below which a secret is not redacted. Otherwise a junk token such as
 // "a" would blank out every "a" in a message.

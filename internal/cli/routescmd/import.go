@@ -2,12 +2,12 @@ package routescmd
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/umaauthz/rbac/internal/base/lazy"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/realmsource"
 	"github.com/umaauthz/rbac/internal/guard/routes"
@@ -53,11 +53,11 @@ Exit codes: 0 a table was printed, 2 bad usage or file, 3 the server gave no ans
 	return cmd
 }
 
-var methodScope = regexp.MustCompile(`^([A-Za-z-]+)=(.+)$`)
+var methodScope = lazy.Regexp(`^([A-Za-z-]+)=(.+)$`)
 
 func parseMethodScopes(cmd *cobra.Command, given []string) (scopes []uris.MethodScope, err error) {
 	for _, text := range given {
-		parts := methodScope.FindStringSubmatch(text)
+		parts := methodScope().FindStringSubmatch(text)
 		if parts == nil || !routes.IsKnownMethod(strings.ToUpper(parts[1])) {
 			return nil, app.UsageError(cmd, "--method-scope takes an HTTP method and a scope, such as GET=view")
 		}

@@ -4,7 +4,8 @@ import (
 	"net/url"
 	"regexp"
 	"strings"
-	"sync"
+
+	"github.com/umaauthz/rbac/internal/base/lazy"
 )
 
 // A Placeholder is a variable part of a path: [id] or {id} for one segment, and [...rest],
@@ -15,10 +16,8 @@ type Placeholder struct {
 }
 
 var (
-	inPath = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`\[\[\.\.\.[\w-]+\]\]|\[(\.\.\.)?[\w-]+\]|\{[\w-]+(\.\.\.)?\}`)
-	})
-	inResource = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`\{[\w-]+\}`) })
+	inPath     = lazy.Regexp(`\[\[\.\.\.[\w-]+\]\]|\[(\.\.\.)?[\w-]+\]|\{[\w-]+(\.\.\.)?\}`)
+	inResource = lazy.Regexp(`\{[\w-]+\}`)
 )
 
 // ReplacePath replaces each placeholder of a path. A query is left alone, as in ?filter[name]=x.

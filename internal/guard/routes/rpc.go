@@ -4,18 +4,16 @@ import (
 	"errors"
 	"fmt"
 	"path"
-	"regexp"
 	"slices"
 	"strings"
-	"sync"
+
+	"github.com/umaauthz/rbac/internal/base/lazy"
 )
 
 // notRPC stands in for the method of a row that seems meant for gRPC, but does not say so.
 const notRPC = "(not rpc)"
 
-var rpcPath = sync.OnceValue(func() *regexp.Regexp {
-	return regexp.MustCompile(`^/[A-Za-z_]\w*(\.[A-Za-z_]\w*)*/([A-Za-z_]\w*|\{method\})$`)
-})
+var rpcPath = lazy.Regexp(`^/[A-Za-z_]\w*(\.[A-Za-z_]\w*)*/([A-Za-z_]\w*|\{method\})$`)
 
 var errRPCPath = errors.New("write the path as /package.Service/Method, or /package.Service/{method} for a whole service")
 

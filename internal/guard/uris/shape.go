@@ -2,9 +2,10 @@ package uris
 
 import (
 	"cmp"
-	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/umaauthz/rbac/internal/base/lazy"
 )
 
 type segment struct {
@@ -78,7 +79,7 @@ func (s shape) spelledLike(u *uri) bool {
 	return true
 }
 
-var placeholderName = regexp.MustCompile(`^[\w-]+$`)
+var placeholderName = lazy.Regexp(`^[\w-]+$`)
 
 // path writes the shape as a row does.
 func (s shape) path() string {
@@ -92,7 +93,7 @@ func (s shape) path() string {
 	}
 	for _, seg := range s.segments {
 		if seg.wild {
-			seg.text = "{" + unique(cmp.Or(placeholderName.FindString(seg.text), "any")) + "}"
+			seg.text = "{" + unique(cmp.Or(placeholderName().FindString(seg.text), "any")) + "}"
 		}
 		parts = append(parts, seg.text)
 	}

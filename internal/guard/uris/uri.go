@@ -1,10 +1,10 @@
 package uris
 
 import (
-	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/umaauthz/rbac/internal/base/lazy"
 	"github.com/umaauthz/rbac/internal/guard/routes"
 )
 
@@ -23,7 +23,7 @@ type uri struct {
 	notes []Note
 }
 
-var placeholder = regexp.MustCompile(`^\{[^{}*]+\}$`)
+var placeholder = lazy.Regexp(`^\{[^{}*]+\}$`)
 
 // parse fills in the URI's meaning, and returns the shapes that together hold its paths.
 func (u *uri) parse() []shape {
@@ -79,7 +79,7 @@ func (u *uri) parseSegments(texts []string) {
 			return
 		case routes.IsLiteral(text):
 			u.segments = append(u.segments, segment{text: text})
-		case placeholder.MatchString(text):
+		case placeholder().MatchString(text):
 			u.segments = append(u.segments, segment{text: strings.Trim(text, "{}"), wild: true})
 			u.placeholders++
 		default:

@@ -3,10 +3,11 @@ package uris
 import (
 	"fmt"
 	"maps"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/umaauthz/rbac/internal/base/lazy"
 )
 
 // YAML returns the table as a routes file, with its notes as comments.
@@ -62,13 +63,13 @@ func (r Row) fields() (fields []string) {
 }
 
 var (
-	plainText = regexp.MustCompile(`^[A-Za-z/][\w/.-]*$`)
-	keyword   = regexp.MustCompile(`(?i)^(true|false|null|yes|no|on|off|y|n)$`)
+	plainText = lazy.Regexp(`^[A-Za-z/][\w/.-]*$`)
+	keyword   = lazy.Regexp(`(?i)^(true|false|null|yes|no|on|off|y|n)$`)
 )
 
 // scalar writes text so that every YAML reader takes it for that text, and no terminal acts on it.
 func scalar(text string) string {
-	if plainText.MatchString(text) && !keyword.MatchString(text) {
+	if plainText().MatchString(text) && !keyword().MatchString(text) {
 		return text
 	}
 	return strconv.Quote(text) // YAML has all of Go's escapes.

@@ -3,10 +3,10 @@ package admin
 import (
 	"context"
 	"net/url"
-	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/umaauthz/rbac/internal/base/lazy"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
@@ -57,12 +57,12 @@ func (r *reader) readProfile(ctx context.Context) error {
 }
 
 // plainText matches what Keycloak's search syntax and every database take as it is.
-var plainText = regexp.MustCompile(`\A[\w.@/-][\w.@/ -]{0,254}\z`)
+var plainText = lazy.Regexp(`\A[\w.@/-][\w.@/ -]{0,254}\z`)
 
 // canSearch reports whether a search is sure to find all users who have the value stored.
 func (r *reader) canSearch(name, value string) bool {
 	fields := []string{"username", "email", "firstName", "lastName", "emailVerified", "enabled"} // the search treats these apart
-	return !r.federated && plainText.MatchString(name) && plainText.MatchString(value) &&
+	return !r.federated && plainText().MatchString(name) && plainText().MatchString(value) &&
 		!slices.Contains(fields, name) && !strings.HasPrefix(name, "keycloak.")
 }
 

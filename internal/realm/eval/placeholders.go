@@ -5,10 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/umaauthz/rbac/internal/base/lazy"
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
@@ -16,7 +16,7 @@ import (
 // that affects only one policy or claim makes that one Unknown. A placeholder in a name is an
 // error, because it could turn out to be any other name.
 
-var placeholder = regexp.MustCompile(`\$\{[A-Za-z_][\w.-]*[:}]`)
+var placeholder = lazy.Regexp(`\$\{[A-Za-z_][\w.-]*[:}]`)
 
 // placeholderIn returns the first placeholder, without its default, which may be a secret.
 func placeholderIn(texts ...string) string {
@@ -24,7 +24,7 @@ func placeholderIn(texts ...string) string {
 		if !strings.Contains(text, "${") {
 			continue
 		}
-		for _, found := range placeholder.FindAllString(text, -1) {
+		for _, found := range placeholder().FindAllString(text, -1) {
 			if found != "${client_id}" { // role mappers fill in this one themselves
 				return found[:len(found)-1] + "}"
 			}

@@ -6,6 +6,8 @@ import (
 	"regexp"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/umaauthz/rbac/internal/base/lazy"
 )
 
 // A javaRegex is a pattern within the syntax on which Java and Go agree.
@@ -26,14 +28,14 @@ const (
 	sharedPiece  = `\A(?s:\\Q.+?\\E|\\[bBAz]|` + sharedEscape + `|` + sharedClass + `|` + sharedRepeat + `|` + sharedGroup + `|[^\\\[{])`
 )
 
-var piecePattern = regexp.MustCompile(sharedPiece)
+var piecePattern = lazy.Regexp(sharedPiece)
 
 func compileJava(pattern string) (*javaRegex, error) {
 	r := &javaRegex{}
 	named := map[string]bool{}
 	last, folds := "(", false
 	for rest := pattern; rest != ""; {
-		piece := piecePattern.FindString(rest)
+		piece := piecePattern().FindString(rest)
 		switch {
 		case piece == "" || strings.HasPrefix(rest, `\Q\E`) || named[piece],
 			piece[0] == '[' && (strings.Contains(piece, "&&") || strings.HasPrefix(rest, "[^]")),

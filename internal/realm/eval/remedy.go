@@ -3,10 +3,10 @@ package eval
 import (
 	"cmp"
 	"maps"
-	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/umaauthz/rbac/internal/base/lazy"
 	"github.com/umaauthz/rbac/internal/check/names"
 )
 
@@ -63,15 +63,15 @@ func (e *Evaluation) Remedies(pair names.Pair) []string {
 	return remedies
 }
 
-var plainWord = regexp.MustCompile(`^\w[\w.:/#-]*$`)
+var plainWord = lazy.Regexp(`^\w[\w.:/#-]*$`)
 
 // shareCommand returns a command that is safe to paste, although a user may have named the object.
 func (e *Evaluation) shareCommand(pair names.Pair) string {
 	word, id := pair.String(), "ID"
-	if !plainWord.MatchString(word) {
+	if !plainWord().MatchString(word) {
 		word = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
 	}
-	if user := e.subject.User; user != nil && plainWord.MatchString(user.ID) {
+	if user := e.subject.User; user != nil && plainWord().MatchString(user.ID) {
 		id = user.ID
 	}
 	return "rbacctl resource share " + word + " --with " + id

@@ -41,7 +41,7 @@ type level struct {
 
 // fill returns JSON with its placeholders filled. Text that is not JSON stays so, on the same lines.
 func (v Vars) fill(text []byte) ([]byte, error) {
-	f := filler{vars: v, pattern: placeholder, room: maxFilledBytes}
+	f := filler{vars: v, pattern: placeholder(), room: maxFilledBytes}
 	text, err := f.fillJSON(text)
 	if f.room < 0 {
 		return nil, errOverfilled
@@ -77,7 +77,7 @@ func (f *filler) fillJSON(text []byte) ([]byte, error) {
 			}
 		case '$':
 			line, _, _ := bytes.Cut(text[at:min(at+maxBarePlaceholder, len(text))], []byte("\n"))
-			bare := leadingPlaceholder.Find(line)
+			bare := leadingPlaceholder().Find(line)
 			if bare == nil {
 				return append(out, text[copied:]...), nil // decoding reports it
 			}

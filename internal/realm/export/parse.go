@@ -7,10 +7,10 @@ import (
 	"fmt"
 	"maps"
 	"reflect"
-	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/umaauthz/rbac/internal/base/lazy"
 	"github.com/umaauthz/rbac/internal/base/textfile"
 )
 
@@ -253,12 +253,12 @@ func decodeAll[T any](text []byte) ([]T, error) {
 	return list, describe(text, err)
 }
 
-var stringOrScalar = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|true|false|[-0-9][-+.0-9eE]*`)
+var stringOrScalar = lazy.Regexp(`"(?:[^"\\]|\\.)*"|true|false|[-0-9][-+.0-9eE]*`)
 
 // quoteScalars turns the numbers and booleans of valid JSON into strings. Keycloak takes them where it
 // expects text, as in "username: 1001", and our types take a boolean in quotes.
 func quoteScalars(text []byte) []byte {
-	return stringOrScalar.ReplaceAllFunc(text, func(value []byte) []byte {
+	return stringOrScalar().ReplaceAllFunc(text, func(value []byte) []byte {
 		if value[0] == '"' {
 			return value
 		}

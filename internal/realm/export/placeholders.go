@@ -3,8 +3,9 @@ package export
 import (
 	"cmp"
 	"fmt"
-	"regexp"
 	"strings"
+
+	"github.com/umaauthz/rbac/internal/base/lazy"
 )
 
 // Vars are the values of a file's placeholders, by name. They are the only source besides a
@@ -35,16 +36,16 @@ const (
 )
 
 var (
-	placeholder = regexp.MustCompile(placeholderForms)
+	placeholder = lazy.Regexp(placeholderForms)
 	// In a rules file, a doubled dollar sign keeps the text as it is.
-	placeholderOrEscape = regexp.MustCompile(`\$\$[{(]|` + placeholderForms)
-	leadingPlaceholder  = regexp.MustCompile(`^(?:` + placeholderForms + `)`)
-	wholeVarName        = regexp.MustCompile(`^` + varName + `$`)
-	secretName          = regexp.MustCompile(`(?i)secret|passw|passphrase|credential|(token|key|pass|pwd|pw)s?$`)
+	placeholderOrEscape = lazy.Regexp(`\$\$[{(]|` + placeholderForms)
+	leadingPlaceholder  = lazy.Regexp(`^(?:` + placeholderForms + `)`)
+	wholeVarName        = lazy.Regexp(`^` + varName + `$`)
+	secretName          = lazy.Regexp(`(?i)secret|passw|passphrase|credential|(token|key|pass|pwd|pw)s?$`)
 )
 
 // IsVarName reports whether a placeholder can have this name.
-func IsVarName(name string) bool { return wholeVarName.MatchString(name) }
+func IsVarName(name string) bool { return wholeVarName().MatchString(name) }
 
 // escapePlaceholders returns text as a rules file must hold it, so that reading fills nothing in.
 var escapePlaceholders = strings.NewReplacer("${", "$${", "$(", "$$(").Replace
@@ -54,7 +55,7 @@ func UnfilledAdvice(name string) string {
 	switch {
 	case strings.HasPrefix(name, lookupPrefix):
 		return "only keycloak-config-cli runs such a lookup, so write the text itself or $(env:NAME)"
-	case secretName.MatchString(name):
+	case secretName().MatchString(name):
 		return "rename it, because a name that suggests a secret is filled only into passwords and client secrets"
 	}
 	return fmt.Sprintf("give it one with --var %s=VALUE, or with Vars in Go", name)
@@ -66,7 +67,7 @@ func UnfilledAdvice(name string) string {
 func (v Vars) withoutSecrets() Vars {
 	public := make(Vars, len(v))
 	for name, value := range v {
-		if secretName.MatchString(name) {
+		if secretName().MatchString(name) {
 			value = unfilledText(name)
 		}
 		public[name] = value

@@ -28,7 +28,7 @@ func parseRules(text []byte, vars Vars) (*Realm, error) {
 	if err := root.NeedVersion(RulesVersion); err != nil {
 		return nil, err
 	}
-	r := &rulesReader{filler: filler{vars: vars, pattern: placeholderOrEscape, room: maxFilledBytes}}
+	r := &rulesReader{filler: filler{vars: vars, pattern: placeholderOrEscape(), room: maxFilledBytes}}
 	r.check(root.Only("version", "client", "policyEnforcementMode", "decisionStrategy", "allowRemoteResourceManagement",
 		"scopes", "resources", "policies", "permissions"))
 	s := &Settings{

@@ -6,6 +6,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/umaauthz/rbac/internal/base/lazy"
 )
 
 // flowWidth is the longest list that is written on one line.
@@ -58,14 +60,14 @@ func rulesFields(client string, s *Settings) (head, sections Fields) {
 // writeFields starts the first line with first, and the others with indent.
 func writeFields(out *strings.Builder, first, indent string, fields Fields) {
 	for _, f := range fields.Given() {
-		out.WriteString(first + scalar(f.Key, plainInFlow) + ":")
+		out.WriteString(first + scalar(f.Key, plainInFlow()) + ":")
 		first = indent
 		switch value := f.Value.(type) {
 		case Fields:
 			out.WriteString("\n")
 			writeFields(out, indent+"  ", indent+"  ", value)
 		case string:
-			out.WriteString(" " + scalar(value, plainInBlock) + "\n")
+			out.WriteString(" " + scalar(value, plainInBlock()) + "\n")
 		default:
 			if items, isList := value.([]any); isList && len(Flow(items)) > flowWidth {
 				out.WriteString("\n")
@@ -93,7 +95,7 @@ func Flow(value any) string {
 	var parts []string
 	switch v := value.(type) {
 	case string:
-		return scalar(v, plainInFlow)
+		return scalar(v, plainInFlow())
 	case []any:
 		for _, item := range v {
 			parts = append(parts, Flow(item))
@@ -110,15 +112,15 @@ func Flow(value any) string {
 
 // Text goes without quotes only if no reader of YAML, old or new, could take it for anything else.
 var (
-	plainInFlow  = regexp.MustCompile(`^[\pL_/]([ :]?[\pL\pN_/.*@()+=-])*$`)
-	plainInBlock = regexp.MustCompile(`^[\pL_/]([ :]?[\pL\pN_/.*@()+=,;'?!&%{}-])*$`)
-	yamlKeyword  = regexp.MustCompile(`(?i)^(true|false|null|yes|no|on|off|y|n)$`)
+	plainInFlow  = lazy.Regexp(`^[\pL_/]([ :]?[\pL\pN_/.*@()+=-])*$`)
+	plainInBlock = lazy.Regexp(`^[\pL_/]([ :]?[\pL\pN_/.*@()+=,;'?!&%{}-])*$`)
+	yamlKeyword  = lazy.Regexp(`(?i)^(true|false|null|yes|no|on|off|y|n)$`)
 )
 
 func scalar(text string, plain *regexp.Regexp) string {
 	text = escapePlaceholders(text)
 	switch {
-	case plain.MatchString(text) && !yamlKeyword.MatchString(text):
+	case plain.MatchString(text) && !yamlKeyword().MatchString(text):
 		return text
 	case strings.ContainsAny(text, `\"`) && !strings.ContainsFunc(text, func(r rune) bool { return !strconv.IsPrint(r) }):
 		return "'" + strings.ReplaceAll(text, "'", "''") + "'" // a regex stays readable

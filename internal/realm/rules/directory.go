@@ -1,9 +1,9 @@
 package rules
 
 import (
-	"regexp"
 	"strings"
 
+	"github.com/umaauthz/rbac/internal/base/lazy"
 	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
@@ -76,7 +76,7 @@ func (d *directory) addGroups(parent string, groups []export.Group) {
 }
 
 // keycloakID matches the ids that Keycloak makes, also for the users of a store such as LDAP.
-var keycloakID = regexp.MustCompile(`^(f:.+:.+|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12})$`)
+var keycloakID = lazy.Regexp(`^(f:.+:.+|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12})$`)
 
 // find returns the canonical spelling of a name or an id. keep is false for the id of something
 // that was deleted, which Keycloak leaves in a policy and ignores.
@@ -93,7 +93,7 @@ func (n *normalizer) find(who string, x *index, text string) (name string, keep 
 		n.fault("%s names the %s %s, which the realm lacks: create it first, or correct the name", who, x.what, eval.Quote(text))
 	case n.strict:
 		n.fault("%s names the %s %s, and the realm has %d that are spelt so: give its id instead", who, x.what, eval.Quote(text), count)
-	case count == 0 && keycloakID.MatchString(text):
+	case count == 0 && keycloakID().MatchString(text):
 		return text, !x.complete
 	}
 	return name, true

@@ -3,11 +3,11 @@ package trailread
 import (
 	"errors"
 	"math"
-	"regexp"
 	"strconv"
 	"strings"
-	"sync"
 	"time"
+
+	"github.com/umaauthz/rbac/internal/base/lazy"
 )
 
 const day = 24 * time.Hour
@@ -52,9 +52,7 @@ func parseBound(text string, now time.Time, intoDay time.Duration) (time.Time, e
 	return t, nil
 }
 
-var daysPattern = sync.OnceValue(func() *regexp.Regexp {
-	return regexp.MustCompile(`^(\d+(?:\.\d+)?)([dw])(\d.*)?$`)
-})
+var daysPattern = lazy.Regexp(`^(\d+(?:\.\d+)?)([dw])(\d.*)?$`)
 
 // parseDuration is time.ParseDuration with days or weeks in front, and without a sign.
 func parseDuration(text string) (time.Duration, bool) {

@@ -5,14 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
-	"regexp"
 	"slices"
 	"strings"
-	"sync"
 	"unicode/utf8"
 
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
+	"github.com/umaauthz/rbac/internal/base/lazy"
 	"github.com/umaauthz/rbac/internal/base/safetext"
 )
 
@@ -22,18 +21,14 @@ const (
 )
 
 var (
-	quotedText = lazyPattern(`"(\\.|[^"\\])*"`)
+	quotedText = lazy.Regexp(`"(\\.|[^"\\])*"`)
 	// textOption matches the options whose value may hold an @. A path, unlike a name, may go on with a / after it.
-	textOption = lazyPattern(`(?i)^(?:(?:appName|replicaSet|authSource|readPreferenceTags|gssapiServiceName|w)=(?:@[^@]*|.*@[^@/?]*)` +
+	textOption = lazy.Regexp(`(?i)^(?:(?:appName|replicaSet|authSource|readPreferenceTags|gssapiServiceName|w)=(?:@[^@]*|.*@[^@/?]*)` +
 		`|(?:authMechanismProperties|(?:tls|ssl)\w*(?:File|Password))=.*)$`)
-	srvOption = lazyPattern(`(?i)\bsrv(MaxHosts|ServiceName)=[^&;]*`)
+	srvOption = lazy.Regexp(`(?i)\bsrv(MaxHosts|ServiceName)=[^&;]*`)
 	// secretOption finds the options that carry a key's password or a session token.
-	secretOption = lazyPattern(`(?i)(?:password=|AWS_SESSION_TOKEN(?::|%3A))([^&]+)`)
+	secretOption = lazy.Regexp(`(?i)(?:password=|AWS_SESSION_TOKEN(?::|%3A))([^&]+)`)
 )
-
-func lazyPattern(expr string) func() *regexp.Regexp {
-	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(expr) })
-}
 
 var errUnescaped = errors.New("the MongoDB URI's user name or password is not valid: percent-encode any of : / ? # [ ] @ % in them, " +
 	"such as %40 for @ and %2F for /, and any other @ that does not come just before the host")

@@ -3,14 +3,14 @@ package draft
 import (
 	"crypto/sha256"
 	"fmt"
-	"regexp"
 	"strings"
-	"sync"
+
+	"github.com/umaauthz/rbac/internal/base/lazy"
 )
 
 const maxIDBytes = 100
 
-var notInID = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`[^A-Za-z0-9_-]+`) })
+var notInID = lazy.Regexp(`[^A-Za-z0-9_-]+`)
 
 // idsOf gives each of the names, which must differ, the part of its resource that follows the colon.
 // That is the name itself where it can be. No two ids are equal even if case is ignored, as some of

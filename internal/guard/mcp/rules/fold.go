@@ -3,15 +3,14 @@ package rules
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"strconv"
 	"strings"
-	"sync"
 	"unicode"
 	"unicode/utf8"
 
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/umaauthz/rbac/internal/base/lazy"
 	"github.com/umaauthz/rbac/internal/base/safetext"
 )
 
@@ -45,10 +44,10 @@ func fold(kind Kind, name string) (string, error) {
 }
 
 var (
-	escape = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`%[0-9A-Fa-f]{2}`) })
+	escape = lazy.Regexp(`%[0-9A-Fa-f]{2}`)
 	// Java's servers ignore a segment's parameters, and Windows the dots and spaces at its end.
-	parameters = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`;[^/]*`) })
-	slashes    = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`[. ]*/[. /]*/|[. ]+/`) })
+	parameters = lazy.Regexp(`;[^/]*`)
+	slashes    = lazy.Regexp(`[. ]*/[. /]*/|[. ]+/`)
 )
 
 // decode undoes a URI's escapes, and turns letters such as "．" into those that they stand for.
