@@ -115,7 +115,7 @@ linters:
       - path: _test\.go$
         linters: [gosec, unparam]
       # Development tools run programs and open files that the developer names.
-      - path: (^|/)internal/dev/(devserver|testenv|cmd/servers)/
+      - path: (^|/)internal/dev/(devserver|testenv|cmd/servers|cmd/dist)/
         linters: [gosec]
         text: "G(101|204|304|404|702|703|704):"
 

@@ -6,7 +6,7 @@ PKG           ?= ./...
 BENCH         ?= .
 INTEROP       := examples/mcp/interop
 
-.PHONY: help demo build up down test chaos bench lint api parity conformance helpers
+.PHONY: help demo build dist up down test chaos bench lint api parity conformance helpers
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-11s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -16,6 +16,9 @@ demo: ## Tour the library on a stand-in Keycloak; needs only Go
 
 build: ## Build bin/rbacctl
 	go build -o bin/rbacctl ./cmd/rbacctl
+
+dist: ## Build the release archives in dist/; TARGETS=linux/amd64 narrows them, and VERSION names them
+	go run ./internal/dev/cmd/dist -version '$(VERSION)' $(TARGETS)
 
 up: ## Start a real Keycloak and MongoDB on loopback, and write .env; VALKEY=1 adds Valkey
 	@$(SERVERS) up $(if $(filter-out 0,$(VALKEY)),valkey)
@@ -59,6 +62,9 @@ bench: helpers engines ## Run the benchmarks on real servers, and print each tar
 	UMAAUTHZ_JAVA_OPTS="-XX:TieredStopAtLevel=4 $$UMAAUTHZ_JAVA_OPTS" go run ./internal/dev/cmd/benchtable \
 		$(SERVERS) run -- go test -v -p=1 -vet=off -run '^$$' -bench '$(BENCH)' -benchtime=2s -timeout=30m $(TESTFLAGS) $(BENCH_PKG)
 
+# With these settings the linters reuse the packages that the tests compile for rbacctl.
+lint: export CGO_ENABLED = 0
+lint: export GOFLAGS := $(shell go env GOFLAGS) -trimpath
 lint: helpers api ## Run apidiff, go vet, golangci-lint, Biome, tsc, ruff and mypy
 	go vet $(PKG)
 	@command -v $(GOLANGCI_LINT) >/dev/null || { echo "golangci-lint is missing: install version 2.12 or later (Homebrew and conda-forge have it)" >&2; exit 1; }

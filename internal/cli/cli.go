@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"os"
 	"os/signal"
@@ -72,11 +73,15 @@ func addGroup(root *cobra.Command, title string, commands ...*cobra.Command) {
 	root.AddCommand(commands...)
 }
 
-// version is the module's version, which the go command derives from the tag or the commit.
+// release is set by the linker in "make dist" and in the Dockerfile.
+var release string
+
+// version is the release, or else the module's version, which the go command derives from the tag or
+// the commit.
 func version() string {
 	info, ok := debug.ReadBuildInfo()
 	if !ok {
 		return "unknown"
 	}
-	return info.Main.Version + " " + info.GoVersion
+	return cmp.Or(release, info.Main.Version) + " " + info.GoVersion
 }

@@ -7,7 +7,7 @@
 //   - integration, chaos and doctest test the whole product: on real servers, under faults, and
 //     as the manual describes it.
 //   - bench holds the benchmarks, and ratio compares a measurement with its baseline.
-//   - cmd holds the programs behind "make up", "make demo" and "make bench".
+//   - cmd holds the programs behind "make up", "make demo", "make dist" and "make bench".
 //
 // These packages may import anything in the module. Outside this folder, only tests may import them.
 package dev

@@ -58,7 +58,7 @@ func build(t *testing.T, pages []*page) (program string, err error) {
 	write(t, filepath.Join(dir, "go.mod"), strings.Replace(read(t, "go.mod"), module, "manual", 1)+
 		fmt.Sprintf("require %s v0.0.0\nreplace %[1]s => %q\n", module, inCheckout(".")))
 	program = filepath.Join(dir, "example")
-	_, err = command(t, dir, "go", "build", "-buildvcs=false", "-ldflags=-s -w", "-o", program, ".")
+	_, err = command(t, dir, "go", "build", "-trimpath", "-buildvcs=false", "-ldflags=-s -w", "-o", program, ".")
 	return program, err
 }
 
@@ -87,7 +87,7 @@ func command(t *testing.T, dir, name string, args ...string) (string, error) {
 	var stderr strings.Builder
 	cmd := exec.CommandContext(t.Context(), name, args...)
 	cmd.Dir, cmd.Stderr = dir, &stderr
-	cmd.Env = append(cmd.Environ(), "GOWORK=off")
+	cmd.Env = append(cmd.Environ(), "GOWORK=off", "CGO_ENABLED=0")
 	out, err := cmd.Output()
 	if err != nil {
 		return "", fmt.Errorf("%s %s: %w\n%s", name, args[0], err, &stderr)

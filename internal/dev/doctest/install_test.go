@@ -44,8 +44,8 @@ func TestInstall(t *testing.T) {
 	flags, err := command(t, inCheckout("."), "go", "env", "GOFLAGS")
 	must(t, err)
 	step(assignments("export ", map[string]string{
-		// No cache holds a new copy of our code, so it is compiled the quick way.
-		"GOFLAGS": flags + " -ldflags=-w '-gcflags=" + module + "/...=-N -l -dwarf=false'",
+		// These settings find the clone's packages in the build cache: see testenv.Rbacctl.
+		"GOFLAGS": flags + " -trimpath -ldflags=-w", "CGO_ENABLED": "0",
 
 		"GOBIN": bin, "GOWORK": "off", "RBAC_TOKEN": kc.Token(umaauthztest.User{Name: "bob"}),
 		"GIT_ALLOW_PROTOCOL": "file", // Should the README's rewrite fail, git asks no server.
@@ -60,6 +60,8 @@ func TestInstall(t *testing.T) {
 	step(install, "")
 	step(quote(filepath.Join(bin, "rbacctl"))+" check rag#query --env-file .env", "ALLOWED")
 
+	// As a dependency our code has a version, so no cache holds it, and it is compiled the quick way.
+	step(`export GOFLAGS="$GOFLAGS '-gcflags=`+module+`/...=-N -l -dwarf=false'"`, "")
 	for _, way := range []struct{ depend, origin string }{{byReplace, "=> "}, {byGit, commit[:12]}} {
 		dir := t.TempDir()
 		write(t, filepath.Join(dir, "main.go"), example)

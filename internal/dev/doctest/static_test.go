@@ -99,7 +99,7 @@ func sourceFiles(t *testing.T) (files []string) {
 		if err != nil || name == "." {
 			return err
 		}
-		ignored := strings.HasPrefix(entry.Name(), ".") || entry.Name() == "node_modules" || name == "bin"
+		ignored := strings.HasPrefix(entry.Name(), ".") || entry.Name() == "node_modules" || name == "bin" || name == "dist"
 		if ignored && entry.IsDir() {
 			return fs.SkipDir
 		}

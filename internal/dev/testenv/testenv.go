@@ -65,6 +65,9 @@ func Missing(t testing.TB, what, howToGet string) {
 
 // Rbacctl builds the command and returns its path. Repeated calls are cheap,
 // because go build leaves a program that is up to date alone.
+//
+// It compiles as "make dist" does, with -trimpath and without cgo. So do the other
+// tests that build a program, and "make lint", so that they all share one set of compiled packages.
 func Rbacctl(t testing.TB) string {
 	t.Helper()
 	name := fmt.Sprintf("bin-%.8x", sha256.Sum256([]byte(Root())))
@@ -74,8 +77,8 @@ func Rbacctl(t testing.TB) string {
 	dir, err := devserver.CacheDir(name)
 	must(t, err)
 	built := filepath.Join(dir, "rbacctl")
-	cmd := exec.CommandContext(t.Context(), "go", "build", "-buildvcs=false", "-ldflags=-w", "-o", built, "./cmd/rbacctl")
-	cmd.Dir = Root()
+	cmd := exec.CommandContext(t.Context(), "go", "build", "-trimpath", "-buildvcs=false", "-ldflags=-w", "-o", built, "./cmd/rbacctl")
+	cmd.Dir, cmd.Env = Root(), append(os.Environ(), "CGO_ENABLED=0")
 	if out, err := cmd.CombinedOutput(); err != nil {
 		t.Fatalf("building rbacctl: %v\n%s", err, out)
 	}
