@@ -28,14 +28,34 @@ func (p *Process) Restart(t testing.TB) {
 // stays quick and downloads nothing.
 func Start(t testing.TB, start func(context.Context, devserver.Options) (*devserver.Server, error)) *Process {
 	t.Helper()
-	if os.Getenv(devserver.EnvRunDir)+os.Getenv(devserver.EnvKeycloakURL)+os.Getenv(devserver.EnvMongoURI) == "" {
-		t.Skip(`this test starts a real server: run "make test"`)
-	}
+	skipIfBare(t, "starts a real server")
 	server, err := start(t.Context(), devserver.Options{Dir: t.TempDir()})
+	mustHave(t, err)
+	t.Cleanup(server.Kill)
+	return &Process{server}
+}
+
+// Helm returns the path of helm. Like Start, it skips in a bare "go test".
+func Helm(t testing.TB) string {
+	t.Helper()
+	skipIfBare(t, "runs Helm")
+	path, err := devserver.HelmProgram(t.Context())
+	mustHave(t, err)
+	return path
+}
+
+func skipIfBare(t testing.TB, because string) {
+	t.Helper()
+	if os.Getenv(devserver.EnvRunDir)+os.Getenv(devserver.EnvKeycloakURL)+os.Getenv(devserver.EnvMongoURI) == "" {
+		t.Skipf(`this test %s: run "make test"`, because)
+	}
+}
+
+// mustHave is must, except that it reports a missing program through Missing.
+func mustHave(t testing.TB, err error) {
+	t.Helper()
 	if missing, ok := errors.AsType[*devserver.MissingError](err); ok {
 		Missing(t, missing.What, missing.HowToGet)
 	}
 	must(t, err)
-	t.Cleanup(server.Kill)
-	return &Process{server}
 }

@@ -16,7 +16,7 @@ import (
 const usage = `usage:
   servers up [valkey]     start Keycloak, MongoDB and perhaps Valkey in the background, and write .env
   servers down            end what "up" started, and delete its data
-  servers install         install OPA, OpenFGA, Cerbos, Valkey and Node 22, which tests start for themselves
+  servers install         install OPA, OpenFGA, Cerbos, Valkey, Helm and Node 22, which tests run for themselves
   servers run -- CMD...   run CMD with servers of its own`
 
 // service is a server that "up" and "run" start.
@@ -88,7 +88,7 @@ func dispatch(ctx context.Context, args []string) error {
 // install passes over a program from conda-forge or npm that cannot be had. The tests that need it then say so.
 func install(ctx context.Context) error {
 	var errs []error
-	for _, program := range []func(context.Context) (string, error){devserver.ValkeyProgram, devserver.NodeProgram, devserver.CerbosProgram} {
+	for _, program := range []func(context.Context) (string, error){devserver.ValkeyProgram, devserver.NodeProgram, devserver.CerbosProgram, devserver.HelmProgram} {
 		_, err := program(ctx)
 		if _, missing := errors.AsType[*devserver.MissingError](err); !missing {
 			errs = append(errs, err)
