@@ -1,5 +1,5 @@
 # A service on port 3000, behind nginx and "rbacctl serve", for Kubernetes 1.30 or later.
-# docs/operations.md says what to provide first.
+# docs/deploying.md says what to provide first.
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -59,7 +59,7 @@ spec:
       initContainers:
         - name: rbacctl
           restartPolicy: Always # a sidecar: it starts before the other containers, and ends after them
-          image: registry.example.com/rbacctl:1
+          image: rbacctl:v1.2.0 # built with BASE=alpine, for wget
           command: [/usr/local/bin/rbacctl]
           args: [serve, --routes, /etc/rbac/routes.yaml, --listen, "127.0.0.1:9180"]
           env:
@@ -110,7 +110,7 @@ spec:
             - {name: nginx, mountPath: /etc/nginx/conf.d, readOnly: true}
             - {name: nginx-tmp, mountPath: /tmp}
         - name: service # It must listen on 127.0.0.1:3000 alone, or clients can go round nginx.
-          image: registry.example.com/service:1
+          image: your-service:1
           lifecycle:
             preStop: {sleep: {seconds: 5}}
           securityContext:
