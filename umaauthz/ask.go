@@ -18,6 +18,7 @@ type question struct {
 	said       *identity
 	verified   bool // whether we verified what is said; otherwise the backend will
 	attributes claims.Set
+	hung       *memberSet // the engines that have timed out in this question's batch; nil for a single check
 }
 
 // A flightKey names identical questions. The stamp keeps a check from joining a request that began

@@ -45,7 +45,10 @@ func (a *Authorizer) decideAll(ctx context.Context, req *Request, pairs []Pair, 
 	if len(pairs) > maxPairs {
 		c.malformed = refusal(ReasonResourceUnknown, fmt.Errorf("%d pairs were asked at once, and the limit is %d", len(pairs), maxPairs))
 	}
-	progress := progress{severalEngines: a.realms.main.engines.only == nil}
+	var progress progress
+	if a.realms.main.engines.only == nil {
+		progress.hung = new(memberSet)
+	}
 	for some := range slices.Chunk(pairs, batchSize) {
 		c.start, c.batch = time.Now(), nil
 		c.who.expire(c.start)
@@ -70,10 +73,13 @@ type reply struct {
 
 // progress is how the backend has fared in one CheckAll.
 type progress struct {
-	failure        atomic.Pointer[Decision] // after this, nothing more is asked
-	timeOuts       atomic.Int32             // of single pairs
-	severalEngines bool
-	answered       atomic.Bool // the backend has decided some pair
+	failure  atomic.Pointer[Decision] // after this, nothing more is asked
+	timeOuts atomic.Int32             // of single pairs
+	answered atomic.Bool              // the backend has decided some pair
+
+	// hung is set where several engines decide. One that times out is then left out, and the others are
+	// still asked, because they may deny a pair or reject the token.
+	hung *memberSet
 }
 
 // note records one pair's decision. A failure that took all its time ends the asking, while a quick
@@ -81,7 +87,7 @@ type progress struct {
 func (p *progress) note(d Decision, deadline time.Time) {
 	if d.Reason != ReasonPDPUnavailable {
 		p.answered.Store(true)
-	} else if !time.Now().Before(deadline) {
+	} else if p.hung == nil && !time.Now().Before(deadline) {
 		p.timeOuts.Add(1)
 		p.failure.CompareAndSwap(nil, new(d))
 	}
@@ -89,9 +95,9 @@ func (p *progress) note(d Decision, deadline time.Time) {
 
 // unasked is the decision for the pairs that are left after the failure. Time-outs of single pairs
 // count as an outage for them only if a whole round hung and nothing was answered. Otherwise one slow
-// pair could open the fallback for all the others. Among several engines they never do, since one that is up might deny.
+// pair could open the fallback for all the others.
 func (p *progress) unasked() Decision {
-	if n := p.timeOuts.Load(); n > 0 && (n < singlesAtOnce || p.severalEngines || p.answered.Load()) {
+	if n := p.timeOuts.Load(); n > 0 && (n < singlesAtOnce || p.answered.Load()) {
 		return refuse(ReasonPDPUnavailable, "this pair was not asked, because the backend did not answer an earlier one in time")
 	}
 	return *p.failure.Load()
@@ -167,6 +173,7 @@ func (a *Authorizer) askAll(ctx context.Context, c *check, pairs []Pair, p *prog
 	questions := make([]*question, len(pairs))
 	for i, pair := range pairs {
 		questions[i] = a.questionOf(c, pair)
+		questions[i].hung = p.hung
 	}
 	if c.who.realm.engines.batches && len(pairs) > 1 && pairs[0].Scope != NoScope {
 		return a.askTogether(ctx, questions, pairs, p)

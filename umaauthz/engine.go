@@ -64,27 +64,38 @@ func (e *engine) decide(ctx context.Context, who capacity.Classifier, q Query) (
 
 func (e *engine) decideAll(ctx context.Context, who capacity.Classifier, q Query, pairs []Pair) (results []Result, err error) {
 	q.Resource, q.Scope = "", ""
+	failedAt := -1 // the first pair that met an outage, in a batch that did not fail as a whole
 	err = e.call(ctx, who, q.Token, func() (err error) {
-		if results, err = e.batcher.DecideAll(ctx, q, pairs); err == nil && len(results) != len(pairs) {
+		switch results, err = e.batcher.DecideAll(ctx, q, pairs); {
+		case err != nil:
+			return err
+		case len(results) != len(pairs):
 			return fmt.Errorf("the %s backend gave %d results for %d pairs", e.info.Name, len(results), len(pairs))
 		}
 		for _, result := range results {
 			touch(result.Err)
 		}
-		return err
+		// The limiter and the breaker must hear of that outage too: our own load may have caused it.
+		if failedAt = slices.IndexFunc(results, func(r Result) bool { return errors.Is(r.Err, ErrOutage) }); failedAt >= 0 {
+			return results[failedAt].Err
+		}
+		return nil
 	})
-	if err == nil && !slices.ContainsFunc(results, func(r Result) bool { return r.Err == nil }) {
-		e.note(results[0].Err, q.Token)
-	}
 	if errors.Is(err, ErrOutage) && e.mayBeProvoked(ctx, &q, err) {
 		err = provoked(err)
 	}
-	for i, result := range results {
-		if err == nil && errors.Is(result.Err, ErrOutage) && e.mayBeProvoked(ctx, &q, result.Err) {
-			results[i].Err = provoked(result.Err)
+	if failedAt < 0 {
+		if err == nil && !slices.ContainsFunc(results, func(r Result) bool { return r.Err == nil }) {
+			e.note(results[0].Err, q.Token)
+		}
+		return results, err
+	}
+	for i := range results {
+		if errors.Is(results[i].Err, ErrOutage) && !errors.Is(err, ErrOutage) {
+			results[i].Err = err
 		}
 	}
-	return results, err
+	return results, nil
 }
 
 // mayBeProvoked reports whether an outage could be the work of pushed attributes, which can make a policy

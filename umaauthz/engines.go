@@ -70,7 +70,7 @@ func (c *Config) validateEngines() error {
 			fail(settings.Provider, "lists %s twice", name)
 		}
 		seen[e.name()] = true
-		if _, err := names.ParseResources(e.Resources); err != nil {
+		if _, err := c.nameRules().ParseResources(e.Resources); err != nil {
 			fail(settings.ProviderResources, "for %s: %w", e.name(), err)
 		}
 	}

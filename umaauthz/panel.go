@@ -3,15 +3,11 @@ package umaauthz
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 	"sync"
-	"sync/atomic"
-	"time"
 
 	"github.com/umaauthz/rbac/internal/check/capacity"
-	"github.com/umaauthz/rbac/internal/check/names"
 )
 
 // A panel is the engines that decide for one realm. Each one that covers a pair must allow it.
@@ -23,21 +19,6 @@ type panel struct {
 	needsToken, needsClaims, remote, limited, ignoresAttributes bool
 	// batches is false if a remote member cannot batch. It would have to answer all pairs singly within one time limit.
 	batches bool
-}
-
-// A member is an engine with its part of the resources. Only Keycloak's is not shared between realms.
-type member struct {
-	*engine
-	name      string
-	resources []names.Pattern // nil for all
-
-	requests, failures atomic.Uint64 // counted only among several members
-	waited             atomic.Int64
-}
-
-func newMember(given *Engine, backend Backend, cfg *Config, life *lifetime) *member {
-	resources, _ := names.ParseResources(given.Resources) // The Config is valid.
-	return &member{engine: newEngine(backend, cfg, life), name: given.name(), resources: resources}
 }
 
 func newPanel(members []*member) *panel {
@@ -54,10 +35,6 @@ func newPanel(members []*member) *panel {
 		p.batches = p.batches && (m.batcher != nil || m.info.InProcess)
 	}
 	return p
-}
-
-func (m *member) covers(resource string) bool {
-	return m.resources == nil || slices.ContainsFunc(m.resources, func(p names.Pattern) bool { return p.Matches(resource, "") })
 }
 
 func (p *panel) covers(resource string) bool {
@@ -94,15 +71,20 @@ func (r *ruling) weight() int {
 	return 0
 }
 
-// weigh takes in a further member's ruling, and has its detail name that member.
+// weigh takes in a further member's ruling. The detail names all who allowed, or else the one whose ruling stands.
 func (r *ruling) weigh(other ruling) {
-	if other.by == nil || r.by != nil && other.weight() <= r.weight() {
-		return
-	}
-	switch *r = other; {
-	case r.Err != nil:
-		r.Err = fmt.Errorf("%s gave no answer: %w", r.by.name, r.Err)
-	case r.weight() > 0:
+	switch weight := other.weight(); {
+	case other.by == nil:
+	case r.by != nil && weight == 0 && r.weight() == 0:
+		r.Answer.Detail += " and " + other.by.name
+	case r.by != nil && weight <= r.weight():
+	case other.Err != nil:
+		*r = ruling{Result{Err: other.by.unanswered(other.Err)}, other.by}
+	case weight == 0:
+		*r = other
+		r.Answer.Detail = "allowed by " + r.by.name
+	default:
+		*r = other
 		r.Answer.Detail = strings.TrimSuffix("denied by "+r.by.name+": "+r.Answer.Detail, ": ")
 	}
 }
@@ -133,7 +115,7 @@ func (p *panel) decideAll(ctx context.Context, who capacity.Classifier, q *quest
 
 func (p *panel) decideTogether(ctx context.Context, who capacity.Classifier, q *question, pairs []Pair) []ruling {
 	said := make([][]ruling, len(p.members))
-	p.sideBySide(func(i int, m *member) { said[i] = m.rule(ctx, who, q.queryFor(m.engine), pairs) })
+	p.sideBySide(func(i int, m *member) { said[i] = m.rule(ctx, who, q, pairs) })
 	rulings := make([]ruling, len(pairs))
 	for _, own := range said {
 		for i := range rulings {
@@ -147,61 +129,25 @@ func (p *panel) decideTogether(ctx context.Context, who capacity.Classifier, q *
 func (p *panel) sideBySide(work func(int, *member)) {
 	var group sync.WaitGroup
 	for i, m := range p.members[1:] {
-		if m.info.InProcess {
-			work(i+1, m)
-		} else {
+		if p.remote {
 			group.Go(func() { work(i+1, m) })
+		} else {
+			work(i+1, m)
 		}
 	}
 	work(0, p.members[0])
 	group.Wait()
 }
 
-// rule asks about the pairs that the member covers, and leaves the rulings on the others zero.
-func (m *member) rule(ctx context.Context, who capacity.Classifier, q Query, pairs []Pair) []ruling {
-	rulings := make([]ruling, len(pairs))
-	own := slices.DeleteFunc(slices.Clone(pairs), func(p Pair) bool { return !m.covers(p.Resource) })
-	if len(own) == 0 {
-		return rulings
-	}
-	asked := time.Now()
-	results := m.resultsFor(ctx, who, q, own)
-	m.requests.Add(1)
-	m.waited.Add(int64(time.Since(asked)))
-	if slices.ContainsFunc(results, func(r Result) bool { return r.Err != nil }) {
-		m.failures.Add(1)
-	}
-	for i, pair := range pairs {
-		if m.covers(pair.Resource) {
-			rulings[i], results = ruling{results[0], m}, results[1:]
-		}
-	}
-	return rulings
-}
-
-func (m *member) resultsFor(ctx context.Context, who capacity.Classifier, q Query, pairs []Pair) []Result {
-	if m.batcher != nil && len(pairs) > 1 {
-		results, err := m.decideAll(ctx, who, q, pairs)
-		if err != nil {
-			return slices.Repeat([]Result{{Err: err}}, len(pairs))
-		}
-		return results
-	}
-	results := make([]Result, len(pairs))
-	for i, pair := range pairs {
-		q.Resource, q.Scope = pair.Resource, pair.Scope
-		results[i].Answer, results[i].Err = m.decide(ctx, who, q)
-	}
-	return results
-}
-
 // list returns the pairs that every member which covers them has listed. All members must be Listers.
 func (p *panel) list(ctx context.Context, who capacity.Classifier, q *question) (granted []Pair, truncated bool, err error) {
 	lists, cut, errs := make([][]Pair, len(p.members)), make([]bool, len(p.members)), make([]error, len(p.members))
 	p.sideBySide(func(i int, m *member) { lists[i], cut[i], errs[i] = m.list(ctx, who, q.queryFor(m.engine)) })
-	for _, failure := range errs {
+	for i, failure := range errs {
 		if failure != nil && (err == nil || errors.Is(failure, ErrInvalidToken) || errors.Is(err, ErrOutage)) {
-			err = failure
+			if err = failure; p.only == nil && !errors.Is(err, ErrInvalidToken) {
+				err = p.members[i].unanswered(err)
+			}
 		}
 	}
 	if err != nil {

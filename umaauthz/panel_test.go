@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -107,7 +109,7 @@ func TestEnginesAreAskedSideBySideAndCachedOnce(t *testing.T) {
 		slow := scripted{word: "allow", delay: time.Second}
 		s, began := start(t, twoEngines(t, slow, slow)), time.Now()
 		s.expect(roleHolder, "rag#query", "OK fake")
-		s.expect(roleHolder, "rag#query", "OK cache")
+		s.expect(roleHolder, "rag#query", "OK cache", "allowed by one and two")
 		status := s.Status()
 		want := umaauthz.EngineStatus{BackendStatus: umaauthz.BackendStatus{Name: "two"}, Requests: 1, Seconds: 1}
 		if took := time.Since(began); took != time.Second || status.CacheEntries != 1 || len(s.trail()) != 2 || status.Backend.Name != "one+two" || status.Engines[1] != want {
@@ -116,20 +118,76 @@ func TestEnginesAreAskedSideBySideAndCachedOnce(t *testing.T) {
 	})
 }
 
-// The engine that hangs ends a long list early, and the other has then not seen the rest.
-func TestAnUnaskedPairOpensNoFallbackAmongEngines(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		pairs := make([]umaauthz.Pair, 250)
-		for i := range pairs {
-			pairs[i] = umaauthz.Pair{Resource: "admin_ui", Scope: fmt.Sprint("s", i)}
-		}
-		hang := scripted{word: "hang"}
-		lastIsDenied := backendFunc(func(_ context.Context, q umaauthz.Query) (umaauthz.Answer, error) {
-			return umaauthz.Answer{Allowed: q.Scope != "s249"}, nil
+func TestAnEngineThatHangsCostsABatchOneTimeOutAndHidesNothing(t *testing.T) {
+	pairs := make([]umaauthz.Pair, 1000)
+	for i := range pairs {
+		pairs[i] = umaauthz.Pair{Resource: "admin_ui", Scope: fmt.Sprint("s", i)}
+	}
+	hang := scripted{word: "hang"}
+	for word, want := range map[string]struct{ first, last, admin string }{
+		"allow":   {fellBack, unavailable, "OK_BOOTSTRAP_ADMIN local"},
+		"deny":    {"DENY_NO_CAPABILITY fake", "DENY_NO_CAPABILITY fake", "OK_BOOTSTRAP_ADMIN local"},
+		"invalid": {"DENY_INVALID_TOKEN fake", "DENY_INVALID_TOKEN fake", "DENY_INVALID_TOKEN fake"},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			other := scripted{word: word}
+			for _, cfg := range []umaauthz.Config{twoEngines(t, hang, other), twoEngines(t, scriptedBatcher{hang}, scriptedBatcher{other})} {
+				began := time.Now()
+				got := start(t, cfg).CheckAll(t.Context(), umaauthz.Request{Token: roleHolder}, pairs)
+				if took := time.Since(began); took != 5*time.Second {
+					t.Errorf("%s: the batch took %s", word, took)
+				}
+				expect(t, got[0], want.first)
+				expect(t, got[999], want.last)
+				expect(t, start(t, cfg).CheckAll(t.Context(), umaauthz.Request{Token: rootUser}, pairs)[999], want.admin)
+			}
 		})
-		got := start(t, twoEngines(t, hang, lastIsDenied)).CheckAll(t.Context(), umaauthz.Request{Token: roleHolder}, pairs)
-		expect(t, got[0], fellBack)
-		expect(t, got[249], unavailable, "not asked")
+	}
+}
+
+type inProcess struct{ scripted }
+
+func (inProcess) Describe() umaauthz.BackendInfo { return umaauthz.BackendInfo{InProcess: true} }
+
+func TestAnEngineInProcessUsesNoneOfAnothersTime(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s, began := start(t, twoEngines(t, scripted{word: "deny", delay: 3 * time.Second}, inProcess{scripted{word: "allow", delay: 3 * time.Second}})), time.Now()
+		if s.expect(roleHolder, "admin_ui#view", "DENY_NO_CAPABILITY fake"); time.Since(began) != 3*time.Second {
+			t.Errorf("it took %s", time.Since(began))
+		}
+	})
+}
+
+// A oneAtATime is healthy but slow, denies everything, and reports a time-out pair by pair.
+type oneAtATime struct {
+	scripted
+	turn chan struct{}
+}
+
+func (o oneAtATime) DecideAll(ctx context.Context, _ umaauthz.Query, pairs []umaauthz.Pair) ([]umaauthz.Result, error) {
+	select {
+	case o.turn <- struct{}{}:
+		time.Sleep(500 * time.Millisecond)
+		<-o.turn
+		return make([]umaauthz.Result, len(pairs)), nil
+	case <-ctx.Done():
+		return slices.Repeat([]umaauthz.Result{{Err: umaauthz.ErrOutage}}, len(pairs)), nil
+	}
+}
+
+func TestALoadOfBatchesOpensNoFallback(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := start(t, umaauthz.Config{Backend: oneAtATime{turn: make(chan struct{}, 1)}, UnsafeTrustTokens: true, FallbackConfigPath: tempFile(t, adminRule)})
+		var callers sync.WaitGroup
+		for i := range 30 {
+			callers.Go(func() {
+				pairs := []umaauthz.Pair{{Resource: "admin_ui", Scope: fmt.Sprint("s", i)}, {Resource: "rag", Scope: "query"}}
+				if d := s.CheckAll(t.Context(), umaauthz.Request{Token: roleHolder}, pairs)[0]; d.Allowed {
+					t.Error(d)
+				}
+			})
+		}
+		callers.Wait()
 	})
 }
 
@@ -141,7 +199,9 @@ func TestAnEngineIsLimitedToItsResources(t *testing.T) {
 		scriptedBatcher{scripted{word: "deny", called: &asked, lists: []umaauthz.Pair{pair("doc:1"), pair("doc:3"), pair("folder:1")}}})
 	cfg.Engines[0].Resources, cfg.Engines[1].Resources = []string{"rag", "doc:*"}, []string{"doc:*", "folder:*"}
 	s := start(t, cfg)
-	s.expect(roleHolder, "rag#query", "OK fake")
+	if d := s.expect(roleHolder, "rag#query", "OK fake"); d.Detail != "allowed by one" {
+		t.Errorf("the detail is %q", d.Detail)
+	}
 	s.expect(rootUser, "other#view", "DENY_NO_CAPABILITY local", "no engine covers other")
 	s.expect("", "other#view", "DENY_INVALID_TOKEN local")
 	if asked.Load() != 0 {
@@ -194,6 +254,7 @@ func TestABadListOfEnginesIsRefused(t *testing.T) {
 		"entry 1 must be ENGINE=PATTERN":       "RBAC_PROVIDER_RESOURCES=openfga=doc:*",
 		"entry 2 must be ENGINE=PATTERN":       "RBAC_PROVIDER_RESOURCES=keycloak=rag,doc:*",
 		"pattern 1 must be a resource's name":  "RBAC_PROVIDER_RESOURCES=keycloak=doc*",
+		"pattern 1 would match nothing":        "RBAC_PROVIDER_RESOURCES=keycloak=Rag",
 		"pattern 2 must be a resource's name":  "RBAC_PROVIDER_RESOURCES=keycloak=rag,keycloak=rag#query",
 		"for keycloak: pattern 1 must be a re": "RBAC_PROVIDER_RESOURCES=keycloak=",
 	} {

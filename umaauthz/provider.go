@@ -78,6 +78,9 @@ func providedBackend(env *settings.Reader, variable, name string) Backend {
 		err = fmt.Errorf(`%s is %s, which this program has not linked; add: import _ "github.com/umaauthz/rbac/umaauthz/%s"`, variable, name, path)
 	} else {
 		err = fmt.Errorf("%s must be one of: %s", variable, strings.Join(append([]string{string(SourceKeycloak)}, linked...), ", "))
+		if variable == settings.Provider {
+			err = fmt.Errorf("%w; or several, with one comma between each two", err)
+		}
 	}
 	if err == nil && backend == nil {
 		err = fmt.Errorf("%s is %s, whose provider gave no backend", variable, name)

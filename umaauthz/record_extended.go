@@ -25,6 +25,9 @@ func (a *Authorizer) AuditExtended() bool { return a.made() && a.actors != nil }
 
 // extend adds the fields of Config.AuditExtended.
 func (a *Authorizer) extend(ctx context.Context, c *check, d *Decision, e *audit.Event) {
+	if c.span != nil {
+		ctx = c.span.ctx // The check may have begun a trace of its own.
+	}
 	e.TraceID = traceid.From(ctx)
 	attributes, _ := c.attributes.values() // The decision has dealt with any error.
 	object, _ := objectTenant(attributes, false)

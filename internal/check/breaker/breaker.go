@@ -85,7 +85,7 @@ func (b *Breaker) watch(ctx context.Context) {
 	answers := b.answers.Load()
 	if state := b.probe(ctx); state != closed && ctx.Err() == nil && b.answers.Load() == answers {
 		b.state.Store(state)
-		b.opts.Logger.Warn("the backend is down, so checks are answered without it until it is up")
+		b.opts.Logger.Warn("the backend is down, so checks that need it are denied at once, unless a fallback rule applies")
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()

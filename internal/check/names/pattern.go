@@ -51,12 +51,16 @@ func AnyMatches(texts []string, resource, scope string) bool {
 	return false
 }
 
-// ParseResources reads patterns of resources, each a name, "kind:*" or "*". They match any scope.
-func ParseResources(texts []string) (patterns []Pattern, err error) {
+// ParseResources reads patterns of resources, each a name, "kind:*" or "*". They match any scope. One
+// that no name under these rules could match is a slip.
+func (r Rules) ParseResources(texts []string) (patterns []Pattern, err error) {
 	for i, text := range texts {
 		p, err := ParsePattern(text + "#*")
-		if err != nil || Keycloak.CheckResource(text) != nil {
-			return nil, fmt.Errorf("pattern %d must be a resource's name, or a kind as in doc:*", i+1)
+		if err != nil {
+			return nil, fmt.Errorf("pattern %d must be a resource's name, such as rag, or a kind, such as doc:*", i+1)
+		}
+		if err := r.CheckResource(strings.ReplaceAll(text, "*", "x")); err != nil {
+			return nil, fmt.Errorf("pattern %d would match nothing: %w", i+1, err)
 		}
 		patterns = append(patterns, p)
 	}

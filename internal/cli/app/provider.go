@@ -95,3 +95,20 @@ func (a *App) OutageAdvice(detail string) string {
 	}
 	return "check that " + server + " is up and that " + address + " reaches it, then try again"
 }
+
+// A providerValue is --provider. As for any setting the last one wins, which someone who wants both must hear.
+type providerValue struct {
+	app   *App
+	value string
+}
+
+func (v *providerValue) String() string { return v.value }
+func (*providerValue) Type() string     { return "string" }
+
+func (v *providerValue) Set(value string) error {
+	if v.value != "" && value != v.value {
+		fmt.Fprintln(v.app.Stderr, "rbacctl: warning: only the last --provider counts; to ask several engines, join them with commas")
+	}
+	v.value = value
+	return nil
+}

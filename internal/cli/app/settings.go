@@ -51,7 +51,14 @@ func (a *App) addGlobalFlags(root *cobra.Command) {
 	flags.BoolVar(&a.verbose, "verbose", false, "log everything, not only warnings")
 	for _, s := range settings.All {
 		// The library parses every value, so a flag accepts the same values as its variable.
-		flags.String(s.Flag, "", s.Help)
+		switch s.Env {
+		case settings.ProviderResources: // If the last of several won, an engine would silently cover less.
+			flags.Var(&onceValue{value: new(string)}, s.Flag, s.Help)
+		case settings.Provider:
+			flags.Var(&providerValue{app: a}, s.Flag, s.Help)
+		default:
+			flags.String(s.Flag, "", s.Help)
+		}
 		a.settingFlags[s.Env] = flags.Lookup(s.Flag)
 		if s.Bool {
 			a.settingFlags[s.Env].NoOptDefVal = "true"

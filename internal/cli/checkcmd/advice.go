@@ -58,7 +58,7 @@ func whereToLook(provider string) string {
 	case "opa":
 		return "the rule at " + settings.OPAEndpoint + " (OPA's decision log shows the input)" + logInAgain
 	case "openfga":
-		return "the model and the tuples in OpenFGA; 'rbacctl who-can' lists who has it"
+		return "the model and the tuples in OpenFGA; 'rbacctl who-can --provider openfga' lists who has it"
 	case "authzen":
 		return "the policy of the server at " + settings.AuthZENURL + logInAgain
 	case "roles":

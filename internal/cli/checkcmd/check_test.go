@@ -84,21 +84,23 @@ func TestBadNameIsAnAuditedDenial(t *testing.T) {
 func TestUsage(t *testing.T) {
 	cmd, _ := asAlice(t)
 	for args, want := range map[string]string{
-		"":                                    "give one pair",
-		"a b c":                               "give one pair",
-		"admin_ui":                            "scope is missing",
-		"a##none":                             "use --no-scope",
-		"--no-scope":                          "only the names of resources",
-		"--no-scope a#b":                      "only the names of resources",
-		"--no-scope --resource a --scope b":   "only the names of resources",
-		"--resource a":                        "give both --resource and --scope",
-		"a#b --resource a --scope b":          "give both --resource and --scope",
-		"--resource a --scope b --scope c":    "--scope is given twice",
-		"a#b --token x --token-file -":        "not both",
-		"a#b --token-file -":                  "--token-file holds no token",
-		"a#b --token=":                        "--token holds no token",
-		"a#b --token-file missing":            "--token-file: the file cannot be opened: no such file",
-		"eyJhbGciOiJub25lIn0.eyJhIjoxfQ. a#b": "argument 1 looks like a token",
+		"":         "give one pair",
+		"a b c":    "give one pair",
+		"admin_ui": "scope is missing",
+		"a#b --provider-resources keycloak=a --provider-resources keycloak=b": "--provider-resources is given twice",
+		"a --provider opa --provider keycloak":                                "only the last --provider counts",
+		"a##none":                                                             "use --no-scope",
+		"--no-scope":                                                          "only the names of resources",
+		"--no-scope a#b":                                                      "only the names of resources",
+		"--no-scope --resource a --scope b":                                   "only the names of resources",
+		"--resource a":                                                        "give both --resource and --scope",
+		"a#b --resource a --scope b":                                          "give both --resource and --scope",
+		"--resource a --scope b --scope c":                                    "--scope is given twice",
+		"a#b --token x --token-file -":                                        "not both",
+		"a#b --token-file -":                                                  "--token-file holds no token",
+		"a#b --token=":                                                        "--token holds no token",
+		"a#b --token-file missing":                                            "--token-file: the file cannot be opened: no such file",
+		"eyJhbGciOiJub25lIn0.eyJhIjoxfQ. a#b":                                 "argument 1 looks like a token",
 	} {
 		cmd.Run(t, strings.Fields(args)...).Want(t, app.Usage, want)
 	}

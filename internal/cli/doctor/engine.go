@@ -33,7 +33,12 @@ func examineEngines(ctx context.Context, s *setup) []Finding {
 		if i < len(s.Engines) {
 			backend = s.Engines[i].Backend
 		}
-		jobs = append(jobs, func() { found[i] = judgeEngine(ctx, s, checkEngine, name, backend) })
+		jobs = append(jobs, func() {
+			found[i] = judgeEngine(ctx, s, checkEngine, name, backend)
+			if i < len(s.Engines) && s.Engines[i].Resources != nil {
+				found[i] = append(found[i], checkEngine.pass("%s is asked only about %.800s", name, list(s.Engines[i].Resources)))
+			}
+		})
 	}
 	together(jobs...)
 	return slices.Concat(found...)

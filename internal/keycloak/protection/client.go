@@ -25,23 +25,29 @@ func New(realm *keycloak.Client, account login.Account) *Client {
 	return &Client{realm: realm, clientID: account.ClientID, tokens: account.Tokens(realm)}
 }
 
-// do makes a call with the service account's token. If that is refused, it tries once more with a new
-// one: the old one may have been revoked, or may lack a role that the account has since been given.
-func (c *Client) do(ctx context.Context, call func(api *gocloak.GoCloak, token, realm string) error) error {
+// withToken sends a request with the service account's token. If that is refused, it tries once more with
+// a new one: the old one may have been revoked, or may lack a role that the account has since been given.
+func (c *Client) withToken(ctx context.Context, send func(token string) (keycloak.Reply, error)) (reply keycloak.Reply, err error) {
 	for token := ""; ; {
 		first := token == ""
-		var err error
 		if token, err = c.tokens.Replace(ctx, token); err != nil {
-			return err
+			return reply, err
 		}
-		reply, err := c.realm.Typed(ctx, func(api *gocloak.GoCloak, realm string) error { return call(api, token, realm) })
-		switch {
+		switch reply, err = send(token); {
 		case err != nil, reply.Status < http.StatusMultipleChoices:
-			return err
+			return reply, err
 		case !first || reply.Status != http.StatusUnauthorized && reply.Status != http.StatusForbidden:
-			return c.explain(reply, token)
+			return reply, c.explain(reply, token)
 		}
 	}
+}
+
+// do is withToken for a call through gocloak.
+func (c *Client) do(ctx context.Context, call func(api *gocloak.GoCloak, token, realm string) error) error {
+	_, err := c.withToken(ctx, func(token string) (keycloak.Reply, error) {
+		return c.realm.Typed(ctx, func(api *gocloak.GoCloak, realm string) error { return call(api, token, realm) })
+	})
+	return err
 }
 
 // write is do for a call that changes something. It marks the errors that Unanswered reports.

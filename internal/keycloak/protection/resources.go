@@ -9,6 +9,8 @@ import (
 	"strconv"
 
 	"github.com/Nerzal/gocloak/v13"
+
+	"github.com/umaauthz/rbac/internal/keycloak"
 )
 
 // A Resource is read from Keycloak's replies and from its admin events.
@@ -90,20 +92,21 @@ func (c *Client) Named(ctx context.Context, name string, anyOwner bool) (named [
 	}
 }
 
-// HasScopes reports whether the resource with this id, whoever owns it, has any scope.
-func (c *Client) HasScopes(ctx context.Context, id string) (has bool, err error) {
-	err = c.do(ctx, func(api *gocloak.GoCloak, token, realm string) error {
-		r, err := api.GetResourceClient(ctx, token, realm, url.PathEscape(id))
-		if err != nil {
-			return err
-		}
-		if gocloak.PString(r.ID) != id || r.ResourceScopes == nil {
-			return errors.New("the reply is not that resource") // It must not pass for one without scopes.
-		}
-		has = len(*r.ResourceScopes) > 0
-		return nil
-	})
-	return has, err
+// HasScopes reports whether the resource with this id, whoever owns it, has any scope. It does without
+// gocloak, whose code would otherwise be linked into every program that only checks.
+func (c *Client) HasScopes(ctx context.Context, id string) (bool, error) {
+	reply, err := c.withToken(ctx, func(token string) (keycloak.Reply, error) { return c.realm.GetResource(ctx, token, id) })
+	if err != nil {
+		return false, err
+	}
+	var r struct {
+		ID     string  `json:"_id"`
+		Scopes []Scope `json:"resource_scopes"`
+	}
+	if json.Unmarshal(reply.Body, &r) != nil || r.ID != id || r.Scopes == nil {
+		return false, errors.New("the reply is not that resource") // It must not pass for one without scopes.
+	}
+	return len(r.Scopes) > 0, nil
 }
 
 // Create stores a resource that the resource server owns, and returns its id. Keycloak adds the scopes
