@@ -29,6 +29,7 @@ const maxPEMBytes = 1 << 20
 type Certificate struct {
 	log     *slog.Logger
 	current atomic.Pointer[tls.Certificate]
+	failed  atomic.Uint64
 
 	chain, key pemFile
 	changed    bool  // since the last look
@@ -75,6 +76,9 @@ func (c *Certificate) Follow(ctx context.Context) {
 	}
 }
 
+// FailedReloads counts the renewals that were refused, one for each warning.
+func (c *Certificate) FailedReloads() uint64 { return c.failed.Load() }
+
 // look warns only of a fault that is still there at the next look, because a renewal may write one
 // file a moment before the other.
 func (c *Certificate) look() {
@@ -82,6 +86,7 @@ func (c *Certificate) look() {
 	case c.changed:
 		c.changed, c.unreported = false, c.adopt()
 	case c.unreported != nil:
+		c.failed.Add(1)
 		c.log.Warn("the TLS certificate was not reloaded, so the old one stays in force; fix the files", "error", c.unreported)
 		c.unreported = nil
 	}

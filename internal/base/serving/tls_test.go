@@ -94,8 +94,8 @@ func TestRenewal(t *testing.T) {
 			time.Sleep(seconds * time.Second)
 			synctest.Wait()
 			check(t, shakeHands(c, served.Client))
-			if strings.Count(log.String(), "level=WARN") != warnings {
-				t.Fatalf("want %d warnings:\n%s", warnings, &log)
+			if strings.Count(log.String(), "level=WARN") != warnings || c.FailedReloads() != uint64(warnings) {
+				t.Fatalf("want %d warnings and failures, counted %d:\n%s", warnings, c.FailedReloads(), &log)
 			}
 		}
 		check(t, os.Symlink(second.Dir, data+".new"))

@@ -270,6 +270,13 @@ func TestBothListenersServeTLS(t *testing.T) {
 		_ = reply.Body.Close()
 		holds(t, reply.Status, "200")
 	}
+	reply, err := client.Get("https://" + p.await(` admin=(\S+)`) + "/metrics")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer reply.Body.Close()
+	metrics, _ := io.ReadAll(reply.Body)
+	holds(t, string(metrics), `rbac_reload_failures_total{file="certificate"} 0`)
 }
 
 func TestTheTrailNamesTheAgentAndTheTrace(t *testing.T) {

@@ -56,6 +56,9 @@ func (s *server) closeListeners() {
 func (s *server) run(ctx context.Context) error {
 	s.guard.SetRules(s.rules.Table())
 	s.Metrics.WatchReloads("mcp_rules", s.rules.FailedReloads)
+	if s.tls != nil {
+		s.Metrics.WatchReloads("certificate", s.tls.FailedReloads)
+	}
 	s.announce()
 	shell := serving.Shell{Log: s.log, Patience: drainTime}
 	group, ctx := errgroup.WithContext(ctx)

@@ -9,11 +9,19 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/umaauthz/rbac/internal/base/serving"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/feed"
 )
 
-func (r *Relay) handler() http.Handler {
+func (r *Relay) handler(certificate *serving.Certificate) http.Handler {
+	registry := r.Metrics()
+	if certificate != nil { // The relay makes no checks, so it has no promauthz.Metrics to count this.
+		registry.MustRegister(prometheus.NewCounterFunc(prometheus.CounterOpts{
+			Name: "rbac_reload_failures_total", Help: "Times that a watched file could not be loaded.",
+			ConstLabels: prometheus.Labels{"file": "certificate"},
+		}, func() float64 { return float64(certificate.FailedReloads()) }))
+	}
 	mux := http.NewServeMux()
 	// A restart would cure no outage of Keycloak or Valkey, so health does not depend on them.
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
@@ -21,11 +29,11 @@ func (r *Relay) handler() http.Handler {
 		w.Header().Set("Content-Type", "application/json")
 		_ = json.NewEncoder(w).Encode(r.Status())
 	})
-	mux.Handle("GET /metrics", promhttp.HandlerFor(r.Metrics(), promhttp.HandlerOpts{}))
+	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{}))
 	return mux
 }
 
-// Metrics returns a new registry of what /metrics serves.
+// Metrics returns a new registry of what /metrics serves without TLS.
 func (r *Relay) Metrics() *prometheus.Registry {
 	registry := app.NewRegistry()
 	gauge := func(name, help string, labels prometheus.Labels, value func() float64) {

@@ -84,5 +84,5 @@ func (r *Relay) serve(ctx context.Context, listener net.Listener, certificate *s
 	running.Go(func() { certificate.Follow(ctx) })
 
 	shell := serving.Shell{Log: r.log, Patience: answerTime}
-	return shell.RunHTTP(ctx, shell.NewHTTP(r.handler()), certificate.Secure(listener, serving.HTTP))
+	return shell.RunHTTP(ctx, shell.NewHTTP(r.handler(certificate)), certificate.Secure(listener, serving.HTTP))
 }

@@ -1,14 +1,22 @@
 package relaycmd
 
 import (
+	"context"
+	"io"
+	"log/slog"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 
+	"github.com/umaauthz/rbac/internal/base/serving"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/clitest"
+	"github.com/umaauthz/rbac/internal/dev/testenv"
 	"github.com/umaauthz/rbac/internal/feed/stream"
+	"github.com/umaauthz/rbac/umaauthz"
 )
 
 func must(t *testing.T, err error) {
@@ -59,4 +67,34 @@ func TestBadSettingsAreNamed(t *testing.T) {
 	} {
 		command.Run(t, arg).Want(t, app.Usage, want).WantNo(t, "hunter2")
 	}
+}
+
+func TestTheRelayServesTLSAndCountsAFailedRenewal(t *testing.T) {
+	broken := httptest.NewServer(http.NotFoundHandler()) // stands for both Keycloak and Valkey
+	defer broken.Close()
+	keyFile, _ := keygen(t)
+	files, log := testenv.NewCertificate(t), slog.New(slog.DiscardHandler)
+	r, err := Open(umaauthz.Config{
+		KeycloakURL: broken.URL, ResourceServerID: "api", ServiceClientSecret: "secret",
+		SyncURL: "valkey://" + broken.Listener.Addr().String(), Logger: log,
+	}, keyFile)
+	must(t, err)
+	certificate, err := serving.LoadCertificate(files.CertFile, files.KeyFile, log)
+	must(t, err)
+	listener, err := serving.Listen(t.Context(), "--listen", ":0")
+	must(t, err)
+	ctx, stop := context.WithCancel(t.Context())
+	ended := make(chan error)
+	go func() { ended <- r.serve(ctx, listener, certificate) }()
+	defer func() { stop(); must(t, <-ended) }()
+
+	must(t, os.Remove(files.KeyFile))
+	client := http.Client{Transport: &http.Transport{TLSClientConfig: files.Client, DisableKeepAlives: true}}
+	testenv.Eventually(t, "a counted failure", func() bool {
+		reply, err := client.Get("https://" + listener.Addr().String() + "/metrics")
+		must(t, err)
+		defer reply.Body.Close()
+		metrics, _ := io.ReadAll(reply.Body)
+		return strings.Contains(string(metrics), `rbac_reload_failures_total{file="certificate"} 1`)
+	})
 }

@@ -113,6 +113,9 @@ func (o *options) serve(ctx context.Context, a *app.App) error {
 	if g.Authorizer, g.Metrics = service.Authorizer, service.MetricsPage; g.Routes != nil {
 		service.Metrics.WatchReloads("routes", g.Routes.FailedReloads)
 	}
+	if g.TLS != nil {
+		service.Metrics.WatchReloads("certificate", g.TLS.FailedReloads)
+	}
 	announce(g, listeners)
 	return g.Serve(ctx, listeners, cmp.Or(cfg.Timeout, settings.DefaultTimeout))
 }

@@ -29,6 +29,7 @@ func TestEveryListenerServesTLS(t *testing.T) {
 		return read(t, conn, path)
 	}
 	ask(s.main, "/healthz", f.bob).want(t, 200, "ok")
+	ask(s.main, "/metrics", f.bob).want(t, 200, `rbac_reload_failures_total{file="certificate"} 0`)
 	ask(s.envoyHTTP, "/api/documents", f.bob).want(t, 200).wantHeader(t, "X-Auth-Subject", "bob-id")
 	send(t, s.envoyHTTP, "GET /api/documents", f.bob).want(t, 400, "https://")
 
