@@ -4,6 +4,7 @@ package auditcmd
 import (
 	"context"
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -91,6 +92,11 @@ func (s *search) print(ctx context.Context, query audit.Query) error {
 	switch {
 	case found == 0:
 		s.note("No events match in %s%s.", s.source.name, period(query))
+		if flags := extendedFlags(query); len(flags) > 0 {
+			s.note("Only events written with RBAC_AUDIT_EXTENDED=true have a field for %s.", strings.Join(flags, " or "))
+		}
+	case found == wanted && s.limit == 1:
+		s.note("This is the newest event in %s%s. There are more; --limit 0 prints all.", s.source.name, period(query))
 	case found == wanted:
 		s.note("These are the newest %d events in %s%s. There are more; --limit 0 prints all.", s.limit, s.source.name, period(query))
 	case !s.asJSON && !s.asCSV:

@@ -65,5 +65,11 @@ func testExtended(t *testing.T, c clitest.Command) {
 	c.Run(t, "--csv").Want(t, app.OK, ",_id,clientId,tenant,objectTenant,traceId\n", ",agent,acme,beta,"+trace, ",'=1+1").WantNo(t, "\x1b")
 	c.Run(t, "summary", "--client", "agent", "--json").Want(t, app.OK, `{"events":1,`)
 	c.Run(t, "validate").Want(t, app.OK, "Checked 3")
+	for _, flag := range []string{"--client", "--tenant", "--object-tenant", "--trace-id"} {
+		c.Run(t, flag, strings.Repeat("1", 32)).Want(t, app.OK, "No events match", "RBAC_AUDIT_EXTENDED=true have a field for "+flag+".")
+	}
+	c.Run(t, "--user", "nobody").Want(t, app.OK, "No events match").WantNo(t, "RBAC_AUDIT_EXTENDED")
+	c.Run(t, "--client", "agent").Want(t, app.OK).WantNo(t, "RBAC_AUDIT_EXTENDED")
+	c.Run(t, "--limit", "1").Want(t, app.OK, "This is the newest event in")
 	c.Run(t, "--trace-id", trace[:8]).Want(t, app.Usage, "32 hex digits")
 }

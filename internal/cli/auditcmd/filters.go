@@ -133,6 +133,17 @@ func (f *filters) readPeriod(cmd *cobra.Command, now time.Time) (err error) {
 	return nil
 }
 
+// extendedFlags names the filters in use whose fields only extended events have.
+func extendedFlags(q audit.Query) (flags []string) {
+	for flag, value := range map[string]string{"--client": q.ClientID, "--tenant": q.Tenant, "--object-tenant": q.ObjectTenant, "--trace-id": q.TraceID} {
+		if value != "" {
+			flags = append(flags, flag)
+		}
+	}
+	slices.Sort(flags)
+	return flags
+}
+
 // period says how --since and --until were understood.
 func period(q audit.Query) (text string) {
 	if !q.Since.IsZero() {
