@@ -45,7 +45,8 @@ The server gets the caller's subject in X-Auth-Subject, and never their token. L
 The rules are reloaded when their file changes. --verbose logs why each request was refused.
 
 --listen also serves /healthz. /status and /metrics are on --admin-listen, or else on --listen if that is
-a loopback address. An address without a host means loopback.`,
+a loopback address. An address without a host means loopback.
+The OTEL_ variables turn on tracing; see docs/tracing.md.`,
 		Example: `  rbacctl mcp --rules mcp.yaml --upstream http://127.0.0.1:3001/mcp --listen :9183`,
 		Args:    app.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {

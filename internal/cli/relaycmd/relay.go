@@ -33,7 +33,8 @@ Replicas that have that setting read the stream in place of polling, and need no
 
 The relay logs in with RBAC_SERVICE_CLIENT_SECRET. With RBAC_SYNC=events it leaves the rules out.
 Two relays may run at once. --listen serves /healthz, /status and /metrics.
-An address without a host means loopback.`,
+An address without a host means loopback.
+The OTEL_ variables turn on tracing; see docs/tracing.md.`,
 		Example: `  rbacctl relay keygen relay.pem
   rbacctl relay --signing-key-file relay.pem --sync-url valkey://127.0.0.1:6379`,
 		Args: app.NoArgs,

@@ -35,7 +35,8 @@ func New(a *app.App) *cobra.Command {
 
 --listen serves /auth/nginx, /auth/traefik, POST /v1/check, /healthz, /status and /metrics.
 Envoy has listeners of its own. An address without a host means loopback.
-The routes are reloaded when their file changes. --verbose logs why each request was refused.`,
+The routes are reloaded when their file changes. --verbose logs why each request was refused.
+The OTEL_ variables turn on tracing; see docs/tracing.md.`,
 		Example: `  rbacctl serve --routes routes.yaml
   rbacctl serve --routes routes.yaml --listen 0.0.0.0:9180 --envoy-grpc-listen 0.0.0.0:9181`,
 		Args: app.NoArgs,
