@@ -65,7 +65,7 @@ const shortestSecret = 8
 func Redact(s string, secrets ...string) string {
 	const mark = "[redacted]"
 	for _, secret := range secrets {
-		if len(secret) >= shortestSecret {
+		if len(secret) >= shortestSecret && len(secret) <= len(s) {
 			s = strings.ReplaceAll(s, secret, mark)
 		}
 	}
