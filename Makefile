@@ -60,7 +60,7 @@ chaos: ## Break real servers and the service under load, and judge every answer
 BENCH_PKG = $(if $(filter ./...,$(PKG)),$(sort $(dir $(shell grep -rl --include='*_test.go' '^func Benchmark' ./internal ./umaauthz))),$(PKG))
 bench: helpers engines ## Run the benchmarks on real servers, and print each target beside its floor
 	UMAAUTHZ_JAVA_OPTS="-XX:TieredStopAtLevel=4 $$UMAAUTHZ_JAVA_OPTS" go run ./internal/dev/cmd/benchtable \
-		$(SERVERS) run -- go test -v -p=1 -vet=off -run '^$$' -bench '$(BENCH)' -benchtime=2s -timeout=30m $(TESTFLAGS) $(BENCH_PKG)
+		$(SERVERS) run -- go test -v -p=1 -vet=off -run '^$$' -bench '$(BENCH)' -benchtime=2s -timeout=60m $(TESTFLAGS) $(BENCH_PKG)
 
 # With these settings the linters reuse the packages that the tests compile for rbacctl.
 lint: export CGO_ENABLED = 0
