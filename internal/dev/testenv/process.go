@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"os"
+	"syscall"
 	"testing"
 
 	"github.com/umaauthz/rbac/internal/dev/devserver"
@@ -30,6 +31,10 @@ func Start(t testing.TB, start func(context.Context, devserver.Options) (*devser
 	t.Helper()
 	skipIfBare(t, "starts a real server")
 	server, err := start(t.Context(), devserver.Options{Dir: t.TempDir()})
+	// A port that was free when it was chosen can be taken a moment later. Each try chooses anew.
+	for tries := 1; errors.Is(err, syscall.EADDRINUSE) && tries < 3; tries++ {
+		server, err = start(t.Context(), devserver.Options{Dir: t.TempDir()})
+	}
 	mustHave(t, err)
 	t.Cleanup(server.Kill)
 	return &Process{server}
