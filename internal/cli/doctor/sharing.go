@@ -90,7 +90,7 @@ func (z *authorization) protectionToken(ctx context.Context) (string, error) {
 	if said.String("azp") == id && slices.Contains(texts(said.Lookup("resource_access", id, "roles")), "uma_protection") {
 		return z.token.raw, nil
 	}
-	service := login.Account{ClientID: cmp.Or(s.ServiceClientID, id), Secret: s.ServiceClientSecret, SecretFile: s.ServiceClientSecretFile}
+	service := s.account()
 	if service.ClientID == id && service.Validate() == nil {
 		token, err := service.Login(ctx, s.client)
 		return token.AccessToken, err
