@@ -18,14 +18,16 @@ type question struct {
 	said       *identity
 	verified   bool // whether we verified what is said; otherwise the backend will
 	attributes claims.Set
+	inList     bool       // a time-out of this question would affect other pairs too
 	hung       *memberSet // the engines that have timed out in this question's batch; nil for a single check
 }
 
 // A flightKey names identical questions. The stamp keeps a check from joining a request that began
-// before its allows were dropped.
+// before its allows were dropped. A list keeps to its own requests, whose time-outs it doubts.
 type flightKey struct {
-	key   cache.Key
-	stamp cache.Stamp
+	key    cache.Key
+	stamp  cache.Stamp
+	inList bool
 }
 
 func (a *Authorizer) questionOf(c *check, pair Pair) *question {
@@ -72,7 +74,7 @@ func (a *Authorizer) askOne(ctx context.Context, q *question) Decision {
 	if !q.said.realm.engines.remote {
 		return a.send(ctx, q)
 	}
-	d, err := a.flights.Do(ctx, flightKey{q.key, q.stamp}, a.life.work.Go, func() (d Decision) {
+	d, err := a.flights.Do(ctx, flightKey{q.key, q.stamp, q.inList}, a.life.work.Go, func() (d Decision) {
 		// An identical request may have ended since this check missed the cache.
 		if hit := a.cache.Get(&q.key, time.Now()); hit != nil {
 			hit.fill(&d)

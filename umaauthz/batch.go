@@ -45,7 +45,7 @@ func (a *Authorizer) decideAll(ctx context.Context, req *Request, pairs []Pair, 
 	if len(pairs) > maxPairs {
 		c.malformed = refusal(ReasonResourceUnknown, fmt.Errorf("%d pairs were asked at once, and the limit is %d", len(pairs), maxPairs))
 	}
-	var progress progress
+	progress := progress{several: len(pairs) > 1}
 	if a.realms.main.engines.only == nil {
 		progress.hung = new(memberSet)
 	}
@@ -73,6 +73,7 @@ type reply struct {
 
 // progress is how the backend has fared in one CheckAll.
 type progress struct {
+	several  bool                     // there is more than one pair
 	failure  atomic.Pointer[Decision] // after this, nothing more is asked
 	timeOuts atomic.Int32             // of single pairs
 	answered atomic.Bool              // the backend has decided some pair
@@ -173,7 +174,7 @@ func (a *Authorizer) askAll(ctx context.Context, c *check, pairs []Pair, p *prog
 	questions := make([]*question, len(pairs))
 	for i, pair := range pairs {
 		questions[i] = a.questionOf(c, pair)
-		questions[i].hung = p.hung
+		questions[i].inList, questions[i].hung = p.several, p.hung
 	}
 	if c.who.realm.engines.batches && len(pairs) > 1 && pairs[0].Scope != NoScope {
 		return a.askTogether(ctx, questions, pairs, p)

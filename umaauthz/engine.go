@@ -6,11 +6,13 @@ import (
 	"fmt"
 	"slices"
 	"sync/atomic"
+	"time"
 
 	"github.com/umaauthz/rbac/internal/base/httpx"
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/check/breaker"
 	"github.com/umaauthz/rbac/internal/check/capacity"
+	"github.com/umaauthz/rbac/internal/check/flight"
 )
 
 // An engine is a Backend with the protections that every backend gets: a fair limit on requests in
@@ -19,10 +21,14 @@ type engine struct {
 	backend Backend
 	batcher Batcher // the backend, if it can batch
 	lister  Lister  // the backend, if it can list
+	prober  Prober  // the backend, if it has a breaker
 	info    BackendInfo
+	timeout time.Duration
+	life    *lifetime
 	limiter *capacity.Limiter
-	breaker *breaker.Breaker        // nil for a backend that is no Prober
-	down    error                   // what a check gets while the breaker is open
+	breaker *breaker.Breaker // nil for a backend that is no Prober
+	down    error            // what a check gets while the breaker is open
+	probes  flight.Group[struct{}, bool]
 	failure atomic.Pointer[failure] // of the latest request; nil if that was answered
 }
 
@@ -36,34 +42,35 @@ func newEngine(backend Backend, cfg *Config, life *lifetime) *engine {
 	if backend == nil {
 		return nil
 	}
-	e := &engine{backend: backend, info: describe(backend), limiter: capacity.New(cfg.MaxInFlight, cfg.Timeout)}
+	e := &engine{backend: backend, info: describe(backend), timeout: cfg.Timeout, life: life, limiter: capacity.New(cfg.MaxInFlight, cfg.Timeout)}
 	e.batcher, _ = backend.(Batcher)
 	e.lister, _ = backend.(Lister)
 	if prober, ok := backend.(Prober); ok && !e.info.InProcess {
-		e.down = httpx.Outage("the %s backend is down, and is not asked until a probe finds it up", e.info.Name)
-		e.breaker = breaker.New(breaker.Options{
-			Timeout: cfg.Timeout, Start: life.start, Logger: cfg.Logger.With("backend", e.info.Name),
-			Down: func(ctx context.Context) bool {
-				return errors.Is(e.guard(func() error { return prober.Probe(ctx) }), ErrOutage) && !e.limiter.Backlogged()
-			},
-		})
+		e.prober, e.down = prober, httpx.Outage("the %s backend is down, and is not asked until a probe finds it up", e.info.Name)
+		e.breaker = breaker.New(breaker.Options{Timeout: cfg.Timeout, Start: life.start, Logger: cfg.Logger.With("backend", e.info.Name), Down: e.isDown})
 	}
 	return e
 }
 
-func (e *engine) decide(ctx context.Context, who capacity.Classifier, q Query) (answer Answer, err error) {
+// isDown probes the engine. One that is working off requests that we gave up on is only busy.
+func (e *engine) isDown(ctx context.Context) bool {
+	return errors.Is(e.guard(func() error { return e.prober.Probe(ctx) }), ErrOutage) && !e.limiter.Backlogged()
+}
+
+func (e *engine) decide(ctx context.Context, who capacity.Classifier, q Query, inList bool) (answer Answer, err error) {
+	doubt := e.doubt(ctx, &q, inList)
+	defer doubt.end()
 	err = e.call(ctx, who, q.Token, func() (err error) {
 		answer, err = e.backend.Decide(ctx, q)
 		return err
 	})
-	if errors.Is(err, ErrOutage) && e.mayBeProvoked(ctx, &q, err) {
-		err = provoked(err)
-	}
-	return answer, err
+	return answer, doubt.settle(ctx, err)
 }
 
 func (e *engine) decideAll(ctx context.Context, who capacity.Classifier, q Query, pairs []Pair) (results []Result, err error) {
 	q.Resource, q.Scope = "", ""
+	doubt := e.doubt(ctx, &q, true)
+	defer doubt.end()
 	failedAt := -1 // the first pair that met an outage, in a batch that did not fail as a whole
 	err = e.call(ctx, who, q.Token, func() (err error) {
 		switch results, err = e.batcher.DecideAll(ctx, q, pairs); {
@@ -81,10 +88,7 @@ func (e *engine) decideAll(ctx context.Context, who capacity.Classifier, q Query
 		}
 		return nil
 	})
-	if errors.Is(err, ErrOutage) && e.mayBeProvoked(ctx, &q, err) {
-		err = provoked(err)
-	}
-	if failedAt < 0 {
+	if err = doubt.settle(ctx, err); failedAt < 0 {
 		if err == nil && !slices.ContainsFunc(results, func(r Result) bool { return r.Err == nil }) {
 			e.note(results[0].Err, q.Token)
 		}
@@ -96,20 +100,6 @@ func (e *engine) decideAll(ctx context.Context, who capacity.Classifier, q Query
 		}
 	}
 	return results, nil
-}
-
-// mayBeProvoked reports whether an outage could be the work of pushed attributes, which can make a policy
-// throw or run for long. It is real only if a probe fails too: the breaker's, or one in the time that is left.
-func (e *engine) mayBeProvoked(ctx context.Context, q *Query, outage error) bool {
-	keycloak, ok := e.backend.(*keycloakBackend)
-	if !ok || !keycloak.realm.pushes(q.Attributes) || errors.Is(outage, e.down) {
-		return false
-	}
-	return ctx.Err() != nil || !errors.Is(e.guard(func() error { return keycloak.Probe(ctx) }), ErrOutage) || ctx.Err() != nil
-}
-
-func provoked(outage error) error {
-	return errors.New(outage.Error() + "; the attributes may be the cause, so this is not taken as an outage")
 }
 
 func (e *engine) list(ctx context.Context, who capacity.Classifier, q Query) (granted []Pair, truncated bool, err error) {

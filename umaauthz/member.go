@@ -60,7 +60,7 @@ func (m *member) resultsFor(ctx context.Context, who capacity.Classifier, q *que
 		return slices.Repeat([]Result{{Err: errSkipped}}, len(pairs))
 	}
 	asked := time.Now()
-	results := m.askAbout(ctx, who, q.queryFor(m.engine), pairs)
+	results := m.askAbout(ctx, who, q, pairs)
 	m.requests.Add(1)
 	m.waited.Add(int64(time.Since(asked)))
 	if slices.ContainsFunc(results, func(r Result) bool { return r.Err != nil }) {
@@ -82,9 +82,10 @@ func (s *memberSet) has(m *member) (found bool) {
 	return found
 }
 
-func (m *member) askAbout(ctx context.Context, who capacity.Classifier, q Query, pairs []Pair) []Result {
+func (m *member) askAbout(ctx context.Context, who capacity.Classifier, q *question, pairs []Pair) []Result {
+	query := q.queryFor(m.engine)
 	if m.batcher != nil && len(pairs) > 1 {
-		results, err := m.decideAll(ctx, who, q, pairs)
+		results, err := m.decideAll(ctx, who, query, pairs)
 		if err != nil {
 			return slices.Repeat([]Result{{Err: err}}, len(pairs))
 		}
@@ -92,8 +93,8 @@ func (m *member) askAbout(ctx context.Context, who capacity.Classifier, q Query,
 	}
 	results := make([]Result, len(pairs))
 	for i, pair := range pairs {
-		q.Resource, q.Scope = pair.Resource, pair.Scope
-		results[i].Answer, results[i].Err = m.decide(ctx, who, q)
+		query.Resource, query.Scope = pair.Resource, pair.Scope
+		results[i].Answer, results[i].Err = m.decide(ctx, who, query, q.inList)
 	}
 	return results
 }

@@ -93,7 +93,7 @@ func (r *ruling) weigh(other ruling) {
 func (p *panel) decide(ctx context.Context, who capacity.Classifier, q *question) (r ruling) {
 	if p.only != nil {
 		r.by = p.only
-		r.Answer, r.Err = p.only.decide(ctx, who, q.queryFor(p.only.engine))
+		r.Answer, r.Err = p.only.decide(ctx, who, q.queryFor(p.only.engine), q.inList)
 		return r
 	}
 	return p.decideTogether(ctx, who, q, []Pair{{Resource: q.key.Resource, Scope: q.key.Scope}})[0]

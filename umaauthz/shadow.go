@@ -127,7 +127,7 @@ func (q *question) askShadow(ctx context.Context) (Answer, error) {
 		}
 		q.said, q.verified = q.said.realm.identity(sure), true
 	}
-	return engine.decide(ctx, func() (capacity.Party, <-chan struct{}) { return "comparisons", nil }, q.queryFor(engine))
+	return engine.decide(ctx, func() (capacity.Party, <-chan struct{}) { return "comparisons", nil }, q.queryFor(engine), false)
 }
 
 func (s *shadow) status(name string) *ShadowStatus {

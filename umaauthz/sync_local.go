@@ -103,7 +103,7 @@ func (a *Authorizer) sample(ctx context.Context, f *follower, q *question, allow
 	book, engine := f.news.Load().rulebook, f.realm.engines.only.engine
 	limited, cancel := context.WithTimeout(ctx, a.timeout)
 	defer cancel()
-	answer, err := engine.decide(limited, func() (capacity.Party, <-chan struct{}) { return "comparisons", nil }, q.queryFor(engine))
+	answer, err := engine.decide(limited, func() (capacity.Party, <-chan struct{}) { return "comparisons", nil }, q.queryFor(engine), false)
 	if err != nil {
 		return
 	}

@@ -1,0 +1,138 @@
+package umaauthz_test
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/umaauthz/rbac/umaauthz"
+)
+
+// A fussyEngine denies everything. It hangs on a scope that starts with "slow" and on the attribute
+// "slow", and drops the connection on the attribute "huge".
+type fussyEngine struct {
+	hangs  bool // on everything, probes included
+	probes *atomic.Int32
+}
+
+func (e fussyEngine) Decide(ctx context.Context, q umaauthz.Query) (umaauthz.Answer, error) {
+	switch {
+	case e.hangs, strings.HasPrefix(q.Scope, "slow"), q.Attributes["slow"] != nil:
+		return hang(ctx, q)
+	case q.Attributes["huge"] != nil:
+		return umaauthz.Answer{}, umaauthz.ErrOutage
+	}
+	return umaauthz.Answer{}, nil
+}
+
+func (e fussyEngine) Probe(ctx context.Context) error {
+	e.probes.Add(1)
+	_, err := e.Decide(ctx, umaauthz.Query{})
+	return err
+}
+
+// A fussyBatcher fails a batch as a whole, or else pair by pair.
+type fussyBatcher struct {
+	fussyEngine
+	whole bool
+}
+
+func (b fussyBatcher) DecideAll(ctx context.Context, q umaauthz.Query, pairs []umaauthz.Pair) ([]umaauthz.Result, error) {
+	results, err := slowBatcher{tokenBackend{b.Decide}}.DecideAll(ctx, q, pairs)
+	if err != nil && !b.whole {
+		return slices.Repeat([]umaauthz.Result{{Err: umaauthz.ErrOutage}}, len(pairs)), nil
+	}
+	return results, err
+}
+
+// eachFussy runs the test with each way in which an engine can be asked, alone and beside another.
+func eachFussy(t *testing.T, hangs bool, test func(t *testing.T, s *service, probes *atomic.Int32)) {
+	for _, way := range []string{"singly", "whole", "by pair"} {
+		for _, company := range []string{"alone", "beside another"} {
+			t.Run(way+", "+company, func(t *testing.T) {
+				synctest.Test(t, func(t *testing.T) {
+					engine := fussyEngine{hangs, new(atomic.Int32)}
+					var backend umaauthz.Backend = engine
+					if way != "singly" {
+						backend = fussyBatcher{engine, way == "whole"}
+					}
+					cfg := twoEngines(t, backend, scriptedBatcher{scripted{word: "allow"}})
+					if company == "alone" {
+						cfg.Engines = cfg.Engines[:1]
+					}
+					test(t, start(t, cfg), engine.probes)
+				})
+			})
+		}
+	}
+}
+
+func TestSlowPairsDoNotOpenTheFallbackForTheirList(t *testing.T) {
+	for _, slow := range []int{1, 8} {
+		pairs := numbered(300)
+		for i := range slow {
+			pairs[i].Scope = "slow" + pairs[i].Scope
+		}
+		eachFussy(t, false, func(t *testing.T, s *service, _ *atomic.Int32) {
+			got := s.CheckAll(t.Context(), umaauthz.Request{Token: roleHolder}, pairs)
+			expect(t, got[0], unavailable, "one slow pair")
+			if i := slices.IndexFunc(got, func(d umaauthz.Decision) bool { return d.Allowed || d.Outage }); i >= 0 {
+				t.Errorf("%s: %v", pairs[i], got[i])
+			}
+		})
+	}
+}
+
+func TestAttributesDoNotOpenTheFallbackOnAnyEngine(t *testing.T) {
+	for _, name := range []string{"slow", "huge"} {
+		req := umaauthz.Request{Token: roleHolder, Resource: "admin_ui", Scope: "view", Attributes: map[string]any{name: true}}
+		eachFussy(t, false, func(t *testing.T, s *service, _ *atomic.Int32) {
+			for _, d := range append(s.CheckAll(t.Context(), req, numbered(2)), s.Check(t.Context(), req)) {
+				expect(t, d, unavailable, "attributes")
+			}
+		})
+	}
+}
+
+func TestAnEngineThatHangsIsAnOutageAfterOneTimeLimitWhateverWasAsked(t *testing.T) {
+	for _, ask := range []func(*service) []umaauthz.Decision{
+		func(s *service) []umaauthz.Decision {
+			return s.CheckAll(context.Background(), umaauthz.Request{Token: roleHolder}, numbered(8))
+		},
+		func(s *service) []umaauthz.Decision {
+			req := umaauthz.Request{Token: roleHolder, Resource: "admin_ui", Scope: "view", Attributes: map[string]any{"a": 1}}
+			return []umaauthz.Decision{s.Check(context.Background(), req)}
+		},
+	} {
+		eachFussy(t, true, func(t *testing.T, s *service, _ *atomic.Int32) {
+			began := time.Now()
+			for _, d := range ask(s) {
+				expect(t, d, fellBack)
+			}
+			if took := time.Since(began); took != 5*time.Second {
+				t.Errorf("it took %s", took)
+			}
+		})
+	}
+}
+
+func TestDoubtedRequestsShareOneProbe(t *testing.T) {
+	eachFussy(t, true, func(t *testing.T, s *service, probes *atomic.Int32) {
+		var callers sync.WaitGroup
+		for i := range 100 {
+			callers.Go(func() {
+				s.Check(t.Context(), umaauthz.Request{Token: roleHolder, Resource: "admin_ui", Scope: "view", Attributes: map[string]any{"n": i}})
+			})
+		}
+		time.Sleep(4 * time.Second)
+		if sent := probes.Load(); sent != 1 {
+			t.Errorf("%d probes", sent)
+		}
+		callers.Wait()
+	})
+}
