@@ -99,15 +99,3 @@ func (a *Authorizer) demandAudience(c *check, audience string) *Decision {
 	return refusal(ReasonInvalidToken, fmt.Errorf("the token's aud lacks %.300q, and is %.200q; correct that address, or give the token's client an audience mapper",
 		audience, strings.Join(said.Strings("aud"), " ")))
 }
-
-// asError words a denial for a call that returns an error.
-func (d *Decision) asError(token string) error {
-	detail := safeDetail(d.Detail, token)
-	switch {
-	case d.Reason == ReasonInvalidToken:
-		return fmt.Errorf("%w: %s", ErrInvalidToken, detail)
-	case d.Outage:
-		return redacted{detail, ErrOutage}
-	}
-	return errors.New(detail)
-}

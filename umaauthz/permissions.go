@@ -10,9 +10,6 @@ import (
 	"github.com/umaauthz/rbac/internal/check/names"
 )
 
-// ErrInvalidToken is in the error of Permissions, Filter or Identify where a check would give ReasonInvalidToken.
-var ErrInvalidToken = errors.New("invalid token")
-
 // A Listing is what a caller may do.
 type Listing struct {
 	// Pairs are sorted, by resource and then scope.
@@ -59,14 +56,10 @@ func (a *Authorizer) list(ctx context.Context, c *check) (Listing, error) {
 	if refusal == nil {
 		refusal = a.admit(ctx, c)
 	}
-	switch {
-	case refusal == nil:
-	case refusal.Reason == ReasonInvalidToken:
-		return Listing{}, fmt.Errorf("%w: %s", ErrInvalidToken, refusal.Detail)
-	case refusal.Reason == ReasonNoCapability: // In another tenant the caller may do nothing.
+	if refusal != nil && refusal.Reason == ReasonNoCapability { // In another tenant the caller may do nothing.
 		return Listing{}, nil
-	default:
-		return Listing{}, errors.New(refusal.Detail)
+	} else if refusal != nil {
+		return Listing{}, refusal.asError(c.who.token)
 	}
 	limited, cancel := a.unsharedTimeLimit(a.trace(ctx, c, "permissions", Pair{}), c.start)
 	defer cancel()
@@ -76,7 +69,7 @@ func (a *Authorizer) list(ctx context.Context, c *check) (Listing, error) {
 		return Listing{}, cmp.Or(ctx.Err(), err)
 	}
 	if refusal := c.who.revoked(true); refusal != nil { // An event came while the backend was asked.
-		return Listing{}, fmt.Errorf("%w: %s", ErrInvalidToken, refusal.Detail)
+		return Listing{}, refusal.asError(c.who.token)
 	}
 
 	listing := Listing{Truncated: truncated}
@@ -91,12 +84,3 @@ func (a *Authorizer) list(ctx context.Context, c *check) (Listing, error) {
 	}
 	return listing, nil
 }
-
-// A redacted error answers errors.Is as its cause does, but does not hand out the cause's text.
-type redacted struct {
-	text  string
-	cause error
-}
-
-func (r redacted) Error() string        { return r.text }
-func (r redacted) Is(target error) bool { return errors.Is(r.cause, target) }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/umaauthz/rbac/internal/base/settings"
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/umaauthz"
 )
 
@@ -76,7 +77,7 @@ func (b *Backend) readPage(ctx context.Context, endpoint string, s search) (foun
 		if id == "" || fields["type"] != s.Resource.Type {
 			return nil, "", badReply("has a result without an id, or of another type")
 		}
-		found = append(found, umaauthz.Pair{Resource: resourceName(s.Resource.Type, id), Scope: s.Action.Name})
+		found = append(found, umaauthz.Pair{Resource: names.ResourceOf(s.Resource.Type, id), Scope: s.Action.Name})
 	}
 	return found, next, nil
 }

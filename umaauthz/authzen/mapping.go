@@ -4,12 +4,9 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/umaauthz"
 )
-
-// bareID is the id of a resource without a colon. A resource may not use this id itself, or anyone who
-// could name an object "_" would share its permissions with the bare resource.
-const bareID = "_"
 
 // A question is the body of an evaluation or a search, or an item of a batch.
 type question struct {
@@ -52,22 +49,12 @@ func callerFlaw(q umaauthz.Query) string {
 
 // itemOf maps a pair to a question without a subject. If there is a flaw, the pair must be denied unasked.
 func itemOf(pair umaauthz.Pair, attributes map[string]any) (item question, flaw string) {
-	kind, id, typed := strings.Cut(pair.Resource, ":")
+	kind, id, err := names.TypeAndID(pair.Resource)
 	switch {
-	case kind == "", typed && id == "":
+	case err != nil:
+		return item, err.Error()
+	case kind == "", id == "":
 		return item, "the resource needs a type before its colon, and an id after it"
-	case id == bareID:
-		return item, `the id "_" is reserved; to ask about that object, write the resource without ":_"`
-	case !typed:
-		id = bareID
 	}
 	return question{Resource: entity{Type: kind, ID: id, Properties: attributes}, Action: action{pair.Scope}}, ""
-}
-
-// resourceName undoes the mapping of itemOf.
-func resourceName(kind, id string) string {
-	if id == bareID {
-		return kind
-	}
-	return kind + ":" + id
 }

@@ -7,12 +7,9 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/umaauthz"
 )
-
-// bareID is the object id that a resource without a colon gets. A resource may not use this id itself,
-// or anyone who could name an object "_" would share its permissions with the bare resource.
-const bareID = "_"
 
 // These are OpenFGA's limits. A single name that exceeds one would fail a whole batch.
 const (
@@ -57,16 +54,16 @@ func (b *Backend) userOf(q umaauthz.Query) (user string, err error) {
 }
 
 func (b *Backend) targetOf(q umaauthz.Query) (t target, err error) {
-	t = target{Object: q.Resource, Relation: q.Scope}
-	switch _, id, typed := strings.Cut(q.Resource, ":"); {
-	case b.cfg.Object != nil:
+	if b.cfg.Object != nil {
 		if t.Object, t.Relation, err = b.cfg.Object(q); err != nil {
 			return t, fmt.Errorf("mapping the resource: %w", err)
 		}
-	case !typed:
-		t.Object += ":" + bareID
-	case id == bareID:
-		return t, denial(`the id "_" is reserved; to ask about that object, write the resource without ":_"`)
+	} else {
+		kind, id, err := names.TypeAndID(q.Resource)
+		if err != nil {
+			return t, denial(err.Error())
+		}
+		t = target{Object: kind + ":" + id, Relation: q.Scope}
 	}
 	switch {
 	case !isSingle(t.Object) || utf8.RuneCountInString(t.Object) > maxObjectRunes:
@@ -79,7 +76,8 @@ func (b *Backend) targetOf(q umaauthz.Query) (t target, err error) {
 
 // pairOf undoes the default mapping.
 func pairOf(object, relation string) umaauthz.Pair {
-	return umaauthz.Pair{Resource: strings.TrimSuffix(object, ":"+bareID), Scope: relation}
+	kind, id, _ := strings.Cut(object, ":")
+	return umaauthz.Pair{Resource: names.ResourceOf(kind, id), Scope: relation}
 }
 
 // isSingle reports whether name is one TYPE:ID.
