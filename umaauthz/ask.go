@@ -30,14 +30,18 @@ type flightKey struct {
 	inList bool
 }
 
+// questionOf is small enough to be inlined, so that a question for an engine in process stays on the stack.
 func (a *Authorizer) questionOf(c *check, pair Pair) *question {
-	q := &question{
-		start: c.start, token: c.who.token,
-		said: c.who.said(), verified: c.who.verified != nil, attributes: c.attributes.decoded,
-	}
+	q := new(question)
+	a.pose(q, c, pair)
+	return q
+}
+
+func (a *Authorizer) pose(q *question, c *check, pair Pair) {
+	q.start, q.token, q.attributes = c.start, c.who.token, c.attributes.decoded
+	q.said, q.verified = c.who.said(), c.who.verified != nil
 	c.keyOf(pair, &q.key)
 	q.stamp = a.cache.Stamp(&q.key, q.said.owner)
-	return q
 }
 
 // queryFor gives the raw token only to an engine that verifies it, and any other only verified claims.
@@ -69,11 +73,15 @@ func (a *Authorizer) ask(ctx context.Context, c *check, pair Pair) (d Decision) 
 	return a.askOne(a.trace(ctx, c, "check", pair), a.questionOf(c, pair))
 }
 
-// askOne lets identical questions to a remote backend share one request.
 func (a *Authorizer) askOne(ctx context.Context, q *question) Decision {
-	if !q.said.realm.engines.remote {
-		return a.send(ctx, q)
+	if engines := q.said.realm.engines; !engines.remote {
+		return a.ruled(q, engines.decide(ctx, nil, q)) // An engine in process has no queue.
 	}
+	return a.askRemote(ctx, new(*q))
+}
+
+// askRemote lets identical questions share one request.
+func (a *Authorizer) askRemote(ctx context.Context, q *question) Decision {
 	d, err := a.flights.Do(ctx, flightKey{q.key, q.stamp, q.inList}, a.life.work.Go, func() (d Decision) {
 		// An identical request may have ended since this check missed the cache.
 		if hit := a.cache.Get(&q.key, time.Now()); hit != nil {
@@ -82,7 +90,7 @@ func (a *Authorizer) askOne(ctx context.Context, q *question) Decision {
 		}
 		limited, cancel := a.timeLimit(ctx, q.start)
 		defer cancel()
-		return a.send(limited, q)
+		return a.ruled(q, q.said.realm.engines.decide(limited, a.partyOf(q), q))
 	})
 	if err != nil || (ctx.Err() != nil && d.Outage) {
 		return gaveUp(ctx)
@@ -101,10 +109,6 @@ func (a *Authorizer) unsharedTimeLimit(ctx context.Context, start time.Time) (co
 	limited, cancel := a.timeLimit(ctx, start)
 	unhook := context.AfterFunc(ctx, cancel)
 	return limited, func() { unhook(); cancel() }
-}
-
-func (a *Authorizer) send(ctx context.Context, q *question) Decision {
-	return a.ruled(q, q.said.realm.engines.decide(ctx, a.partyOf(q), q))
 }
 
 func gaveUp(ctx context.Context) Decision {

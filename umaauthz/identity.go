@@ -37,12 +37,12 @@ func (r *realm) subject(sub string) string {
 }
 
 func (who *identity) readOwner() cache.Owner {
-	owner := cache.Owner{TokenID: who.claims.String("jti"), Session: who.realm.subject(who.claims.Session()), Client: who.claims.String("azp")}
+	tokenID, session, subject := who.claims.String("jti"), who.realm.subject(who.claims.Session()), ""
 	if who.claims.NamesUser() {
-		owner.Subject = who.caller.Subject
+		subject = who.caller.Subject
 	}
-	if owner.TokenID != "" {
-		owner.Session = cmp.Or(owner.Session, "none") // A service account's token has no session that could end.
+	if tokenID != "" {
+		session = cmp.Or(session, "none") // A service account's token has no session that could end.
 	}
-	return owner
+	return cache.OwnerOf(tokenID, session, subject, who.claims.String("azp"))
 }

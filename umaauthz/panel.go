@@ -96,7 +96,7 @@ func (p *panel) decide(ctx context.Context, who capacity.Classifier, q *question
 		r.Answer, r.Err = p.only.decide(ctx, who, q.queryFor(p.only.engine), q.inList)
 		return r
 	}
-	return p.decideTogether(ctx, who, q, []Pair{{Resource: q.key.Resource, Scope: q.key.Scope}})[0]
+	return p.decideTogether(ctx, who, new(*q), []Pair{{Resource: q.key.Resource, Scope: q.key.Scope}})[0]
 }
 
 // decideAll gives a ruling for each pair. Only a panel of one fails as a whole, because the failure of

@@ -17,9 +17,6 @@ const (
 // partyOf says whose share of a busy engine a question uses. Only a verified token counts as its
 // subject. The first busy moment starts the fetching of keys, and the question does not wait for them.
 func (a *Authorizer) partyOf(q *question) capacity.Classifier {
-	if !q.said.realm.engines.remote {
-		return nil // An engine in process has no queue.
-	}
 	return func() (capacity.Party, <-chan struct{}) {
 		if q.verified {
 			return q.said.party(), nil

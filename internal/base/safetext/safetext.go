@@ -3,6 +3,7 @@
 package safetext
 
 import (
+	"encoding/binary"
 	"strconv"
 	"strings"
 	"unicode"
@@ -32,7 +33,15 @@ func Line(s string) string {
 // and so can go into a header unchanged.
 func IsVisibleASCII(s string) bool { return plain(s) && !strings.Contains(s, " ") }
 
+// plain reports whether s is printable ASCII. Every token and detail passes here, so it reads eight bytes at a time.
 func plain(s string) bool {
+	const each = 0x0101010101010101
+	for ; len(s) >= 8; s = s[8:] {
+		// A byte's top bit is set by the subtraction if it is below a space, and by the addition if it is above "~".
+		if word := binary.LittleEndian.Uint64([]byte(s[:8])); (word|(word-each*' ')|(word+each))&(each*0x80) != 0 {
+			return false
+		}
+	}
 	for i := range len(s) {
 		if s[i] < ' ' || s[i] > '~' {
 			return false

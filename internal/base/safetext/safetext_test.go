@@ -1,6 +1,9 @@
 package safetext
 
-import "testing"
+import (
+	"strings"
+	"testing"
+)
 
 func TestText(t *testing.T) {
 	for _, tc := range [][2]string{
@@ -22,5 +25,19 @@ func TestJSON(t *testing.T) {
 	const doc, want = "[\"é知\x7f\u009b\u202e\U000e0041\",\n1]\n", `["é知\u007f\u009b\u202e\udb40\udc41",` + "\n1]\n"
 	if got := JSON([]byte(doc)); string(got) != want {
 		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestPlainJudgesEveryByteInEveryPlace(t *testing.T) {
+	for _, filler := range " a~" {
+		for at := range 19 {
+			for b := range 256 {
+				text := []byte(strings.Repeat(string(filler), 19))
+				text[at] = byte(b)
+				if got, want := plain(string(text)), b >= ' ' && b <= '~'; got != want {
+					t.Fatalf("plain(%q) is %v", text, got)
+				}
+			}
+		}
 	}
 }

@@ -21,9 +21,14 @@ func (s *Selection) Empty() bool {
 	return !s.All && len(s.Tokens)+len(s.TokenIDs)+len(s.Sessions)+len(s.Subjects)+len(s.Clients)+len(s.Resources) == 0
 }
 
-// An Owner says whose an entry is. An empty field means "not known". Since such an entry could be
-// anybody's, an empty Subject is dropped with any subject, and so on.
-type Owner struct{ TokenID, Session, Subject, Client string }
+// An Owner says whose an entry is. The zero Owner is not known at all.
+type Owner struct{ tokenID, session, subject, client label }
+
+// OwnerOf takes "" for what is not known. Since such an entry could be anybody's, one without a
+// subject is dropped with any subject, and so on.
+func OwnerOf(tokenID, session, subject, client string) Owner {
+	return Owner{labelOf(tokenID), labelOf(session), labelOf(subject), labelOf(client)}
+}
 
 // A Stamp is taken before asking for an answer, and lets Put refuse an answer that a drop overtook.
 // Two stamps for one key differ if a drop touched the key between them.
@@ -53,15 +58,23 @@ const everything label = 0
 
 const dropCounters = 1024
 
-func (c *Cache[V]) label(kind int, name string) label {
-	return label(maphash.String(c.seed, name)) + label(kind) //nolint:gosec // Any part of the hash will do.
+var labelSeed = maphash.MakeSeed()
+
+func labelOf(name string) label {
+	if name == "" {
+		return 0
+	}
+	return label(maphash.String(labelSeed, name)) //nolint:gosec // Any part of the hash will do.
 }
+
+// as keeps equal names of different kinds apart.
+func (l label) as(kind label) label { return l + kind + 1 }
 
 // Stamp is to be called before asking for the answer that Put will store.
 func (c *Cache[V]) Stamp(key *Key, owner Owner) Stamp {
 	own := labels{
-		c.label(byToken, string(key.Caller[:])), c.label(byTokenID, owner.TokenID), c.label(bySession, owner.Session),
-		c.label(bySubject, owner.Subject), c.label(byClient, owner.Client), c.label(byResource, key.Resource),
+		labelOf(string(key.Caller[:])).as(byToken), owner.tokenID.as(byTokenID), owner.session.as(bySession),
+		owner.subject.as(bySubject), owner.client.as(byClient), labelOf(key.Resource).as(byResource),
 	}
 	return Stamp{own, c.dropsOf(own)}
 }
@@ -78,7 +91,7 @@ func (c *Cache[V]) dropsOf(own labels) uint64 {
 // Drop removes the selected entries, and voids the answers for them that are still on their way.
 // It reads the whole cache once, however much is selected.
 func (c *Cache[V]) Drop(selected Selection) {
-	dropped := c.labelsOf(selected)
+	dropped := selected.labels()
 	for l := range dropped {
 		c.drops[l%dropCounters].Add(1)
 	}
@@ -95,19 +108,19 @@ func (c *Cache[V]) Drop(selected Selection) {
 	}
 }
 
-func (c *Cache[V]) labelsOf(selected Selection) map[label]bool {
+func (s *Selection) labels() map[label]bool {
 	set := map[label]bool{}
-	if selected.All {
+	if s.All {
 		set[everything] = true
 	}
-	for _, token := range selected.Tokens {
-		set[c.label(byToken, string(token[:]))] = true
+	for _, token := range s.Tokens {
+		set[labelOf(string(token[:])).as(byToken)] = true
 	}
-	for kind, list := range [kinds][]string{
-		byTokenID: selected.TokenIDs, bySession: selected.Sessions, bySubject: selected.Subjects, byClient: selected.Clients, byResource: selected.Resources,
+	for kind, list := range map[label][]string{
+		byTokenID: s.TokenIDs, bySession: s.Sessions, bySubject: s.Subjects, byClient: s.Clients, byResource: s.Resources,
 	} {
 		for _, name := range list {
-			set[c.label(kind, name)], set[c.label(kind, "")] = true, true
+			set[labelOf(name).as(kind)], set[labelOf("").as(kind)] = true, true
 		}
 	}
 	return set

@@ -50,8 +50,10 @@ func part(token string, index int) (Set, error) {
 func Parse(raw []byte) (Set, error) {
 	decoder := json.NewDecoder(bytes.NewReader(raw))
 	decoder.UseNumber()
-	var set Set
-	if err := decoder.Decode(&set); err != nil || set == nil {
+	var value any // Decoding straight into a map would go through reflection, which is slower.
+	err := decoder.Decode(&value)
+	set, isObject := value.(map[string]any)
+	if err != nil || !isObject {
 		return nil, errNotJWT
 	}
 	return set, nil
