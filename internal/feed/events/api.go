@@ -65,15 +65,14 @@ func (a *API) stamp(local time.Time) int64 {
 
 // Get decodes the reply for a path within the realm, such as "/events". Its error wraps ErrForbidden
 // for a 403, and httpx.ErrOutage if it may help to try again.
-func (a *API) Get(ctx context.Context, path string, out any) (err error) {
-	token, reply := "", keycloak.Reply{Status: http.StatusUnauthorized}
-	for try := 0; try < 2 && reply.Status == http.StatusUnauthorized; try++ { // A revocation can hit our own token.
-		if token, err = a.tokens.Replace(ctx, token); err != nil {
-			return err
-		}
-		if reply, err = a.client.GetAdmin(ctx, token, path); err != nil {
-			return err
-		}
+func (a *API) Get(ctx context.Context, path string, out any) error {
+	var reply keycloak.Reply
+	err := a.tokens.Use(ctx, func(token string) (refused bool, err error) {
+		reply, err = a.client.GetAdmin(ctx, token, path)
+		return err == nil && reply.Status == http.StatusUnauthorized, err // A revocation can hit our own token.
+	})
+	if err != nil {
+		return err
 	}
 	switch status := reply.Status; {
 	case status == http.StatusOK && json.Unmarshal(reply.Body, out) == nil:

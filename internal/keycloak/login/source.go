@@ -42,11 +42,24 @@ func Fixed(token string) *Source {
 }
 
 // Token returns the current access token, and logs in first if necessary.
-func (s *Source) Token(ctx context.Context) (string, error) { return s.Replace(ctx, "") }
+func (s *Source) Token(ctx context.Context) (string, error) { return s.replace(ctx, "") }
 
-// Replace is Token for a caller whose token a server has just refused. When several callers
+// Use calls send with the current token. If send reports that the server refused the token, Use calls it
+// once more with a new one. It returns the error of the last call, or that of a failed login.
+func (s *Source) Use(ctx context.Context, send func(token string) (refused bool, err error)) (err error) {
+	token, refused := "", true
+	for try := 0; try < 2 && refused; try++ {
+		if token, err = s.replace(ctx, token); err != nil {
+			return err
+		}
+		refused, err = send(token)
+	}
+	return err
+}
+
+// replace is Token for a caller whose token a server has just refused. When several callers
 // report the same token, the first one logs in and the others get the new token.
-func (s *Source) Replace(ctx context.Context, refused string) (string, error) {
+func (s *Source) replace(ctx context.Context, refused string) (string, error) {
 	select {
 	case s.lock <- struct{}{}:
 		defer func() { <-s.lock }()

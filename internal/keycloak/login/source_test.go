@@ -51,16 +51,25 @@ func TestRenewal(t *testing.T) {
 
 func TestRefusedTokenIsReplacedOnce(t *testing.T) {
 	s := numbered(300, 0, NeverRetry)
-	refused, _ := s.Token(t.Context())
 	var callers sync.WaitGroup
 	for range 20 {
 		callers.Go(func() {
-			if token, err := s.Replace(t.Context(), refused); token != "2" || err != nil {
-				t.Errorf("got %q, %v; want the second token", token, err)
+			last := ""
+			err := s.Use(t.Context(), func(token string) (bool, error) {
+				last = token
+				return token == "1", nil
+			})
+			if last != "2" || err != nil {
+				t.Errorf("got %q, %v; want the second token", last, err)
 			}
 		})
 	}
 	callers.Wait()
+
+	err := s.Use(t.Context(), func(token string) (bool, error) { return true, errors.New(token) })
+	if err == nil || err.Error() != "3" {
+		t.Errorf("got %v, want the refusal of the third token and no further try", err)
+	}
 }
 
 func TestCallersThatGiveUpDoNotAffectOthers(t *testing.T) {

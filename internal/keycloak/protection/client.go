@@ -28,18 +28,13 @@ func New(realm *keycloak.Client, account login.Account) *Client {
 // withToken sends a request with the service account's token. If that is refused, it tries once more with
 // a new one: the old one may have been revoked, or may lack a role that the account has since been given.
 func (c *Client) withToken(ctx context.Context, send func(token string) (keycloak.Reply, error)) (reply keycloak.Reply, err error) {
-	for token := ""; ; {
-		first := token == ""
-		if token, err = c.tokens.Replace(ctx, token); err != nil {
-			return reply, err
+	err = c.tokens.Use(ctx, func(token string) (refused bool, err error) {
+		if reply, err = send(token); err != nil || reply.Status < http.StatusMultipleChoices {
+			return false, err
 		}
-		switch reply, err = send(token); {
-		case err != nil, reply.Status < http.StatusMultipleChoices:
-			return reply, err
-		case !first || reply.Status != http.StatusUnauthorized && reply.Status != http.StatusForbidden:
-			return reply, c.explain(reply, token)
-		}
-	}
+		return reply.Status == http.StatusUnauthorized || reply.Status == http.StatusForbidden, c.explain(reply, token)
+	})
+	return reply, err
 }
 
 // do is withToken for a call through gocloak.

@@ -70,7 +70,12 @@ func newAPI(opts Options) (*api, error) {
 
 // get decodes the reply into out. role is the role to report as missing if Keycloak answers 403.
 func (a *api) get(ctx context.Context, role, path string, out any) error {
-	status, body, err := a.sendRenewing(ctx, path)
+	var status int
+	var body []byte
+	err := a.tokens.Use(ctx, func(token string) (refused bool, err error) {
+		status, body, err = a.send(ctx, token, path)
+		return status == http.StatusUnauthorized, err
+	})
 	if err != nil {
 		return err
 	}
@@ -89,20 +94,6 @@ func (a *api) get(ctx context.Context, role, path string, out any) error {
 	}
 	// Neither the body nor the decoder's words are shown: a reply can hold a client's secret.
 	return fmt.Errorf("the answer (HTTP %d) is not that of Keycloak's admin API: check that %s is its final address, and serves /admin", status, settings.KeycloakURL)
-}
-
-// sendRenewing tries once more with a new token if Keycloak refuses the current one.
-func (a *api) sendRenewing(ctx context.Context, path string) (status int, body []byte, err error) {
-	token := ""
-	for range 2 {
-		if token, err = a.tokens.Replace(ctx, token); err != nil {
-			return 0, nil, err
-		}
-		if status, body, err = a.send(ctx, token, path); status != http.StatusUnauthorized {
-			break
-		}
-	}
-	return status, body, err
 }
 
 func (a *api) send(ctx context.Context, token, path string) (int, []byte, error) {

@@ -73,29 +73,24 @@ func (w *Writer) Close() { w.api.http.CloseIdleConnections() }
 
 // Do makes one write, which Keycloak takes whole or not at all. After an error that is not
 // Keycloak's own answer, such as a time-out, it may have been made.
-func (w *Writer) Do(ctx context.Context, write change.Write) (err error) {
-	token := ""
-	for range 2 {
-		if token, err = w.api.tokens.Replace(ctx, token); err != nil {
-			return err
+func (w *Writer) Do(ctx context.Context, write change.Write) error {
+	return w.api.tokens.Use(ctx, func(token string) (refused bool, err error) {
+		if err = w.send(ctx, token, write); err == nil {
+			return false, nil
 		}
-		if err = w.send(ctx, token, write); statusOf(err) != http.StatusUnauthorized {
-			break
-		}
-	}
+		return statusOf(err) == http.StatusUnauthorized, cmp.Or(ctx.Err(), explainWrite(err, token))
+	})
+}
+
+// explainWrite words the failure of a write, and leaves the token out.
+func explainWrite(err error, token string) error {
+	const longest = 300
+	said := safetext.Line(safetext.Cut(safetext.Redact(err.Error(), token), longest))
 	switch status := statusOf(err); {
-	case err == nil:
-		return nil
-	case ctx.Err() != nil:
-		return ctx.Err()
 	case status == http.StatusForbidden:
 		return &RoleError{Missing: []string{ManageRole}}
 	case status == http.StatusUnauthorized:
 		return errTokenRefused
-	}
-	const longest = 300
-	said := safetext.Line(safetext.Cut(safetext.Redact(err.Error(), token), longest))
-	switch status := statusOf(err); {
 	case status >= http.StatusInternalServerError:
 		return fmt.Errorf("Keycloak failed (%s): its log says why", said)
 	case status >= http.StatusBadRequest:
