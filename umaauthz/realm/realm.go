@@ -58,7 +58,7 @@ type Realm struct {
 
 // Load reads a realm from a file, or from the folder that "kc.sh export --dir" wrote.
 func Load(path string, opts Options) (*Realm, error) {
-	file, err := export.ReadWith(path, opts.Realm, opts.Vars)
+	file, err := export.Read(path, opts.Realm, opts.Vars)
 	if err != nil {
 		return nil, err
 	}
@@ -68,7 +68,7 @@ func Load(path string, opts Options) (*Realm, error) {
 // Parse is like [Load], but takes the content of a file.
 func Parse(content []byte, opts Options) (*Realm, error) {
 	const name = "realm file"
-	file, err := export.ParseWith(content, opts.Realm, opts.Vars)
+	file, err := export.Parse(content, opts.Realm, opts.Vars)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}

@@ -124,7 +124,7 @@ func writeScaleRealm(b *testing.B, jobs int, edited bool) string {
 func doScaleJob(b *testing.B, job string, paths []string) (err error) {
 	files := make([]*export.Realm, len(paths))
 	for i, path := range paths {
-		if files[i], err = export.Read(path, ""); err != nil {
+		if files[i], err = export.Read(path, "", nil); err != nil {
 			return err
 		}
 	}

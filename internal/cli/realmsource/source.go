@@ -113,7 +113,7 @@ func (s *Source) inspectFile(a *app.App, path string, shapes *lint.Shapes) (*exp
 	}
 	read := func(name string) (*export.Realm, error) {
 		if shapes == nil {
-			return export.ReadWith(path, name, vars)
+			return export.Read(path, name, vars)
 		}
 		*shapes = lint.Shapes{}
 		return export.Inspect(path, name, vars, shapes.Check)

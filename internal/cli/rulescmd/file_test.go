@@ -34,7 +34,7 @@ func recordedRealms(t *testing.T) (files []string) {
 }
 
 func resourceServers(file string) []string {
-	return eval.ResourceServers(must(export.Read(file, "")))
+	return eval.ResourceServers(must(export.Read(file, "", nil)))
 }
 
 func must[T any](value T, err error) T {

@@ -14,7 +14,7 @@ import (
 // readRealmPairs lists the pairs of a resource server in a realm's file. It takes the given client
 // if there is one, or else the realm's only resource server, or else the client named by usual.
 func readRealmPairs(path, client, usual string, vars export.Vars) (matrix.Pairs, error) {
-	file, err := export.ReadWith(path, "", vars)
+	file, err := export.Read(path, "", vars)
 	if err != nil {
 		return nil, err
 	}

@@ -13,7 +13,7 @@ import (
 
 // The copy never assumes that a request has no attributes, so its answers hold whatever is pushed.
 func TestAPolicyThatReadsAnAttributeIsLeftToKeycloak(t *testing.T) {
-	realm, err := export.ReadWith(filepath.Join(testenv.Root(), "testdata", "shop.json"), "", nil)
+	realm, err := export.Read(filepath.Join(testenv.Root(), "testdata", "shop.json"), "", nil)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -62,7 +62,7 @@ func realmWith(settings ...object) object {
 
 func canonical(t testing.TB, settings object) *export.Settings {
 	t.Helper()
-	found, err := rules.Of(must(export.Parse([]byte(asJSON(realmWith(settings))), "")), "app0")
+	found, err := rules.Of(must(export.Parse([]byte(asJSON(realmWith(settings))), "", nil)), "app0")
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -18,7 +18,7 @@ type held map[string]bool
 
 // evaluated lists what the users of realmWith hold under the rules. It shares nothing with the proof.
 func evaluated(settings *export.Settings) held {
-	realm := must(export.Parse([]byte(asJSON(realmWith(object{}))), ""))
+	realm := must(export.Parse([]byte(asJSON(realmWith(object{}))), "", nil))
 	realm.Clients[0].AuthorizationSettings = settings
 	model, all := must(eval.Compile(realm, eval.Options{})), held{}
 	for _, user := range model.Users() {

@@ -90,7 +90,7 @@ func TestPlaceholdersAreNeverReadAsText(t *testing.T) {
 		{`["staff"]`, `["${X}"]`}, {`"eng"`, `"${X}"`}, {`"diary"`, `"${X}"`}, {`"view"`, `"${X}"`},
 		{`"app"`, `"app","defaultClientScopes":["${X}"]`}, {`"resources":"[`, `"defaultResourceType":"${X}","resources":"[`},
 	} {
-		file, err := export.Parse([]byte(edited(guarded(nil, staff), edit...)), "")
+		file, err := export.Parse([]byte(edited(guarded(nil, staff), edit...)), "", nil)
 		if err == nil {
 			_, err = eval.Compile(file, eval.Options{})
 		}

@@ -42,7 +42,7 @@ func readJSON(t testing.TB, path string, out any) {
 
 func load(t testing.TB, path string) *eval.Model {
 	t.Helper()
-	file, err := export.Read(path, "")
+	file, err := export.Read(path, "", nil)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -199,7 +199,7 @@ func TestCAIPE(t *testing.T) {
 
 func parse(t testing.TB, text string) *export.Realm {
 	t.Helper()
-	file, err := export.Parse([]byte(text), "")
+	file, err := export.Parse([]byte(text), "", nil)
 	if err != nil {
 		t.Fatal(err)
 	}

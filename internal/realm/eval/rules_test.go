@@ -204,7 +204,7 @@ func TestProblems(t *testing.T) {
 		"decisionStrategy `MOST`":          guarded(nil, combine("p", "aggregate", "MOST")),
 		"deeper than the limit":            ladder(eval.MaxNesting + 1),
 	} {
-		file, err := export.Parse([]byte(realm), "")
+		file, err := export.Parse([]byte(realm), "", nil)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -224,7 +224,7 @@ func FuzzRealm(f *testing.F) {
 	f.Add([]byte(`{"policyEnforcementMode":"PERMISSIVE","resources":[{"name":"a","type":"%","scopes":["b"]}]}`))
 	f.Add([]byte(`[{"realm":"master"},{"realm":"r","clients":[{"clientId":"c","authorizationServicesEnabled":"true"}]}]`))
 	f.Fuzz(func(t *testing.T, raw []byte) {
-		file, err := export.Parse(raw, "")
+		file, err := export.Parse(raw, "", nil)
 		if err != nil {
 			return
 		}

@@ -44,7 +44,7 @@ func FuzzEscapedTextSurvives(f *testing.F) {
 			t.Skip()
 		}
 		file := append(appendString([]byte(`{"version": 1, "client": `), escapePlaceholders(text)), '}')
-		got, err := ParseWith(file, "", Vars{"V": "filled"})
+		got, err := Parse(file, "", Vars{"V": "filled"})
 		if err != nil || got.Clients[0].ClientID != text {
 			t.Errorf("got %+v, %v", got, err)
 		}

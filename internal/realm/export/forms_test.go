@@ -66,14 +66,14 @@ func forms() map[string]string {
 
 func TestEveryFormReadsAsThePlainOne(t *testing.T) {
 	vars := export.Vars{"ROLE": "staff", "app.id": "api", "ON": "true", "API_SECRET": secret}
-	want, err := export.Parse([]byte(plain), "")
+	want, err := export.Parse([]byte(plain), "", nil)
 	if err != nil {
 		t.Fatal(err)
 	}
 	wantSecrets := &export.Secrets{Passwords: map[string]export.Password{"1001": {Value: "007"}}, Clients: map[string]string{"api": secret}}
 	for name, text := range forms() {
 		path := filepath.Join(folder(t, map[string]string{"f": text}), "f")
-		if got, err := export.ReadWith(path, "", vars); err != nil || !reflect.DeepEqual(got, want) {
+		if got, err := export.Read(path, "", vars); err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("%s: %+v, %v", name, got, err)
 		}
 		if got, err := export.ReadSecrets(path, "shop", vars); err != nil || !reflect.DeepEqual(got, wantSecrets) {
@@ -85,8 +85,8 @@ func TestEveryFormReadsAsThePlainOne(t *testing.T) {
 func TestOldKeysOfClientRoles(t *testing.T) {
 	const roles = `{"realm": "a", "roles": {"client": {"api": [{"name": "x", "composites": {"client": {"api": ["y"]}}}]},
 		"realm": [{"name": "z", "composites": {"client": {"api": ["x"]}}}]}}`
-	want, _ := export.Parse([]byte(roles), "")
-	if got, err := export.Parse([]byte(edit(roles, `"client"`, `"application"`)), ""); err != nil || !reflect.DeepEqual(got, want) {
+	want, _ := export.Parse([]byte(roles), "", nil)
+	if got, err := export.Parse([]byte(edit(roles, `"client"`, `"application"`)), "", nil); err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("%+v, %v", got, err)
 	}
 }
@@ -102,7 +102,7 @@ func TestWhatStaysUnfilled(t *testing.T) {
 		"$(file:UTF-8:secret.txt)":                             "${lookup.file}",
 		"^a$(b|c) ${} ${ROLE $5":                               "^a$(b|c) ${} ${ROLE $5",
 	} {
-		realm, err := export.ParseWith(fmt.Appendf(nil, `{"realm": %q}`, text), "", vars)
+		realm, err := export.Parse(fmt.Appendf(nil, `{"realm": %q}`, text), "", vars)
 		if err != nil || realm.Name != want {
 			t.Errorf("%s: %+v, %v", text, realm, err)
 		}
@@ -113,14 +113,14 @@ func TestPlaceholdersInAFolder(t *testing.T) {
 	dir := folder(t, map[string]string{
 		"a-realm.json": `{"realm": "a"}`, "a-users-0.json": `{"realm": "a", "users": [{"username": "${WHO}", "email": "${DB_PASSWORD}"}]}`,
 	})
-	realm, err := export.ReadWith(dir, "", export.Vars{"WHO": "ann", "DB_PASSWORD": secret})
+	realm, err := export.Read(dir, "", export.Vars{"WHO": "ann", "DB_PASSWORD": secret})
 	if err != nil || realm.Users[0].Username+realm.Users[0].Email != "ann${DB_PASSWORD}" {
 		t.Errorf("%+v, %v", realm, err)
 	}
 }
 
 func TestPlaceholdersInARulesFile(t *testing.T) {
-	realm, err := export.ParseWith([]byte("version: 1\nclient: ${A} ${B:b} $${A}"), "", export.Vars{"A": "a\nscopes: [x]"})
+	realm, err := export.Parse([]byte("version: 1\nclient: ${A} ${B:b} $${A}"), "", export.Vars{"A": "a\nscopes: [x]"})
 	if err != nil || realm.Clients[0].ClientID != "a\nscopes: [x] b ${A}" {
 		t.Errorf("%+v, %v", realm, err)
 	}
@@ -149,7 +149,7 @@ func TestErrorsOfForms(t *testing.T) {
 		`{"realm": "` + strings.Repeat("${BIG}", 17) + `"}`:                "16 MiB",
 		"realm: a\n#" + strings.Repeat(" ", export.MaxYAMLBytes):           "8 MiB",
 	} {
-		_, err := export.ParseWith([]byte(text), "", vars)
+		_, err := export.Parse([]byte(text), "", vars)
 		if message := fmt.Sprint(err); !strings.Contains(message, want) || strings.Contains(message, secret) {
 			t.Errorf("%.60q: %v, want %q", text, err, want)
 		}
@@ -165,7 +165,7 @@ func FuzzParse(f *testing.F) {
 		if strings.Contains(text, "hidden") {
 			t.Skip()
 		}
-		realm, err := export.ParseWith([]byte(text), "", export.Vars{"API_SECRET": hidden, "ON": "true", "ROLE": `"]},`})
+		realm, err := export.Parse([]byte(text), "", export.Vars{"API_SECRET": hidden, "ON": "true", "ROLE": `"]},`})
 		if shown := fmt.Sprintf("%+v %v", realm, err); strings.Contains(shown, hidden) || (realm == nil) == (err == nil) {
 			t.Errorf("read %s", shown)
 		}

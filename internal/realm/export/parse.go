@@ -21,10 +21,7 @@ const MaxBytes = 512 << 20
 const wanted = "give a realm import file, a kc.sh export, the console's partial export or a client's authorization settings"
 
 // Parse is like Read, but takes the content of a file.
-func Parse(raw []byte, name string) (*Realm, error) { return ParseWith(raw, name, nil) }
-
-// ParseWith is like ReadWith, but takes the content of a file.
-func ParseWith(raw []byte, name string, vars Vars) (*Realm, error) {
+func Parse(raw []byte, name string, vars Vars) (*Realm, error) {
 	if len(raw) > MaxBytes {
 		return nil, fmt.Errorf("is larger than the limit of %s", textfile.Size(MaxBytes))
 	}

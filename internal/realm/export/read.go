@@ -13,19 +13,16 @@ import (
 
 // Read loads an import file, an export of kc.sh (a file or a folder), the console's partial
 // export, a KeycloakRealmImport or a client's authorization settings, in JSON or YAML. name chooses
-// among several realms, and may be empty where there is only one besides master. Errors name the
-// file, and quote no value.
+// among several realms, and may be empty where there is only one besides master. vars fill the file's
+// placeholders, and may be nil. Errors name the file, and quote no value.
 //
 // Read checks only the form of the file. eval.Compile checks that the names it refers to exist.
-func Read(path, name string) (*Realm, error) { return ReadWith(path, name, nil) }
-
-// ReadWith is Read with values for the file's placeholders, where Read uses only their defaults.
-func ReadWith(path, name string, vars Vars) (*Realm, error) {
+func Read(path, name string, vars Vars) (*Realm, error) {
 	return Inspect(path, name, vars, func([]byte) {})
 }
 
-// Inspect is ReadWith, and shows see each file in Keycloak's format as plain JSON, even one that then
-// fails to decode. That text holds the file's secrets.
+// Inspect is like Read, and also calls see with each file in Keycloak's format as plain JSON, even one
+// that then fails to decode. That text holds the file's secrets.
 func Inspect(path, name string, vars Vars, see func(text []byte)) (*Realm, error) {
 	var realm *Realm
 	err := eachFile(path, name, func(text []byte) (err error) {

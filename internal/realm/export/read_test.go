@@ -33,7 +33,7 @@ func folder(t *testing.T, files map[string]string) string {
 }
 
 func TestLooseValuesAndEncodings(t *testing.T) {
-	want, err := export.Parse([]byte(shop), "")
+	want, err := export.Parse([]byte(shop), "", nil)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -45,7 +45,7 @@ func TestLooseValuesAndEncodings(t *testing.T) {
 		wide = append(wide, byte(unit), byte(unit>>8))
 	}
 	for _, text := range []string{"\ufeff\n " + strings.ReplaceAll(shop, "\n", "\r\n"), string(wide), `[{"realm": "master"}, ` + shop + `]`} {
-		if got, err := export.Parse([]byte(text), ""); err != nil || !reflect.DeepEqual(got, want) {
+		if got, err := export.Parse([]byte(text), "", nil); err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("%.20q: %+v, %v", text, got, err)
 		}
 	}
@@ -53,7 +53,7 @@ func TestLooseValuesAndEncodings(t *testing.T) {
 
 func TestSecretsOnlyOnRequest(t *testing.T) {
 	dir := folder(t, map[string]string{"shop-realm.json": shop})
-	realm, err := export.Read(dir, "")
+	realm, err := export.Read(dir, "", nil)
 	if err != nil || strings.Contains(fmt.Sprintf("%+v", realm), secret) {
 		t.Errorf("read %+v, %v", realm, err)
 	}
@@ -72,13 +72,13 @@ func TestFolder(t *testing.T) {
 		"a-realm.json": `{"realm": "a", "clients": [], "roles": {}, ` + exported + `}`, "a-b-realm.json": `{"realm": "a-b"}`,
 		"a-users-0.json": users("a", "ann"), "a-users-1.json": users("a", "bob"), "a-b-users-0.json": users("a-b", "cat"),
 	})
-	if _, err := export.Read(dir, ""); err == nil || !strings.Contains(err.Error(), `["a-b" "a"]`) {
+	if _, err := export.Read(dir, "", nil); err == nil || !strings.Contains(err.Error(), `["a-b" "a"]`) {
 		t.Errorf("without a name: %v", err)
 	}
-	if realm, err := export.Read(dir, "a"); err != nil || len(realm.Users) != 2 || realm.Lacks != (export.Lacks{}) {
+	if realm, err := export.Read(dir, "a", nil); err != nil || len(realm.Users) != 2 || realm.Lacks != (export.Lacks{}) {
 		t.Errorf("the folder: %+v, %v", realm, err)
 	}
-	if realm, err := export.Read(filepath.Join(dir, "a-realm.json"), ""); err != nil || realm.Lacks != (export.Lacks{Users: true}) {
+	if realm, err := export.Read(filepath.Join(dir, "a-realm.json"), "", nil); err != nil || realm.Lacks != (export.Lacks{Users: true}) {
 		t.Errorf("the realm's file alone: %+v, %v", realm, err)
 	}
 }
@@ -103,7 +103,7 @@ func TestErrors(t *testing.T) {
 		strings.Repeat("[", 20000):            "nested more than",
 	} {
 		path := filepath.Join(folder(t, map[string]string{"f.json": text}), "f.json")
-		_, err := export.Read(path, "")
+		_, err := export.Read(path, "", nil)
 		if message := fmt.Sprint(err); !strings.Contains(message, want) || !strings.HasPrefix(message, path) || strings.Contains(message, secret) {
 			t.Errorf("%.40q: %v, want %q", text, err, want)
 		}
@@ -115,7 +115,7 @@ func TestSizeLimit(t *testing.T) {
 	if err := os.Truncate(path, export.MaxBytes+1); err != nil {
 		t.Fatal(err)
 	}
-	if _, err := export.Read(path, ""); err == nil || !strings.Contains(err.Error(), "512 MiB") {
+	if _, err := export.Read(path, "", nil); err == nil || !strings.Contains(err.Error(), "512 MiB") {
 		t.Errorf("got %v", err)
 	}
 }

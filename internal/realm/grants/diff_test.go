@@ -18,7 +18,7 @@ import (
 // variant loads a recorded realm, adds users who resemble its own, and then makes some random edits.
 func variant(t *testing.T, n, edits int) *eval.Model {
 	t.Helper()
-	file, err := export.Read(fmt.Sprintf("../../../testdata/keycloak/realms/%02d.realm.json", n), "")
+	file, err := export.Read(fmt.Sprintf("../../../testdata/keycloak/realms/%02d.realm.json", n), "", nil)
 	if err != nil {
 		t.Fatal(err)
 	}

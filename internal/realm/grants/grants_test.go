@@ -17,7 +17,7 @@ import (
 // crowded loads a recorded realm, and adds users with random roles and groups.
 func crowded(t *testing.T, n int) *eval.Model {
 	t.Helper()
-	file, err := export.Read(fmt.Sprintf("../../../testdata/keycloak/realms/%02d.realm.json", n), "")
+	file, err := export.Read(fmt.Sprintf("../../../testdata/keycloak/realms/%02d.realm.json", n), "", nil)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -32,7 +32,7 @@ func read(tb testing.TB, path string) []byte {
 
 func compile(tb testing.TB, text []byte) *eval.Model {
 	tb.Helper()
-	file, err := export.Parse(text, "")
+	file, err := export.Parse(text, "", nil)
 	must(tb, err)
 	m, err := eval.Compile(file, eval.Options{Lenient: true})
 	must(tb, err)

@@ -46,7 +46,7 @@ type Realm struct {
 
 // Load reads an import file or an export.
 func Load(path string, opts Options) (*Realm, error) {
-	file, err := export.ReadWith(path, opts.Realm, opts.Vars)
+	file, err := export.Read(path, opts.Realm, opts.Vars)
 	if err != nil {
 		return nil, err
 	}

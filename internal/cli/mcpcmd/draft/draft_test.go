@@ -51,7 +51,7 @@ func load(t *testing.T, d *Draft) *rules.Rules {
 	folder := t.TempDir()
 	must(t, os.WriteFile(filepath.Join(folder, "mcp.yaml"), []byte(rulesFile), 0o600))
 	must(t, os.WriteFile(filepath.Join(folder, "realm.yaml"), []byte(resourcesFile), 0o600))
-	realm, err := export.ReadWith(filepath.Join(folder, "realm.yaml"), "", nil)
+	realm, err := export.Read(filepath.Join(folder, "realm.yaml"), "", nil)
 	must(t, err)
 	server, pairs, folded := realm.Clients[0].AuthorizationSettings, matrix.Pairs{}, map[string]bool{}
 	for _, resource := range server.Resources {
