@@ -7,6 +7,7 @@ import (
 
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/realmsource"
+	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/export"
 	"github.com/umaauthz/rbac/internal/realm/rules"
 )
@@ -37,7 +38,7 @@ Exit codes: 0 done, 2 bad usage or file, 3 the server could not be read.`,
 		if err != nil {
 			return err
 		}
-		server, err := rules.Server(realm, source.Client(a, realm))
+		server, err := eval.ChooseServer(realm, source.Client(a, realm))
 		if err != nil {
 			return err
 		}

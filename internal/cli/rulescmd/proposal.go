@@ -70,7 +70,7 @@ func (p *planner) open(cmd *cobra.Command, args []string) error {
 	if !file.Lacks.Clients {
 		chosen = p.source.Client(p.app, file)
 	}
-	named, err := rules.Server(file, chosen)
+	named, err := eval.ChooseServer(file, chosen)
 	if err == nil && named.AuthorizationSettings == nil {
 		err = fmt.Errorf("client %s has no authorizationSettings, so the file does not say what its rules should be", eval.Quote(named.ClientID))
 	}
@@ -106,7 +106,7 @@ func (p *planner) read(ctx context.Context) (*export.Realm, error) {
 	if err != nil {
 		return nil, err
 	}
-	server, err := rules.Server(realm, cmp.Or(p.server.Client, p.source.Client(p.app, realm)))
+	server, err := eval.ChooseServer(realm, cmp.Or(p.server.Client, p.source.Client(p.app, realm)))
 	if err != nil {
 		return nil, err
 	}
@@ -125,7 +125,7 @@ func (p *planner) propose(ctx context.Context, realm *export.Realm) (*proposal, 
 		return nil, fmt.Errorf("%s: %w", p.path, err)
 	}
 	out := &proposal{realm: realm, client: client, prune: p.prune}
-	server, err := rules.Server(realm, client)
+	server, err := eval.ChooseServer(realm, client)
 	if err != nil {
 		return nil, err
 	}

@@ -10,8 +10,8 @@ import (
 
 	"github.com/umaauthz/rbac/internal/keycloak"
 	"github.com/umaauthz/rbac/internal/realm/admin"
+	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/export"
-	"github.com/umaauthz/rbac/internal/realm/rules"
 )
 
 const formatVersion = 1
@@ -40,7 +40,7 @@ func (evaluator) Read(ctx context.Context, server keycloak.Options, token func(c
 	} else if err != nil {
 		return nil, err
 	}
-	client, err := rules.Server(realm, resourceServer)
+	client, err := eval.ChooseServer(realm, resourceServer)
 	if err != nil {
 		return nil, err
 	}
@@ -65,7 +65,7 @@ func trim(client *export.Client, shared map[string]bool) (left []string) {
 	special, named := map[string]bool{}, map[string]bool{}
 	for i := range settings.Policies {
 		p := &settings.Policies[i]
-		if p.Description = ""; !rules.IsBuiltIn(p.Type) {
+		if p.Description = ""; !p.IsBuiltIn() {
 			p.Config = nil // It may hold a secret, and only Keycloak can use it.
 		}
 		for _, id := range p.Resources {

@@ -54,8 +54,7 @@ func (r *reader) readSettings(ctx context.Context, path string) (*export.Setting
 
 // readLinks fills in what the list of policies left out. These lists have no pages.
 func (r *reader) readLinks(ctx context.Context, path string, p *export.Policy) error {
-	permission := p.Type == eval.TypeResource || p.Type == eval.TypeScope || p.Type == eval.TypeUserManaged
-	if !permission && p.Type != eval.TypeAggregate {
+	if !p.IsPermission() && p.Type != eval.TypeUserManaged && p.Type != eval.TypeAggregate {
 		return nil
 	}
 	for name, ids := range map[string]*[]string{"/associatedPolicies": &p.Policies, "/resources": &p.Resources, "/scopes": &p.Scopes} {

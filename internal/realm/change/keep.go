@@ -7,7 +7,6 @@ import (
 
 	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/export"
-	"github.com/umaauthz/rbac/internal/realm/rules"
 )
 
 // merge adds to goal all that stays although goal does not list it, and returns those removals.
@@ -79,7 +78,7 @@ func checkKept(now, goal *state, kept []Step) error {
 // withResources returns p with those of the names added that are spared.
 func withResources(p *export.Policy, names []string, spared map[string]bool) *export.Policy {
 	for _, name := range names {
-		if spared[name] && rules.IsPermission(*p) && !slices.Contains(p.Resources, name) {
+		if spared[name] && p.IsPermission() && !slices.Contains(p.Resources, name) {
 			wider := *p
 			wider.Resources = append(slices.Clone(p.Resources), name)
 			slices.Sort(wider.Resources)

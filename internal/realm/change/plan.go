@@ -18,7 +18,6 @@ import (
 
 	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/export"
-	"github.com/umaauthz/rbac/internal/realm/rules"
 )
 
 // An Action is what a Step does.
@@ -138,7 +137,7 @@ func newStep(k key, before, after any) Step {
 	case after == nil:
 		step.Action, thing = Remove, before
 	}
-	if p, ok := thing.(*export.Policy); ok && rules.IsPermission(*p) {
+	if p, ok := thing.(*export.Policy); ok && p.IsPermission() {
 		step.Kind = Permission
 	}
 	return step

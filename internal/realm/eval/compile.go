@@ -33,7 +33,7 @@ func Compile(file *export.Realm, opts Options) (*Model, error) {
 		m.now = func() time.Time { return time.Now().UTC() }
 	}
 	var err error
-	if m.Server, err = m.chooseServer(opts.Client); err != nil {
+	if m.Server, err = ChooseServer(file, opts.Client); err != nil {
 		return nil, err
 	}
 	m.Problems = m.faults
@@ -50,23 +50,29 @@ func Compile(file *export.Realm, opts Options) (*Model, error) {
 	return m, nil
 }
 
-func (m *Model) chooseServer(id string) (*export.Client, error) {
-	ids := ResourceServers(m.File)
+// ChooseServer finds a resource server by its client id, which may be empty where the realm has only one.
+func ChooseServer(file *export.Realm, id string) (server *export.Client, err error) {
+	ids := ResourceServers(file)
 	switch {
-	case m.File.Lacks.Clients: // bare settings belong to whichever client the caller names
-		server := m.File.Clients[0]
+	case file.Lacks.Clients: // Bare settings belong to whichever client the caller names.
+		server = new(file.Clients[0])
 		server.ClientID = cmp.Or(id, server.ClientID)
-		return &server, nil
+		return server, nil
 	case len(ids) == 0:
 		return nil, errors.New(`no client of the realm is a resource server: set "authorizationServicesEnabled": true on one`)
 	case id == "" && len(ids) == 1:
-		return m.clients[ids[0]], nil
+		id = ids[0]
 	case id == "":
 		return nil, fmt.Errorf("the realm has several resource servers: choose the client, one of %s", quoteAll(ids))
 	case !slices.Contains(ids, id):
 		return nil, fmt.Errorf("the realm has no resource server %s: choose the client, one of %s", Quote(id), quoteAll(ids))
 	}
-	return m.clients[id], nil
+	for i := range file.Clients {
+		if file.Clients[i].ClientID == id {
+			server = &file.Clients[i] // As in a Directory, the last client with the id counts.
+		}
+	}
+	return server, nil
 }
 
 type compiler struct {

@@ -76,7 +76,7 @@ func (c *compiler) hasUnfilledRule(p *Policy) bool {
 		return false
 	}
 	found := placeholderInConfig(p.Config)
-	if found == "" || c.File.Literal || p.Type == "js" { // in a script, ${...} is JavaScript's own syntax
+	if found == "" || c.File.Literal || p.Type == TypeScript { // in a script, ${...} is JavaScript's own syntax
 		return false
 	}
 	p.Doubt = unfilledText(p.Describe(), found)
@@ -100,7 +100,7 @@ func CheckFilled(settings *export.Settings) error {
 		check("a resource's name or type", r.Name, r.Type)
 	}
 	for _, p := range settings.Policies {
-		if p.Type != "js" {
+		if p.Type != TypeScript {
 			check("policy "+Quote(p.Name), placeholderInConfig(p.Config))
 		}
 	}

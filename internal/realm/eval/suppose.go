@@ -51,7 +51,7 @@ func (s supposition) test(p *Policy) (v vote, isLeaf bool) {
 	}
 	var throws vote
 	switch kind := p.Type; {
-	case p.Doubt == "" && (p.IsPermission() || kind == TypeAggregate):
+	case p.combines():
 		return v, false
 	case p.Doubt != "" || !slices.Contains([]string{TypeRole, TypeGroup, TypeUser, TypeClient, TypeClientScope}, kind):
 		add(s.fact("passes the %s", p.byContent()), false)

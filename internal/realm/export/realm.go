@@ -4,6 +4,8 @@
 // keep only what bears on a decision, and have no field for a secret: see ReadSecrets.
 package export
 
+import "slices"
+
 // A Realm is a realm as written in a file, with nothing resolved and no default filled in.
 type Realm struct {
 	Name    string `json:"realm"`
@@ -203,3 +205,15 @@ type Policy struct {
 	Scopes    []string `json:"scopes"`
 	Policies  []string `json:"policies"`
 }
+
+// BuiltInTypes are the types of policy and permission that an import into any Keycloak may use.
+var BuiltInTypes = []string{"resource", "scope", "aggregate", "role", "group", "user", "client", "client-scope", "regex", "time"}
+
+// IsBuiltIn reports whether p has one of BuiltInTypes.
+func (p *Policy) IsBuiltIn() bool { return slices.Contains(BuiltInTypes, p.Type) }
+
+// IsPermission reports whether p ties policies to resources or scopes.
+func (p *Policy) IsPermission() bool { return p.Type == "resource" || p.Type == "scope" }
+
+// IsLeaf reports whether p is of a built-in type that applies no other policies.
+func (p *Policy) IsLeaf() bool { return settingsOf[p.Type] != nil }

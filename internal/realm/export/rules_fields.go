@@ -50,12 +50,6 @@ var settingsOf = map[string][]setting{
 
 func same(name string, s shape) setting { return setting{field: name, key: name, shape: s} }
 
-func isPermission(kind string) bool { return kind == "resource" || kind == "scope" }
-
-func isBuiltIn(kind string) bool {
-	return settingsOf[kind] != nil || isPermission(kind) || kind == "aggregate"
-}
-
 // A Field is a key of a rules file with its value.
 type Field struct {
 	Key string
@@ -143,7 +137,7 @@ func policyFields(p *Policy) Fields {
 	for _, s := range settingsOf[p.Type] {
 		fields = append(fields, s.from(p.Config))
 	}
-	if !isBuiltIn(p.Type) {
+	if !p.IsBuiltIn() {
 		config := Fields{}
 		for _, key := range slices.Sorted(maps.Keys(p.Config)) {
 			config = append(config, Field{Key: key, Value: p.Config[key]})

@@ -97,16 +97,16 @@ func (r *rulesReader) resource(node *yamlfile.Node) Resource {
 func (r *rulesReader) policy(node *yamlfile.Node, amongPermissions bool) Policy {
 	p := Policy{Type: r.name(r.need(node, "type")), Config: Config{}}
 	switch {
-	case amongPermissions && !isPermission(p.Type):
+	case amongPermissions && !p.IsPermission():
 		r.check(yamlfile.Errorf(node.Line, `a permission's "type" must be scope or resource; any other type belongs under "policies"`))
-	case !amongPermissions && isPermission(p.Type):
+	case !amongPermissions && p.IsPermission():
 		r.check(yamlfile.Errorf(node.Line, `the type %s is a permission's; move this entry under "permissions"`, p.Type))
 	}
 	keys := keysOf(&p)
-	if settingsOf[p.Type] != nil {
+	if p.IsLeaf() {
 		keys = slices.DeleteFunc(keys, func(key string) bool { return key == "policies" })
 	}
-	if err := node.Only(keys...); err != nil && !isBuiltIn(p.Type) {
+	if err := node.Only(keys...); err != nil && !p.IsBuiltIn() {
 		r.check(fmt.Errorf("%w, because the type %q is none of aggregate, %s", err, p.Type, strings.Join(slices.Sorted(maps.Keys(settingsOf)), ", ")))
 	} else {
 		r.check(err)

@@ -46,7 +46,7 @@ func rulesFields(client string, s *Settings) (head, sections Fields) {
 		resources = append(resources, FieldsOf(&s.Resources[i]))
 	}
 	for i := range s.Policies {
-		if fields := FieldsOf(&s.Policies[i]); isPermission(s.Policies[i].Type) {
+		if fields := FieldsOf(&s.Policies[i]); s.Policies[i].IsPermission() {
 			permissions = append(permissions, fields)
 		} else {
 			policies = append(policies, fields)

@@ -41,10 +41,10 @@ func (l *linter) checkPolicies() {
 // checkType reports a policy type that may be mistyped. It skips an export, because a server has a
 // provider for every type that it exports.
 func (l *linter) checkType(p *eval.Policy) {
-	const builtIn = "resource scope aggregate role group user client client-scope regex time js uma"
-	if l.File.KeycloakVersion == "" && !strings.HasPrefix(p.Type, "script-") && !slices.Contains(strings.Fields(builtIn), p.Type) {
+	builtIn := append(slices.Clip(export.BuiltInTypes), eval.TypeScript, eval.TypeUserManaged)
+	if l.File.KeycloakVersion == "" && !strings.HasPrefix(p.Type, "script-") && !slices.Contains(builtIn, p.Type) {
 		severity := Warning
-		if settings.Misspelt(p.Type, strings.Fields(builtIn)) != "" { // no provider would be named so
+		if settings.Misspelt(p.Type, builtIn) != "" { // no provider would be named so
 			severity = Error
 		}
 		l.add("unknown-policy-type", severity, p.Describe(), "Keycloak has no built-in policy type "+eval.Quote(p.Type),
@@ -53,7 +53,7 @@ func (l *linter) checkType(p *eval.Policy) {
 }
 
 func (l *linter) checkImport(p *eval.Policy) {
-	if p.Type == "js" {
+	if p.Type == eval.TypeScript {
 		l.add("import-refused", Error, p.Describe(), "Keycloak refuses to import a policy of the type `js`", "deploy the script in a JAR, or use another type")
 	}
 	if p.Type != eval.TypeAggregate {

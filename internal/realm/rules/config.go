@@ -13,11 +13,6 @@ import (
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
-// isLeaf reports whether Keycloak has this type of policy built in, and it applies no other policies.
-func isLeaf(kind string) bool {
-	return slices.Contains([]string{eval.TypeRole, eval.TypeGroup, eval.TypeUser, eval.TypeClient, eval.TypeClientScope, eval.TypeRegex, eval.TypeTime}, kind)
-}
-
 // config returns a policy's canonical config. Of a built-in type's, only the keys that Keycloak
 // reads are kept.
 func (n *normalizer) config(p export.Policy) export.Config {

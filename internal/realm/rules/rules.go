@@ -29,7 +29,7 @@ import (
 // realm has only one. A role, group, user, client or client scope that the realm does not define
 // stays as it is written, for Resolve to look up.
 func Of(realm *export.Realm, client string) (*export.Settings, error) {
-	server, err := Server(realm, client)
+	server, err := eval.ChooseServer(realm, client)
 	if err != nil {
 		return nil, err
 	}
@@ -40,34 +40,12 @@ func Of(realm *export.Realm, client string) (*export.Settings, error) {
 // Resolve returns the settings with their names spelt as in realm, which was read from a server.
 // Its error lists every role, group, user, client and client scope that the realm lacks.
 func Resolve(settings *export.Settings, realm *export.Realm, client string) (*export.Settings, error) {
-	server, err := Server(realm, client)
+	server, err := eval.ChooseServer(realm, client)
 	if err != nil {
 		return nil, err
 	}
 	n := &normalizer{directory: newDirectory(realm), server: server, strict: true}
 	return n.settings(settings)
-}
-
-// Server finds a resource server by its client id, which may be empty where the realm has only one.
-// Bare settings belong to whichever client is named.
-func Server(realm *export.Realm, client string) (*export.Client, error) {
-	if realm.Lacks.Clients {
-		server := realm.Clients[0]
-		server.ClientID = cmp.Or(client, server.ClientID)
-		return &server, nil
-	}
-	ids := eval.ResourceServers(realm)
-	switch {
-	case len(ids) == 0:
-		return nil, errors.New("no client of the realm is a resource server: turn on authorization for one")
-	case client == "" && len(ids) == 1:
-		client = ids[0]
-	case client == "":
-		return nil, fmt.Errorf("the realm has several resource servers: choose the client, one of %q", ids)
-	case !slices.Contains(ids, client):
-		return nil, fmt.Errorf("the realm has no resource server %s: choose the client, one of %q", eval.Quote(client), ids)
-	}
-	return &realm.Clients[slices.IndexFunc(realm.Clients, func(c export.Client) bool { return c.ClientID == client })], nil
 }
 
 // With returns a copy of the realm in which the client has other settings, to be evaluated.
@@ -243,13 +221,8 @@ func (n *normalizer) declarePolicy(p export.Policy) {
 	n.policyNames[p.Name], n.policyNames[cmp.Or(p.ID, p.Name)] = p.Name, p.Name
 }
 
-// IsPermission reports whether p ties policies to resources or scopes.
-func IsPermission(p export.Policy) bool {
-	return p.Type == eval.TypeResource || p.Type == eval.TypeScope
-}
-
 func describe(p export.Policy) string {
-	if IsPermission(p) {
+	if p.IsPermission() {
 		return "permission " + eval.Quote(p.Name)
 	}
 	return "policy " + eval.Quote(p.Name)
@@ -265,7 +238,7 @@ func (n *normalizer) policy(in export.Policy) export.Policy {
 		Scopes:           n.links(in, "scope", "scopes", in.Scopes, func(text string) string { return n.scopeNames[text] }),
 		Resources:        n.links(in, "resource", "resources", in.Resources, func(text string) string { return n.resourceName(who, text) }),
 	}
-	if !isLeaf(in.Type) {
+	if !in.IsLeaf() {
 		out.Policies = n.links(in, "policy", "applyPolicies", in.Policies, func(text string) string { return n.policyNames[text] })
 	}
 	return out

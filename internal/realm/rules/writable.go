@@ -20,15 +20,11 @@ import (
 const maxText = 255
 
 var (
-	builtInTypes = strings.Fields("resource scope aggregate role group user client client-scope regex time")
-	timeNumbers  = strings.Fields("dayMonth dayMonthEnd month monthEnd year yearEnd hour hourEnd minute minuteEnd")
+	timeNumbers = strings.Fields("dayMonth dayMonthEnd month monthEnd year yearEnd hour hourEnd minute minuteEnd")
 	// configKeys are all that Keycloak reads in the config of any built-in type.
 	configKeys = slices.Concat(timeNumbers, strings.Fields(`resources scopes applyPolicies roles fetchRoles groups groupsClaim users clients
 		clientScopes targetClaim pattern targetContextAttributes nbf noa `+export.ResourceTypeKey))
 )
-
-// IsBuiltIn reports whether every Keycloak has this type of policy or permission.
-func IsBuiltIn(kind string) bool { return slices.Contains(builtInTypes, kind) }
 
 // CheckKeys returns an error if a built-in policy's config has a misspelt key. Keycloak would ignore
 // it, and so drop a restriction in silence. The settings are a file's, before Of has dropped such keys.
@@ -36,7 +32,7 @@ func CheckKeys(in *export.Settings) error {
 	var errs []error
 	for _, p := range in.Policies {
 		for _, key := range slices.Sorted(maps.Keys(p.Config)) {
-			if !IsBuiltIn(p.Type) || slices.Contains(configKeys, key) {
+			if !p.IsBuiltIn() || slices.Contains(configKeys, key) {
 				continue
 			}
 			if meant := settings.Misspelt(key, configKeys); meant != "" {
@@ -50,8 +46,8 @@ func CheckKeys(in *export.Settings) error {
 // CheckWritable returns an error if Keycloak would fail to store a policy, or would store one that it
 // cannot evaluate.
 func CheckWritable(p *export.Policy) error {
-	switch meant := settings.Misspelt(p.Type, builtInTypes); {
-	case meant != "" && !IsBuiltIn(p.Type):
+	switch meant := settings.Misspelt(p.Type, export.BuiltInTypes); {
+	case meant != "" && !p.IsBuiltIn():
 		return fmt.Errorf("%s has the type %s: write %s", describe(*p), eval.Quote(p.Type), eval.Quote(meant))
 	case max(utf8.RuneCountInString(p.Name), utf8.RuneCountInString(p.Description)) > maxText:
 		return fmt.Errorf("%s has a name or a description of more than %d characters, which Keycloak cannot store", describe(*p), maxText)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/umaauthz/rbac/internal/realm/eval"
 	"github.com/umaauthz/rbac/internal/realm/export"
+	"github.com/umaauthz/rbac/internal/realm/rules"
 	"github.com/umaauthz/rbac/internal/standin"
 )
 
@@ -24,7 +25,8 @@ func newServer(asWritten *eval.Model) (s server, err error) {
 	settings.Resources = slices.Clone(settings.Resources)
 	written, inModel := disown(asWritten, settings.Resources)
 	if slices.ContainsFunc(asWritten.Resources, func(r *eval.Resource) bool { return r.Owner != "" }) {
-		if s.model, err = recompile(asWritten, &settings); err != nil {
+		id := asWritten.Server.ClientID
+		if s.model, err = eval.Compile(rules.With(asWritten.File, id, &settings), eval.Options{Client: id}); err != nil {
 			return s, err
 		}
 	}
@@ -77,16 +79,4 @@ func disown(m *eval.Model, defs []export.Resource) (written map[ownedName]export
 		written[key], newNames[key] = defs[i], defs[i].Name
 	}
 	return written, newNames
-}
-
-// recompile compiles the model's resource server again, with other settings.
-func recompile(m *eval.Model, settings *export.Settings) (*eval.Model, error) {
-	file := *m.File
-	file.Clients = slices.Clone(file.Clients)
-	for i, c := range file.Clients {
-		if c.ClientID == m.Server.ClientID {
-			file.Clients[i].AuthorizationSettings = settings
-		}
-	}
-	return eval.Compile(&file, eval.Options{Client: m.Server.ClientID})
 }
