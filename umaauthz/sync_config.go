@@ -72,7 +72,7 @@ func newSource(cfg *Config) (feed.Source, error) {
 	if cfg.SyncURL != "" {
 		return feed.OpenStream(feed.StreamOptions{
 			URL: cfg.SyncURL, CAFile: cfg.CAFile, Realm: cfg.Realm, ResourceServer: cfg.ResourceServerID,
-			PublicKeys: cfg.SyncPublicKeys, Logger: cfg.Logger,
+			PublicKeys: cfg.SyncPublicKeys,
 		})
 	}
 	opts := events.Options{Keycloak: cfg.keycloakOptions(), Account: cfg.serviceAccount(), ResourceServer: cfg.ResourceServerID, Lookback: cfg.SyncLookback}

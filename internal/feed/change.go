@@ -9,8 +9,8 @@ type Change struct {
 	Which string `json:"which,omitempty"`
 	// At is the event's time in Unix milliseconds, by Keycloak's clock.
 	At int64 `json:"at"`
-	// Until is the latest iat, in milliseconds, of the tokens that a revocation refuses. Of two Changes
-	// that differ only in their times the later one counts, so a zero Until lifts a revocation.
+	// Until is the latest iat, in milliseconds, of the tokens that a revocation refuses. A later
+	// UserDisabled, ClientDisabled or NotBefore replaces an earlier one, so with a zero Until it lifts that.
 	Until int64 `json:"until,omitempty"`
 }
 

@@ -18,7 +18,7 @@ var Local interface {
 	Holder(token claims.Set) Holder
 }
 
-// A Holder means something only to a Rulebook.
+// A Holder is a token's claims in the evaluator's own form, which only a Rulebook can read.
 type Holder any
 
 // A Rulebook is a compiled copy of the rules. It is safe for concurrent use.

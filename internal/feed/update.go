@@ -2,7 +2,6 @@ package feed
 
 import (
 	"context"
-	"log/slog"
 	"time"
 )
 
@@ -69,7 +68,6 @@ type StreamOptions struct {
 	CAFile                string
 	Realm, ResourceServer string
 	PublicKeys            []string
-	Logger                *slog.Logger
 }
 
 // OpenStream checks the options, and sends nothing. It is nil unless the program links package

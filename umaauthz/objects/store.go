@@ -98,8 +98,8 @@ func (s *Store) By(user string) *Store {
 // Close drops the idle connections of the Store, and of all that By has made from it.
 func (s *Store) Close() { s.realm.Close() }
 
-// log records the outcome of a write. Its values are pairs of a key and a text. A write that got no
-// answer is logged too, since its repeat may find nothing left to do.
+// log records the outcome of a write, and tells protection.WatchChange of a change. Its values are pairs of a key
+// and a text. A write that got no answer is logged too, since its repeat may find nothing left to do.
 func (s *Store) log(ctx context.Context, done string, changed bool, err error, values ...string) {
 	level, message := slog.LevelInfo, "object "+done
 	switch {

@@ -99,7 +99,8 @@ func userChanges(e *adminEvent) []feed.Change {
 		return []feed.Change{e.revocation(feed.UserDisabled, user, "")}
 	case e.is("UPDATE", "users/*") && e.thing.Enabled != nil:
 		return []feed.Change{e.switched(feed.UserDisabled, user)}
-	case e.is("UPDATE", "users/*") && e.Representation == "": // It may have enabled the user, so nothing is certain now.
+	case e.is("UPDATE", "users/*") && e.Representation == "":
+		// The edit may have enabled the user, so this lifts the revocation and leaves the answer to Keycloak.
 		return []feed.Change{e.change(feed.UserDisabled, user)}
 	case e.is("ACTION", "users/*/logout"):
 		return []feed.Change{e.revocation(feed.LoggedOut, user, "")}

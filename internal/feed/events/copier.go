@@ -7,7 +7,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/umaauthz/rbac/internal/base/safetext"
 	"github.com/umaauthz/rbac/internal/feed"
 )
 
@@ -61,7 +60,7 @@ func (c *copier) copy(ctx context.Context, start time.Time) (ok bool) {
 		if ok = err == nil; ok {
 			c.rules, c.finished, c.failure = &feed.Rules{Read: start, Data: data}, time.Now(), ""
 		} else {
-			c.failure = safetext.Line(safetext.Cut(safetext.Redact(err.Error()), 600))
+			c.failure = safeDetail(err.Error())
 		}
 	}()
 	limited, cancel := context.WithTimeout(ctx, c.ttl)

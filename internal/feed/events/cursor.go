@@ -11,7 +11,7 @@ const (
 	// overlap is how long each span is read again. An event becomes visible only when its transaction
 	// commits, which was measured at up to 0.7 seconds after its time.
 	overlap = 2 * time.Second
-	// clockError covers what the account's token cannot tell of Keycloak's clock.
+	// clockError is how wrong our idea of Keycloak's clock may be, since a token's iat is in whole seconds.
 	clockError = time.Second
 	// Every sweepEvery, a poll reaches back by feed.Lateness, for the rare slow transaction.
 	sweepEvery = 5 * time.Second

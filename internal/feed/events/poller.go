@@ -23,9 +23,9 @@ import (
 
 const (
 	pollEvery   = 250 * time.Millisecond
-	configEvery = 5 * time.Second // a change of it leaves an event too
+	configEvery = 5 * time.Second // and at once after an event about the realm
 	pageSize    = 2000
-	// smallPageSize follows a reply that could not be read, as a page of huge admin events cannot.
+	// smallPageSize is used after a reply could not be read, in case a page of huge admin events was too large.
 	smallPageSize = 50
 
 	// DefaultLookback is the least that is read back at the start, unless a setting says otherwise.
@@ -105,7 +105,7 @@ func (p *Poller) Run(ctx context.Context, deliver func(feed.Update)) {
 	}
 }
 
-// round polls once, and returns what may be said afterwards.
+// round polls once. Its Update says how far the events have been read, or why they have not.
 func (p *Poller) round(ctx context.Context, send func(feed.Update)) (u feed.Update) {
 	start, was := time.Now(), p.state
 	traced, end := p.trace(ctx, "authz.sync.events")
@@ -127,8 +127,8 @@ func (p *Poller) round(ctx context.Context, send func(feed.Update)) (u feed.Upda
 	if p.state = feed.Live; u.Fault != nil {
 		p.state = u.Fault.State
 	}
-	// Whatever locked us out may have revoked more, and we cannot read its event. And while the stores
-	// were off, events were lost.
+	// The change that locked our account out may have revoked others too, and we cannot read its event.
+	// Events are also lost for as long as the realm does not store them.
 	if was == feed.Live && p.state == feed.Forbidden || was == feed.Off && p.state != feed.Off {
 		u.Changes = []feed.Change{{Kind: feed.Doubt, At: p.api.stamp(time.Now())}}
 	}
@@ -143,8 +143,11 @@ func (p *Poller) trace(ctx context.Context, name string) (_ context.Context, end
 }
 
 func fault(state feed.State, detail string) *feed.Fault {
-	return &feed.Fault{State: state, Detail: safetext.Line(safetext.Cut(safetext.Redact(detail), 600))}
+	return &feed.Fault{State: state, Detail: safeDetail(detail)}
 }
+
+// safeDetail makes an error's text fit for an Update, which is logged and published.
+func safeDetail(text string) string { return safetext.Line(safetext.Cut(safetext.Redact(text), 600)) }
 
 func (p *Poller) poll(ctx context.Context, start time.Time, send func(feed.Update)) (err error) {
 	defer func() {
@@ -182,7 +185,7 @@ func (p *Poller) poll(ctx context.Context, start time.Time, send func(feed.Updat
 	return err
 }
 
-// readConfig reads the settings if that is due. A store that is off answers like a quiet one.
+// readConfig reads the settings if that is due. Only they tell a realm that stores no events from a quiet one.
 func (p *Poller) readConfig(ctx context.Context) error {
 	if time.Since(p.configRead) < configEvery {
 		return nil

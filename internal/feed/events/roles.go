@@ -25,7 +25,7 @@ func (e *adminEvent) lost(user string, l loss) (changes []feed.Change) {
 	if l.unknown {
 		rest := feed.Revocation(feed.UnknownRoleLost, user, "", e.Time)
 		if len(l.names) > 0 {
-			// Near the event, the named roles tell an old token from a refreshed one.
+			// A token from around the event is judged by the named roles alone, so that a refreshed one passes.
 			rest.Until = e.Time - time.Second.Milliseconds()
 		}
 		changes = append(changes, rest)

@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	// maxEntries take up to 56 MB. Past it, the older half is folded into a few wider entries.
+	// maxEntries entries take up to 56 MB. Past that, the older half is folded into a few wider entries.
 	maxEntries = 200_000
 	maxClients = 10_000
 )
@@ -36,9 +36,10 @@ type Ledger struct {
 	entries map[key]entry
 	// anyUser is when a change was last heard that concerns some one user.
 	anyUser time.Time
-	// rulesStale is by the poller's clock, as are the times of resources and of copies of the rules.
+	// rulesStale is when the rules last changed. It is by the poller's clock, as are the heard times of
+	// resources, because both are compared with the time at which the poller began a copy of the rules.
 	rulesStale time.Time
-	// clients has the earliest iat of a true token of each client, since everything was last in doubt.
+	// clients has the earliest iat that Accepted has seen for each client since the last Doubt.
 	clients map[string]int64
 }
 
@@ -76,6 +77,7 @@ func (l *Ledger) Apply(u *feed.Update, now time.Time) (result Result) {
 		if l.put(c, heard) {
 			l.touch(c, heard, &result)
 		}
+		// A user's revocation also counts for the tokens that do not say whose they are.
 		if c.Who != "" && c.Until > 0 && meanings[c.Kind].about == aUser && c.Kind != feed.OfflineRevoked {
 			c.Who = someUser
 			l.put(c, heard)
@@ -87,7 +89,7 @@ func (l *Ledger) Apply(u *feed.Update, now time.Time) (result Result) {
 	return result
 }
 
-// put reports whether the change is news.
+// put merges a change into its entry, and reports whether that altered the entry.
 func (l *Ledger) put(c feed.Change, heard time.Time) bool {
 	k := key{c.Kind, c.Who, c.Which}
 	old := l.entries[k]
@@ -128,8 +130,8 @@ func (l *Ledger) touch(c feed.Change, heard time.Time, result *Result) {
 	}
 }
 
-// fold makes room, and distrusts more for it: the older half of the entries become a doubt about all
-// answers from before they were heard, and about all tokens that any of them refused.
+// fold makes room by replacing the older half of the entries with a few that cover everyone. Those put
+// in doubt every answer from before the entries were heard, and every token as old as one that they refused.
 func (l *Ledger) fold(result *Result) {
 	times := make([]int64, 0, len(l.entries))
 	for _, e := range l.entries {

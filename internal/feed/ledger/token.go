@@ -22,7 +22,7 @@ type Token struct {
 	roles   []string
 }
 
-// Read takes a token's claims, true or not. They can only get it refused.
+// Read takes a token's claims. They need not be verified, because Judge can only refuse a token.
 func Read(said claims.Set) *Token {
 	t := &Token{
 		ID: said.String("jti"), Session: said.Session(), Subject: said.String("sub"), Client: said.String("azp"),

@@ -16,7 +16,7 @@ type chain struct {
 	seen uint64
 	met  time.Time // when a message last arrived
 
-	// These are from the messages up to seq.
+	// These are the latest values in the messages up to seq.
 	sent, through time.Time
 	fault         *feed.Fault
 	rules         *feed.Rules

@@ -65,7 +65,7 @@ func (f *follower) take(m *message, now time.Time) (outOfStep *chain) {
 func (f *follower) resume(c *chain, checkpoint *message) bool {
 	if checkpoint.Seq > c.seq {
 		c.advance(checkpoint)
-		c.since, c.sent = checkpoint.Since, time.Time{} // The next message brings it to life.
+		c.since, c.sent = checkpoint.Since, time.Time{} // The chain is not alive until its next message.
 		f.deliver(f.changes(c, checkpoint))
 	}
 	if checkpoint.Seq <= c.replayed {
@@ -86,7 +86,8 @@ func (f *follower) changes(c *chain, m *message) feed.Update {
 	return u
 }
 
-// vouched returns what may be said on the latest message of a chain that is alive.
+// vouched returns the Update for the latest message of a chain that is alive. Unlike changes, it can
+// also say how far the events have been read, and carry the rules.
 func (f *follower) vouched(c *chain, m *message, now time.Time) feed.Update {
 	u := f.changes(c, m)
 	if !f.any(now, (*chain).vouches) {

@@ -86,7 +86,7 @@ func (r *reader) readNamedRoles(ctx context.Context) error {
 	return err
 }
 
-// readNamedGroups reads their ancestors too, which make up their paths.
+// readNamedGroups reads the groups that policies name, and their ancestors, which make up their paths.
 func (r *reader) readNamedGroups(ctx context.Context) error {
 	type node struct{ ID, Name, ParentID string }
 	children, asked := map[string][]node{}, map[string]bool{"": true}

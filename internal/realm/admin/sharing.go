@@ -40,7 +40,7 @@ func (r *reader) readSharing(ctx context.Context, path string, client *export.Cl
 	return sharing, err
 }
 
-// skippedObjects gives the names of those that Options.SkipObjects means, by id.
+// skippedObjects returns the names, by id, of the objects that Options.SkipObjects leaves out.
 func (r *reader) skippedObjects(settings *export.Settings) map[string]string {
 	skipped := map[string]string{}
 	for _, resource := range settings.Resources {

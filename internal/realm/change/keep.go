@@ -9,8 +9,8 @@ import (
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
-// merge adds to goal all that stays although goal does not list it, and returns those removals.
-// Even with prune, all in usersOwn stays.
+// merge adds to goal the things that stay although goal does not list them, and returns the removals
+// that are thereby left out. The things in usersOwn stay even with prune.
 func merge(now, goal *state, usersOwn keySet, prune bool) (kept []Step) {
 	spared := map[string]bool{} // the links that mean a resource of users which goal does not list
 	for k := range now.resources {

@@ -8,9 +8,9 @@ import (
 	"github.com/umaauthz/rbac/internal/realm/export"
 )
 
-// spareObjects returns rules between which no object is added, changed or removed, whatever wanted says
-// of it. Of the objects that no permission names, one of each kind is left: it keeps their scopes from
-// being pruned, and the proof for it holds for all.
+// spareObjects returns copies of current and wanted whose plan adds, changes and removes no object. Of the
+// objects that no permission names, it keeps one for each type and set of scopes. That one keeps the scopes
+// from being pruned, and the proof of safety for it holds for the others.
 func spareObjects(current, wanted *export.Settings) (now, goal *export.Settings, err error) {
 	named, listed := map[string]bool{}, map[key]bool{}
 	for _, p := range slices.Concat(current.Policies, wanted.Policies) {

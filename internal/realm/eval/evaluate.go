@@ -21,7 +21,8 @@ type Evaluation struct {
 // A vote is a policy's result.
 type vote struct {
 	verdict Verdict
-	// throws says whether evaluating it fails the whole request, whatever its siblings say.
+	// throws says whether evaluating it fails the whole request, whatever its siblings say. Here Allow
+	// means yes, Deny no, and Unknown maybe.
 	throws Verdict
 	why    string // the cause of an Unknown verdict
 	fault  string // the cause of throwing
