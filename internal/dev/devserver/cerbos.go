@@ -8,7 +8,8 @@ import (
 	"runtime"
 )
 
-// Cerbos's makers publish it on npm, with one package for each platform.
+// Cerbos's makers publish it on npm, with one package for each platform. Only the one whose checksum we
+// know is installed. "go install" cannot build it, because its go.mod has a replace directive.
 const (
 	cerbosVersion = "0.55.0"
 	cerbosBuild   = "cerbos-linux-x64"
@@ -21,8 +22,11 @@ func CerbosProgram(ctx context.Context) (string, error) {
 		return found, nil
 	}
 	dir, err := install(ctx, "cerbos-"+cerbosVersion, func(dir string) error {
-		if _, err := exec.LookPath("npm"); err != nil || runtime.GOOS != "linux" || runtime.GOARCH != "amd64" {
-			return &MissingError{"cerbos", "put it on PATH; on Linux for amd64, npm can fetch it instead"}
+		if runtime.GOOS != "linux" || runtime.GOARCH != "amd64" {
+			return &MissingError{"cerbos", `put version ` + cerbosVersion + ` or later on PATH, as "npm install --global cerbos" does; it is installed for you only on linux/amd64`}
+		}
+		if _, err := exec.LookPath("npm"); err != nil {
+			return &MissingError{"cerbos", "put it on PATH, or install npm, which then fetches it"}
 		}
 		announce("Cerbos "+cerbosVersion, dir)
 		if err := runTool(ctx, dir, "npm", "pack", "--ignore-scripts", "@cerbos/"+cerbosBuild+"@"+cerbosVersion); err != nil {

@@ -9,11 +9,8 @@ import (
 // AddAudience gives a client a mapper that adds the audience to its access tokens from now on.
 func (r *Realm) AddAudience(t testing.TB, client, audience string) {
 	t.Helper()
-	var found []struct{ ID string }
-	if r.Admin(t, http.MethodGet, "/clients?clientId="+url.QueryEscape(client), nil, &found); len(found) != 1 {
-		t.Fatalf("the realm has no client named %q", client)
-	}
-	r.Admin(t, http.MethodPost, "/clients/"+found[0].ID+"/protocol-mappers/models", map[string]any{
+	id := r.findID(t, "/clients?clientId="+url.QueryEscape(client))
+	r.Admin(t, http.MethodPost, "/clients/"+id+"/protocol-mappers/models", map[string]any{
 		"name": audience, "protocol": "openid-connect", "protocolMapper": "oidc-audience-mapper",
 		"config": map[string]string{"included.custom.audience": audience, "access.token.claim": "true"},
 	}, nil)

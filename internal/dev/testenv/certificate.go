@@ -24,18 +24,13 @@ type Certificate struct {
 // NewCertificate makes a Certificate with a new key.
 func NewCertificate(tb testing.TB) Certificate {
 	tb.Helper()
-	check := func(err error) {
-		if err != nil {
-			tb.Fatal(err)
-		}
-	}
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	check(err)
+	must(tb, err)
 	template := &x509.Certificate{NotAfter: time.Now().Add(time.Hour), IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}}
 	certDER, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
-	check(err)
+	must(tb, err)
 	keyDER, err := x509.MarshalPKCS8PrivateKey(key)
-	check(err)
+	must(tb, err)
 	dir := tb.TempDir()
 	c := Certificate{
 		Dir: dir, CertFile: filepath.Join(dir, "tls.crt"), KeyFile: filepath.Join(dir, "tls.key"),
@@ -44,8 +39,8 @@ func NewCertificate(tb testing.TB) Certificate {
 		Client: &tls.Config{RootCAs: x509.NewCertPool(), ServerName: "127.0.0.1"},
 	}
 	c.Client.RootCAs.AppendCertsFromPEM([]byte(c.Cert))
-	check(os.WriteFile(c.CertFile, []byte(c.Cert), 0o600))
-	check(os.WriteFile(c.KeyFile, []byte(c.Key), 0o600))
+	must(tb, os.WriteFile(c.CertFile, []byte(c.Cert), 0o600))
+	must(tb, os.WriteFile(c.KeyFile, []byte(c.Key), 0o600))
 	return c
 }
 

@@ -2,6 +2,7 @@ package testenv
 
 import (
 	"encoding/json"
+	"net/http"
 	"net/url"
 	"testing"
 
@@ -82,6 +83,22 @@ func (r *Realm) Via(baseURL string) *Realm {
 func (r *Realm) Admin(t testing.TB, method, path string, body, out any) {
 	t.Helper()
 	r.server.Admin(t, method, "/admin/realms/"+r.Name+path, body, out)
+}
+
+// findID returns the id of the one thing that a search of the admin API lists.
+func (r *Realm) findID(t testing.TB, search string) string {
+	t.Helper()
+	var found []struct{ ID string }
+	if r.Admin(t, http.MethodGet, search, nil, &found); len(found) != 1 {
+		t.Fatalf("%s matches %d things, and not one", search, len(found))
+	}
+	return found[0].ID
+}
+
+// UserID returns the id of the user with that name.
+func (r *Realm) UserID(t testing.TB, user string) string {
+	t.Helper()
+	return r.findID(t, "/users?exact=true&username="+url.QueryEscape(user))
 }
 
 // Token returns the access token of a new Session.

@@ -57,28 +57,18 @@ func (c *Crowd) Access(t testing.TB, by Revocation) Access {
 			must(t, err)
 		}
 	case UserDisabled:
-		a.Revoke = admin(http.MethodPut, c.find(t, "/users", "exact=true&username="+name), `{"enabled": false}`)
+		a.Revoke = admin(http.MethodPut, "/users/"+c.UserID(t, name), `{"enabled": false}`)
 	case RoleRemoved:
 		var role object
 		c.Admin(t, http.MethodGet, "/roles/"+CrowdRole, nil, &role)
-		a.Revoke = admin(http.MethodDelete, c.find(t, "/users", "exact=true&username="+name)+"/role-mappings/realm", []object{role})
+		a.Revoke = admin(http.MethodDelete, "/users/"+c.UserID(t, name)+"/role-mappings/realm", []object{role})
 	case RuleChanged:
 		if c.pairs++; c.pairs >= CrowdGranted {
 			t.Fatal("the crowd has no rule left to change")
 		}
 		a.Resource, a.Scope = CrowdPair(c.pairs)
-		policies := c.find(t, "/clients", "clientId="+CrowdServer) + "/authz/resource-server/policy"
-		a.Revoke = admin(http.MethodPut, c.find(t, policies, "name="+a.Resource+"-"+a.Scope), crowdPermission(c.pairs, "nobody"))
+		policies := "/clients/" + c.findID(t, "/clients?clientId="+CrowdServer) + "/authz/resource-server/policy"
+		a.Revoke = admin(http.MethodPut, policies+"/"+c.findID(t, policies+"?name="+a.Resource+"-"+a.Scope), crowdPermission(c.pairs, "nobody"))
 	}
 	return a
-}
-
-// find returns the path of the one member of a collection that a query matches.
-func (c *Crowd) find(t testing.TB, collection, query string) string {
-	t.Helper()
-	var found []struct{ ID string }
-	if c.Admin(t, http.MethodGet, collection+"?"+query, nil, &found); len(found) != 1 {
-		t.Fatalf("%s?%s matches %d", collection, query, len(found))
-	}
-	return collection + "/" + found[0].ID
 }

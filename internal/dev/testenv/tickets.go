@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"io"
 	"net/http"
-	"net/url"
 	"testing"
 )
 
@@ -15,16 +14,6 @@ func (r *Realm) Share(t testing.TB, user, resourceID, scope string) {
 	if status, body := r.Protection(t, r.Token(t, r.ResourceServerID), http.MethodPost, "/permission/ticket", ticket); status/100 != 2 {
 		t.Fatalf("sharing %s of %s with %s: %d %s", scope, resourceID, user, status, body)
 	}
-}
-
-// UserID returns the id of the user with that name.
-func (r *Realm) UserID(t testing.TB, user string) string {
-	t.Helper()
-	var users []struct{ ID string }
-	if r.Admin(t, http.MethodGet, "/users?exact=true&username="+url.QueryEscape(user), nil, &users); len(users) != 1 {
-		t.Fatalf("the realm has no user %q", user)
-	}
-	return users[0].ID
 }
 
 // Protection calls the Protection API, and returns the reply's status and body.

@@ -22,7 +22,6 @@ import (
 const (
 	realm          = "caipe"
 	resourceServer = "caipe-platform"
-	serviceSecret  = "demo-secret"
 )
 
 // demo holds the stand-in that the story uses, and collects its output, decisions and problems.
@@ -69,7 +68,6 @@ func run(ctx context.Context, out io.Writer, play func(*demo)) error {
 
 func startKeycloak() (*standin.Server, error) {
 	table := standin.NewTable(resourceServer)
-	table.AddUser(standin.EventReader(resourceServer, serviceSecret))
 	if err := errors.Join(table.Grant("bob", "rag#query"), table.Grant("carol", "rag#query"), table.Define("admin_ui#view")); err != nil {
 		return nil, err
 	}
@@ -101,7 +99,7 @@ func newAuthorizer(keycloakURL, dir string) (*umaauthz.Authorizer, error) {
 		Realm:                realm,
 		ResourceServerID:     resourceServer,
 		Sync:                 umaauthz.SyncEvents,
-		ServiceClientSecret:  serviceSecret,
+		ServiceClientSecret:  standin.ServiceSecret,
 		BootstrapAdminEmails: []string{"root@example.com"},
 		FallbackConfigPath:   extrasPath,
 		ServiceName:          "demo",
