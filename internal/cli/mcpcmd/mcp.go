@@ -75,7 +75,7 @@ func (o *options) validate(cmd *cobra.Command) error {
 	for i, name := range o.passHeaders {
 		o.passHeaders[i] = http.CanonicalHeaderKey(name)
 		dashed := strings.ToLower(strings.ReplaceAll(name, "_", "-"))
-		if !httpguts.ValidHeaderFieldName(name) || strings.HasPrefix(dashed, "x-auth-") || slices.Contains([]string{"authorization", "accept-encoding", "upgrade"}, dashed) {
+		if !httpguts.ValidHeaderFieldName(name) || strings.HasPrefix(dashed, "x-auth-") || slices.Contains([]string{"authorization", "accept-encoding", "connection", "upgrade"}, dashed) {
 			return app.UsageError(cmd, "--pass-header: %.60q is no header that may be passed on", name)
 		}
 	}

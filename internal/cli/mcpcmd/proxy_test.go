@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/spf13/cobra"
@@ -167,6 +168,29 @@ X-Tenant: acme
 	if got = strings.ReplaceAll(got, "\r", ""); got != want {
 		t.Errorf("got\n%s", got)
 	}
+}
+
+func TestTheServerGetsTheHeadersThatWereChecked(t *testing.T) {
+	env, token := standIn(t)
+	p := startProxy(t, searchRules, env, func(w http.ResponseWriter, r *http.Request) { _ = r.Header.Write(w) }, "--pass-header", "X-Forwarded-For")
+	got := fetch(t, p.url+"/mcp", token, searchCall,
+		"Connection", "Content-Type, Mcp-Protocol-Version", "Mcp-Protocol-Version", "2025-11-25", "X-Forwarded-For", "192.0.2.1")
+	for _, want := range []string{"Content-Type: application/json", "Mcp-Protocol-Version: 2025-11-25", "X-Forwarded-For: 192.0.2.1"} {
+		holds(t, got, want)
+	}
+}
+
+func TestACallIsNotSentTwice(t *testing.T) {
+	env, token := standIn(t)
+	var calls atomic.Int64
+	p := startProxy(t, searchRules, env, func(w http.ResponseWriter, r *http.Request) {
+		if calls.Add(1) == 2 { // It comes on the connection of the first.
+			panic(http.ErrAbortHandler)
+		}
+		answerWith(emptyResult)(w, r)
+	})
+	holds(t, fetch(t, p.url+"/mcp", token, searchCall), "200 ")
+	holds(t, fetch(t, p.url+"/mcp", token, searchCall), "502 ")
 }
 
 func TestAServerThatFailsIsA502(t *testing.T) {

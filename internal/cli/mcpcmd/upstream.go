@@ -2,10 +2,8 @@ package mcpcmd
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
-	"net/http"
 	"net/url"
 	"strings"
 
@@ -18,8 +16,6 @@ import (
 	"github.com/umaauthz/rbac/internal/guard/mcp"
 )
 
-const idleUpstreamConns = 256
-
 type upstreamOptions struct{ upstream, tokenFile string }
 
 func (o *upstreamOptions) addUpstreamFlags(cmd *cobra.Command) {
@@ -29,7 +25,7 @@ func (o *upstreamOptions) addUpstreamFlags(cmd *cobra.Command) {
 
 // openUpstream sends nothing.
 func (o *upstreamOptions) openUpstream(ctx context.Context, a *app.App) (*mcp.Upstream, error) {
-	address, err := url.Parse(o.upstream)
+	address, err := url.Parse(o.upstream) // httpx.ParseURL would refuse a query, which some servers need.
 	if err != nil || address.Scheme != "http" && address.Scheme != "https" || address.Hostname() == "" || address.User != nil {
 		return nil, errors.New("--upstream must be an http or https URL without a user or a password, such as http://127.0.0.1:3001/mcp")
 	}
@@ -39,14 +35,10 @@ func (o *upstreamOptions) openUpstream(ctx context.Context, a *app.App) (*mcp.Up
 	} else if !safetext.IsVisibleASCII(token) {
 		return nil, fmt.Errorf(`%s holds a space or a byte outside ASCII; give it bare, without "Bearer "`, settings.MCPUpstreamToken)
 	}
-	transport := http.DefaultTransport.(*http.Transport).Clone()
-	transport.DisableCompression, transport.MaxResponseHeaderBytes = true, 64<<10
-	transport.MaxIdleConns, transport.MaxIdleConnsPerHost = idleUpstreamConns, idleUpstreamConns
-	if caFile := settings.NewReader(a.Getenv).Text(settings.CAFile); caFile != "" {
-		transport.TLSClientConfig = &tls.Config{MinVersion: tls.VersionTLS12}
-		if transport.TLSClientConfig.RootCAs, err = httpx.AddRoots(nil, caFile); err != nil {
-			return nil, fmt.Errorf("%s: %w", settings.CAFile, err)
-		}
+	// The transport repeats a request only if it can read the body again, so the proxy never sends a call twice.
+	client, err := httpx.NewClient(nil, settings.NewReader(a.Getenv).Text(settings.CAFile))
+	if err != nil {
+		return nil, err
 	}
-	return &mcp.Upstream{URL: address, Token: token, Transport: transport}, nil
+	return &mcp.Upstream{URL: address, Token: token, Transport: client.Transport}, nil
 }

@@ -39,23 +39,25 @@ func (u *Upstream) Handler() http.Handler {
 	}
 }
 
-// rewrite keeps nothing of the client's URL, whose query may hold a token.
+// rewrite keeps nothing of the client's URL, whose query may hold a token. It takes the headers from the
+// request that was checked, because r.Out already lacks any that the client has named in Connection.
 func (u *Upstream) rewrite(r *httputil.ProxyRequest) {
-	r.Out.URL, r.Out.Host, r.Out.Trailer = new(*u.URL), "", nil
-	header, ctx := r.Out.Header, r.In.Context()
+	header := make(http.Header, len(r.In.Header))
+	r.Out.URL, r.Out.Host, r.Out.Header, r.Out.Trailer = new(*u.URL), "", header, nil
 	token, _ := guard.Bearer(r.In.Header["Authorization"])
-	for name, values := range header {
+	holdsToken := func(value string) bool { return token != "" && strings.Contains(value, token) }
+	for name, values := range r.In.Header {
 		passed := strings.HasPrefix(name, "Mcp-") || slices.Contains(passedHeaders, name) || slices.Contains(u.PassHeaders, name)
-		if !passed || token != "" && slices.ContainsFunc(values, func(value string) bool { return strings.Contains(value, token) }) {
-			delete(header, name)
+		if passed && !slices.ContainsFunc(values, holdsToken) {
+			header[name] = values
 		}
 	}
 	if u.Token != "" {
 		header["Authorization"] = []string{"Bearer " + u.Token}
 	}
-	v := guard.From(ctx)
+	v := guard.From(r.In.Context())
 	header[guard.SubjectHeader], header[guard.ClientHeader] = []string{v.SubjectForHeader()}, []string{v.ClientForHeader()}
-	if token == "" || !strings.Contains(v.RequestID, token) {
+	if !holdsToken(v.RequestID) {
 		header[guard.RequestIDHeader] = []string{v.RequestID}
 	}
 }
