@@ -41,7 +41,7 @@ func KeycloakOptions(env *settings.Reader) keycloak.Options {
 // DefaultClientID returns the client to log in through when the user names none.
 func (a *App) DefaultClientID() string {
 	env := settings.NewReader(a.Getenv)
-	return cmp.Or(env.Text(EnvClientID), env.Text(settings.ResourceServerID))
+	return cmp.Or(env.Text(settings.ClientID), env.Text(settings.ResourceServerID))
 }
 
 // Login calls login.Do, and adds the next step and an exit code to its error. The code is Failed

@@ -13,38 +13,6 @@ import (
 	"github.com/umaauthz/rbac/internal/cli/envfile"
 )
 
-// The variables that only the command line reads.
-const (
-	EnvToken        = settings.Token
-	EnvClientID     = settings.ClientID
-	EnvClientSecret = settings.ClientSecret
-	EnvPassword     = settings.Password
-)
-
-// The variables with the credentials of the admin who reads a realm. The ones above belong to the
-// user who is being checked.
-const (
-	EnvAdminToken        = settings.AdminToken
-	EnvAdminUser         = settings.AdminUser
-	EnvAdminPassword     = settings.AdminPassword
-	EnvAdminClientID     = settings.AdminClientID
-	EnvAdminClientSecret = settings.AdminClientSecret
-	EnvAdminRealm        = settings.AdminRealm
-	// FileSuffix turns the name of an admin's secret into that of the file that holds it.
-	FileSuffix = settings.FileSuffix
-)
-
-var credentials = []string{
-	EnvToken, EnvPassword, EnvClientSecret,
-	settings.ServiceClientSecret, settings.ServiceSecretFile, settings.SyncURL, settings.SyncSigningKeyFile,
-	settings.MCPSessionKey, settings.MCPUpstreamToken,
-}
-
-func isCredential(name string) bool {
-	return slices.Contains(credentials, name) ||
-		strings.HasPrefix(name, EnvToken+"_") || strings.HasPrefix(name, settings.AdminPrefix)
-}
-
 func (a *App) addGlobalFlags(root *cobra.Command) {
 	flags := root.PersistentFlags()
 	flags.Var(&onceValue{value: &a.envFile}, "env-file", "read settings from this .env `file`")
@@ -84,14 +52,15 @@ func (a *App) hideSyncSecrets() {
 	}
 }
 
-// Environ returns the environment for a child process. It has every variable that Getenv knows,
-// except the credentials that were meant for rbacctl itself.
+// Environ returns the environment for a child process. It has every variable that Getenv knows, except
+// the secret settings and the RBAC_ variables, which hold rbacctl's own credentials.
 func (a *App) Environ() []string {
 	names := append(settings.Names(), a.SetVariables()...)
 	slices.Sort(names)
-	env := make([]string, 0, len(names))
+	var env []string
 	for _, name := range slices.Compact(names) {
-		if value := a.Getenv(name); value != "" && !isCredential(name) {
+		secret := slices.ContainsFunc(settings.All, func(s settings.Setting) bool { return s.Env == name && s.Secret })
+		if value := a.Getenv(name); value != "" && !secret && !settings.HasPrefix(name) {
 			env = append(env, name+"="+value)
 		}
 	}
@@ -126,7 +95,7 @@ func (a *App) reviewEntry(entry envfile.Entry, known []string) error {
 	case meant != "" && a.fileEnv[meant] == "" && !settings.HasPrefix(entry.Name): // WarnOfUnknownVariables has the others.
 		a.Log.Warn(place + " is not a setting; did you mean " + meant + "?")
 	case !slices.Contains(known, entry.Name):
-	case entry.Name != EnvToken && strings.Contains(entry.Value, "\n"):
+	case entry.Name != settings.Token && strings.Contains(entry.Value, "\n"):
 		return fmt.Errorf("--env-file: %s runs over several lines; close its quote on the same line", place)
 	case !entry.Literal && strings.Contains(entry.Value, "${"):
 		a.Log.Warn(place + " holds ${...}, which is not expanded; write the value out, or put it in single quotes if it is meant as it stands")

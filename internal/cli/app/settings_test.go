@@ -37,3 +37,8 @@ func TestTheFeedsSecretsAreNeitherPassedOnNorPrinted(t *testing.T) {
 	}
 	clitest.Command{New: probe(echo)}.Run(t, secrets).Want(t, app.Usage, "a server said [redacted] and [redacted]")
 }
+
+func TestTheEnginesTokensAreNotPassedOn(t *testing.T) {
+	clitest.Command{New: probe(printEnv), Env: []string{"AUTHZEN_TOKEN=hunter2", "OTHER=kept"}}.
+		Run(t, envFile(t, "OPENFGA_API_TOKEN=hunter2"), "--external-authz-token=hunter2").Want(t, app.OK, "OTHER=kept").WantNo(t, "hunter2")
+}

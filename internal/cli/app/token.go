@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/umaauthz/rbac/internal/base/safetext"
+	"github.com/umaauthz/rbac/internal/base/settings"
 )
 
 const (
@@ -24,14 +25,14 @@ var ErrNoToken = errors.New("no token: use --token-file, RBAC_TOKEN or --token; 
 
 // TokenFlags adds the flags that Token reads.
 func TokenFlags(cmd *cobra.Command) {
-	OnceFlag(cmd, new(string), flagTokenFile, "read the access token from this `file`; - is standard input (default $"+EnvToken+")")
+	OnceFlag(cmd, new(string), flagTokenFile, "read the access token from this `file`; - is standard input (default $"+settings.Token+")")
 	OnceFlag(cmd, new(string), flagToken, "the access `token` itself, which other users of this machine can see")
 }
 
 // Token returns the raw access token from --token-file or --token, else from RBAC_TOKEN.
 func (a *App) Token(cmd *cobra.Command) (string, error) {
 	file, flag := cmd.Flags().Lookup(flagTokenFile), cmd.Flags().Lookup(flagToken)
-	source, text := EnvToken, a.Getenv(EnvToken)
+	source, text := settings.Token, a.Getenv(settings.Token)
 	switch {
 	case file.Changed && flag.Changed:
 		return "", UsageError(cmd, "give --token-file or --token, not both")
@@ -132,7 +133,7 @@ func refuseStrayToken(cmd *cobra.Command, args []string) error {
 	if place == "" {
 		return nil
 	}
-	return UsageError(cmd, "%s looks like a token, which belongs in a file for --token-file, in %s or after --token", place, EnvToken)
+	return UsageError(cmd, "%s looks like a token, which belongs in a file for --token-file, in %s or after --token", place, settings.Token)
 }
 
 // holdsJWT also requires the dots of a JWT, because a cursor or an id may be base64 JSON too.

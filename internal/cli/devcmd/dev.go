@@ -144,8 +144,8 @@ func (o *options) announce(a *app.App, realm *filerealm.Realm, server *standin.S
 	client, public := realm.LoginClient()
 	if client == "" {
 		fmt.Fprintln(a.Stderr, `No client takes passwords: set "directAccessGrantsEnabled": true on one.`)
-	} else if env = append(env, [2]string{app.EnvClientID, client}); !public {
-		fmt.Fprintf(a.Stderr, "To log in, also set %s to the secret of client %s.\n", app.EnvClientSecret, a.Safe(client))
+	} else if env = append(env, [2]string{settings.ClientID, client}); !public {
+		fmt.Fprintf(a.Stderr, "To log in, also set %s to the secret of client %s.\n", settings.ClientSecret, a.Safe(client))
 	}
 	// The file's own secret is not printed, because the file may be the export of a real realm.
 	env = append(env, [2]string{settings.ServiceClientSecret, standin.ServiceSecret})

@@ -13,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/clitest"
 	"github.com/umaauthz/rbac/internal/dev/testenv"
@@ -40,7 +41,7 @@ func TestServesUntilItsContextEnds(t *testing.T) {
 		t.Fatal(err, stderr.String())
 	}
 	resp, err := http.PostForm(line.Issuer+"/protocol/openid-connect/token", url.Values{
-		"grant_type": {"password"}, "client_id": {line.Env[app.EnvClientID]}, "username": {testenv.Bob}, "password": {testenv.Bob + "-dev"},
+		"grant_type": {"password"}, "client_id": {line.Env[settings.ClientID]}, "username": {testenv.Bob}, "password": {testenv.Bob + "-dev"},
 	})
 	if err != nil {
 		t.Fatal(err)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/doctor"
 )
@@ -103,7 +104,7 @@ func forPeople(a *app.App, findings []doctor.Finding, noToken bool) string {
 	}
 	fmt.Fprintf(&out, "\n%d failed, %d warned, %d passed, %d skipped\n", count[doctor.Fail], count[doctor.Warn], count[doctor.Pass], count[doctor.Skip])
 	if noToken {
-		out.WriteString("A user's token (--token-file or " + app.EnvToken + ") allows more checks; 'rbacctl token' gets one.\n")
+		out.WriteString("A user's token (--token-file or " + settings.Token + ") allows more checks; 'rbacctl token' gets one.\n")
 	}
 	return out.String()
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"regexp"
 
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/keycloak/login"
 )
@@ -41,11 +42,11 @@ func (s *Set) open(ctx context.Context, e entry) (*login.Source, error) {
 func (s *Set) readCredentials(ctx context.Context, e entry) (c login.Credentials, err error) {
 	c.User, c.Scope = e.username, e.scope
 	if c.ClientID = cmp.Or(e.clientID, s.app.DefaultClientID()); c.ClientID == "" {
-		return c, fmt.Errorf("persona %.60q has no client to log in through: give it a client_id or set %s", e.name, app.EnvClientID)
+		return c, fmt.Errorf("persona %.60q has no client to log in through: give it a client_id or set %s", e.name, settings.ClientID)
 	}
 	// The default secret belongs to the default client, and goes to no other.
-	if e.clientID == "" && !e.clientSecret.given() && s.app.Getenv(app.EnvClientSecret) != "" {
-		e.clientSecret = secret{env: app.EnvClientSecret}
+	if e.clientID == "" && !e.clientSecret.given() && s.app.Getenv(settings.ClientSecret) != "" {
+		e.clientSecret = secret{env: settings.ClientSecret}
 	}
 	if c.ClientSecret, err = s.readSecret(ctx, e.clientSecret); err != nil {
 		return c, err

@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/keycloak"
 	"github.com/umaauthz/rbac/internal/keycloak/login"
@@ -84,7 +85,7 @@ func (s *Set) Names() []string { return slices.Clone(s.names) }
 
 // TokenVariable is the variable that holds the token of a persona that no flag or file gives.
 func TokenVariable(name string) string {
-	return app.EnvToken + "_" + strings.Map(func(r rune) rune {
+	return settings.Token + "_" + strings.Map(func(r rune) rune {
 		if 'A' <= r && r <= 'Z' || '0' <= r && r <= '9' {
 			return r
 		}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/cli/realmsource"
@@ -144,7 +145,7 @@ func readClaims(a *app.App, cmd *cobra.Command, user string) (claims.Set, error)
 	token, err := a.Token(cmd)
 	switch {
 	case errors.Is(err, app.ErrNoToken):
-		return nil, app.UsageError(cmd, "say for whom: --user NAME, or a token in --token-file or %s", app.EnvToken)
+		return nil, app.UsageError(cmd, "say for whom: --user NAME, or a token in --token-file or %s", settings.Token)
 	case err != nil:
 		return nil, err
 	case given("token-client-id") || given("token-scope"):

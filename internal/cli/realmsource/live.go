@@ -24,12 +24,12 @@ func flagOf(variable string) string {
 // serverFlags adds a flag for each of the admin's variables that is no secret.
 func serverFlags(cmd *cobra.Command) {
 	for variable, usage := range map[string]string{
-		app.EnvAdminToken + app.FileSuffix:        "read the running server with the admin token in this `file`",
-		app.EnvAdminUser:                          "read the running server as this `user`",
-		app.EnvAdminPassword + app.FileSuffix:     "the `file` with that user's password",
-		app.EnvAdminClientID:                      "read the running server as this `client`, or log the user in through it",
-		app.EnvAdminClientSecret + app.FileSuffix: "the `file` with that client's secret",
-		app.EnvAdminRealm:                         "the `realm` of that user or client, such as master",
+		settings.AdminToken + settings.FileSuffix:        "read the running server with the admin token in this `file`",
+		settings.AdminUser:                               "read the running server as this `user`",
+		settings.AdminPassword + settings.FileSuffix:     "the `file` with that user's password",
+		settings.AdminClientID:                           "read the running server as this `client`, or log the user in through it",
+		settings.AdminClientSecret + settings.FileSuffix: "the `file` with that client's secret",
+		settings.AdminRealm:                              "the `realm` of that user or client, such as master",
 	} {
 		app.OnceFlag(cmd, new(string), flagOf(variable), usage+" ($"+variable+")")
 	}
@@ -89,7 +89,7 @@ func ReadServer(ctx context.Context, opts admin.Options) (*export.Realm, error) 
 // Admin returns where the server is and how to log in to it. It asks for a missing password.
 func (s *Source) Admin(ctx context.Context, a *app.App) (opts admin.Options, err error) {
 	byLogin, byToken := s.adminGiven(a)
-	needed := fmt.Sprintf("set %s, %s or %s for an admin with the roles %s", app.EnvAdminUser, app.EnvAdminClientID, app.EnvAdminToken, admin.Roles)
+	needed := fmt.Sprintf("set %s, %s or %s for an admin with the roles %s", settings.AdminUser, settings.AdminClientID, settings.AdminToken, admin.Roles)
 	switch {
 	case byLogin && byToken:
 		return opts, app.UsageError(s.cmd, "give an admin token or an admin login, not both: look at the RBAC_ADMIN_ variables")
@@ -115,8 +115,8 @@ func (s *Source) Admin(ctx context.Context, a *app.App) (opts admin.Options, err
 }
 
 func (s *Source) adminGiven(a *app.App) (byLogin, byToken bool) {
-	return s.option(a, app.EnvAdminUser) != "" || s.option(a, app.EnvAdminClientID) != "",
-		s.option(a, app.EnvAdminToken+app.FileSuffix) != "" || a.Getenv(app.EnvAdminToken) != ""
+	return s.option(a, settings.AdminUser) != "" || s.option(a, settings.AdminClientID) != "",
+		s.option(a, settings.AdminToken+settings.FileSuffix) != "" || a.Getenv(settings.AdminToken) != ""
 }
 
 // option returns the value of the variable's flag if that was given, and otherwise of the variable.
@@ -128,7 +128,7 @@ func (s *Source) option(a *app.App, variable string) string {
 }
 
 func (s *Source) secret(ctx context.Context, a *app.App, variable, prompt string) (string, error) {
-	file := variable + app.FileSuffix
+	file := variable + settings.FileSuffix
 	source := file
 	if s.cmd.Flags().Changed(flagOf(file)) {
 		source = "--" + flagOf(file)
@@ -139,7 +139,7 @@ func (s *Source) secret(ctx context.Context, a *app.App, variable, prompt string
 type tokenFunc = func(context.Context) (string, error)
 
 func (s *Source) givenToken(ctx context.Context, a *app.App) (tokenFunc, error) {
-	text, err := s.secret(ctx, a, app.EnvAdminToken, "")
+	text, err := s.secret(ctx, a, settings.AdminToken, "")
 	if err != nil {
 		return nil, err
 	}
@@ -152,20 +152,20 @@ func (s *Source) givenToken(ctx context.Context, a *app.App) (tokenFunc, error) 
 
 // loginToken asks for the secrets once, and logs in anew for each token.
 func (s *Source) loginToken(ctx context.Context, a *app.App) (_ tokenFunc, err error) {
-	who := login.Credentials{User: s.option(a, app.EnvAdminUser), ClientID: cmp.Or(s.option(a, app.EnvAdminClientID), "admin-cli")}
+	who := login.Credentials{User: s.option(a, settings.AdminUser), ClientID: cmp.Or(s.option(a, settings.AdminClientID), "admin-cli")}
 	secretPrompt := "the admin client's secret"
 	if who.User != "" {
 		secretPrompt = "" // a user may log in through a public client
-		if who.Password, err = s.secret(ctx, a, app.EnvAdminPassword, "the admin's password"); err != nil {
+		if who.Password, err = s.secret(ctx, a, settings.AdminPassword, "the admin's password"); err != nil {
 			return nil, err
 		}
 	}
-	if who.ClientSecret, err = s.secret(ctx, a, app.EnvAdminClientSecret, secretPrompt); err != nil {
+	if who.ClientSecret, err = s.secret(ctx, a, settings.AdminClientSecret, secretPrompt); err != nil {
 		return nil, err
 	}
 	client, err := app.NewLoginClient(func(name string) string {
 		if name == settings.Realm {
-			return cmp.Or(s.option(a, app.EnvAdminRealm), a.Getenv(name))
+			return cmp.Or(s.option(a, settings.AdminRealm), a.Getenv(name))
 		}
 		return a.Getenv(name)
 	})
@@ -177,7 +177,7 @@ func (s *Source) loginToken(ctx context.Context, a *app.App) (_ tokenFunc, err e
 		token, err := app.Login(ctx, client, who)
 		if err != nil {
 			return "", fmt.Errorf("as the admin (set by %s, %s and %s, which is master for the server's own admin): %w",
-				app.EnvAdminUser, app.EnvAdminClientID, app.EnvAdminRealm, err)
+				settings.AdminUser, settings.AdminClientID, settings.AdminRealm, err)
 		}
 		return token.AccessToken, nil
 	}, nil

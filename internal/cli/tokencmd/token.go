@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/keycloak/login"
 )
@@ -87,9 +88,9 @@ func run(ctx context.Context, a *app.App, opts options) error {
 func readCredentials(ctx context.Context, a *app.App, opts options) (c login.Credentials, err error) {
 	c.User, c.Scope = opts.user, strings.Join(opts.scopes, " ")
 	if c.ClientID = cmp.Or(opts.clientID, a.DefaultClientID()); c.ClientID == "" {
-		return c, fmt.Errorf("no client to log in through: use --client-id or set %s", app.EnvClientID)
+		return c, fmt.Errorf("no client to log in through: use --client-id or set %s", settings.ClientID)
 	}
-	secret := app.Secret{Flag: "--client-secret-file", Path: opts.secretFile, Env: app.EnvClientSecret}
+	secret := app.Secret{Flag: "--client-secret-file", Path: opts.secretFile, Env: settings.ClientSecret}
 	if c.User == "" {
 		secret.Prompt = fmt.Sprintf("the secret of client %q (a person logs in with --user)", c.ClientID)
 	}
@@ -97,7 +98,7 @@ func readCredentials(ctx context.Context, a *app.App, opts options) (c login.Cre
 		return c, err
 	}
 	c.Password, err = a.ReadSecret(ctx, app.Secret{
-		Flag: "--password-file", Path: opts.passwordFile, Env: app.EnvPassword,
+		Flag: "--password-file", Path: opts.passwordFile, Env: settings.Password,
 		Prompt: fmt.Sprintf("the password of %q", c.User),
 	})
 	return c, err
