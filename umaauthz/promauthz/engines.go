@@ -9,19 +9,13 @@ import (
 // engineMetrics tell several engines apart. With one engine they have no series.
 type engineMetrics struct{ outage, breaker, requests, failures, seconds *prometheus.Desc }
 
-func newEngineMetrics() engineMetrics {
+func newEngineMetrics(all *catalog) engineMetrics {
 	return engineMetrics{
-		outage:   desc("rbac_engine_outage", "1 if the latest request to this engine met an outage.", "engine"),
-		breaker:  desc("rbac_engine_breaker_open", "1 while a probe has found this engine down.", "engine"),
-		requests: desc("rbac_engine_requests_total", "Checks and batches that were put to this engine.", "engine"),
-		failures: desc("rbac_engine_failures_total", "Those in which the engine left some pair without an answer.", "engine"),
-		seconds:  desc("rbac_engine_request_seconds_total", "The time that the engine took for its requests.", "engine"),
-	}
-}
-
-func (m engineMetrics) describe(out chan<- *prometheus.Desc) {
-	for _, desc := range []*prometheus.Desc{m.outage, m.breaker, m.requests, m.failures, m.seconds} {
-		out <- desc
+		outage:   all.desc("rbac_engine_outage", "1 if the latest request to this engine met an outage.", "engine"),
+		breaker:  all.desc("rbac_engine_breaker_open", "1 while a probe has found this engine down.", "engine"),
+		requests: all.desc("rbac_engine_requests_total", "Checks and batches that were put to this engine.", "engine"),
+		failures: all.desc("rbac_engine_failures_total", "Those in which the engine left some pair without an answer.", "engine"),
+		seconds:  all.desc("rbac_engine_request_seconds_total", "The time that the engine took for its requests.", "engine"),
 	}
 }
 

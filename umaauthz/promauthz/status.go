@@ -38,6 +38,7 @@ type statusCollector struct {
 	spooled, replayed, damaged, spoolErrors, spoolBytes              *prometheus.Desc
 	feed                                                             syncMetrics
 	engines                                                          engineMetrics
+	all                                                              *catalog
 
 	authorizer atomic.Pointer[umaauthz.Authorizer]
 	backend    atomic.Pointer[string]
@@ -46,11 +47,18 @@ type statusCollector struct {
 	files map[string]func() uint64
 }
 
-func desc(name, help string, labels ...string) *prometheus.Desc {
-	return prometheus.NewDesc(name, help, labels, nil)
+// A catalog remembers the descriptions that it has made, so that Describe cannot miss one.
+type catalog []*prometheus.Desc
+
+func (c *catalog) desc(name, help string, labels ...string) *prometheus.Desc {
+	made := prometheus.NewDesc(name, help, labels, nil)
+	*c = append(*c, made)
+	return made
 }
 
 func newStatusCollector() *statusCollector {
+	all := &catalog{}
+	desc := all.desc
 	return &statusCollector{
 		outage:  desc("rbac_pdp_outage", "1 if the latest request to the backend met an outage."),
 		breaker: desc("rbac_pdp_breaker_open", "1 while a probe has found the backend down, and checks do not wait for it."),
@@ -72,19 +80,14 @@ func newStatusCollector() *statusCollector {
 		spoolErrors: desc("rbac_audit_spool_errors_total", "Failed writes to the spool, and spool files that had to be left in place."),
 		spoolBytes:  desc("rbac_audit_spool_bytes", "How much of the spool's size limit is in use."),
 
-		feed: newSyncMetrics(), engines: newEngineMetrics(),
+		feed: newSyncMetrics(all), engines: newEngineMetrics(all), all: all,
 	}
 }
 
 func (c *statusCollector) Describe(out chan<- *prometheus.Desc) {
-	for _, desc := range []*prometheus.Desc{c.outage, c.breaker, c.shadow, c.queued, c.written, c.dropped, c.refused, c.keys, c.keyAge, c.reloads} {
+	for _, desc := range *c.all {
 		out <- desc
 	}
-	for _, desc := range []*prometheus.Desc{c.spooled, c.replayed, c.damaged, c.spoolErrors, c.spoolBytes, c.lost, c.noRoom} {
-		out <- desc
-	}
-	c.feed.describe(out)
-	c.engines.describe(out)
 }
 
 func (c *statusCollector) Collect(out chan<- prometheus.Metric) {

@@ -15,21 +15,15 @@ type syncMetrics struct {
 	localOn, rulesRead, samples, differences *prometheus.Desc
 }
 
-func newSyncMetrics() syncMetrics {
+func newSyncMetrics(all *catalog) syncMetrics {
 	return syncMetrics{
-		state:       desc("rbac_sync_state", "1 for the state that the feed of Keycloak's changes is in.", "state"),
-		through:     desc("rbac_sync_events_timestamp_seconds", "Up to when Keycloak's events were read."),
-		changes:     desc("rbac_sync_changes", "How many revocations and doubts are remembered."),
-		localOn:     desc("rbac_sync_local_on", "1 while the copy of the rules may decide in process."),
-		rulesRead:   desc("rbac_sync_rules_timestamp_seconds", "When the rules were last read."),
-		samples:     desc("rbac_sync_local_samples_total", "Local decisions that were put to Keycloak too."),
-		differences: desc("rbac_sync_local_differences_total", "Local decisions that Keycloak answered otherwise."),
-	}
-}
-
-func (m *syncMetrics) describe(out chan<- *prometheus.Desc) {
-	for _, desc := range []*prometheus.Desc{m.state, m.through, m.changes, m.localOn, m.rulesRead, m.samples, m.differences} {
-		out <- desc
+		state:       all.desc("rbac_sync_state", "1 for the state that the feed of Keycloak's changes is in.", "state"),
+		through:     all.desc("rbac_sync_events_timestamp_seconds", "Up to when Keycloak's events were read."),
+		changes:     all.desc("rbac_sync_changes", "How many revocations and doubts are remembered."),
+		localOn:     all.desc("rbac_sync_local_on", "1 while the copy of the rules may decide in process."),
+		rulesRead:   all.desc("rbac_sync_rules_timestamp_seconds", "When the rules were last read."),
+		samples:     all.desc("rbac_sync_local_samples_total", "Local decisions that were put to Keycloak too."),
+		differences: all.desc("rbac_sync_local_differences_total", "Local decisions that Keycloak answered otherwise."),
 	}
 }
 
