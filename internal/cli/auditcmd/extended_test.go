@@ -63,7 +63,9 @@ func testExtended(t *testing.T, c clitest.Command) {
 	c.Run(t).Want(t, app.OK, "CLIENT", "acme -> beta", trace).WantNo(t, "\x1b")
 	c.Run(t, "--request-id", "a").Want(t, app.OK, "REQUEST\n")
 	c.Run(t, "--csv").Want(t, app.OK, ",_id,clientId,tenant,objectTenant,traceId\n", ",agent,acme,beta,"+trace, ",'=1+1").WantNo(t, "\x1b")
-	c.Run(t, "summary", "--client", "agent", "--json").Want(t, app.OK, `{"events":1,`)
+	c.Run(t, "summary", "--client", "agent", "--json").Want(t, app.OK, `{"events":1,`, `"topDeniedClients":[{"client":"agent","count":1}]`)
+	c.Run(t, "summary").Want(t, app.OK, "Most denied clients\n", "1  agent\n").WantNo(t, "\x1b")
+	c.Run(t, "summary", "--request-id", "a", "--json").Want(t, app.OK).WantNo(t, "topDeniedClients")
 	c.Run(t, "validate").Want(t, app.OK, "Checked 3")
 	for _, flag := range []string{"--client", "--tenant", "--object-tenant", "--trace-id"} {
 		c.Run(t, flag, strings.Repeat("1", 32)).Want(t, app.OK, "No events match", "RBAC_AUDIT_EXTENDED=true have a field for "+flag+".")

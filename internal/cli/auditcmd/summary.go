@@ -39,7 +39,7 @@ func newSummary(a *app.App) *cobra.Command {
 	}
 	s.source.addFlag(cmd)
 	s.filters.addFlags(cmd)
-	cmd.Flags().IntVar(&s.top, "top", 10, "list the `n` most denied pairs and users")
+	cmd.Flags().IntVar(&s.top, "top", 10, "list the `n` most denied pairs, users and clients")
 	app.JSONFlag(cmd, &s.asJSON)
 	return cmd
 }
@@ -116,6 +116,7 @@ func (s *summary) printText(query audit.Query) error {
 	s.printGroups(out, "Reasons", t.Reasons, func(k key) []string { return []string{k.Reason} })
 	s.printGroups(out, "Top denials", t.Denials, func(k key) []string { return []string{pair(k.Resource, k.Scope), k.Reason} })
 	s.printGroups(out, "Most denied users", t.DeniedUsers, func(k key) []string { return []string{k.User} })
+	s.printGroups(out, "Most denied clients", t.DeniedClients, func(k key) []string { return []string{k.Client} })
 	_, _ = fmt.Fprintf(out, "\nFallback and bootstrap allows: %d\n", s.overrideCount)
 	if err := out.Flush(); err != nil {
 		return err

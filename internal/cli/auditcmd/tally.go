@@ -22,12 +22,15 @@ type totals struct {
 	Reasons     []group   `json:"reasons"`
 	Denials     []group   `json:"topDenials"`
 	DeniedUsers []group   `json:"topDeniedUsers"`
+	// Only extended events name a client.
+	DeniedClients []group `json:"topDeniedClients,omitempty"`
 
-	reasons, denials, deniedUsers counter
+	reasons, denials, deniedUsers, deniedClients counter
 }
 
 type key struct {
 	User     string `json:"user,omitempty"`
+	Client   string `json:"client,omitempty"`
 	Resource string `json:"resource,omitempty"`
 	Scope    string `json:"scope,omitempty"`
 	Reason   string `json:"reason,omitempty"`
@@ -53,12 +56,16 @@ func (t *totals) add(e audit.Event) {
 	t.Denied++
 	t.denials.add(key{Resource: e.Resource, Scope: e.Scope, Reason: e.Reason})
 	t.deniedUsers.add(key{User: who(e)})
+	if e.ClientID != "" {
+		t.deniedClients.add(key{Client: e.ClientID})
+	}
 }
 
 // rank fills the lists, and reports whether their counts are exact.
 func (t *totals) rank(top int) (exact bool) {
-	t.Reasons, t.Denials, t.DeniedUsers = t.reasons.top(mostKeys), t.denials.top(top), t.deniedUsers.top(top)
-	return !t.reasons.thinned && !t.denials.thinned && !t.deniedUsers.thinned
+	t.Reasons, t.Denials = t.reasons.top(mostKeys), t.denials.top(top)
+	t.DeniedUsers, t.DeniedClients = t.deniedUsers.top(top), t.deniedClients.top(top)
+	return !t.reasons.thinned && !t.denials.thinned && !t.deniedUsers.thinned && !t.deniedClients.thinned
 }
 
 // counter keeps exact counts for up to mostKeys keys. Beyond that it keeps only the frequent keys,
@@ -90,7 +97,7 @@ func (c *counter) top(n int) []group {
 		groups = append(groups, group{k, count})
 	}
 	slices.SortFunc(groups, func(a, b group) int {
-		return cmp.Or(b.Count-a.Count, cmp.Compare(a.User, b.User), cmp.Compare(a.Resource, b.Resource),
+		return cmp.Or(b.Count-a.Count, cmp.Compare(a.User, b.User), cmp.Compare(a.Client, b.Client), cmp.Compare(a.Resource, b.Resource),
 			cmp.Compare(a.Scope, b.Scope), cmp.Compare(a.Reason, b.Reason))
 	})
 	return groups[:min(n, len(groups))]
