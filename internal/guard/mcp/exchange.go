@@ -38,6 +38,7 @@ type exchange struct {
 	latest   *atomic.Pointer[guard.Verdict] // if the request may open a session
 }
 
+// serve makes one verdict for every request, whatever is wrong with it, so that each is in the audit trail.
 func (x *exchange) serve() {
 	token, _ := guard.Bearer(x.r.Header["Authorization"])
 	x.request = umaauthz.Request{Token: token, Audience: x.rules.URL}
@@ -54,6 +55,7 @@ func (x *exchange) serve() {
 	case hasForeignOrigin(x.r, x.rules):
 		problem = withStatus(http.StatusForbidden, "the request comes from a web page whose origin the rules do not list")
 	case !x.caller.Known:
+		// Only the token is checked, so that the caller gets a 401 and learns nothing of the rules.
 		needs, problem = nil, nil
 	case problem == nil && !x.ReportOnly:
 		problem = x.openSeals()
@@ -64,6 +66,7 @@ func (x *exchange) serve() {
 	case !x.verdict.Serve:
 		x.refuse(problem)
 	case !x.caller.Known:
+		// The token has become good since Identify, as when the keys arrive. Its pairs were not checked.
 		x.write(withStatus(http.StatusServiceUnavailable, "the token could not be verified at first; try again"))
 	case x.message.Method == "notifications/cancelled" && x.header.Get(sessionHeader) == "":
 		// Without a session, a server may cancel anybody's request that has this id. A disconnect still cancels.
@@ -91,13 +94,14 @@ func (x *exchange) decide(needs []routes.Match, problem *refusal) {
 	}
 }
 
-// deniedFirst asks about many pairs in one batch, and makes sure that a refusal is the only event.
+// deniedFirst asks about many pairs in one batch, which records nothing, and moves a denied one to the
+// front. So a refused request leaves only its denial in the audit trail, and no allows before it.
 func (x *exchange) deniedFirst(needs []routes.Match) []routes.Match {
 	if len(needs) == 1 {
 		return needs
 	}
 	pairOf := func(m routes.Match) umaauthz.Pair { return umaauthz.Pair{Resource: m.Resource, Scope: m.Scope} }
-	allowed, _ := umaauthz.Filter(x.r.Context(), x.authorizer, x.request, needs, pairOf) // The check of that pair gives the cause.
+	allowed, _ := umaauthz.Filter(x.r.Context(), x.authorizer, x.request, needs, pairOf) // decide checks each pair again, and gets the cause.
 	for i := range needs {
 		if i == len(allowed) || pairOf(allowed[i]) != pairOf(needs[i]) {
 			needs[0], needs[i] = needs[i], needs[0]

@@ -37,7 +37,7 @@ func (x *exchange) needsOfMethod(params *wire.Value) (needs []routes.Match, mirr
 	case "prompts/get":
 		return x.toUse(rules.Prompt, params.Field("name"), params.Field("arguments"))
 	case "resources/read", "resources/subscribe":
-		if method == "resources/subscribe" && x.isModern() { // It gave way to subscriptions/listen.
+		if method == "resources/subscribe" && x.isModern() { // That revision has subscriptions/listen instead.
 			return nil, "", x.unknownMethod()
 		}
 		return x.toUse(rules.Resource, params.Field("uri"), nil)
@@ -76,7 +76,7 @@ func (x *exchange) unknownMethod() *refusal {
 func (x *exchange) isModern() bool { return x.r.Header.Get(versionHeader) >= "2026-07-28" }
 
 func (x *exchange) toUse(kind rules.Kind, target, arguments *wire.Value) (needs []routes.Match, name string, problem *refusal) {
-	if name = target.Text(); !x.caller.Known { // The name is all that its refusal needs.
+	if name = target.Text(); !x.caller.Known { // The request will be refused, and its audit event needs only the name.
 		needs, problem = x.need(kind, name, names.Pair{}, nil)
 		return needs, name, problem
 	}

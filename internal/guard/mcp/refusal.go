@@ -38,7 +38,7 @@ func malformed(code int, message string) *refusal {
 	return &refusal{http.StatusBadRequest, code, message}
 }
 
-// byStatus words a decision for the client, who must not see its detail.
+// byStatus describes a denial to the client, who must not see its detail.
 func byStatus(status int) *refusal {
 	message := "permission denied"
 	switch status {
@@ -62,7 +62,7 @@ func byError(err error) *refusal {
 func (x *exchange) refuse(problem *refusal) {
 	d := x.verdict.Decision
 	x.Log.DebugContext(x.r.Context(), "refused", "request_id", x.verdict.RequestID, "reason", d.Reason, "detail", d.Detail)
-	if d.Reason == umaauthz.ReasonInvalidToken && x.request.Token != "" { // A slip in the set-up looks like this.
+	if d.Reason == umaauthz.ReasonInvalidToken && x.request.Token != "" { // A wrong audience or issuer in the set-up shows only here.
 		x.badTokens.Do(func() {
 			x.Log.InfoContext(x.r.Context(), "a token was refused; at most one a minute is logged at this level", "request_id", x.verdict.RequestID, "detail", d.Detail)
 		})

@@ -46,7 +46,7 @@ func (t *Table) ForRPC() (*Table, error) {
 			continue
 		}
 		for method, scope := range row.scopes() {
-			if !slices.Contains(realMethods, strings.ToUpper(method)) && !listed[row.Path] {
+			if !IsKnownMethod(strings.ToUpper(method)) && !listed[row.Path] {
 				row.Scope, row.Scopes, row.stray = scope, nil, true
 				rows, listed[row.Path] = append(rows, row), true
 			}

@@ -245,7 +245,7 @@ func (r *Row) entries(place string) ([]*entry, error) {
 			pattern: p, method: method, route: strings.TrimSpace(method + " " + r.Path), place: place, line: r.Line,
 			resource: resource, attributes: attributes, rule: demands,
 		}
-		if e.unsure = method != "" && !slices.Contains(realMethods, method); e.unsure {
+		if e.unsure = method != "" && !IsKnownMethod(method); e.unsure {
 			e.meant = meantBy(method)
 		}
 		entries = append(entries, e)

@@ -40,6 +40,7 @@ func fold(kind Kind, name string) (string, error) {
 	case hasDotSegment(plain):
 		return "", errors.New(`its uri has a "." or ".." segment`)
 	}
+	// This starts again from the name, because only a "?" or "#" that is not escaped ends a URI's path.
 	return strings.TrimSpace(foldPart(kind, name)), nil
 }
 

@@ -97,11 +97,6 @@ func (r *row) setListIf(text string) error {
 	return nil
 }
 
-// sample is the row's resource with its own name filled in, if it has just one, and otherwise with x.
-func (r *row) sample() string {
-	return matrix.ReplaceResource(r.known(), func(matrix.Placeholder) string { return "x" })
-}
-
 // known is the row's resource, filled in as far as the row alone can.
 func (r *row) known() string {
 	if r.pattern.wild {
@@ -116,7 +111,8 @@ func (r *row) checkNames(rules names.Rules) error {
 			return err
 		}
 	}
-	return rules.Check(r.sample(), r.scope)
+	sample := matrix.ReplaceResource(r.known(), func(matrix.Placeholder) string { return "x" })
+	return rules.Check(sample, r.scope)
 }
 
 // ErrValue is the error of a name or an argument that cannot be filled into a resource.
