@@ -7,6 +7,7 @@
 //   - doctor and parity, which do the work of the commands with those names;
 //   - personas and realmsource, which give commands their tokens and their realm;
 //   - envfile, junit and progress, which read .env files, write reports and draw a progress bar;
+//   - tablelint, which "matrix lint" and "routes lint" share;
 //   - tracing, which sets up OpenTelemetry for the servers;
 //   - clitest, which runs a command inside a test.
 //

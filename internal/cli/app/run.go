@@ -90,6 +90,27 @@ func NoArgs(cmd *cobra.Command, args []string) error {
 	return nil
 }
 
+// OneArg is like cobra.ExactArgs(1), but says what is wanted.
+func OneArg(what string) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		if len(args) != 1 {
+			return UsageError(cmd, "give one %s", what)
+		}
+		return nil
+	}
+}
+
+// RefuseEmpty returns an error if one of these flags was given an empty value. That is usually an unset
+// shell variable, and must not be taken for leaving the flag out.
+func RefuseEmpty(cmd *cobra.Command, flags ...string) error {
+	for _, name := range flags {
+		if flag := cmd.Flags().Lookup(name); flag.Changed && flag.Value.String() == "" {
+			return UsageError(cmd, "--%s is empty", name)
+		}
+	}
+	return nil
+}
+
 // flagError rewords the errors in which pflag quotes what was typed.
 func flagError(cmd *cobra.Command, err error) error {
 	var (

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/umaauthz/rbac/internal/base/settings"
@@ -15,6 +17,23 @@ import (
 )
 
 const flushTimeout = 10 * time.Second
+
+// ServerLog returns the logger of a command that runs for long. Unlike Log, it dates its lines, and
+// logs the ordinary events too.
+func (a *App) ServerLog(ctx context.Context) *slog.Logger {
+	level := slog.LevelInfo
+	if a.Log.Enabled(ctx, slog.LevelDebug) {
+		level = slog.LevelDebug
+	}
+	return slog.New(slog.NewTextHandler(a.Stderr, &slog.HandlerOptions{Level: level}))
+}
+
+// NewRegistry returns a server's registry of metrics, which starts with those of the process.
+func NewRegistry() *prometheus.Registry {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	return registry
+}
 
 // ServiceConfig returns the library's settings without the defaults that suit only a short command.
 func (a *App) ServiceConfig(ctx context.Context) (umaauthz.Config, error) {

@@ -38,8 +38,8 @@ func (s *source) addFlag(cmd *cobra.Command) {
 }
 
 func (s *source) choose(a *app.App, cmd *cobra.Command) error {
-	if s.path == "" && cmd.Flags().Changed("file") {
-		return app.UsageError(cmd, "--file is empty")
+	if err := app.RefuseEmpty(cmd, "file"); err != nil {
+		return err
 	}
 	env := settings.NewReader(a.Getenv)
 	s.app, s.stdin = a, cmd.InOrStdin()

@@ -12,7 +12,7 @@ import (
 // answers cannot tell, since it takes a token for any audience.
 func examineAud(s *setup, t token, m mcpServer) []Finding {
 	switch {
-	case s.Audience != "" && !s.KeycloakDecides() && !s.ShadowKeycloak: // judgeTrust has checked it.
+	case s.Audience != "" && !s.asksKeycloak(): // judgeTrust has checked it.
 		return nil
 	case s.Audience != "":
 		return []Finding{t.judgeAud(s.Audience, settings.Audience)}

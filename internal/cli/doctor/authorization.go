@@ -42,9 +42,10 @@ func askAuthorization(ctx context.Context, s *setup, r *realm, t token) *authori
 			z.lowerCase = lookUpClient(ctx, s.client, lower) == clientConfidential
 		}
 	}}
-	if t.claims != nil && !t.endsSession() {
+	// Asking for a decision with some exchanged tokens would log their user out, and doctor changes nothing.
+	if t.claims != nil && !keycloak.EndsSession(t.claims) {
 		jobs = append(jobs,
-			func() { z.madeUp = askKeycloak(ctx, s, t, "rbacctl_doctor#rbacctl_doctor") },
+			func() { z.madeUp = askKeycloak(ctx, s, t, madeUpName+"#"+madeUpName) },
 			func() { z.anything = askKeycloak(ctx, s, t) })
 	}
 	together(jobs...)
@@ -136,8 +137,8 @@ func (z *authorization) judgeAcceptance(ctx context.Context, audience Finding, l
 	if z.setup.ResourceServerID == "" {
 		return checkAccepted.skip("%s", audience.Detail)
 	}
-	if z.token.endsSession() {
-		return failExchanged()
+	if keycloak.EndsSession(z.token.claims) {
+		return checkAccepted.fail("the token was not sent: %s", keycloak.ExchangeFault).fix("%s", keycloak.ExchangeRemedy)
 	}
 	if z.opinion().accepted {
 		return checkAccepted.pass("Keycloak accepts the token")

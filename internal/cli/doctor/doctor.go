@@ -63,7 +63,7 @@ func examineRemote(ctx context.Context, s *setup, t token) []Finding {
 }
 
 func examineKeycloak(ctx context.Context, s *setup, r *realm, t token) []Finding {
-	if !s.KeycloakDecides() && !s.ShadowKeycloak {
+	if !s.asksKeycloak() {
 		return examineIssuer(ctx, s, r, t)
 	}
 	authz := askAuthorization(ctx, s, r, t)

@@ -13,7 +13,6 @@ import (
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/base/textfile"
 	"github.com/umaauthz/rbac/internal/check/fallback"
-	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/umaauthz/audit"
 )
 
@@ -31,7 +30,7 @@ func judgeFallback(s *setup, extras *fallback.State) Finding {
 	if _, err := os.Stat(path); err != nil {
 		return checkFallback.skip("%s is not set, and there is no %s", settings.FallbackPath, path)
 	}
-	rules := names.RulesOf(s.NameRules, !s.KeycloakDecides())
+	rules := s.nameRules()
 	for _, resource := range slices.Sorted(maps.Keys(extras.Rules)) {
 		if err := rules.CheckResource(resource); err != nil && !s.bad[settings.NameRules] {
 			return checkFallback.warn("the rule for %.80q can never apply: %v", resource, err).fix("name the resource exactly, or check %s", settings.NameRules)

@@ -28,7 +28,7 @@ func readMCPRules(s *setup, path string) mcpServer {
 	}
 	r, err := rules.Load(path)
 	if err == nil && !s.bad[settings.NameRules] {
-		err = r.CheckNames(names.RulesOf(s.NameRules, !s.KeycloakDecides()))
+		err = r.CheckNames(s.nameRules())
 	}
 	if err != nil {
 		return mcpServer{loaded: checkMCPRules.fail("%v", err).fix("correct the file; 'rbacctl routes lint' lists all its mistakes")}

@@ -1,22 +1,16 @@
 package doctor
 
 import (
-	"cmp"
 	"context"
 
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/keycloak"
-	"github.com/umaauthz/rbac/internal/keycloak/login"
 )
-
-func (s *setup) account() login.Account {
-	return login.Account{ClientID: cmp.Or(s.ServiceClientID, s.ResourceServerID), Secret: s.ServiceClientSecret, SecretFile: s.ServiceClientSecretFile}
-}
 
 // examinePush pushes a claim for a token that is none. Keycloak looks at the client first, so a
 // refusal of the token shows that the client may push.
 func examinePush(ctx context.Context, s *setup, found Finding) []Finding {
-	if !s.PushAttributes || !s.KeycloakDecides() && !s.ShadowKeycloak {
+	if !s.PushAttributes || !s.asksKeycloak() {
 		return nil
 	}
 	account := s.account()

@@ -4,14 +4,14 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"net/netip"
-	"net/url"
 	"slices"
 	"strings"
 
 	"github.com/umaauthz/rbac/internal/base/httpx"
 	"github.com/umaauthz/rbac/internal/base/settings"
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/keycloak"
+	"github.com/umaauthz/rbac/internal/keycloak/login"
 	"github.com/umaauthz/rbac/internal/keycloak/trust"
 	"github.com/umaauthz/rbac/umaauthz"
 	"github.com/umaauthz/rbac/umaauthz/audit/mongoaudit"
@@ -42,7 +42,7 @@ func readSetup(in Input) *setup {
 	}
 	s.openKeycloak()
 	s.openKeyFile()
-	s.openMongo(s.env)
+	s.openMongo()
 	s.findSlips(in)
 	if len(s.findings) == 0 {
 		s.findings = []Finding{checkSettings.pass("every value is well-formed")}
@@ -67,9 +67,9 @@ func (s *setup) refuseValue(name string, err error) {
 }
 
 // firstBad names the first of the variables that was refused, or none.
-func (s *setup) firstBad(names ...string) string {
-	if i := slices.IndexFunc(names, func(name string) bool { return s.bad[name] }); i >= 0 {
-		return names[i]
+func (s *setup) firstBad(variables ...string) string {
+	if i := slices.IndexFunc(variables, func(name string) bool { return s.bad[name] }); i >= 0 {
+		return variables[i]
 	}
 	return ""
 }
@@ -77,6 +77,15 @@ func (s *setup) firstBad(names ...string) string {
 func (s *setup) keycloakOptions() keycloak.Options {
 	return keycloak.Options{URL: s.KeycloakURL, Realm: s.Realm, Host: s.KeycloakHost, CAFile: s.CAFile, Timeout: s.Timeout}
 }
+
+func (s *setup) account() login.Account {
+	return login.Account{ClientID: cmp.Or(s.ServiceClientID, s.ResourceServerID), Secret: s.ServiceClientSecret, SecretFile: s.ServiceClientSecretFile}
+}
+
+// asksKeycloak reports whether Keycloak gets checks, as an engine or as the shadow.
+func (s *setup) asksKeycloak() bool { return s.KeycloakDecides() || s.ShadowKeycloak }
+
+func (s *setup) nameRules() names.Rules { return names.RulesOf(s.NameRules, !s.KeycloakDecides()) }
 
 func (s *setup) openKeycloak() {
 	var err error
@@ -100,7 +109,7 @@ func (s *setup) openKeyFile() {
 	}
 }
 
-func (s *setup) openMongo(env *settings.Reader) {
+func (s *setup) openMongo() {
 	if s.MongoURI == "" {
 		return
 	}
@@ -113,7 +122,7 @@ func (s *setup) openMongo(env *settings.Reader) {
 	}
 	try(settings.MongoURI, mongoaudit.Config{URI: s.MongoURI})
 	database := settings.MongoDB
-	if env.Text(database) == "" {
+	if s.env.Text(database) == "" {
 		database = settings.MongoDatabase
 	}
 	try(database, mongoaudit.Config{URI: goodURI, Database: s.MongoDatabase})
@@ -147,56 +156,4 @@ func (s *setup) close() {
 	if s.client != nil {
 		s.client.Close()
 	}
-}
-
-func examineSafety(s *setup) []Finding {
-	cfg := s.Config
-	var found []Finding
-	if address, err := httpx.ParseURL(cfg.KeycloakURL); err == nil && address.Scheme == "http" && !isLoopback(address.Hostname()) {
-		found = append(found, checkSafety.warn("%s is plain http to %s: anyone on the network path can read tokens and forge an allow", settings.KeycloakURL, address.Hostname()).
-			fix("use https://, unless a service mesh encrypts the connection"))
-	}
-	for _, provider := range append(s.env.Providers(), s.env.Word(settings.ShadowProvider)) {
-		name := engineURL(provider)
-		if address, err := httpx.ParseURL(s.env.Text(name)); err == nil && address.Scheme == "http" && !isLoopback(address.Hostname()) {
-			found = append(found, checkSafety.warn("%s is plain http to %s: anyone on the network path can read who asks and forge an allow", name, address.Hostname()).
-				fix("use https://, unless a service mesh encrypts the connection"))
-		}
-	}
-	if address, err := url.Parse(cfg.SyncURL); err == nil && (address.Scheme == "valkey" || address.Scheme == "redis") && !isLoopback(address.Hostname()) {
-		found = append(found, checkSafety.warn("%s has no TLS: anyone on the network path can read its password and the rules, and cut the feed", settings.SyncURL).
-			fix("use valkeys://, unless a service mesh encrypts the connection"))
-	}
-	if cfg.UnsafeTrustTokens && (cfg.Backend != nil || len(cfg.Engines) > 0) {
-		found = append(found, checkSafety.warn("%s is on: the engine is given the claims of any token, without a check of its signature", settings.TrustTokens).
-			fix("unset it, unless every token is verified before it reaches the library"))
-	} else if cfg.UnsafeTrustTokens {
-		found = append(found, checkSafety.warn("%s is on: fallback rules and bootstrap admins believe a token without checking its signature", settings.TrustTokens).
-			fix("unset it, unless every token is verified before it reaches the library"))
-	}
-	if cfg.UnsafeBootstrapUnverifiedEmail {
-		found = append(found, checkSafety.warn("%s is on: whoever picks a listed address or user name is allowed everything", settings.UnverifiedEmail).
-			fix("unset it, and mark the admins' addresses as verified in Keycloak"))
-	}
-	if cfg.UnsafeSkipScopeConfirmation {
-		found = append(found, checkSafety.warn("%s is false: on an owned or shared resource, whoever holds one scope may be allowed the others", settings.ExactScopes).
-			fix("set it to true, which is safe and also costs one request"))
-	}
-	if len(cfg.OtherRealms) > 0 && !cfg.RequireTenant {
-		found = append(found, checkSafety.warn("%s is set without %s: the admin of any listed realm can grant themselves every check that names no tenant", settings.Issuers, settings.RequireTenant).
-			fix("set %s=true, and give every check its object's %s", settings.RequireTenant, umaauthz.AttributeTenant))
-	}
-	if len(cfg.BootstrapAdminEmails) > 0 {
-		found = append(found, checkSafety.warn("%s is set: those people are allowed everything, whatever the realm says", settings.BootstrapAdmins).
-			fix("unset it once they have their roles"))
-	}
-	if found == nil {
-		return []Finding{checkSafety.pass("no unsafe switch is on")}
-	}
-	return found
-}
-
-func isLoopback(host string) bool {
-	address, err := netip.ParseAddr(host)
-	return strings.EqualFold(host, "localhost") || err == nil && address.IsLoopback()
 }

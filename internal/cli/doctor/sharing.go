@@ -19,7 +19,7 @@ import (
 // another scope than the one asked.
 func (z *authorization) judgeSharing(ctx context.Context, audience Finding) Finding {
 	s := z.setup
-	mode, rules := names.ConfirmationOf(s.ExactScopes, s.UnsafeSkipScopeConfirmation), names.RulesOf(s.NameRules, !s.KeycloakDecides())
+	mode, rules := names.ConfirmationOf(s.ExactScopes, s.UnsafeSkipScopeConfirmation), s.nameRules()
 	switch {
 	case s.firstBad(settings.ExactScopes, settings.NameRules) != "":
 		return checkSharing.skip("the %s check failed", checkSettings)

@@ -36,7 +36,7 @@ Exit codes: 0 nothing failed (warnings and skipped checks included), 1 a check f
 		Example: `  rbacctl doctor --env-file .env
   rbacctl token --user alice | rbacctl doctor --token-file - --json`,
 		Annotations:       map[string]string{app.ListsUnknownVariables: ""},
-		Args:              cobra.NoArgs,
+		Args:              app.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE:              func(cmd *cobra.Command, _ []string) error { return run(a, cmd, mcpRules, asJSON) },
 	}
@@ -52,8 +52,8 @@ type report struct {
 }
 
 func run(a *app.App, cmd *cobra.Command, mcpRules string, asJSON bool) error {
-	if cmd.Flags().Changed("mcp-rules") && mcpRules == "" {
-		return app.UsageError(cmd, "--mcp-rules is empty")
+	if err := app.RefuseEmpty(cmd, "mcp-rules"); err != nil {
+		return err
 	}
 	in := doctor.Input{Getenv: a.Getenv, Variables: a.SetVariables(), MCPRules: mcpRules}
 	switch token, err := a.Token(cmd); {

@@ -145,3 +145,7 @@ func TestReportForPeople(t *testing.T) {
 	cmd.Run(t, "--token-file", filepath.Join(t.TempDir(), "none")).Want(t, app.Failed, "FAIL  token.type", "pass  realm")
 	cmd.Run(t, "--token-file", "-", "--token", "x").Want(t, app.Usage, "not both")
 }
+
+func TestAStrayArgumentIsNotRepeated(t *testing.T) {
+	clitest.Command{New: doctorcmd.New}.Run(t, "hunter2").Want(t, app.Usage, "no arguments").WantNo(t, "hunter2")
+}

@@ -27,6 +27,6 @@ the pairs that the realm lacks. Pending rows are checked too. Names must follow 
 
 Exit codes: 0 no errors, 1 errors, 2 bad usage, or a file that cannot be read at all.`,
 		Example: `  rbacctl matrix lint rbac-matrix.yaml --realm-file realm.json`,
-		Args:    oneFile,
+		Args:    app.OneArg("matrix file"),
 	})
 }

@@ -29,10 +29,3 @@ func New(a *app.App) *cobra.Command {
 	cmd.AddCommand(newRun(a), newLint(a))
 	return cmd
 }
-
-func oneFile(cmd *cobra.Command, args []string) error {
-	if len(args) != 1 {
-		return app.UsageError(cmd, "give one matrix file")
-	}
-	return nil
-}

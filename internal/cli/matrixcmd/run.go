@@ -54,7 +54,7 @@ Exit codes: 0 passed, 1 failed or nothing checked, 2 bad usage, setting or file,
   rbacctl matrix run rbac-matrix.yaml --personas personas.yaml --against openfga
   rbacctl matrix run rbac-matrix.yaml --persona alice=alice.token --persona bob=bob.token
   rbacctl matrix run rbac-matrix.yaml --personas personas.yaml --base-url http://localhost:3000 --param id=42`,
-		Args: oneFile,
+		Args: app.OneArg("matrix file"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if err := opts.validate(cmd); err != nil {
 				return err

@@ -73,14 +73,12 @@ Exit codes: 0 nothing differs, 1 a difference or a failed runner, 2 bad usage, s
 
 func run(a *app.App, cmd *cobra.Command, opts *options) error {
 	ctx := cmd.Context()
+	if err := app.RefuseEmpty(cmd, "cases", "matrix", "known", "write-known", "junit"); err != nil {
+		return err
+	}
 	runners, err := parseRunners(opts.runners)
 	if err == nil && opts.timeout <= 0 {
 		err = errors.New("--runner-timeout must be above 0")
-	}
-	for _, name := range []string{"cases", "matrix", "known", "write-known", "junit"} {
-		if flag := cmd.Flags().Lookup(name); flag.Changed && flag.Value.String() == "" { // An unset shell variable must not change the run.
-			err = fmt.Errorf("--%s is empty", name)
-		}
 	}
 	if err != nil {
 		return app.UsageError(cmd, "%w", err)

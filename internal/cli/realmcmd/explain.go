@@ -54,7 +54,7 @@ Exit codes: 0 allowed, 1 denied, 2 bad usage or file, 3 cannot tell.`,
 		RunE:              func(cmd *cobra.Command, args []string) error { return explain(a, cmd, args, opts) },
 	}
 	opts.source = realmsource.Flags(cmd)
-	opts.source.SampleObjects = true // Another strategy may open them too.
+	opts.source.SampleObjects = true // The hint about the strategy must also say which objects it would open.
 	app.OnceFlag(cmd, &opts.user, "user", "explain for the user of this `name`, in place of a token")
 	app.PairFlags(cmd)
 	cmd.Flags().BoolVar(&opts.noScope, "no-scope", false, "ask about a resource that has no scopes, as check does: one that has some is denied")

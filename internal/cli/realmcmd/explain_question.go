@@ -21,12 +21,7 @@ type question struct {
 }
 
 func readQuestion(cmd *cobra.Command, args []string, noScope bool) (q question, err error) {
-	if noScope {
-		q.Resource, err = realmsource.ReadResource(cmd, args)
-	} else {
-		q.Pair, err = realmsource.ReadPair(cmd, args)
-	}
-	if err != nil {
+	if q.Pair, err = realmsource.ReadPair(cmd, args, noScope); err != nil {
 		return q, err
 	}
 	attributes, err := app.ReadAttributes(cmd)

@@ -38,7 +38,7 @@ func serverFlags(cmd *cobra.Command) {
 // LoadUser is like Load, for a question about one user. It does not ask a running server to list all
 // its users.
 func (s *Source) LoadUser(a *app.App, user string) (*eval.Model, error) {
-	if s.File(a) != "" || s.cmd.Flags().Changed("realm-file") {
+	if s.FromFile(a) {
 		return s.Load(a)
 	}
 	realm, err := s.readServer(s.cmd.Context(), a, user)

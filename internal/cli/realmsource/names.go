@@ -13,8 +13,12 @@ import (
 	"github.com/umaauthz/rbac/internal/realm/eval"
 )
 
-// ReadPair is app.ReadPair, but also takes the bare name of a resource.
-func ReadPair(cmd *cobra.Command, args []string) (names.Pair, error) {
+// ReadPair is app.ReadPair, but also takes the bare name of a resource, and with noScope nothing else.
+// The scope is then empty.
+func ReadPair(cmd *cobra.Command, args []string, noScope bool) (names.Pair, error) {
+	if noScope {
+		return readResource(cmd, args)
+	}
 	if typed := strings.Join(args, " "); safetext.Redact(typed) != typed {
 		return names.Pair{}, app.UsageError(cmd, "an argument looks like a token, where RESOURCE#SCOPE belongs")
 	}
@@ -29,16 +33,15 @@ func ReadPair(cmd *cobra.Command, args []string) (names.Pair, error) {
 	return pair, err
 }
 
-// ReadResource takes the one name that goes with --no-scope.
-func ReadResource(cmd *cobra.Command, args []string) (string, error) {
+func readResource(cmd *cobra.Command, args []string) (names.Pair, error) {
 	pairs, err := app.ReadWithoutScopes(cmd, args)
 	if err != nil {
-		return "", err
+		return names.Pair{}, err
 	}
 	if name := pairs[0].Resource; len(pairs) == 1 && name != "" && safetext.Redact(name) == name {
-		return name, nil
+		return names.Pair{Resource: name}, nil
 	}
-	return "", app.UsageError(cmd, "with --no-scope, give the name of one resource")
+	return names.Pair{}, app.UsageError(cmd, "with --no-scope, give the name of one resource")
 }
 
 // FindPair returns the model's pair that is spelled like asked. Names may contain "#", so it may

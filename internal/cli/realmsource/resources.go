@@ -34,7 +34,7 @@ func ResourceFlags(cmd *cobra.Command) *Source {
 // the Protection API with the resource server's own secret.
 func (s *Source) Resources(a *app.App) ([]uris.Resource, error) {
 	byLogin, byToken := s.adminGiven(a)
-	if s.File(a) == "" && !s.cmd.Flags().Changed("realm-file") && !byLogin && !byToken {
+	if !s.FromFile(a) && !byLogin && !byToken {
 		return s.ownResources(s.cmd.Context(), a)
 	}
 	model, err := s.Load(a)
@@ -42,30 +42,22 @@ func (s *Source) Resources(a *app.App) ([]uris.Resource, error) {
 		return nil, err
 	}
 	type identity struct{ name, owner string }
-	latest := map[identity]uris.Resource{} // As in an import, the last definition counts.
+	latest := map[identity]export.Resource{} // As in an import, the last definition counts.
 	for _, def := range cmp.Or(model.Server.AuthorizationSettings, &export.Settings{}).Resources {
 		if def.URI != "" && def.URIs != nil && !slices.Equal(def.URIs, []string{def.URI}) {
 			return nil, fmt.Errorf(`the resource %.100q has both "uri" and "uris", and Keycloak keeps whichever comes last; remove one`, def.Name)
 		}
-		latest[identity{def.Name, model.OwnerOf(def.Owner)}] = resourceOf(def)
+		if def.URI != "" {
+			def.URIs = []string{def.URI}
+		}
+		latest[identity{def.Name, model.OwnerOf(def.Owner)}] = def
 	}
 	resources := make([]uris.Resource, len(model.Resources))
 	for i, r := range model.Resources {
-		resources[i] = latest[identity{r.Name, r.Owner}]
-		resources[i].Scopes, resources[i].UserOwned = r.Scopes, r.Owner != ""
+		def := latest[identity{r.Name, r.Owner}]
+		resources[i] = uris.Resource{ID: def.ID, Name: def.Name, URIs: def.URIs, Scopes: r.Scopes, UserOwned: r.Owner != ""}
 	}
 	return resources, nil
-}
-
-func resourceOf(def export.Resource) uris.Resource {
-	r := uris.Resource{ID: def.ID, Name: def.Name, URIs: def.URIs}
-	if def.URI != "" && len(def.URIs) == 0 {
-		r.URIs = []string{def.URI}
-	}
-	for _, scope := range def.Scopes {
-		r.Scopes = append(r.Scopes, scope.Name)
-	}
-	return r
 }
 
 func (s *Source) ownResources(ctx context.Context, a *app.App) ([]uris.Resource, error) {
@@ -106,10 +98,7 @@ func (s *Source) ownResources(ctx context.Context, a *app.App) ([]uris.Resource,
 	}
 	resources := make([]uris.Resource, len(defs))
 	for i, def := range defs {
-		resources[i] = uris.Resource{ID: def.ID, Name: def.Name, URIs: def.URIs, UserOwned: !namesakes[def.Owner.ID]}
-		for _, scope := range def.Scopes {
-			resources[i].Scopes = append(resources[i].Scopes, scope.Name)
-		}
+		resources[i] = uris.Resource{ID: def.ID, Name: def.Name, URIs: def.URIs, Scopes: def.ScopeNames(), UserOwned: !namesakes[def.Owner.ID]}
 	}
 	return resources, nil
 }

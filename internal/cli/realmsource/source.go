@@ -20,7 +20,7 @@ import (
 type Source struct {
 	// Lenient lets a realm with fatal problems load, for a command that lists them.
 	Lenient bool
-	// SampleObjects is that of eval.Options.
+	// SampleObjects is passed on to eval.Options, which describes it.
 	SampleObjects bool
 	// Object is the name that a question is about. A server's other objects are not read in full.
 	Object string
@@ -56,6 +56,11 @@ func ModelFlags(cmd *cobra.Command) *Source {
 
 // File returns the realm's path, or "" if the running server is meant.
 func (s *Source) File(a *app.App) string { return cmp.Or(s.file, a.Getenv(settings.RealmFile)) }
+
+// FromFile reports whether a file is meant. That holds for an empty --realm-file too, which Read refuses.
+func (s *Source) FromFile(a *app.App) bool {
+	return s.File(a) != "" || s.cmd.Flags().Changed("realm-file")
+}
 
 // Load reads the realm and compiles it.
 func (s *Source) Load(a *app.App) (*eval.Model, error) {

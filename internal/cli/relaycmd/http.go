@@ -1,7 +1,6 @@
 package relaycmd
 
 import (
-	"encoding/json"
 	"fmt"
 	"net/http"
 	"time"
@@ -25,10 +24,7 @@ func (r *Relay) handler(certificate *serving.Certificate) http.Handler {
 	mux := http.NewServeMux()
 	// A restart would cure no outage of Keycloak or Valkey, so health does not depend on them.
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
-	mux.HandleFunc("GET /status", func(w http.ResponseWriter, _ *http.Request) {
-		w.Header().Set("Content-Type", "application/json")
-		_ = json.NewEncoder(w).Encode(r.Status())
-	})
+	mux.HandleFunc("GET /status", func(w http.ResponseWriter, _ *http.Request) { serving.WriteJSON(w, http.StatusOK, r.Status()) })
 	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{}))
 	return mux
 }

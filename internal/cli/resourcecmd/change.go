@@ -69,7 +69,7 @@ The exception is the resource server's own service account, which Keycloak count
 
 If the name is taken, this succeeds only if the owner, the scopes and the type are the same.`,
 		Example: `  rbacctl resource create doc:42 --scopes view,edit --owner "$ANN_ID"`,
-		Args:    oneArgument("name, such as doc:42"),
+		Args:    app.OneArg("name, such as doc:42"),
 	})
 	c.cmd.Flags().StringSliceVar(&o.Scopes, "scopes", nil, "what can be done with it, as a `list` such as view,edit")
 	app.OnceFlag(c.cmd, &o.Owner, "owner", "the `id` of the user who owns it")
@@ -89,7 +89,7 @@ func newDelete(a *app.App) *cobra.Command {
 		Use:     "delete NAME",
 		Short:   "Remove an object with its shares",
 		Example: `  rbacctl resource delete doc:42`,
-		Args:    oneArgument("name, such as doc:42"),
+		Args:    app.OneArg("name, such as doc:42"),
 	})
 	c.cmd.RunE = func(_ *cobra.Command, args []string) error {
 		return c.run(outcome{Result: "deleted", Name: args[0]}, args[0]+" is deleted", "no object is named "+args[0],
@@ -112,7 +112,7 @@ func newSharing(a *app.App, verb, short, state, already string, call func(s *obj
 		Use:     verb + " NAME#SCOPE --with USER_ID",
 		Short:   short,
 		Example: `  rbacctl resource ` + verb + ` doc:42#view --with "$BOB_ID"`,
-		Args:    oneArgument("NAME#SCOPE, such as doc:42#view"),
+		Args:    app.OneArg("NAME#SCOPE, such as doc:42#view"),
 	})
 	app.OnceFlag(c.cmd, &with, "with", "the user's `id`")
 	c.cmd.RunE = func(cmd *cobra.Command, args []string) error {

@@ -50,9 +50,8 @@ func newList(a *app.App) *cobra.Command {
 	app.OnceFlag(cmd, &query.User, "user", "list what the user with this `id` owns or was given")
 	app.OnceFlag(cmd, &query.Scope, "scope", "list only the grants of this `scope`")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		// A script's unset variable must not list everyone's objects.
-		if cmd.Flags().Changed("user") && query.User == "" {
-			return app.UsageError(cmd, "--user is empty")
+		if err := app.RefuseEmpty(cmd, "user"); err != nil {
+			return err
 		}
 		return l.run(cmd, func(store *objects.Store) (pageJSON, error) {
 			if query != (objects.Query{}) {
@@ -73,7 +72,7 @@ func newShow(a *app.App) *cobra.Command {
 
 The realm's own permissions may allow more: 'rbacctl who-can' includes those.`,
 		Example: `  rbacctl resource show doc:42`,
-		Args:    oneArgument("name, such as doc:42"),
+		Args:    app.OneArg("name, such as doc:42"),
 	}
 	l := newListing(a, cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {

@@ -56,13 +56,3 @@ func withStore(a *app.App, cmd *cobra.Command, work func(*objects.Store) error) 
 		return app.NoAnswer.Errorf("%w", err)
 	}
 }
-
-// oneArgument is like cobra.ExactArgs, but says what is wanted.
-func oneArgument(what string) cobra.PositionalArgs {
-	return func(cmd *cobra.Command, args []string) error {
-		if len(args) != 1 {
-			return app.UsageError(cmd, "give one %s", what)
-		}
-		return nil
-	}
-}

@@ -26,12 +26,7 @@ It also takes the rules file of "rbacctl mcp".
 
 Exit codes: 0 no errors, 1 errors, 2 bad usage, or a file that cannot be read at all.`,
 		Example: `  rbacctl routes lint routes.yaml --realm-file realm.json`,
-		Args: func(cmd *cobra.Command, args []string) error {
-			if len(args) != 1 {
-				return app.UsageError(cmd, "give one routes file")
-			}
-			return nil
-		},
+		Args:    app.OneArg("routes file"),
 	}))
 	cmd.AddCommand(importCommand(a))
 	return cmd

@@ -52,7 +52,7 @@ Exit codes: 0 done, 2 bad usage or file, 3 the server could not be read.`,
 }
 
 func readRules(cmd *cobra.Command, a *app.App, source *realmsource.Source) (*export.Realm, error) {
-	if source.File(a) != "" || cmd.Flags().Changed("realm-file") {
+	if source.FromFile(a) {
 		return source.Read(a)
 	}
 	opts, err := source.Admin(cmd.Context(), a)

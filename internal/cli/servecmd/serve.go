@@ -60,10 +60,8 @@ The OTEL_ variables turn on tracing; see docs/tracing.md.`,
 }
 
 func (o *options) validate(cmd *cobra.Command) error {
-	for _, name := range []string{"routes", "envoy-grpc-listen", "envoy-http-listen"} {
-		if flag := cmd.Flags().Lookup(name); flag.Changed && flag.Value.String() == "" {
-			return app.UsageError(cmd, "--%s is empty", name)
-		}
+	if err := app.RefuseEmpty(cmd, "routes", "envoy-grpc-listen", "envoy-http-listen"); err != nil {
+		return err
 	}
 	switch {
 	case o.routes == "" && (o.envoyGRPC != "" || o.envoyHTTP != "" || o.reportOnly || o.passPreflights):

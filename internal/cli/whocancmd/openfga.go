@@ -65,7 +65,7 @@ func (o *openFGAOptions) run(a *app.App, cmd *cobra.Command, pair umaauthz.Pair,
 	case errors.Is(err, openfga.ErrUnknownName):
 		return errors.New(a.Safe(err.Error()))
 	case errors.Is(err, umaauthz.ErrOutage):
-		return app.NoAnswer.Errorf("%s\ncheck that OpenFGA is up and that %s reaches it, then try again", a.Safe(err.Error()), settings.OpenFGAURL)
+		return app.NoAnswer.Errorf("%s\n%s", a.Safe(err.Error()), a.OutageAdvice(err.Error()))
 	case err != nil:
 		return app.NoAnswer.Errorf("no answer: %s", a.Safe(err.Error()))
 	case asJSON:

@@ -33,7 +33,7 @@ Exit codes: 0 listed, even if nobody can; 2 bad usage or file, or no such pair; 
 	cmd.Flags().BoolVar(&noScope, "no-scope", false, "ask about a resource that has no scopes; the argument is then its name")
 	app.JSONFlag(cmd, &asJSON)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		asked, err := readQuestion(cmd, args, noScope)
+		asked, err := realmsource.ReadPair(cmd, args, noScope)
 		if err != nil {
 			return err
 		}
@@ -52,14 +52,6 @@ Exit codes: 0 listed, even if nobody can; 2 bad usage or file, or no such pair; 
 		return printForPeople(a, pair, access)
 	}
 	return cmd
-}
-
-func readQuestion(cmd *cobra.Command, args []string, noScope bool) (names.Pair, error) {
-	if !noScope {
-		return realmsource.ReadPair(cmd, args)
-	}
-	name, err := realmsource.ReadResource(cmd, args)
-	return names.Pair{Resource: name}, err
 }
 
 func fromRealm(a *app.App, cmd *cobra.Command, source *realmsource.Source, asked names.Pair) (names.Pair, *grants.Access, error) {
