@@ -77,7 +77,8 @@ type Lister interface {
 	Permissions(ctx context.Context, q Query) (granted []Pair, truncated bool, err error)
 }
 
-// A Prober is a remote Backend that gets a circuit breaker.
+// A Prober is a remote Backend that gets a circuit breaker. Its probe also tells a real outage from
+// a failure that a caller's attributes, or one slow pair of a list, have caused.
 type Prober interface {
 	// Probe sends a request that no caller can influence. An error that wraps ErrOutage opens the breaker.
 	Probe(ctx context.Context) error
