@@ -126,9 +126,10 @@ func (p *Proxy) noteRefusedFetch(reply *http.Response) error {
 func (p *Proxy) serve(w http.ResponseWriter, r *http.Request) {
 	body, _ := io.ReadAll(io.LimitReader(r.Body, maxBody)) // A body cut short is recorded as it is.
 	r.Body, r.ContentLength = io.NopCloser(bytes.NewReader(body)), int64(len(body))
-	// Every request counts except a GET of a public document, so that a request to the wrong path is
-	// noticed.
-	asks := r.Method != http.MethodGet || strings.HasSuffix(r.URL.Path, "/token")
+	// Every request counts, so that one to the wrong path is noticed, except a GET of a public document
+	// and the empty POST with which Go's circuit breaker probes a slow server.
+	probes := r.Method == http.MethodPost && len(body) == 0 && r.URL.RawQuery == "" && r.Header["Authorization"] == nil
+	asks := !probes && (r.Method != http.MethodGet || strings.HasSuffix(r.URL.Path, "/token"))
 
 	request := Request{r.Method, r.RequestURI, r.Header.Clone(), string(body)}
 	p.mu.Lock()
@@ -154,7 +155,7 @@ func (p *Proxy) serve(w http.ResponseWriter, r *http.Request) {
 	case !strings.HasPrefix(r.URL.Path, "/realms/"):
 		http.NotFound(w, r)
 	default:
-		if !asks {
+		if !asks && !probes {
 			p.fetchBegun.raise()
 		}
 		p.relay.ServeHTTP(w, r)

@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"context"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
@@ -41,5 +42,26 @@ func TestSlowKeysAreAwaited(t *testing.T) {
 	}
 	if requests, err := proxy.Take(); len(requests) > 0 || err != nil {
 		t.Errorf("the fetch was recorded as %v, %v", requests, err)
+	}
+}
+
+func TestAProbeIsNoPermissionRequest(t *testing.T) {
+	proxy, err := Start(Upstream{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer proxy.Close()
+	proxy.Set(Condition{Hang: true}) // The probe then goes on to the token endpoint.
+	client, err := keycloak.New(keycloak.Options{URL: proxy.URL})
+	if err != nil {
+		t.Fatal(err)
+	}
+	ctx, cancel := context.WithTimeout(t.Context(), 400*time.Millisecond)
+	defer cancel()
+	_ = client.Probe(ctx)
+	proxy.Set(Condition{Status: http.StatusServiceUnavailable})
+	_, _ = client.PostToken(t.Context(), "a-token", nil)
+	if requests, _ := proxy.Take(); len(requests) != 1 || requests[0].Header.Get("Authorization") == "" {
+		t.Errorf("want only the request with a token, got %v", requests)
 	}
 }
