@@ -23,6 +23,7 @@ import (
 	"github.com/umaauthz/rbac/internal/base/traceid"
 	"github.com/umaauthz/rbac/internal/dev/testenv"
 	"github.com/umaauthz/rbac/umaauthz"
+	"github.com/umaauthz/rbac/umaauthz/authzen"
 	"github.com/umaauthz/rbac/umaauthz/opa"
 	"github.com/umaauthz/rbac/umaauthz/openfga"
 	"github.com/umaauthz/rbac/umaauthz/otelauthz"
@@ -198,17 +199,19 @@ func TestOtherEnginesGetTheTraceAndBaggageOnlyOnRequest(t *testing.T) {
 	sent := make(chan http.Header, 1)
 	engine := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		sent <- r.Header
-		_, _ = io.WriteString(w, `{"result":true,"allowed":true}`)
+		_, _ = io.WriteString(w, `{"result":true,"allowed":true,"decision":true}`)
 	}))
 	defer engine.Close()
 	viaOPA, err := opa.New(opa.Config{Endpoint: engine.URL + "/v1/data/allow"})
 	must(t, err)
 	viaFGA, err := openfga.New(openfga.Config{URL: engine.URL, StoreID: "01ARZ3NDEKTSV4RRFFQ69G5FAV", ModelID: "01ARZ3NDEKTSV4RRFFQ69G5FAW"})
 	must(t, err)
+	viaAuthZEN, err := authzen.New(authzen.Config{URL: engine.URL})
+	must(t, err)
 	bag, err := baggage.Parse("team=blue")
 	must(t, err)
 	both := otelauthz.WithPropagator(propagation.NewCompositeTextMapPropagator(propagation.TraceContext{}, propagation.Baggage{}))
-	for source, backend := range map[string]umaauthz.Backend{"opa": viaOPA, "openfga": viaFGA} {
+	for source, backend := range map[string]umaauthz.Backend{"opa": viaOPA, "openfga": viaFGA, "authzen": viaAuthZEN} {
 		for wantBaggage, opts := range map[string][]otelauthz.Option{"": nil, "team=blue": {both}} {
 			f := newFixture(t, func(cfg *umaauthz.Config) { cfg.Backend = backend }, opts...)
 			f.Require(baggage.ContextWithBaggage(t.Context(), bag), f.bob, "doc:d1", "read")
