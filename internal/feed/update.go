@@ -61,15 +61,3 @@ type Fault struct {
 
 // MaxLag is how old the latest news may be while the feed counts as live.
 const MaxLag = 2 * time.Second
-
-// StreamOptions say which stream to read.
-type StreamOptions struct {
-	URL                   string
-	CAFile                string
-	Realm, ResourceServer string
-	PublicKeys            []string
-}
-
-// OpenStream checks the options, and sends nothing. It is nil unless the program links package
-// stream, which keeps Valkey's client out of the other programs.
-var OpenStream func(StreamOptions) (Source, error)

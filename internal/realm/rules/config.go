@@ -68,11 +68,9 @@ func copyTimes(out, in export.Config) {
 			out[key] = in[key]
 		}
 	}
-	for _, unit := range []string{"dayMonth", "month", "year", "hour", "minute"} {
-		for _, key := range []string{unit, unit + "End"} {
-			if value, ok := in[key]; ok { // an empty value is not the same as none: it makes the policy throw
-				out[key] = value
-			}
+	for _, key := range timeNumbers {
+		if value, ok := in[key]; ok { // an empty value is not the same as none: it makes the policy throw
+			out[key] = value
 		}
 	}
 }

@@ -26,3 +26,15 @@ type Rulebook interface {
 	// Decide answers as Keycloak would for a live session, or reports that it is not certain.
 	Decide(Holder, names.Pair) (allowed, certain bool)
 }
+
+// StreamOptions say which stream to read.
+type StreamOptions struct {
+	URL                   string
+	CAFile                string
+	Realm, ResourceServer string
+	PublicKeys            []string
+}
+
+// OpenStream checks the options, and sends nothing. It is nil unless the program links package
+// stream, which keeps Valkey's client out of the other programs.
+var OpenStream func(StreamOptions) (Source, error)
