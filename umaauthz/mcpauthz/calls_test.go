@@ -210,6 +210,13 @@ func TestARequestGivesUpItsMemoryOnceTheServerHasReadIt(t *testing.T) {
 	r.post(r.bob, large)
 }
 
+func TestAProxyBehindTheGuardIsNotToldToDropHeaders(t *testing.T) {
+	r := newRig(t, mcpauthz.Options{})
+	r.replies("application/json", result(`{}`))
+	a := r.post(r.bob, call("ping", `{}`), "Connection: Content-Type")
+	equal(t, "the server's headers", a.Header.Get("Connection")+a.Header.Get("Content-Type"), "application/json")
+}
+
 func TestAnOutageIsA503(t *testing.T) {
 	r := newRig(t, mcpauthz.Options{})
 	r.post(r.bob, call("ping", `{}`))

@@ -134,6 +134,7 @@ func (x *exchange) pass() {
 	r := x.r.WithContext(x.withVerdict(ctx))
 	r.Header = x.header
 	r.Header.Del("Accept-Encoding") // A compressed reply could not be read.
+	r.Header.Del("Connection")      // A proxy behind us would drop the headers that it names, which we have checked.
 	if body := x.message.Bytes(); len(body) > 0 {
 		r.Body, r.ContentLength, r.TransferEncoding = io.NopCloser(&passedBody{body, x.releaseBody}), int64(len(body)), nil
 		r.Header.Del("Content-Length")

@@ -39,8 +39,8 @@ func (u *Upstream) Handler() http.Handler {
 	}
 }
 
-// rewrite keeps nothing of the client's URL, whose query may hold a token. It takes the headers from the
-// request that was checked, because r.Out already lacks any that the client has named in Connection.
+// rewrite keeps nothing of the client's URL, whose query may hold a token. It takes the headers from r.In,
+// because r.Out already lacks some that PassHeaders may name, such as X-Forwarded-For.
 func (u *Upstream) rewrite(r *httputil.ProxyRequest) {
 	header := make(http.Header, len(r.In.Header))
 	r.Out.URL, r.Out.Host, r.Out.Header, r.Out.Trailer = new(*u.URL), "", header, nil
