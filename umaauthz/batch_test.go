@@ -82,13 +82,28 @@ func TestABatchInAnOutage(t *testing.T) {
 	s, token := start(t, guarded(t, server)), server.Token(alice)
 	server.Reply(503, "")
 	s.expectAll(token, pairsOf(strings.Fields(strings.Repeat("admin_ui#view rag#query ", 300))...), fellBack, unavailable)
-	if sent := server.Requests(); len(sent) != 1 {
-		t.Errorf("%d requests went to a server that is down", len(sent))
+	if sent := server.Requests(); len(sent) != 3*3 { // Its probe passes, so each batch is followed by its two pairs.
+		t.Errorf("%d requests went to a server whose decisions fail", len(sent))
 	}
 	server.Hang()
 	ctx, cancel := context.WithTimeout(t.Context(), 20*time.Millisecond)
 	defer cancel()
 	expect(t, s.CheckAll(ctx, umaauthz.Request{Token: token}, pairsOf("admin_ui#view", "rag#query"))[0], unavailable, "context")
+}
+
+type moodyBatcher struct{ *moodyBackend }
+
+func (b moodyBatcher) DecideAll(ctx context.Context, q umaauthz.Query, pairs []umaauthz.Pair) ([]umaauthz.Result, error) {
+	return slowBatcher{tokenBackend{b.Decide}}.DecideAll(ctx, q, pairs)
+}
+
+func TestALongListSendsOneRequestToAnEngineThatIsDown(t *testing.T) {
+	backend := moodyBatcher{&moodyBackend{}}
+	backend.mood.Store("refuse")
+	startGuarded(t, backend, 0).expectAll(adminToken, numbered(600), fellBack)
+	if sent := backend.requests.Load(); sent != 1 {
+		t.Errorf("%d requests", sent)
+	}
 }
 
 func TestABackendThatCannotBatchIsAskedSingly(t *testing.T) {

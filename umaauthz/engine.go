@@ -6,13 +6,11 @@ import (
 	"fmt"
 	"slices"
 	"sync/atomic"
-	"time"
 
 	"github.com/umaauthz/rbac/internal/base/httpx"
 	"github.com/umaauthz/rbac/internal/base/settings"
 	"github.com/umaauthz/rbac/internal/check/breaker"
 	"github.com/umaauthz/rbac/internal/check/capacity"
-	"github.com/umaauthz/rbac/internal/check/flight"
 )
 
 // An engine is a Backend with the protections that every backend gets: a fair limit on requests in
@@ -21,14 +19,10 @@ type engine struct {
 	backend Backend
 	batcher Batcher // the backend, if it can batch
 	lister  Lister  // the backend, if it can list
-	prober  Prober  // the backend, if it has a breaker
 	info    BackendInfo
-	timeout time.Duration
-	life    *lifetime
 	limiter *capacity.Limiter
-	breaker *breaker.Breaker // nil for a backend that is no Prober
-	down    error            // what a check gets while the breaker is open
-	probes  flight.Group[struct{}, bool]
+	breaker *breaker.Breaker        // nil for a backend that is no Prober
+	down    error                   // what a check gets while the breaker is open
 	failure atomic.Pointer[failure] // of the latest request; nil if that was answered
 }
 
@@ -42,37 +36,58 @@ func newEngine(backend Backend, cfg *Config, life *lifetime) *engine {
 	if backend == nil {
 		return nil
 	}
-	e := &engine{backend: backend, info: describe(backend), timeout: cfg.Timeout, life: life, limiter: capacity.New(cfg.MaxInFlight, cfg.Timeout)}
+	e := &engine{backend: backend, info: describe(backend), limiter: capacity.New(cfg.MaxInFlight, cfg.Timeout)}
 	e.batcher, _ = backend.(Batcher)
 	e.lister, _ = backend.(Lister)
 	if prober, ok := backend.(Prober); ok && !e.info.InProcess {
-		e.prober, e.down = prober, httpx.Outage("the %s backend is down, and is not asked until a probe finds it up", e.info.Name)
-		e.breaker = breaker.New(breaker.Options{Timeout: cfg.Timeout, Start: life.start, Logger: cfg.Logger.With("backend", e.info.Name), Down: e.isDown})
+		e.down = httpx.Outage("the %s backend is down, and is not asked until a probe finds it up", e.info.Name)
+		e.breaker = breaker.New(breaker.Options{
+			Timeout: cfg.Timeout, Start: life.start, Logger: cfg.Logger.With("backend", e.info.Name),
+			Down: func(ctx context.Context) bool {
+				return errors.Is(e.guard(func() error { return prober.Probe(ctx) }), ErrOutage) && !e.limiter.Backlogged()
+			},
+		})
 	}
 	return e
 }
 
-// isDown probes the engine. One that is working off requests that we gave up on is only busy.
-func (e *engine) isDown(ctx context.Context) bool {
-	return errors.Is(e.guard(func() error { return e.prober.Probe(ctx) }), ErrOutage) && !e.limiter.Backlogged()
-}
-
 func (e *engine) decide(ctx context.Context, who capacity.Classifier, q Query, inList bool) (answer Answer, err error) {
-	doubt := e.doubt(ctx, &q, inList)
-	defer doubt.end()
-	err = e.call(ctx, who, q.Token, func() (err error) {
+	err = e.call(ctx, who, &q, inList, func() (err error) {
 		answer, err = e.backend.Decide(ctx, q)
 		return err
 	})
-	return answer, doubt.settle(ctx, err)
+	return answer, err
 }
 
-func (e *engine) decideAll(ctx context.Context, who capacity.Classifier, q Query, pairs []Pair) (results []Result, err error) {
+// decideAll decides a batch. If that meets an outage while the engine is up, one pair may have failed it
+// for the others, so those pairs are asked again one by one.
+func (e *engine) decideAll(ctx context.Context, who capacity.Classifier, q Query, pairs []Pair) ([]Result, error) {
+	results, err := e.sendBatch(ctx, who, q, pairs)
+	metOutage := errors.Is(err, ErrOutage) || slices.ContainsFunc(results, Result.isOutage)
+	if !metOutage || ctx.Err() != nil || e.breaker.Down(ctx) {
+		return results, err
+	}
+	if err != nil {
+		results = slices.Repeat([]Result{{Err: err}}, len(pairs))
+	}
+	for i, pair := range pairs {
+		switch q.Resource, q.Scope = pair.Resource, pair.Scope; {
+		case !results[i].isOutage():
+		case ctx.Err() != nil:
+			results[i].Err = errSkipped
+		default:
+			results[i].Answer, results[i].Err = e.decide(ctx, who, q, true)
+		}
+	}
+	return results, nil
+}
+
+func (r Result) isOutage() bool { return errors.Is(r.Err, ErrOutage) }
+
+func (e *engine) sendBatch(ctx context.Context, who capacity.Classifier, q Query, pairs []Pair) (results []Result, err error) {
 	q.Resource, q.Scope = "", ""
-	doubt := e.doubt(ctx, &q, true)
-	defer doubt.end()
 	failedAt := -1 // the first pair that met an outage, in a batch that did not fail as a whole
-	err = e.call(ctx, who, q.Token, func() (err error) {
+	err = e.call(ctx, who, &q, true, func() (err error) {
 		switch results, err = e.batcher.DecideAll(ctx, q, pairs); {
 		case err != nil:
 			return err
@@ -83,19 +98,19 @@ func (e *engine) decideAll(ctx context.Context, who capacity.Classifier, q Query
 			touch(result.Err)
 		}
 		// The limiter and the breaker must hear of that outage too: our own load may have caused it.
-		if failedAt = slices.IndexFunc(results, func(r Result) bool { return errors.Is(r.Err, ErrOutage) }); failedAt >= 0 {
+		if failedAt = slices.IndexFunc(results, Result.isOutage); failedAt >= 0 {
 			return results[failedAt].Err
 		}
 		return nil
 	})
-	if err = doubt.settle(ctx, err); failedAt < 0 {
+	if failedAt < 0 {
 		if err == nil && !slices.ContainsFunc(results, func(r Result) bool { return r.Err == nil }) {
 			e.note(results[0].Err, q.Token)
 		}
 		return results, err
 	}
 	for i := range results {
-		if errors.Is(results[i].Err, ErrOutage) && !errors.Is(err, ErrOutage) {
+		if results[i].isOutage() && !errors.Is(err, ErrOutage) {
 			results[i].Err = err
 		}
 	}
@@ -103,33 +118,38 @@ func (e *engine) decideAll(ctx context.Context, who capacity.Classifier, q Query
 }
 
 func (e *engine) list(ctx context.Context, who capacity.Classifier, q Query) (granted []Pair, truncated bool, err error) {
-	err = e.call(ctx, who, q.Token, func() (err error) {
+	err = e.call(ctx, who, &q, false, func() (err error) {
 		granted, truncated, err = e.lister.Permissions(ctx, q)
 		return err
 	})
 	return granted, truncated, err
 }
 
-func (e *engine) call(ctx context.Context, who capacity.Classifier, token string, request func() error) (err error) {
+func (e *engine) call(ctx context.Context, who capacity.Classifier, q *Query, inList bool, request func() error) (err error) {
 	if e.info.InProcess {
 		err = e.guard(request)
 	} else {
-		err = e.callRemote(ctx, who, request)
+		err = e.callRemote(ctx, who, e.suspectOf(q, inList), request)
 	}
-	e.note(err, token)
+	e.note(err, q.Token)
 	return err
 }
 
 // callRemote sends a request when the breaker and the limiter allow it.
-func (e *engine) callRemote(ctx context.Context, who capacity.Classifier, request func() error) error {
+func (e *engine) callRemote(ctx context.Context, who capacity.Classifier, suspected suspect, request func() error) error {
 	done, allowed := e.breaker.Allow()
 	if !allowed {
 		return e.down
 	}
 	defer done()
+	doubt := e.breaker.Doubt(ctx)
+	defer doubt.End()
 	slot, err := e.limiter.Acquire(ctx, who)
 	if err != nil {
-		return e.failed(e.timedOut(), err)
+		return theQueue.judge(ctx, doubt, e.failed(e.timedOut(), err))
+	}
+	if suspected == noSuspect {
+		doubt.End()
 	}
 	switch err = e.guard(request); {
 	case err == nil:
@@ -140,7 +160,7 @@ func (e *engine) callRemote(ctx context.Context, who capacity.Classifier, reques
 	case !errors.Is(err, ErrOutage):
 		slot.Answered()
 	default:
-		return e.failed(err, slot.Failed())
+		return suspected.judge(ctx, doubt, e.failed(err, slot.Failed()))
 	}
 	return err
 }

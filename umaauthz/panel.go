@@ -59,7 +59,7 @@ type ruling struct {
 // fallback rule can pass over it. An invalid token beats a denial, so that no bootstrap rule can.
 func (r *ruling) weight() int {
 	switch {
-	case errors.Is(r.Err, ErrOutage):
+	case r.isOutage():
 		return 1
 	case r.Err != nil:
 		return 2

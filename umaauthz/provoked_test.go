@@ -2,6 +2,7 @@ package umaauthz_test
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"strings"
 	"sync"
@@ -14,7 +15,7 @@ import (
 )
 
 // A fussyEngine denies everything. It hangs on a scope that starts with "slow" and on the attribute
-// "slow", and drops the connection on the attribute "huge".
+// "slow", and drops the connection on the scope or the attribute "huge".
 type fussyEngine struct {
 	hangs  bool // on everything, probes included
 	probes *atomic.Int32
@@ -24,7 +25,7 @@ func (e fussyEngine) Decide(ctx context.Context, q umaauthz.Query) (umaauthz.Ans
 	switch {
 	case e.hangs, strings.HasPrefix(q.Scope, "slow"), q.Attributes["slow"] != nil:
 		return hang(ctx, q)
-	case q.Attributes["huge"] != nil:
+	case q.Scope == "huge", q.Attributes["huge"] != nil:
 		return umaauthz.Answer{}, umaauthz.ErrOutage
 	}
 	return umaauthz.Answer{}, nil
@@ -88,6 +89,50 @@ func TestSlowPairsDoNotOpenTheFallbackForTheirList(t *testing.T) {
 	}
 }
 
+func TestAPairThatBreaksItsBatchIsAnOutageOnlyForItself(t *testing.T) {
+	eachFussy(t, false, func(t *testing.T, s *service, _ *atomic.Int32) {
+		got := s.CheckAll(t.Context(), umaauthz.Request{Token: roleHolder}, append(pairsOf("admin_ui#huge"), numbered(300)...))
+		expect(t, got[0], fellBack)
+		for _, d := range got[1:] {
+			expect(t, d, "DENY_NO_CAPABILITY custom")
+		}
+	})
+}
+
+func TestAWaitBehindSlowRequestsIsNoOutage(t *testing.T) {
+	eachFussy(t, false, func(t *testing.T, s *service, _ *atomic.Int32) {
+		var callers sync.WaitGroup
+		defer callers.Wait()
+		for i := range 8 {
+			callers.Go(func() { s.Require(t.Context(), roleHolder, "doc", fmt.Sprint("slow", i)) })
+		}
+		time.Sleep(100 * time.Millisecond)
+		s.expect(roleHolder, "admin_ui#view", unavailable, "slow requests before")
+	})
+}
+
+// A dyingEngine holds its decisions until it dies, and from then on refuses everything.
+type dyingEngine struct{ at time.Time }
+
+func (e dyingEngine) Decide(context.Context, umaauthz.Query) (umaauthz.Answer, error) {
+	time.Sleep(time.Until(e.at))
+	return umaauthz.Answer{}, umaauthz.ErrOutage
+}
+
+func (e dyingEngine) Probe(context.Context) error {
+	if time.Now().Before(e.at) {
+		return nil
+	}
+	return umaauthz.ErrOutage
+}
+
+func TestAProbeThatPassedEarlierHidesNoOutage(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		req := umaauthz.Request{Token: roleHolder, Resource: "admin_ui", Scope: "view", Attributes: map[string]any{"a": 1}}
+		expect(t, startGuarded(t, dyingEngine{time.Now().Add(2 * time.Second)}, 0).Check(t.Context(), req), fellBack)
+	})
+}
+
 func TestAttributesDoNotOpenTheFallbackOnAnyEngine(t *testing.T) {
 	for _, name := range []string{"slow", "huge"} {
 		req := umaauthz.Request{Token: roleHolder, Resource: "admin_ui", Scope: "view", Attributes: map[string]any{name: true}}
@@ -134,5 +179,17 @@ func TestDoubtedRequestsShareOneProbe(t *testing.T) {
 			t.Errorf("%d probes", sent)
 		}
 		callers.Wait()
+	})
+}
+
+func TestFailuresInARowShareTheirProbes(t *testing.T) {
+	eachFussy(t, false, func(t *testing.T, s *service, probes *atomic.Int32) {
+		for range 200 {
+			s.Check(t.Context(), umaauthz.Request{Token: roleHolder, Resource: "admin_ui", Scope: "view", Attributes: map[string]any{"huge": 1}})
+			time.Sleep(5 * time.Millisecond)
+		}
+		if sent := probes.Load(); sent > 4 { // two of the breaker's, and two for the doubts
+			t.Errorf("%d probes in a second", sent)
+		}
 	})
 }

@@ -8,6 +8,7 @@ package breaker
 import (
 	"context"
 	"log/slog"
+	"sync"
 	"sync/atomic"
 	"time"
 )
@@ -38,6 +39,9 @@ type Breaker struct {
 	watching atomic.Bool
 	trying   atomic.Bool
 	answers  atomic.Uint64
+
+	sharing sync.Mutex
+	shared  *probe // the latest that a Doubt asked for
 }
 
 // New returns a closed Breaker.
