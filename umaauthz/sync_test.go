@@ -178,6 +178,16 @@ func TestALocalDecisionNeedsAWordOnTheSession(t *testing.T) {
 	s.expect(token, "rag#query", "DENY_INVALID_TOKEN keycloak")
 }
 
+// In the path "users/f:ldap:team/bob" of an admin event, the id seems to end at its slash.
+func TestAnEventReachesAUserWhoseIDHasASlash(t *testing.T) {
+	server := newKeycloak(t)
+	s, token := follow(t, server.Config(), umaauthz.SyncEvents), server.Token(with(alice, map[string]any{"sub": "f:ldap:team/bob"}))
+	s.expect(token, "rag#query", "OK keycloak")
+	s.expect(token, "rag#query", "OK cache")
+	s.tell(feed.Change{Kind: feed.UserInDoubt, Who: "f:ldap:team", At: time.Now().UnixMilli()})
+	s.expect(token, "rag#query", "OK keycloak")
+}
+
 func TestALongSessionTimeHoldsOnlyWhileTheFeedIsWhole(t *testing.T) {
 	server := newKeycloak(t)
 	cfg := server.Config()

@@ -78,9 +78,10 @@ func (s Set) Session() string { return cmp.Or(s.String("sid"), s.String("session
 
 // NamesUser reports whether sub has the shape of the ids that Keycloak gives its own and federated users.
 // A lightweight token lacks it, a pairwise one is a UUID of version 3, and a mapper can put anything there.
+// A federated id with a slash does not count, because it cannot be told from the rest of an admin event's path.
 func (s Set) NamesUser() bool {
 	sub := s.String("sub")
-	return strings.HasPrefix(sub, "f:") || len(sub) == 36 && sub[14] != '3' && uuid.Validate(sub) == nil
+	return strings.HasPrefix(sub, "f:") && !strings.Contains(sub, "/") || len(sub) == 36 && sub[14] != '3' && uuid.Validate(sub) == nil
 }
 
 // Time returns a date claim such as exp. A claim that is there but is no date gives ok and the
