@@ -90,5 +90,5 @@ const maxDetailBytes = 1024
 
 // safeDetail is applied to every detail, because a detail can quote a server or a token.
 func safeDetail(detail, token string) string {
-	return safetext.Line(safetext.Cut(safetext.Redact(detail, token), maxDetailBytes))
+	return safetext.Excerpt(detail, maxDetailBytes, token)
 }

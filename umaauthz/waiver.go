@@ -33,7 +33,7 @@ func (a *Authorizer) ReportWaiver(ctx context.Context, why Waiver, req Request, 
 	}
 	pair := a.recordable(Pair{Resource: req.Resource, Scope: req.Scope})
 	text := func(s string) string {
-		return safetext.Line(safetext.Cut(safetext.Redact(s, req.Token), maxDetailBytes))
+		return safetext.Excerpt(s, maxDetailBytes, req.Token)
 	}
 	a.logger.WarnContext(ctx, "a refused request was served", "waiver", string(why), "reason", string(d.Reason),
 		"resource", text(pair.Resource), "scope", text(pair.Scope), "route", text(req.Route), "requestId", text(req.RequestID),

@@ -237,7 +237,7 @@ type jsonText string
 func (j jsonText) MarshalJSON() ([]byte, error) { return []byte(j), nil }
 
 func describe(err error) string {
-	return safetext.Line(safetext.Cut(safetext.Redact(err.Error()), maxText))
+	return safetext.Excerpt(err.Error(), maxText)
 }
 
 // guard calls a sink, and turns a panic into an error. It does the same if the returned error panics

@@ -114,7 +114,7 @@ func (s *Store) log(ctx context.Context, done string, changed bool, err error, v
 	}
 	var args []any
 	for _, value := range append(values, "by", s.by) {
-		args = append(args, safetext.Line(safetext.Cut(safetext.Redact(value), 1000)))
+		args = append(args, safetext.Excerpt(value, 1000))
 	}
 	s.logger.Log(ctx, level, message, args...)
 }

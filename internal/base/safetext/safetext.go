@@ -83,3 +83,9 @@ func Redact(s string, secrets ...string) string {
 	}
 	return jwtPattern().ReplaceAllString(s, mark)
 }
+
+// Excerpt makes a server's or a user's words fit to quote. It redacts before it cuts, since half of a
+// secret would not be found.
+func Excerpt(s string, limit int, secrets ...string) string {
+	return Line(Cut(Redact(s, secrets...), limit))
+}

@@ -10,9 +10,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/umaauthz/rbac/internal/base/traceid"
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/cli/app"
 	"github.com/umaauthz/rbac/internal/trail/trailread"
-	"github.com/umaauthz/rbac/umaauthz"
 	"github.com/umaauthz/rbac/umaauthz/audit"
 )
 
@@ -81,19 +81,11 @@ func (f *filters) query(a *app.App, cmd *cobra.Command, args []string) (audit.Qu
 		}
 	}
 	// Only a warning, since CAIPE's UI writes further reasons.
-	if f.Reason = strings.ToUpper(f.Reason); f.Reason != "" && !slices.Contains(reasons(), f.Reason) {
-		a.Log.Warn("--reason is not one of the known reasons: " + strings.Join(reasons(), ", "))
+	if f.Reason = strings.ToUpper(f.Reason); f.Reason != "" && !slices.Contains(names.Reasons(), f.Reason) {
+		a.Log.Warn("--reason is not one of the known reasons: " + strings.Join(names.Reasons(), ", "))
 	}
 	err := f.readPeriod(cmd, time.Now())
 	return f.Query, err
-}
-
-func reasons() []string {
-	return []string{
-		string(umaauthz.ReasonOK), string(umaauthz.ReasonRoleFallback), string(umaauthz.ReasonBootstrapAdmin),
-		string(umaauthz.ReasonNoCapability), string(umaauthz.ReasonPDPUnavailable),
-		string(umaauthz.ReasonInvalidToken), string(umaauthz.ReasonResourceUnknown),
-	}
 }
 
 // readPair refuses an argument without "#", because it is more likely a misspelt subcommand than a

@@ -97,7 +97,8 @@ func (z *authorization) protectionToken(ctx context.Context) (string, error) {
 	}
 	// The secret belongs to the client that RBAC_CLIENT_ID names, and goes to no other.
 	if s.clientSecret == "" || cmp.Or(s.env.Text(settings.ClientID), id) != id {
-		return "", fmt.Errorf("only client %.100q may list the resources, so give its own token, or its secret in %s", id, settings.ClientSecret)
+		return "", fmt.Errorf("only client %.100q may list the resources, so give its own token, or its secret in %s or %s",
+			id, settings.ServiceClientSecret, settings.ClientSecret)
 	}
 	token, err := login.Do(ctx, s.client, login.Credentials{ClientID: id, ClientSecret: s.clientSecret})
 	if err != nil {

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/umaauthz/rbac/internal/base/yamlfile"
+	"github.com/umaauthz/rbac/internal/check/names"
 	"github.com/umaauthz/rbac/internal/cli/parity/wire"
 	"github.com/umaauthz/rbac/umaauthz"
 )
@@ -149,7 +150,7 @@ func (r *casesReader) oneCase(n *yamlfile.Node, scenario string, number int) (c 
 	c = Case{
 		ID:      scenario + "/" + cmp.Or(r.text(n.Get("name")), strconv.Itoa(number)),
 		Persona: r.text(n.Get("as")), Token: r.text(n.Get("token")), Keycloak: r.condition(n.Get("keycloak")),
-		Reason: r.choice(n, "expect", reasons()...),
+		Reason: r.choice(n, "expect", names.Reasons()...),
 		Source: r.choice(n, "source", string(umaauthz.SourceKeycloak), string(umaauthz.SourceCache), string(umaauthz.SourceLocal)),
 	}
 	c.Resource, c.Scope = r.pair(n.Get("ask"))
@@ -166,14 +167,6 @@ func (r *casesReader) oneCase(n *yamlfile.Node, scenario string, number int) (c 
 		r.fail(n.Line, `"source" needs "expect"`)
 	}
 	return c
-}
-
-func reasons() []string {
-	return []string{
-		string(umaauthz.ReasonOK), string(umaauthz.ReasonRoleFallback), string(umaauthz.ReasonBootstrapAdmin),
-		string(umaauthz.ReasonNoCapability), string(umaauthz.ReasonPDPUnavailable),
-		string(umaauthz.ReasonInvalidToken), string(umaauthz.ReasonResourceUnknown),
-	}
 }
 
 func (r *casesReader) condition(n *yamlfile.Node) wire.Condition {

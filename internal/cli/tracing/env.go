@@ -50,7 +50,7 @@ func (e env) safe(err error) string {
 		value, _ = url.PathUnescape(value)
 		secrets = append(secrets, strings.Fields(value)...)
 	}
-	return safetext.Line(safetext.Cut(safetext.Redact(err.Error(), secrets...), 600))
+	return safetext.Excerpt(err.Error(), 600, secrets...)
 }
 
 var lent sync.Mutex

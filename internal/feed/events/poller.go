@@ -147,7 +147,7 @@ func fault(state feed.State, detail string) *feed.Fault {
 }
 
 // safeDetail makes an error's text fit for an Update, which is logged and published.
-func safeDetail(text string) string { return safetext.Line(safetext.Cut(safetext.Redact(text), 600)) }
+func safeDetail(text string) string { return safetext.Excerpt(text, 600) }
 
 func (p *Poller) poll(ctx context.Context, start time.Time, send func(feed.Update)) (err error) {
 	defer func() {

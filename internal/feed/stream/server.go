@@ -72,5 +72,5 @@ func (s *server) explain(err error) string {
 	} else if errors.Is(err, context.DeadlineExceeded) {
 		text = "Valkey does not answer in time"
 	}
-	return safetext.Line(safetext.Cut(safetext.Redact(text, s.password), 600))
+	return safetext.Excerpt(text, 600, s.password)
 }

@@ -80,9 +80,7 @@ func (d *decoder) known(node *yamlfile.Node, known ...string) {
 
 // reason returns "" for a reason that no check gives, so that the status alone counts.
 func (d *decoder) reason(expectation *yamlfile.Node) string {
-	reasons := []string{
-		"OK", "OK_ROLE_FALLBACK", "OK_BOOTSTRAP_ADMIN", "DENY_NO_CAPABILITY", "DENY_PDP_UNAVAILABLE", "DENY_INVALID_TOKEN", "DENY_RESOURCE_UNKNOWN",
-	}
+	reasons := names.Reasons()
 	text := d.optional(expectation, "reason")
 	if text == "" || slices.Contains(reasons, text) {
 		return text

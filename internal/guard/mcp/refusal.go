@@ -70,7 +70,7 @@ func (x *exchange) refuse(problem *refusal) {
 	// Why the rules refuse a name describes the set-up, so only the log gets it.
 	if status := x.verdict.Refusal(x.w.Header(), false); problem == nil || problem.status == http.StatusForbidden {
 		if problem = byStatus(status); status == http.StatusForbidden {
-			problem.message += ": " + safetext.Line(safetext.Cut(safetext.Redact(x.label, x.request.Token), maxLabelBytes))
+			problem.message += ": " + safetext.Excerpt(x.label, maxLabelBytes, x.request.Token)
 		}
 	}
 	x.write(problem)

@@ -33,7 +33,7 @@ func (c *Client) explain(reply keycloak.Reply, token string) error {
 	// Keycloak quotes names in brackets, and a name must not be taken for its own words.
 	words, _, _ := strings.Cut(strings.ToLower(said), "[")
 	says := func(text string) bool { return strings.Contains(words, text) }
-	answer := strings.TrimSpace(fmt.Sprintf("HTTP %d %s", reply.Status, safetext.Line(safetext.Cut(safetext.Redact(said, token), 200))))
+	answer := strings.TrimSpace(fmt.Sprintf("HTTP %d %s", reply.Status, safetext.Excerpt(said, 200, token)))
 
 	var advice string
 	switch status := reply.Status; {

@@ -85,7 +85,7 @@ func (w *Writer) Do(ctx context.Context, write change.Write) error {
 // explainWrite words the failure of a write, and leaves the token out.
 func explainWrite(err error, token string) error {
 	const longest = 300
-	said := safetext.Line(safetext.Cut(safetext.Redact(err.Error(), token), longest))
+	said := safetext.Excerpt(err.Error(), longest, token)
 	switch status := statusOf(err); {
 	case status == http.StatusForbidden:
 		return &RoleError{Missing: []string{ManageRole}}
