@@ -61,6 +61,9 @@ func (c *Client) ask(ctx context.Context, who Caller, mode string, limit int64, 
 
 // ReadDecision is the contract's answer table.
 func ReadDecision(reply Reply) (Verdict, error) {
+	if reply.Status == http.StatusOK && string(reply.Body) == `{"result":true}` { // Keycloak's own allow needs no parsing.
+		return Allowed, nil
+	}
 	body := readObject(reply.Body)
 	result, decided := body["result"].(bool)
 	if _, failed := body["error"]; reply.Status != http.StatusOK || failed || !decided {

@@ -97,6 +97,12 @@ func (k *Keyring) Start() {
 	go k.follow(ctx)
 }
 
+func (k *Keyring) isStarted() bool {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	return k.started
+}
+
 func (k *Keyring) follow(ctx context.Context) {
 	defer close(k.stopped)
 	for retry := firstRetry; ; {

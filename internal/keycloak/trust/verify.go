@@ -116,6 +116,9 @@ func CheckUse(payload claims.Set, now time.Time) error {
 // Notice fetches the keys again when a token names one that we lack, so that a rotation is followed
 // before an outage makes that impossible. It returns the end of that fetch, or nil.
 func (k *Keyring) Notice(token string) (fetched <-chan struct{}) {
+	if !k.isStarted() {
+		return nil
+	}
 	id := claims.KeyID(token)
 	if _, _, err := k.find(id, time.Now()); err == nil || id == "" {
 		return nil
