@@ -2,6 +2,8 @@ package bench
 
 import (
 	"log/slog"
+	"maps"
+	"sync"
 	"testing"
 
 	"github.com/umaauthz/rbac/internal/dev/openfgatest"
@@ -12,15 +14,32 @@ import (
 )
 
 // BenchmarkTwoEngines compares an uncached check on Keycloak and OpenFGA with one on the slower alone.
+// On loopback both servers compete for the cores, so it also times two separate Authorizers that are
+// asked at once, which shows how much of the ratio is the machine's.
 func BenchmarkTwoEngines(b *testing.B) {
 	realm := testenv.Keycloak(b).Personas(b)
 	store := openfgatest.Server{URL: testenv.OpenFGA(b).URL}.Personas(b, "personas", map[string]string{testenv.Bob: realm.UserID(b, testenv.Bob)})
+	slower, both, apart := twoEngines(b, realm, store)
+	both(2000) // Java compiles the path meanwhile.
+	b.Run("Loopback", func(b *testing.B) { ratio.Report(b, 10, slower(), both) })
+	b.Run("Apart", func(b *testing.B) { ratio.Report(b, 10, slower(), apart) })
+	b.Run("Nearby", func(b *testing.B) {
+		nearby := func(target string) string {
+			proxy := testenv.NewProxy(b, target)
+			proxy.Set(b, testenv.Nearby)
+			return proxy.URL
+		}
+		store.URL = nearby(store.URL)
+		slower, both, _ := twoEngines(b, realm.Via(nearby(realm.URL)), store)
+		ratio.Report(b, 10, slower(), both)
+	})
+}
+
+func twoEngines(b *testing.B, realm *testenv.Realm, store openfgatest.Store) (slower func() func(int), both, apart func(int)) {
 	token := realm.Token(b, testenv.Bob)
 	checks := func(provider string) func(int) {
 		env := realm.Env()
-		for name, value := range store.Env() {
-			env[name] = value
-		}
+		maps.Copy(env, store.Env())
 		env["AUTHZ_PROVIDER"], env["RBAC_CACHE_TTL_SECONDS"] = provider, "0"
 		cfg, err := umaauthz.ConfigFromLookup(func(name string) string { return env[name] })
 		must(b, err)
@@ -29,17 +48,25 @@ func BenchmarkTwoEngines(b *testing.B) {
 		return func(n int) {
 			for range n {
 				if d := authz.Require(b.Context(), token, "rag", "query"); !d.Allowed {
-					b.Fatal(d)
+					b.Error(d)
 				}
 			}
 		}
 	}
-	keycloak, openFGA, both := checks("keycloak"), checks("openfga"), checks("keycloak,openfga")
-	const warmUp, turn = 2000, 10
-	both(warmUp)
-	slower := keycloak
-	if ratio.Time(openFGA, warmUp/10) > ratio.Time(keycloak, warmUp/10) {
-		slower = openFGA
+	keycloak, openFGA := checks("keycloak"), checks("openfga")
+	slower = func() func(int) {
+		if ratio.Time(openFGA, 200) > ratio.Time(keycloak, 200) {
+			return openFGA
+		}
+		return keycloak
 	}
-	ratio.Report(b, turn, slower, both)
+	apart = func(n int) {
+		for range n {
+			var other sync.WaitGroup
+			other.Go(func() { openFGA(1) })
+			keycloak(1)
+			other.Wait()
+		}
+	}
+	return slower, checks("keycloak,openfga"), apart
 }

@@ -25,6 +25,7 @@ const (
 	Trickle             // relay it, but the answer at ten bytes a second
 	Garbage             // answer with bytes that are no protocol
 	Distant             // relay it, but each answer 500 ms late
+	Nearby              // relay it, but each answer 2 ms late
 )
 
 // Proxy is a loopback TCP relay that can fail as networks do.
@@ -102,7 +103,9 @@ func (p *Proxy) serve(ctx context.Context, client net.Conn, mode Mode) {
 	case Trickle:
 		p.relay(ctx, client, slowWriter{client})
 	case Distant:
-		p.relay(ctx, client, &lateWriter{w: client})
+		p.relay(ctx, client, &lateWriter{w: client, delay: 500 * time.Millisecond})
+	case Nearby:
+		p.relay(ctx, client, &lateWriter{w: client, delay: 2 * time.Millisecond})
 	default:
 		p.relay(ctx, client, client)
 	}
@@ -127,13 +130,14 @@ func (p *Proxy) relay(ctx context.Context, client net.Conn, answers io.Writer) {
 
 // lateWriter delays each answer once. A write that follows a full one belongs to the same answer.
 type lateWriter struct {
-	w    io.Writer
-	full bool
+	w     io.Writer
+	delay time.Duration
+	full  bool
 }
 
 func (l *lateWriter) Write(data []byte) (int, error) {
 	if !l.full {
-		time.Sleep(500 * time.Millisecond)
+		time.Sleep(l.delay)
 	}
 	l.full = len(data) == cap(data)
 	return l.w.Write(data)
