@@ -76,7 +76,7 @@ type progress struct {
 	several  bool                     // there is more than one pair
 	failure  atomic.Pointer[Decision] // after this, nothing more is asked
 	timeOuts atomic.Int32             // of single pairs
-	answered atomic.Bool              // the backend has decided some pair
+	mixed    atomic.Bool              // some pair met no outage
 
 	// hung is set where several engines decide. One that times out is then left out, and the others are
 	// still asked, because they may deny a pair or reject the token.
@@ -86,19 +86,20 @@ type progress struct {
 // note records one pair's decision. A failure that took all its time ends the asking, while a quick
 // one costs nothing to repeat.
 func (p *progress) note(d Decision, deadline time.Time) {
-	if d.Reason != ReasonPDPUnavailable {
-		p.answered.Store(true)
-	} else if p.hung == nil && !time.Now().Before(deadline) {
+	if !d.Outage {
+		p.mixed.Store(true)
+	}
+	if d.Reason == ReasonPDPUnavailable && p.hung == nil && !time.Now().Before(deadline) {
 		p.timeOuts.Add(1)
 		p.failure.CompareAndSwap(nil, new(d))
 	}
 }
 
 // unasked is the decision for the pairs that are left after the failure. Time-outs of single pairs
-// count as an outage for them only if a whole round hung and nothing was answered. Otherwise one slow
+// count as an outage for them only if a whole round hung and every pair met an outage. Otherwise one slow
 // pair could open the fallback for all the others.
 func (p *progress) unasked() Decision {
-	if n := p.timeOuts.Load(); n > 0 && (n < singlesAtOnce || p.answered.Load()) {
+	if n := p.timeOuts.Load(); n > 0 && (n < singlesAtOnce || p.mixed.Load()) {
 		return refuse(ReasonPDPUnavailable, "this pair was not asked, because the backend did not answer an earlier one in time")
 	}
 	return *p.failure.Load()

@@ -154,6 +154,16 @@ func TestForgetCoversACheckInFlight(t *testing.T) {
 	})
 }
 
+func TestAPairThatKeycloakFailsIsAskedAloneOnlyOnce(t *testing.T) {
+	server := newKeycloak(t)
+	s, token := start(t, guarded(t, server)), server.Token(alice)
+	server.Reply(500, "")
+	s.expectAll(token, pairsOf("admin_ui#view", "rag#query"), fellBack, unavailable)
+	if sent := server.Requests(); len(sent) != 3 {
+		t.Errorf("%d requests for a batch of two", len(sent))
+	}
+}
+
 func TestABatchThatRunsOutOfTimeHalfwayIsNoOutage(t *testing.T) {
 	cfg := serve(t, func(w http.ResponseWriter, r *http.Request) {
 		if r.PostFormValue("response_mode") == "permissions" {

@@ -59,35 +59,13 @@ func (e *engine) decide(ctx context.Context, who capacity.Classifier, q Query, i
 	return answer, err
 }
 
-// decideAll decides a batch. If that meets an outage while the engine is up, one pair may have failed it
-// for the others, so those pairs are asked again one by one.
-func (e *engine) decideAll(ctx context.Context, who capacity.Classifier, q Query, pairs []Pair) ([]Result, error) {
-	results, err := e.sendBatch(ctx, who, q, pairs)
-	metOutage := errors.Is(err, ErrOutage) || slices.ContainsFunc(results, Result.isOutage)
-	if !metOutage || ctx.Err() != nil || e.breaker.Down(ctx) {
-		return results, err
-	}
-	if err != nil {
-		results = slices.Repeat([]Result{{Err: err}}, len(pairs))
-	}
-	for i, pair := range pairs {
-		switch q.Resource, q.Scope = pair.Resource, pair.Scope; {
-		case !results[i].isOutage():
-		case ctx.Err() != nil:
-			results[i].Err = errSkipped
-		default:
-			results[i].Answer, results[i].Err = e.decide(ctx, who, q, true)
-		}
-	}
-	return results, nil
-}
-
 func (r Result) isOutage() bool { return errors.Is(r.Err, ErrOutage) }
 
+// sendBatch leaves the suspicion of a slow pair to decideAll.
 func (e *engine) sendBatch(ctx context.Context, who capacity.Classifier, q Query, pairs []Pair) (results []Result, err error) {
 	q.Resource, q.Scope = "", ""
 	failedAt := -1 // the first pair that met an outage, in a batch that did not fail as a whole
-	err = e.call(ctx, who, &q, true, func() (err error) {
+	err = e.call(ctx, who, &q, false, func() (err error) {
 		switch results, err = e.batcher.DecideAll(ctx, q, pairs); {
 		case err != nil:
 			return err
@@ -148,7 +126,9 @@ func (e *engine) callRemote(ctx context.Context, who capacity.Classifier, suspec
 	if err != nil {
 		return theQueue.judge(ctx, doubt, e.failed(e.timedOut(), err))
 	}
-	if suspected == noSuspect {
+	if suspected == noSuspect && slot.Waited() {
+		suspected = theQueue
+	} else if suspected == noSuspect {
 		doubt.End()
 	}
 	switch err = e.guard(request); {

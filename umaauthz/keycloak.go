@@ -91,6 +91,8 @@ func (b *keycloakBackend) DecideAll(ctx context.Context, q Query, pairs []Pair) 
 			// Keycloak has replied to the batch, so running out of time now is no outage.
 			if result.Err != nil && ctx.Err() != nil {
 				result.Err = keycloak.ErrBatchTooLong
+			} else if result.Err != nil {
+				result.Err = askedAlone{result.Err}
 			}
 		}
 	}

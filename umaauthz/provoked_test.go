@@ -99,6 +99,67 @@ func TestAPairThatBreaksItsBatchIsAnOutageOnlyForItself(t *testing.T) {
 	})
 }
 
+func TestABrokenPairAndASlowOneDoNotOpenTheFallbackForLaterBatches(t *testing.T) {
+	eachFussy(t, false, func(t *testing.T, s *service, _ *atomic.Int32) {
+		got := s.CheckAll(t.Context(), umaauthz.Request{Token: roleHolder}, append(pairsOf("doc#huge", "doc#slow"), numbered(300)...))
+		if i := slices.IndexFunc(got, func(d umaauthz.Decision) bool { return d.Allowed }); i >= 0 {
+			t.Errorf("pair %d: %v", i, got[i])
+		}
+	})
+}
+
+// A probedFunc is up by its probe, unless that is set to fail.
+type probedFunc struct {
+	backendFunc
+	probeFails *atomic.Bool
+}
+
+func (p probedFunc) Probe(context.Context) error {
+	if p.probeFails != nil && p.probeFails.Load() {
+		return umaauthz.ErrOutage
+	}
+	return nil
+}
+
+// deniesAfter takes its time over each denial, and hangs as a fussyEngine does.
+func deniesAfter(delay time.Duration) backendFunc {
+	return func(ctx context.Context, q umaauthz.Query) (umaauthz.Answer, error) {
+		select {
+		case <-time.After(delay):
+			return fussyEngine{}.Decide(ctx, q)
+		case <-ctx.Done():
+			return umaauthz.Answer{}, ctx.Err()
+		}
+	}
+}
+
+func TestATimeOutAfterAWaitInOurQueueIsNoOutage(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := startGuarded(t, probedFunc{backendFunc: deniesAfter(1500 * time.Millisecond)}, 0)
+		var callers sync.WaitGroup
+		defer callers.Wait()
+		for i := range 8 {
+			callers.Go(func() { s.Require(t.Context(), roleHolder, "doc", fmt.Sprint("slow", i)) })
+		}
+		time.Sleep(1300 * time.Millisecond)
+		s.expect(roleHolder, "admin_ui#view", unavailable, "slow requests before")
+	})
+}
+
+func TestAnAnswerOutweighsAProbeThatFailedEarlier(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		backend := probedFunc{deniesAfter(0), new(atomic.Bool)}
+		backend.probeFails.Store(true)
+		s := startGuarded(t, backend, 0)
+		time.AfterFunc(2*time.Second, func() {
+			backend.probeFails.Store(false)
+			s.expect(roleHolder, "admin_ui#view", "DENY_NO_CAPABILITY fake")
+		})
+		req := umaauthz.Request{Token: roleHolder, Resource: "admin_ui", Scope: "view", Attributes: map[string]any{"slow": 1}}
+		expect(t, s.Check(t.Context(), req), unavailable, "attributes")
+	})
+}
+
 func TestAWaitBehindSlowRequestsIsNoOutage(t *testing.T) {
 	eachFussy(t, false, func(t *testing.T, s *service, _ *atomic.Int32) {
 		var callers sync.WaitGroup

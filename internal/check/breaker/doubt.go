@@ -11,6 +11,7 @@ import (
 // down within that request's time, while the breaker itself would need a second time limit.
 type Doubt struct {
 	breaker *Breaker
+	slowAt  time.Time
 	timer   *time.Timer
 	early   atomic.Pointer[probe]
 }
@@ -21,9 +22,9 @@ func (b *Breaker) Doubt(ctx context.Context) *Doubt {
 	if b == nil {
 		return nil
 	}
-	d, answers := &Doubt{breaker: b}, b.answers.Load()
 	deadline, _ := ctx.Deadline()
-	d.timer = time.AfterFunc(time.Until(deadline)-b.opts.Timeout*3/4, func() {
+	d, answers := &Doubt{breaker: b, slowAt: deadline.Add(-b.opts.Timeout * 3 / 4)}, b.answers.Load()
+	d.timer = time.AfterFunc(time.Until(d.slowAt), func() {
 		if b.answers.Load() == answers {
 			d.early.Store(b.sharedProbe())
 		}
@@ -38,24 +39,23 @@ func (d *Doubt) End() {
 	}
 }
 
+// Slow reports whether a quarter of the request's time limit has passed.
+func (d *Doubt) Slow() bool { return d != nil && !time.Now().Before(d.slowAt) }
+
 // Down reports whether a probe fails too. It waits for that while ctx lasts. A nil Doubt has no
 // probe, and so believes the request's own failure.
 func (d *Doubt) Down(ctx context.Context) bool {
 	if d == nil || d.breaker.Open() {
 		return true
 	}
-	early := d.early.Load()
-	return early != nil && early.fails(ctx) || d.breaker.Down(ctx)
-}
-
-// Down is Doubt.Down for a request that failed with time to spare.
-func (b *Breaker) Down(ctx context.Context) bool {
-	return b == nil || b.Open() || ctx.Err() == nil && b.sharedProbe().fails(ctx)
+	b, early := d.breaker, d.early.Load()
+	return early != nil && b.fails(ctx, early) || ctx.Err() == nil && b.fails(ctx, b.sharedProbe())
 }
 
 type probe struct {
 	stale    time.Time // Until then its result serves other requests too.
 	patience time.Time // If it is unanswered past this, it has failed.
+	answers  uint64    // the Breaker's count when it began
 	done     chan struct{}
 	down     bool
 }
@@ -69,7 +69,7 @@ func (b *Breaker) sharedProbe() *probe {
 	if b.shared != nil && (!b.shared.ended() || now.Before(b.shared.stale)) {
 		return b.shared
 	}
-	p := &probe{stale: now.Add(b.opts.Timeout / 10), patience: now.Add(b.opts.Timeout / 2), done: make(chan struct{})}
+	p := &probe{stale: now.Add(b.opts.Timeout / 10), patience: now.Add(b.opts.Timeout / 2), answers: b.answers.Load(), done: make(chan struct{})}
 	b.opts.Start(func(ctx context.Context) {
 		p.down = b.probe(ctx) != closed
 		close(p.done)
@@ -87,12 +87,16 @@ func (p *probe) ended() bool {
 	}
 }
 
-func (p *probe) fails(ctx context.Context) bool {
+// fails waits for a probe while ctx lasts.
+func (b *Breaker) fails(ctx context.Context, p *probe) bool {
 	select {
 	case <-p.done:
 	case <-ctx.Done():
 	}
-	if p.ended() {
+	switch {
+	case b.answers.Load() != p.answers: // The server has answered a request since, whatever the probe found.
+		return false
+	case p.ended():
 		return p.down
 	}
 	return errors.Is(ctx.Err(), context.DeadlineExceeded) && !time.Now().Before(p.patience)

@@ -247,6 +247,9 @@ func (l *Limiter) Backlogged() bool {
 	return time.Now().Before(l.backlogUntil)
 }
 
+// Waited reports whether the request spent some of its time in the queue.
+func (s *Slot) Waited() bool { return s.granted != nil }
+
 // Answered frees the slot of a request that the engine answered, whatever it said.
 func (s *Slot) Answered() {
 	s.free(func(p *pace, now time.Time) {
