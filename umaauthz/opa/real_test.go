@@ -1,9 +1,12 @@
 package opa_test
 
 import (
+	"fmt"
+	"net/http"
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/umaauthz/rbac/internal/dev/testenv"
 	"github.com/umaauthz/rbac/umaauthz"
@@ -96,5 +99,28 @@ allow := false if input.identity == "wrong"
 		backend := backendAt(t, opa.Config{Endpoint: server.URL + decisionPath, Token: token})
 		wantOutcome(t, backend, query(), want[0], want[1])
 		must(t, backend.Probe(t.Context()))
+	}
+}
+
+func TestASlowPolicyOnARealOPAIsNoOutageForOthers(t *testing.T) {
+	never := serve(t, func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() })
+	server := testenv.OPA(t, write(t, "p.rego", `package p
+default allow := false
+slow if input.action == "slow"
+slow if input.context.slow
+allow if { slow; http.send({"method": "get", "url": "`+never+`", "timeout": "10s"}).status_code == 200 }
+`))
+	cfg := umaauthz.Config{Backend: backendAt(t, opa.Config{Endpoint: server.URL + "/v1/data/p/allow"}), Timeout: 2 * time.Second}
+	req := umaauthz.Request{Claims: map[string]any{"sub": "u1"}, Resource: "admin_ui", Scope: "view"}
+	pairs := make([]umaauthz.Pair, 8, 9) // These fill the first round, so the last pair is never asked.
+	for i := range pairs {
+		pairs[i] = umaauthz.Pair{Resource: fmt.Sprint("doc:", i), Scope: "slow"}
+	}
+	decisions := authorizer(t, cfg).CheckAll(t.Context(), req, append(pairs, umaauthz.Pair{Resource: "admin_ui", Scope: "view"}))
+	req.Attributes = map[string]any{"slow": true}
+	for _, d := range append(decisions, authorizer(t, cfg).Check(t.Context(), req)) {
+		if d.Reason != umaauthz.ReasonPDPUnavailable || d.Outage {
+			t.Errorf("%v, with Outage %v", d, d.Outage)
+		}
 	}
 }
