@@ -133,16 +133,22 @@ func deniesAfter(delay time.Duration) backendFunc {
 	}
 }
 
+// expectNoOutageBehindSlowChecks fills the engine with slow checks, and sends a plain one after the gap.
+func (s *service) expectNoOutageBehindSlowChecks(gap time.Duration) {
+	s.t.Helper()
+	var callers sync.WaitGroup
+	defer callers.Wait()
+	for i := range 8 {
+		callers.Go(func() { s.Require(s.t.Context(), roleHolder, "doc", fmt.Sprint("slow", i)) })
+	}
+	time.Sleep(gap)
+	s.expect(roleHolder, "admin_ui#view", unavailable, "slow requests before")
+}
+
 func TestATimeOutAfterAWaitInOurQueueIsNoOutage(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := startGuarded(t, probedFunc{backendFunc: deniesAfter(1500 * time.Millisecond)}, 0)
-		var callers sync.WaitGroup
-		defer callers.Wait()
-		for i := range 8 {
-			callers.Go(func() { s.Require(t.Context(), roleHolder, "doc", fmt.Sprint("slow", i)) })
-		}
-		time.Sleep(1300 * time.Millisecond)
-		s.expect(roleHolder, "admin_ui#view", unavailable, "slow requests before")
+		s.expectNoOutageBehindSlowChecks(1300 * time.Millisecond)
 	})
 }
 
@@ -161,14 +167,8 @@ func TestAnAnswerOutweighsAProbeThatFailedEarlier(t *testing.T) {
 }
 
 func TestAWaitBehindSlowRequestsIsNoOutage(t *testing.T) {
-	eachFussy(t, false, func(t *testing.T, s *service, _ *atomic.Int32) {
-		var callers sync.WaitGroup
-		defer callers.Wait()
-		for i := range 8 {
-			callers.Go(func() { s.Require(t.Context(), roleHolder, "doc", fmt.Sprint("slow", i)) })
-		}
-		time.Sleep(100 * time.Millisecond)
-		s.expect(roleHolder, "admin_ui#view", unavailable, "slow requests before")
+	eachFussy(t, false, func(_ *testing.T, s *service, _ *atomic.Int32) {
+		s.expectNoOutageBehindSlowChecks(100 * time.Millisecond)
 	})
 }
 

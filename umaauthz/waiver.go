@@ -2,8 +2,6 @@ package umaauthz
 
 import (
 	"context"
-
-	"github.com/umaauthz/rbac/internal/base/safetext"
 )
 
 // A Waiver is why a guard served a request that its decision refused.
@@ -32,9 +30,7 @@ func (a *Authorizer) ReportWaiver(ctx context.Context, why Waiver, req Request, 
 		return
 	}
 	pair := a.recordable(Pair{Resource: req.Resource, Scope: req.Scope})
-	text := func(s string) string {
-		return safetext.Excerpt(s, maxDetailBytes, req.Token)
-	}
+	text := func(s string) string { return safeDetail(s, req.Token) }
 	a.logger.WarnContext(ctx, "a refused request was served", "waiver", string(why), "reason", string(d.Reason),
 		"resource", text(pair.Resource), "scope", text(pair.Scope), "route", text(req.Route), "requestId", text(req.RequestID),
 		"userId", text(d.Caller.Subject), "detail", text(d.Detail))
